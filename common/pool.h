@@ -8,13 +8,15 @@
 
 /* Starts as all zeros. */
 struct pool {
-    struct pool_block *spare[POOL_SIZE_CLASSES]; /* blocks of 2^i bytes */
+    struct pool_link *spare[POOL_SIZE_CLASSES]; /* blocks of 2^i bytes */
+    struct pool_link *slabs;                    /* which the blocks are cut from */
 };
 
 /* The block is not cleared. */
 void *pool_take(struct pool *pool, size_t size);
-void pool_return(struct pool *pool, void *memory);
-/* Frees the blocks that were returned. */
+/* `size` is what the block was taken with. */
+void pool_return(struct pool *pool, void *block, size_t size);
+/* Frees all blocks, returned or not. */
 void pool_destroy(struct pool *pool);
 
 #endif

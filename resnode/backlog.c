@@ -40,6 +40,13 @@ void backlog_remove(struct backlog *backlog, struct entry *entry)
     *(entry->previous ? &entry->previous->next : &band->first) = entry->next;
     *(entry->next ? &entry->next->previous : &band->last) = entry->previous;
 
+    /* In a long queue, what leaves next has long left the cache. */
+    __builtin_prefetch(entry->next_equal);
+    if (!entry->previous && entry->next) {
+        __builtin_prefetch(entry->next->next);
+        __builtin_prefetch(entry->next->packet);
+    }
+
     band->equals[code].first = entry->next_equal;
     if (!entry->next_equal)
         band->codes_present[code / 64] &= ~bit(code);

@@ -34,7 +34,7 @@ static void give(struct node *node, struct entry *entry, enum verdict verdict)
     struct packet *packet = entry->packet;
     if (verdict == VERDICT_PASS && node->config->clear)
         carrier_write(&node->config->setup.carrier, packet, BLANK_LABEL);
-    pool_return(&node->entries, entry);
+    pool_return(&node->entries, entry, sizeof *entry);
     node->held--;
     node->sink.give(node->sink.context, packet, verdict);
 }
@@ -94,6 +94,10 @@ static void leave_delay_line(struct node *node)
 {
     struct entry *entry = node->line_first;
     node->line_first = entry->next;
+    if (entry->next) { /* a long line has left the cache */
+        __builtin_prefetch(entry->next->next);
+        __builtin_prefetch(entry->next->packet);
+    }
     give(node, entry, VERDICT_PASS);
 }
 

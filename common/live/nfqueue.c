@@ -130,7 +130,7 @@ bool nfqueue_flush(struct nfqueue *queue, struct error *error)
         next = queued->next_decided;
         put_verdict(queue, queued);
         if (queue->holds)
-            pool_return(&queue->pool, queued);
+            pool_return(&queue->pool, queued, sizeof *queued + queued->packet.captured);
     }
     send_outgoing(queue);
     return queue->send_errno == 0 ||

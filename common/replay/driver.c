@@ -52,7 +52,7 @@ static void write_verdict(void *context, struct packet *packet, enum verdict ver
             replayed->frame.unix_ns = replay->daemon->stats.unix_start_ns + replay->now_ns;
         capture_write(replay->capture, &replayed->frame);
     }
-    pool_return(&replay->pool, replayed);
+    pool_return(&replay->pool, replayed, sizeof *replayed + replayed->frame.captured);
 }
 
 static void advance(struct replay *replay, int64_t now_ns)

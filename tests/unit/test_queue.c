@@ -14,11 +14,11 @@ TEST(pool_blocks_are_large_enough_apart_and_reused)
         before = rig_allocations();
         for (size_t size = 1; size < COUNT_OF(blocks); size++) {
             blocks[size] = memset(pool_take(&pool, size), (int)size, size);
-            assert_int_equal((uintptr_t)blocks[size] % _Alignof(double), 0);
+            assert_int_equal((uintptr_t)blocks[size] % 64, 0);
         }
         for (size_t size = 1; size < COUNT_OF(blocks); size++) {
             assert_true(blocks[size][0] == size % 256 && blocks[size][size - 1] == size % 256);
-            pool_return(&pool, blocks[size]);
+            pool_return(&pool, blocks[size], size);
         }
     }
     assert_int_equal(rig_allocations(), before);
