@@ -1,6 +1,7 @@
 #include "common/live/nfqueue.h"
 
 #include <arpa/inet.h>
+#include <assert.h>
 #include <errno.h>
 #include <libmnl/libmnl.h>
 #include <linux/netfilter.h>
@@ -28,10 +29,22 @@
 /* The kernel's limit counts held and unread packets; engine and socket reach theirs first. */
 #define KERNEL_QUEUE_PACKETS (4 * MAX_HELD_PACKETS)
 
+/* A verdict's sequence number, which an error echoes, adds this and the length of each passed. */
+#define ONE_PASSED (UINT32_C(1) << 25)
+static_assert(NFQUEUE_BATCH <= 64, "a batch of aggregates, each under 512 kB, must fit");
+
+struct verdict_message {
+    struct nlmsghdr header;
+    struct nfgenmsg family;
+    struct nlattr attribute;
+    struct nfqnl_msg_verdict_hdr verdict;
+};
+
 struct queued_packet {
     struct packet packet; /* first, so that a verdict leads back here */
     struct nfqueue *queue;
     struct queued_packet *next_decided;
+    uint64_t serial; /* counts like the id, but has no gaps and does not wrap */
     uint32_t id;
     bool pass, checksum_pending;
 };
@@ -46,6 +59,11 @@ struct nfqueue {
     struct queued_packet *first_decided, *last_decided; /* under the lock */
     /* A packet that gets its verdict at once stays in the receive buffer. */
     struct queued_packet in_place[NFQUEUE_BATCH];
+
+    uint64_t taken, answered;
+    uint64_t answered_end;       /* one more than the highest serial that has its verdict */
+    uint64_t first_fresh;        /* the serial from which on packets were read in this turn */
+    struct verdict_message *run; /* the last in `outgoing`, if it may cover more packets */
 
     /* If the kernel's table cannot be read, gaps in the ids still tell of overflows. */
     uint32_t last_id;
@@ -70,6 +88,7 @@ static void send_outgoing(struct nfqueue *queue)
         break;
     }
     queue->outgoing_bytes = 0;
+    queue->run = NULL;
 }
 
 static void lock(const struct nfqueue *queue)
@@ -95,26 +114,59 @@ void nfqueue_give(void *context, struct packet *packet, enum verdict verdict)
     queue->last_decided = queued;
 }
 
+/* Returns true if the packet is the oldest without a verdict, and no later one has overtaken it. */
+static bool note_answer(struct nfqueue *queue, uint64_t serial)
+{
+    bool in_turn = serial == queue->answered && serial == queue->answered_end;
+    queue->answered++;
+    queue->answered_end = MAX(queue->answered_end, serial + 1);
+    return in_turn;
+}
+
+/* Messages are built and read here, since the libraries' calls cost as much as the engine. */
+static void put_attribute(struct nlmsghdr *message, uint16_t type, const void *content, size_t size)
+{
+    struct nlattr *attribute = (struct nlattr *)((char *)message + message->nlmsg_len);
+    *attribute = (struct nlattr){(uint16_t)(NLA_HDRLEN + size), type};
+    memcpy(attribute + 1, content, size);
+    message->nlmsg_len += NLA_ALIGN(attribute->nla_len);
+}
+
 /*
- * Every packet gets a verdict of its own, never one that covers all ids up to its own: that would
- * hide the packets that the kernel has discarded, and ids wrap around. The sequence number, which
- * an error echoes, holds the length of a passed packet plus one, and 0 for a dropped one.
+ * Packets that pass unchanged and in order share one verdict, which covers all ids up to its own.
+ * The kernel refuses that only if it has discarded every one of them. So a packet that was held
+ * beyond its turn, and had the time to be discarded, gets its own.
  */
 static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
 {
     struct packet *packet = &queued->packet;
-    struct nlmsghdr *message = nfq_nlmsg_put(queue->outgoing + queue->outgoing_bytes,
-                                             NFQNL_MSG_VERDICT, queue->config.number);
-    message->nlmsg_seq = queued->pass ? packet->length + 1 : 0;
-    nfq_nlmsg_verdict_put(message, (int)queued->id, queued->pass ? NF_ACCEPT : NF_DROP);
-    if (queued->pass && packet->mark_changed)
-        nfq_nlmsg_verdict_put_mark(message, packet->mark);
-    if (queued->pass && packet->data_changed && !packet->read_only) {
-        if (queued->checksum_pending)
-            offload_finish_checksum(packet);
-        nfq_nlmsg_verdict_put_pkt(message, packet->data, packet->captured);
+    bool new_mark = queued->pass && packet->mark_changed;
+    bool new_data = queued->pass && packet->data_changed && !packet->read_only;
+    bool shares = note_answer(queue, queued->serial) && queued->serial >= queue->first_fresh &&
+                  queued->pass && !new_mark && !new_data;
+    uint32_t passed = queued->pass ? ONE_PASSED + packet->length : 0;
+    if (shares && queue->run) {
+        queue->run->header.nlmsg_type = NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT_BATCH;
+        queue->run->header.nlmsg_seq += passed;
+        queue->run->verdict.id = htonl(queued->id);
+        return;
     }
-    queue->outgoing_bytes += NLMSG_ALIGN(message->nlmsg_len);
+
+    struct verdict_message *message = (void *)(queue->outgoing + queue->outgoing_bytes);
+    *message = (struct verdict_message){
+        {sizeof *message, NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT, NLM_F_REQUEST, passed},
+        {AF_UNSPEC, NFNETLINK_V0, htons(queue->config.number)},
+        {NLA_HDRLEN + sizeof message->verdict, NFQA_VERDICT_HDR},
+        {htonl(queued->pass ? NF_ACCEPT : NF_DROP), htonl(queued->id)},
+    };
+    if (new_mark)
+        put_attribute(&message->header, NFQA_MARK, &(uint32_t){htonl(packet->mark)}, 4);
+    if (new_data && queued->checksum_pending)
+        offload_finish_checksum(packet);
+    if (new_data)
+        put_attribute(&message->header, NFQA_PAYLOAD, packet->data, packet->captured);
+    queue->run = shares ? message : NULL;
+    queue->outgoing_bytes += message->header.nlmsg_len;
     if (queue->outgoing_bytes >= FLUSH_BYTES)
         send_outgoing(queue);
 }
@@ -133,6 +185,7 @@ bool nfqueue_flush(struct nfqueue *queue, struct error *error)
             pool_return(&queue->pool, queued, sizeof *queued + queued->packet.captured);
     }
     send_outgoing(queue);
+    queue->first_fresh = queue->taken;
     return queue->send_errno == 0 ||
            error_failure(error, "cannot send verdicts: %s", strerror(queue->send_errno));
 }
@@ -311,9 +364,47 @@ int nfqueue_fd(const struct nfqueue *queue)
     return queue->fd;
 }
 
-static uint32_t number_in(const struct nlattr *attribute, uint32_t fallback)
+/* What the kernel says of a packet. */
+struct arrival {
+    bool has_id;
+    uint32_t id, mark, info;
+    uint32_t captured, wire_length;
+    uint8_t *data;
+};
+
+static struct arrival read_arrival(struct nlmsghdr *message)
 {
-    return attribute ? ntohl(mnl_attr_get_u32(attribute)) : fallback;
+    struct arrival arrival = {0};
+    for (size_t at = NLMSG_SPACE(sizeof(struct nfgenmsg)); at + NLA_HDRLEN <= message->nlmsg_len;) {
+        struct nlattr *attribute = (struct nlattr *)((char *)message + at);
+        if (attribute->nla_len < NLA_HDRLEN || attribute->nla_len > message->nlmsg_len - at)
+            break;
+        uint8_t *content = (uint8_t *)(attribute + 1);
+        switch (attribute->nla_type & NLA_TYPE_MASK) {
+        case NFQA_PACKET_HDR: /* which begins with the id */
+            arrival.has_id = true;
+            arrival.id = load_be32(content);
+            break;
+        case NFQA_MARK:
+            arrival.mark = load_be32(content);
+            break;
+        case NFQA_SKB_INFO:
+            arrival.info = load_be32(content);
+            break;
+        case NFQA_CAP_LEN:
+            arrival.wire_length = load_be32(content);
+            break;
+        case NFQA_PAYLOAD:
+            arrival.data = content;
+            arrival.captured = attribute->nla_len - NLA_HDRLEN;
+            break;
+        default:
+            break;
+        }
+        at += NLA_ALIGN(attribute->nla_len);
+    }
+    arrival.wire_length = MAX(arrival.wire_length, arrival.captured);
+    return arrival;
 }
 
 static void note_id(struct nfqueue *queue, uint32_t id)
@@ -341,28 +432,23 @@ static void note_offload(const struct nfqueue *queue, struct queued_packet *queu
         packet->version = 0; /* nothing else would be done with it: it counts as unparsed */
 }
 
-static void take_packet(struct nfqueue *queue, const struct nlmsghdr *message,
+static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
                         struct queued_packet *queued, const struct nfqueue_handler *handler)
 {
-    struct nlattr *attributes[NFQA_MAX + 1] = {0};
-    if (nfq_nlmsg_parse(message, attributes) < 0 || !attributes[NFQA_PACKET_HDR])
+    struct arrival arrival = read_arrival(message);
+    if (!arrival.has_id)
         return;
-    const struct nfqnl_msg_packet_hdr *header = mnl_attr_get_payload(attributes[NFQA_PACKET_HDR]);
-    const struct nlattr *payload = attributes[NFQA_PAYLOAD];
-    uint32_t captured = payload ? mnl_attr_get_payload_len(payload) : 0;
-    uint32_t wire_length = number_in(attributes[NFQA_CAP_LEN], captured);
-    uint8_t *data = payload ? mnl_attr_get_payload(payload) : NULL;
-
     if (queue->holds) {
-        queued = pool_take(&queue->pool, sizeof *queued + captured);
-        data = data ? memcpy(queued + 1, data, captured) : NULL;
+        queued = pool_take(&queue->pool, sizeof *queued + arrival.captured);
+        arrival.data = arrival.data ? memcpy(queued + 1, arrival.data, arrival.captured) : NULL;
     }
     queued->queue = queue;
-    queued->id = ntohl(header->packet_id);
-    packet_init(&queued->packet, data, captured, wire_length);
-    queued->packet.mark = number_in(attributes[NFQA_MARK], 0);
-    queued->packet.read_only = captured < wire_length;
-    note_offload(queue, queued, number_in(attributes[NFQA_SKB_INFO], 0));
+    queued->serial = queue->taken++;
+    queued->id = arrival.id;
+    packet_init(&queued->packet, arrival.data, arrival.captured, arrival.wire_length);
+    queued->packet.mark = arrival.mark;
+    queued->packet.read_only = arrival.captured < arrival.wire_length;
+    note_offload(queue, queued, arrival.info);
     note_id(queue, queued->id);
     handler->packet(handler->context, &queued->packet);
 }
@@ -375,8 +461,9 @@ static bool take_error(const struct nlmsghdr *message, const struct nfqueue_hand
                        struct error *error)
 {
     const struct nlmsgerr *refusal = mnl_nlmsg_get_payload(message);
-    if (refusal->error == -ENOENT && refusal->msg.nlmsg_seq != 0)
-        handler->flushed(handler->context, refusal->msg.nlmsg_seq - 1);
+    uint32_t passed = refusal->msg.nlmsg_seq;
+    if (refusal->error == -ENOENT)
+        handler->flushed(handler->context, passed / ONE_PASSED, passed % ONE_PASSED);
     return refusal->error == 0 || refusal->error == -ENOENT ||
            error_failure(error, "the kernel refused a verdict: %s", strerror(-refusal->error));
 }
@@ -392,11 +479,12 @@ int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler
         return -1;
     }
     bool sound = true;
+    queue->first_fresh = queue->taken;
     lock(queue);
     for (int i = 0; i < count; i++) {
         /* The kernel puts each message in a datagram of its own. */
-        const struct nlmsghdr *message = (const struct nlmsghdr *)queue->incoming[i];
-        if (!mnl_nlmsg_ok(message, (int)queue->headers[i].msg_len))
+        struct nlmsghdr *message = (struct nlmsghdr *)queue->incoming[i];
+        if (!NLMSG_OK(message, queue->headers[i].msg_len))
             continue;
         if (message->nlmsg_type == (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET))
             take_packet(queue, message, &queue->in_place[i], handler);

@@ -24,8 +24,8 @@ struct nfqueue_config {
 
 struct nfqueue_handler {
     void (*packet)(void *context, struct packet *packet);
-    /* A packet that was passed turns out to have been discarded by the kernel before. */
-    void (*flushed)(void *context, uint32_t length);
+    /* Packets that were passed turn out to have been discarded by the kernel before. */
+    void (*flushed)(void *context, uint32_t packets, uint32_t bytes);
     void *context;
 };
 

@@ -51,12 +51,12 @@ static void take_packet(void *context, struct packet *packet)
     daemon_receive(worker->crew->daemon, packet, shared_now(worker));
 }
 
-static void take_flushed(void *context, uint32_t length)
+static void take_flushed(void *context, uint32_t packets, uint32_t bytes)
 {
     struct counters *counters = &((struct worker *)context)->crew->daemon->stats.total;
-    counters->verdicts[VERDICT_PASS]--;
-    counters->verdicts[DROP_FLUSHED]++;
-    counters->bytes_out -= length;
+    counters->verdicts[VERDICT_PASS] -= packets;
+    counters->verdicts[DROP_FLUSHED] += packets;
+    counters->bytes_out -= bytes;
 }
 
 static void plan_next_read(struct worker *worker, int packets)
@@ -103,6 +103,7 @@ bool worker_turn(struct worker *worker, bool readable)
         int packets = nfqueue_receive(worker->queue, &handler, &worker->error);
         worker->failed |= packets < 0;
         plan_next_read(worker, packets);
+        read_clock(worker); /* what a fast link has sent meanwhile need not wait for a turn */
     }
     pthread_mutex_lock(&worker->crew->lock);
     return worker_unlock(worker);

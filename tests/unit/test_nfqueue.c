@@ -136,12 +136,22 @@ static uint32_t number_in(const struct message *message, int type, size_t offset
     return load_be32(message->attributes[type] + offset);
 }
 
-static struct message expect_verdict(struct kernel *kernel, uint32_t id, uint32_t verdict)
+static struct message expect_answer(struct kernel *kernel, int type, uint32_t id, uint32_t verdict)
 {
-    struct message message = next_message(kernel, NFQNL_MSG_VERDICT);
+    struct message message = next_message(kernel, type);
     assert_int_equal(number_in(&message, NFQA_VERDICT_HDR, 0), verdict);
     assert_int_equal(number_in(&message, NFQA_VERDICT_HDR, 4), id);
     return message;
+}
+
+static struct message expect_verdict(struct kernel *kernel, uint32_t id, uint32_t verdict)
+{
+    return expect_answer(kernel, NFQNL_MSG_VERDICT, id, verdict);
+}
+
+static struct message expect_all_accepted_up_to(struct kernel *kernel, uint32_t id)
+{
+    return expect_answer(kernel, NFQNL_MSG_VERDICT_BATCH, id, NF_ACCEPT);
 }
 
 static void take_packet(void *context, struct packet *packet)
@@ -155,11 +165,11 @@ static void take_packet(void *context, struct packet *packet)
         kernel->held[kernel->count++] = packet;
 }
 
-static void take_flushed(void *context, uint32_t length)
+static void take_flushed(void *context, uint32_t packets, uint32_t bytes)
 {
     struct kernel *kernel = context;
-    kernel->flushed_packets++;
-    kernel->flushed_bytes += length;
+    kernel->flushed_packets += packets;
+    kernel->flushed_bytes += bytes;
 }
 
 static int receive(struct kernel *kernel)
@@ -317,6 +327,85 @@ TEST(a_late_verdict_counts_as_flushed_and_any_other_refusal_is_fatal)
     halt(kernel);
 }
 
+static void arrive(struct kernel *kernel, uint32_t first_id, uint32_t count, uint16_t length)
+{
+    for (uint32_t i = 0; i < count; i++)
+        enqueue(kernel, first_id + i, length, 40, 0);
+    assert_int_equal(receive(kernel), count);
+}
+
+/* Of the packets in order of arrival, from `first` to `last`. */
+static void pass(struct kernel *kernel, size_t first, size_t last)
+{
+    for (size_t i = first; i <= last; i++)
+        nfqueue_give(kernel->queue, kernel->held[i], VERDICT_PASS);
+}
+
+TEST(unchanged_packets_in_order_share_a_verdict_even_across_the_wrap)
+{
+    struct kernel *kernel = boot(true);
+    arrive(kernel, UINT32_MAX - 1, 10, 1500);
+    pass(kernel, 0, 3);
+    nfqueue_give(kernel->queue, kernel->held[4], DROP_AQM);
+    packet_set_mark(kernel->held[7], 0xff, 1);
+    pass(kernel, 5, 9);
+    flush(kernel);
+    expect_all_accepted_up_to(kernel, 1);
+    expect_verdict(kernel, 2, NF_DROP);
+    assert_null(expect_all_accepted_up_to(kernel, 4).attributes[NFQA_MARK]);
+    assert_non_null(expect_verdict(kernel, 5, NF_ACCEPT).attributes[NFQA_MARK]);
+    expect_all_accepted_up_to(kernel, 7);
+    assert_int_equal(kernel->at, kernel->size);
+    halt(kernel);
+}
+
+TEST(a_shared_verdict_never_covers_a_packet_that_is_still_held)
+{
+    struct kernel *kernel = boot(true);
+    arrive(kernel, 0, 6, 1500);
+    pass(kernel, 4, 5); /* as many as they overtake at first */
+    pass(kernel, 2, 3);
+    flush(kernel);
+    arrive(kernel, 6, 2, 1500);
+    pass(kernel, 6, 7);
+    flush(kernel);
+    arrive(kernel, 8, 2, 1500);
+    pass(kernel, 0, 1);
+    pass(kernel, 8, 9);
+    flush(kernel);
+    static const uint32_t alone[] = {4, 5, 2, 3, 6, 7, 0, 1};
+    for (size_t i = 0; i < COUNT_OF(alone); i++)
+        expect_verdict(kernel, alone[i], NF_ACCEPT);
+    expect_all_accepted_up_to(kernel, 9);
+    halt(kernel);
+}
+
+TEST(packets_held_beyond_their_turn_get_a_verdict_each)
+{
+    struct kernel *kernel = boot(true);
+    arrive(kernel, 1, 2, 1500);
+    flush(kernel);
+    pass(kernel, 0, 1);
+    flush(kernel);
+    expect_verdict(kernel, 1, NF_ACCEPT);
+    expect_verdict(kernel, 2, NF_ACCEPT);
+    halt(kernel);
+}
+
+TEST(a_late_shared_verdict_counts_all_its_packets_as_flushed)
+{
+    struct kernel *kernel = boot(true);
+    arrive(kernel, 1, NFQUEUE_BATCH, 65535);
+    pass(kernel, 0, NFQUEUE_BATCH - 1);
+    flush(kernel);
+    struct message shared = expect_all_accepted_up_to(kernel, NFQUEUE_BATCH);
+    refuse(kernel, &shared, ENOENT);
+    assert_int_equal(receive(kernel), 1);
+    assert_int_equal(kernel->flushed_packets, NFQUEUE_BATCH);
+    assert_int_equal(kernel->flushed_bytes, NFQUEUE_BATCH * 65535);
+    halt(kernel);
+}
+
 TEST(the_copy_range_follows_the_engines_needs)
 {
     struct kernel *kernel = boot(true);
@@ -356,6 +445,10 @@ int main(void)
         cmocka_unit_test(a_verdict_carries_only_what_changed),
         cmocka_unit_test(a_packet_without_bytes_gets_a_verdict_and_a_scrap_is_passed_over),
         cmocka_unit_test(a_late_verdict_counts_as_flushed_and_any_other_refusal_is_fatal),
+        cmocka_unit_test(unchanged_packets_in_order_share_a_verdict_even_across_the_wrap),
+        cmocka_unit_test(a_shared_verdict_never_covers_a_packet_that_is_still_held),
+        cmocka_unit_test(packets_held_beyond_their_turn_get_a_verdict_each),
+        cmocka_unit_test(a_late_shared_verdict_counts_all_its_packets_as_flushed),
         cmocka_unit_test(the_copy_range_follows_the_engines_needs),
         cmocka_unit_test(a_bypass_fails_open_before_it_shortens_the_queue),
     };
