@@ -10,7 +10,7 @@ PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodi
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.
-PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off $(WARNINGS) \
+PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize $(WARNINGS) \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
 PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) -lcsv -lm
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -17,20 +17,28 @@
 
 #include "marker/algorithm.h"
 
+/* A bucket's phase is its slot modulo this. */
+#define PHASES (DSCP_STEP / TOS_STEP)
+
 struct rung {
     double rate_bps;
-    double ns_per_byte;
     unsigned slot; /* in a flow's state: its code, in steps */
+    unsigned last; /* the bucket before the TVF's next vertical step, or before its end */
 };
 
 /* A class's buckets, from the highest value and lowest rate on. */
 struct ladder {
     unsigned code_step;
     size_t count;
+    double
+        ns_per_byte[CODE_COUNT / TOS_STEP]; /* by slot, to be charged in one sweep; 0 if unused */
     struct rung rungs[];
 };
 
-/* One block, to be freed. A flow's state begins with an array of CODE_COUNT / code_step doubles. */
+/*
+ * One block, to be freed. `code_step` is TOS_STEP or more, and a flow's state begins with an array
+ * of CODE_COUNT / code_step doubles.
+ */
 struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step);
 
 /*
@@ -44,6 +52,8 @@ static inline void *ladder_own_state(const struct marking *marking)
 
 /* The ladder's count if no bucket has any. */
 size_t ladder_first_with_tokens(const struct marking *marking);
+/* The same; but a bucket of another phase must be full by `other_ns`, unless it is a `last` one. */
+size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns);
 
 /*
  * Charges the packet to bucket k and all later ones, and returns that bucket's code. A carrier with

@@ -9,7 +9,6 @@
  */
 #include "marker/ladder.h"
 
-#define PHASES (DSCP_STEP / TOS_STEP)
 /* A bucket that has this part of its depth in tokens is not waiting for a packet of its phase. */
 #define AMPLE_PART 0.1
 /* A phase that a flow has used this many times beyond a third of its packets gets no rounding up.
@@ -46,7 +45,7 @@ static bool phases_are_even(struct credit *credit, unsigned phase)
 /* The bucket before a vertical step of the TVF, or its end, has no neighbours to share with. */
 static bool takes_any_phase(const struct ladder *ladder, size_t k)
 {
-    return k + 1 == ladder->count || ladder->rungs[k].slot - ladder->rungs[k + 1].slot > 1;
+    return ladder->rungs[k].last == k;
 }
 
 /*
@@ -56,18 +55,10 @@ static bool takes_any_phase(const struct ladder *ladder, size_t k)
  */
 static size_t choose_in_phase(const struct marking *marking, struct credit *credit, unsigned phase)
 {
-    const struct ladder *ladder = marking->prepared;
     double depth_ns = (double)marking->setup->averaging_delay_ns;
     double empty_ns = (double)marking->age_ns + depth_ns;
     double ample_ns = phases_are_even(credit, phase) ? empty_ns - AMPLE_PART * depth_ns : -1;
-    for (size_t k = 0; k < ladder->count; k++) {
-        unsigned slot = ladder->rungs[k].slot;
-        double full_ns = credit->full_ns[slot];
-        if (full_ns <= ample_ns ||
-            (full_ns <= empty_ns && (slot % PHASES == phase || takes_any_phase(ladder, k))))
-            return k;
-    }
-    return ladder->count;
+    return ladder_first_in_phase(marking, phase, ample_ns);
 }
 
 /* Credit is earned. A new flow has as much as the paper's marker would give it. */
