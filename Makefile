@@ -3,7 +3,7 @@
 # scripts/test runs these and every other test.
 
 BUILD ?= build
-CFLAGS ?= -O2 -g
+CFLAGS ?= -O2 -g -flto=auto
 PKG_CONFIG ?= pkg-config
 
 PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodium libmicrohttpd
