@@ -25,7 +25,7 @@ EPILOG = """parts:
   series    both daemons beside two textbook loops
   gso       with aggregates taken whole, and shaping to 10 Gbit/s
   queues    two queues beside one
-  link      1 Gbit/s with 40 ms of delay, beside a wake-up per packet
+  link      1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
   accuracy  the delivered rate, from 64 kbit/s to 1 Gbit/s
   engines   the engines alone, by flows and buffer (needs no root)
   replay    beside tcpdump (needs no root)
@@ -49,7 +49,8 @@ def _parse_arguments() -> argparse.Namespace:
         help="length of a throughput measurement; the others scale with it (default 1)")
     add("--mode", default="steady", help="the node's (default steady)")
     add("--algorithm", default="credit", help="the marker's (default credit)")
-    add("--real-time", action="store_true", help="SCHED_FIFO for the daemons in link and accuracy")
+    add("--real-time", action="store_true",
+        help="SCHED_FIFO for the daemons in link and accuracy, in place of niceness -10")
     add("--cap", metavar="RATE", help="hold the senders to this, to try the benchmark out")
     add("--json", type=Path, metavar="FILE", help="also write the result here, with every round")
     add("--check", action="store_true", help="fail unless every goal is met")

@@ -77,11 +77,11 @@ def _queues(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["link"]
-    yield Goal("1 Gbit/s: utilisation", samples.values(link.QUANTUM, "utilisation"), ">=", 0.95)
-    yield Goal("1 Gbit/s: highest second / rate, in every round",
-               samples.values(link.QUANTUM, "highest_second"), "<=", 1.01, judged_by=max)
-    yield Goal("1 Gbit/s: departures within 1 ms", samples.values(link.QUANTUM, "on_time"),
-               ">=", 0.99)
+    for case, title in ((link.QUANTUM, "1 Gbit/s"), (link.GSO, f"1 Gbit/s with {link.GSO}")):
+        yield Goal(f"{title}: utilisation", samples.values(case, "utilisation"), ">=", 0.95)
+        yield Goal(f"{title}: highest second / rate, in every round",
+                   samples.values(case, "highest_second"), "<=", 1.01, judged_by=max)
+        yield Goal(f"{title}: departures within 1 ms", samples.values(case, "on_time"), ">=", 0.99)
     yield Goal("1 Gbit/s: CPU / that of a wake-up per packet",
                samples.ratios(link.QUANTUM, link.NO_QUANTUM, "programs_ns_per_packet"), "<=", 0.5)
 

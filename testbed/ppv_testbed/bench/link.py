@@ -10,10 +10,14 @@ from ..errors import RunError
 from ..results import Json
 from ..units import format_rate
 from .common import Cases, Figures, Setup
-from .network import Network, marker, node
+from .network import Network, Options, marker, node
 
 GIGABIT_BPS = 1e9
 QUANTUM, NO_QUANTUM = "default quantum", "wake-up per packet"
+GSO = "gso, mark"
+# The options of both daemons.
+GIGABIT_CASES: dict[str, Options] = {
+    QUANTUM: {}, NO_QUANTUM: {"quantum": "0"}, GSO: {"gso": True, "carrier": "mark"}}
 RATES_BPS = (64e3, 1e6, 10e6, 100e6, 1e9)
 # Eight of these hold the path and the queue of 1 Gbit/s at 40 ms about twice.
 TCP_BUFFER = "1500kB"
@@ -50,13 +54,13 @@ def _punctuality(stats: Path, seen: Json) -> Figures:
     return {"on_time": 1 - late / departed, "stalled_ms": stalled_ms} if departed else {}
 
 
-def _gigabit(setup: Setup, network: Network, quantum: str | None) -> Figures:
+def _gigabit(setup: Setup, network: Network, options: Options) -> Figures:
     stats = setup.folder / "node.jsonl"
     stats.unlink(missing_ok=True)
-    stages = [marker(setup, quantum=quantum),
-              node(setup, rate=f"{GIGABIT_BPS:.0f}bit", delay="40ms", quantum=quantum, stats=stats,
-                   stats_interval="200ms")]
-    with network.forwarding(stages, real_time=setup.real_time):
+    stages = [marker(setup, 1, **options),
+              node(setup, 1, rate=f"{GIGABIT_BPS:.0f}bit", delay="40ms", stats=stats,
+                   stats_interval="200ms", **options)]
+    with network.forwarding(stages, as_link=True):
         seen = network.traffic("tcp", setup.warm_up_s(2), 3 * setup.seconds, buffer=TCP_BUFFER)
     grown = seen["grown"]
     if not grown["packets"]:
@@ -72,7 +76,7 @@ def _gigabit(setup: Setup, network: Network, quantum: str | None) -> Figures:
 def _accuracy(setup: Setup, network: Network, rate_bps: float) -> Figures:
     """A tail-drop queue that stays full, so that only the link decides the rate."""
     stages = [marker(setup), node(setup, mode="fifo", rate=f"{rate_bps:.0f}bit", buffer="100ms")]
-    with network.forwarding(stages, real_time=setup.real_time):
+    with network.forwarding(stages, as_link=True):
         seen = network.traffic("udp", setup.warm_up_s(0.3), 1.5 * setup.seconds,
                                OVERLOAD * rate_bps, packet=200 if rate_bps < 1e6 else 1500)
     delivered = steady_rate_bps(seen["timeline"]) / rate_bps
@@ -80,8 +84,8 @@ def _accuracy(setup: Setup, network: Network, rate_bps: float) -> Figures:
 
 
 def gigabit_cases(setup: Setup, network: Network) -> Cases:
-    return {name: functools.partial(_gigabit, setup, network, quantum)
-            for name, quantum in ((QUANTUM, None), (NO_QUANTUM, "0"))}
+    return {name: functools.partial(_gigabit, setup, network, options)
+            for name, options in GIGABIT_CASES.items()}
 
 
 def accuracy_cases(setup: Setup, network: Network) -> Cases:

@@ -8,6 +8,7 @@ Only what goes from source to sink is queued or shaped.
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import time
@@ -25,6 +26,7 @@ SINK_ADDRESSES = [f"10.0.2.{host}" for host in range(2, 11)]  # eight flows and 
 CHAINS = ("PREROUTING", "FORWARD")
 QUEUES_APART = 100
 MAX_SEGMENTS = 65535
+SERVICE_NICENESS = -10  # as in the systemd units
 # Ends with its input. A Ctrl-C must leave the namespace there for us to clean up in.
 HOLDER = "trap '' INT TERM HUP && echo ready && exec cat"
 
@@ -108,13 +110,17 @@ class Network:
 
     @contextlib.contextmanager
     def forwarding(self, stages: Sequence[Stage] = (), htb_rate: str = "",
-                   real_time: bool = False) -> Iterator[None]:
-        """Puts up to two programs in series, or HTB, in the way of the traffic."""
+                   as_link: bool = False) -> Iterator[None]:
+        """Puts up to two programs in series, or HTB, in the way of the traffic.
+
+        As a link, they come before the hosts, and aggregates leave as the packets of a wire.
+        """
+        self._router.ip(f"link set r1 gso_max_segs {1 if as_link else MAX_SEGMENTS}")
         with contextlib.ExitStack() as cleanup:
             self._pids = [cleanup.enter_context(self._running(stage, index * QUEUES_APART))
                           for index, stage in enumerate(stages)]
-            for pid in self._pids if real_time else ():
-                raise_priority(pid)
+            for pid in self._pids if as_link else ():
+                self._favour(pid)
             cleanup.callback(self._set_rules, ())
             self._set_rules(stages)
             if htb_rate:
@@ -127,6 +133,13 @@ class Network:
             for index, stage in enumerate(stages):
                 if not self._packets_by_queue().get(index * QUEUES_APART) and stage.queues == 1:
                     raise RunError(f"no packet went through {Path(stage.program).name}")
+
+    def _favour(self, pid: int) -> None:
+        if self._setup.real_time:
+            raise_priority(pid)
+            return
+        with contextlib.suppress(PermissionError, ProcessLookupError):
+            os.setpriority(os.PRIO_PROCESS, pid, SERVICE_NICENESS)
 
     def _set_rules(self, stages: Sequence[Stage]) -> None:
         """A chain for each stage, since an accepted packet goes on at the next hook."""
