@@ -20,12 +20,14 @@ void profile_age(struct value_profile *profile, double factor)
     }
 }
 
-int profile_bin_holding(const struct value_profile *profile, double bytes)
+double profile_level_holding(const struct value_profile *profile, double bytes)
 {
-    int bin = PROFILE_BINS - 1;
-    for (double held = profile->bytes[bin]; held < bytes && bin > 0; held += profile->bytes[bin])
-        bin--;
-    return bin;
+    for (int bin = PROFILE_BINS - 1; bin >= 0; bin--) {
+        if (profile->bytes[bin] > bytes)
+            return bin + 1 - bytes / profile->bytes[bin];
+        bytes -= profile->bytes[bin];
+    }
+    return 0;
 }
 
 static double bytes_above(const struct value_profile *profile, double level)

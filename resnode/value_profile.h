@@ -21,8 +21,8 @@ struct value_profile {
 void profile_add(struct value_profile *profile, unsigned code, double bytes);
 void profile_age(struct value_profile *profile, double factor);
 
-/* The highest bin such that it and those above hold `bytes`; 0 if there are not that many. */
-int profile_bin_holding(const struct value_profile *profile, double bytes);
+/* The highest level above which there are `bytes`; 0 if there are not that many. */
+double profile_level_holding(const struct value_profile *profile, double bytes);
 
 /*
  * The level at which a filter lets through e^-change times what it does at `level`. Values that

@@ -9,6 +9,8 @@
  */
 #include "marker/ladder.h"
 
+/* Credit is earned: a new flow has only this much, for its slow start. */
+#define OPENING_CREDIT_NS (200 * NS_PER_MS)
 /* A bucket that has this part of its depth in tokens is not waiting for a packet of its phase. */
 #define AMPLE_PART 0.1
 /* A phase that a flow has used this many times beyond a third of its packets gets no rounding up.
@@ -61,10 +63,9 @@ static size_t choose_in_phase(const struct marking *marking, struct credit *cred
     return ladder_first_in_phase(marking, phase, ample_ns);
 }
 
-/* Credit is earned. A new flow has as much as the paper's marker would give it. */
 static void open_account(const struct marking *marking, struct credit *credit)
 {
-    int64_t missing_ns = MAX(marking->setup->averaging_delay_ns - PAPER_AVERAGING_DELAY_NS, 0);
+    int64_t missing_ns = MAX(marking->setup->averaging_delay_ns - OPENING_CREDIT_NS, 0);
     for (size_t slot = 0; slot < COUNT_OF(credit->full_ns); slot++)
         credit->full_ns[slot] = (double)(marking->age_ns + missing_ns);
     credit->opened = true;
@@ -91,7 +92,7 @@ static uint16_t mark(struct marking *marking)
 const struct algorithm credit_algorithm = {
     .name = "credit",
     .summary = "the default: deep buckets in which TCP makes up for its sawtooth",
-    .averaging_delay_ns = NS_PER_S,
+    .averaging_delay_ns = 2 * NS_PER_S,
     .state_bytes = state_bytes,
     .prepare = prepare,
     .mark = mark,

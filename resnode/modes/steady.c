@@ -7,8 +7,9 @@
  *
  *     u = GAIN * e + integral of (GAIN_PER_S * e)
  *
- * Fast paths take over at a real change: when the delay is far above the target or stays above it,
- * and when the link idles. Until they have acted, the smallest values are dropped from the queue.
+ * Those gains are far too low to find the threshold, or to follow a change of load. For that, the
+ * node forecasts it from the upper part of the values, which no sawtooth reaches. It climbs fast up
+ * to the forecast, and beyond it only if the delay stays high. It falls fast when the link idles.
  */
 #include "resnode/mode.h"
 #include "resnode/value_profile.h"
@@ -16,28 +17,32 @@
 #define TICK_NS (5 * NS_PER_MS)
 #define TICK_S  ns_to_s(TICK_NS)
 
-#define AIM        0.9 /* of the target: a change of load must not take the mean above it */
-#define GAIN       0.05
-#define GAIN_PER_S 0.04
+#define AIM        0.8 /* of the target: a change of load must not take the mean above it */
+#define GAIN       0.06
+#define GAIN_PER_S 0.015
 
-/* A queue shorter than this runs dry by chance alone, and gets up to twice the GAIN. */
-#define SHORT_QUEUE_BYTES 24000
+/* Near the ends of the queue's range, u has steeper terms that leave no trace in the integral. */
+#define LOW_ERROR     (-0.5)
+#define LOW_GAIN      0.17
+#define HIGH_ERROR    0.6
+#define HIGH_GAIN     0.6
+#define LIMIT_TARGETS 5.0
 
-#define FAR_ERROR      1.2 /* what lies beyond this has the two gains below as well */
-#define FAR_GAIN       0.3
-#define FAR_GAIN_PER_S 2.0
-#define LIMIT_TARGETS  5.0
+#define FORECAST_PART    0.6  /* of the link */
+#define FORECAST_MARGIN  0.05 /* the climb ends this far below the forecast, as ln of the value */
+#define CLIMB_TAPER      0.2  /* and slows down over this distance before */
+#define CLIMB_ERROR      (-0.3)
+#define CLIMB_GAIN_PER_S 3.5
 
-/* A delay that stays high is no sawtooth either. */
-#define LASTING_ERROR      0.3
+#define LASTING_ERROR      0.25
 #define LASTING_GAIN_PER_S 2.0
-#define LASTING_MEMORY_S   0.5
+#define LASTING_MEMORY_S   0.7
+#define MAX_LASTING_ERROR  1.5 /* counted towards the mean: a short spike does not last */
 
-#define TOLERATED_IDLE  0.08 /* the part of the time; a sawtooth may cost this much */
-#define IDLE_GAIN_PER_S 3.0
+#define IDLE_GAIN_PER_S 4.0 /* times the square of the idle part, which a sawtooth keeps small */
 #define IDLE_MEMORY_S   0.15
 
-#define PROFILE_MEMORY_S 0.3
+#define PROFILE_MEMORY_S 0.25
 #define STRAY_PART       0.005 /* of the traffic: the lowest, and too little to act on */
 #define SLACK            0.08  /* how far below the lowest values the integral may go, as u */
 #define PROTECTED_PART   0.8   /* of the link: the best values up to this are never filtered */
@@ -45,11 +50,11 @@
 /* On a slow link a target can be less than a packet; the scale is at least two full ones. */
 #define LEAST_SCALE_BYTES 3000
 /* With ECN, packets this many bins below the threshold are marked, and lower ones dropped. */
-#define MARKING_BINS 1.0
+#define MARKING_BINS 0.25
 
 struct steady {
     struct value_profile profile;
-    double sent_bytes, refused_bytes; /* aged like the profile */
+    double refused_bytes; /* aged like the profile */
     bool filtering;
     double base_level;      /* the integral */
     double level;           /* the threshold */
@@ -80,8 +85,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     if (!steady->filtering)
         return ACTION_KEEP;
 
-    /* A random place in its bin: the threshold then cuts a bin, even one of equal values, finely.
-     */
+    /* A random place in its bin, so that even a bin of equal values can be cut finely. */
     unsigned bin = entry->code / TOS_STEP;
     double level = bin + random_unit(context->random);
     if (level >= fmin(steady->level, steady->protected_level))
@@ -98,13 +102,6 @@ static struct entry *shed(void *self, const struct mode_context *context)
     return over ? backlog_smallest(context->backlog, LAST_BAND) : NULL;
 }
 
-static enum action depart(void *self, const struct mode_context *context, struct entry *entry)
-{
-    (void)context;
-    ((struct steady *)self)->sent_bytes += entry->link_bytes;
-    return ACTION_KEEP;
-}
-
 static double delay_error(const struct mode_context *context)
 {
     int64_t delay_ns =
@@ -113,35 +110,60 @@ static double delay_error(const struct mode_context *context)
     return fmin(error, LIMIT_TARGETS);
 }
 
-static double proportional_gain(const struct mode_context *context)
+/* The level above which lies this part of what the link could carry of the latest arrivals. */
+static double level_filling(const struct steady *steady, const struct mode_context *context,
+                            double part)
 {
-    double short_ns = 8e9 * SHORT_QUEUE_BYTES / link_rate_bps(context->link, context->now_ns);
-    return GAIN * fmin(fmax(short_ns / scale_ns(context), 1), 2);
+    double link_bytes = link_rate_bps(context->link, context->now_ns) / 8 * PROFILE_MEMORY_S;
+    return profile_level_holding(&steady->profile,
+                                 part * fmin(link_bytes, steady->profile.total_bytes));
+}
+
+/*
+ * Where the threshold will be once every flow has grown to its share, if traffic goes on in
+ * proportion to 1 / value. If it does not, the other terms of integral_rate make up for it.
+ */
+static double forecast_level(const struct steady *steady, const struct mode_context *context)
+{
+    return level_filling(steady, context, FORECAST_PART) + log(FORECAST_PART) / PROFILE_BIN_WIDTH;
+}
+
+static double integral_rate(const struct steady *steady, double error, double bins_to_forecast)
+{
+    double room = fmax(bins_to_forecast * PROFILE_BIN_WIDTH - FORECAST_MARGIN, 0);
+    double climb = fmax(error - CLIMB_ERROR, 0) * fmin(room / CLIMB_TAPER, 1);
+    double lasting = fmax(fmin(steady->mean_error, error) - LASTING_ERROR, 0);
+    double idle = error < 0 ? steady->idle_part : 0;
+    return GAIN_PER_S * error + CLIMB_GAIN_PER_S * climb + LASTING_GAIN_PER_S * lasting -
+           IDLE_GAIN_PER_S * idle * idle;
+}
+
+static double proportional_term(double error)
+{
+    return GAIN * error + LOW_GAIN * fmin(error - LOW_ERROR, 0) +
+           HIGH_GAIN * fmax(error - HIGH_ERROR, 0);
 }
 
 static void move_threshold(struct steady *steady, const struct mode_context *context)
 {
-    double error = delay_error(context);
     const struct value_profile *profile = &steady->profile;
-    double far = fmax(error - FAR_ERROR, 0);
-    steady->mean_error += (fmin(error, FAR_ERROR) - steady->mean_error) * TICK_S / LASTING_MEMORY_S;
-    double lasting = fmax(fmin(steady->mean_error, error) - LASTING_ERROR, 0);
-    double idle = error < 0 ? fmax(steady->idle_part - TOLERATED_IDLE, 0) : 0;
-    int lowest_bin = profile_bin_holding(profile, (1 - STRAY_PART) * profile->total_bytes);
+    double error = delay_error(context);
+    steady->mean_error +=
+        (fmin(error, MAX_LASTING_ERROR) - steady->mean_error) * TICK_S / LASTING_MEMORY_S;
+    int lowest_bin = (int)profile_level_holding(profile, (1 - STRAY_PART) * profile->total_bytes);
     double floor_level = lowest_bin - SLACK / PROFILE_BIN_WIDTH;
-    steady->protected_level = profile_bin_holding(profile, PROTECTED_PART * steady->sent_bytes) + 1;
+    steady->protected_level = floor(level_filling(steady, context, PROTECTED_PART)) + 1;
     /* With ECN, drops begin a little lower than marks, and must be able to get as far. */
     double ceiling_level = steady->protected_level + (context->setup->ecn ? MARKING_BINS : 0);
 
-    double rate = GAIN_PER_S * error + FAR_GAIN_PER_S * far + LASTING_GAIN_PER_S * lasting -
-                  IDLE_GAIN_PER_S * idle;
     double base = steady->filtering ? steady->base_level : floor_level;
+    double rate = integral_rate(steady, error, forecast_level(steady, context) - base);
     base = profile_shift(profile, base, rate * TICK_S, lowest_bin);
     steady->filtering = base > floor_level || error > 0;
     steady->base_level = fmax(fmin(base, ceiling_level), floor_level);
-    steady->level = profile_shift(profile, steady->base_level,
-                                  proportional_gain(context) * error + FAR_GAIN * far, lowest_bin);
-    steady->level = fmin(steady->level, ceiling_level);
+    steady->level =
+        fmin(profile_shift(profile, steady->base_level, proportional_term(error), lowest_bin),
+             ceiling_level);
 }
 
 static int64_t tick_period_ns(const void *self)
@@ -166,7 +188,6 @@ static bool tick(void *self, const struct mode_context *context)
 
     double kept = has_traffic ? 1 - TICK_S / PROFILE_MEMORY_S : 0;
     profile_age(&steady->profile, kept);
-    steady->sent_bytes *= kept;
     steady->refused_bytes *= kept;
     return has_traffic;
 }
@@ -201,7 +222,6 @@ const struct mode steady_mode = {
     .reads_implied_code = true,
     .arrive = arrive,
     .shed = shed,
-    .depart = depart,
     .tick_period_ns = tick_period_ns,
     .tick = tick,
     .probability = probability,
