@@ -16,6 +16,8 @@
 #define NS_PER_S  INT64_C(1000000000)
 #define NEVER_NS  INT64_MAX
 
+#define CACHE_LINE_BYTES 64
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define MIN(a, b)       ((a) < (b) ? (a) : (b))
 #define MAX(a, b)       ((a) > (b) ? (a) : (b))

@@ -2,8 +2,7 @@
 
 #include <stdlib.h>
 
-#define CACHE_LINE_BYTES 64
-#define SLAB_BYTES       ((size_t)1 << 16)
+#define SLAB_BYTES ((size_t)1 << 16)
 
 /* The start of a spare block, or of a slab. */
 struct pool_link {

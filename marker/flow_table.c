@@ -6,6 +6,7 @@
 /* Flows are named by their slot. Slot 0 holds none, so zeroed memory is an empty table. */
 #define NO_SLOT         0
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
+#define CACHED_BYTES    ((size_t)1 << 20)
 
 struct flow_table {
     struct hash_key key;
@@ -89,13 +90,25 @@ size_t flow_table_count(const struct flow_table *table)
     return table->count;
 }
 
+/* In a large table a flow is not in the cache. Its lines are waited for together, not in turn. */
+static void prefetch_flow(const struct flow_table *table, uint32_t slot)
+{
+    if (table->count * table->slot_bytes < CACHED_BYTES)
+        return;
+    for (size_t at = 0; at < table->slot_bytes; at += CACHE_LINE_BYTES)
+        __builtin_prefetch((const char *)flow_in(table, slot) + at + CACHE_LINE_BYTES - 1);
+}
+
 /* The link that leads to the flow with this key, or else the empty one that ends its bucket. */
 static uint32_t *link_to(const struct flow_table *table, const struct flow_key *key)
 {
     uint32_t *link =
         &table->buckets[keyed_hash(&table->key, key, sizeof *key) & (table->bucket_count - 1)];
-    while (*link != NO_SLOT && memcmp(&flow_in(table, *link)->key, key, sizeof *key) != 0)
-        link = &flow_in(table, *link)->next_in_bucket;
+    for (; *link != NO_SLOT; link = &flow_in(table, *link)->next_in_bucket) {
+        prefetch_flow(table, *link);
+        if (memcmp(&flow_in(table, *link)->key, key, sizeof *key) == 0)
+            break;
+    }
     return link;
 }
 
