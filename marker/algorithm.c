@@ -1,7 +1,5 @@
 #include "marker/algorithm.h"
 
-#include <strings.h>
-
 /* Each is defined in its file in algorithms/, as NAME_algorithm. */
 #define EACH_ALGORITHM(ROW)                                                                        \
     ROW(credit)                                                                                    \
@@ -19,15 +17,15 @@
 EACH_ALGORITHM(DECLARE)
 const struct algorithm *const algorithms[] = {EACH_ALGORITHM(LIST) NULL};
 
+static struct alternative algorithm_at(size_t index)
+{
+    return (struct alternative){algorithms[index]->name, algorithms[index]->options};
+}
+
+const struct choice algorithm_choice = {"algorithm", COUNT_OF(algorithms) - 1, algorithm_at};
+
 const struct algorithm *algorithm_find(const char *name, struct error *error)
 {
-    const char *names[COUNT_OF(algorithms)];
-    size_t count = 0;
-    for (; algorithms[count]; count++) {
-        names[count] = algorithms[count]->name;
-        if (strcasecmp(name, names[count]) == 0)
-            return algorithms[count];
-    }
-    error_unknown(error, "algorithm", name, names, count);
-    return NULL;
+    size_t index = 0;
+    return choice_find(&algorithm_choice, name, &index, error) ? algorithms[index] : NULL;
 }

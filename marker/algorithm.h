@@ -6,7 +6,7 @@
 #define PPV_ALGORITHM_H
 
 #include "common/carrier.h"
-#include "common/options.h"
+#include "common/choice.h"
 #include "common/random.h"
 #include "marker/policy.h"
 
@@ -57,6 +57,7 @@ struct algorithm {
 };
 
 extern const struct algorithm *const algorithms[]; /* ends with NULL */
+extern const struct choice algorithm_choice;
 
 const struct algorithm *algorithm_find(const char *name, struct error *error);
 

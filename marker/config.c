@@ -60,27 +60,16 @@ static bool check_path_mask(const struct marker_config *config, struct error *er
                        carrier->mark_mask);
 }
 
-static bool refuse_foreign_options(const struct algorithm *algorithm,
-                                   const struct settings *settings, struct error *error)
-{
-    for (size_t i = 0; algorithms[i]; i++) {
-        for (const struct option_spec *spec = algorithms[i]->options; spec && spec->name; spec++) {
-            if (settings_get(settings, spec->name) && !options_find(algorithm->options, spec->name))
-                return error_usage(error, "--%s is not an option of %s, but of --algorithm %s",
-                                   spec->name, algorithm->name, algorithms[i]->name);
-        }
-    }
-    return true;
-}
-
 bool marker_config_init(struct marker_config *config, const struct settings *settings,
                         const struct carrier *carrier, struct error *error)
 {
     config->setup.carrier = *carrier;
     if (!options_apply(marker_options, settings, config, error) ||
         !options_apply(steering_options, settings, config, error) ||
-        (config->paths > 0 && !check_path_mask(config, error)) ||
-        !refuse_foreign_options(config->algorithm, settings, error))
+        (config->paths > 0 && !check_path_mask(config, error)))
+        return false;
+    struct alternative chosen = {config->algorithm->name, config->algorithm->options};
+    if (!choice_refuse_foreign(&algorithm_choice, chosen, settings, error))
         return false;
     if (config->setup.averaging_delay_ns == 0)
         config->setup.averaging_delay_ns = config->algorithm->averaging_delay_ns

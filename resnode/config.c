@@ -81,35 +81,6 @@ const struct option_spec node_options[] = {
     {0},
 };
 
-bool node_option_is_foreign(const struct mode *mode, const char *name)
-{
-    if (mode && options_find(mode->options, name))
-        return false;
-    for (size_t i = 0; modes[i]; i++) {
-        if (options_find(modes[i]->options, name))
-            return true;
-    }
-    return false;
-}
-
-static bool refuse_foreign_options(const struct mode *mode, const struct settings *settings,
-                                   struct error *error)
-{
-    for (size_t i = 0; i < settings->count; i++) {
-        const char *name = settings->items[i].name;
-        if (!node_option_is_foreign(mode, name))
-            continue;
-        error_usage(error, "--%s is not an option of %s, but of:", name,
-                    mode ? mode->name : "a pure delay");
-        for (size_t j = 0; modes[j]; j++) {
-            if (options_find(modes[j]->options, name))
-                error_append(error, " %s", modes[j]->name);
-        }
-        return false;
-    }
-    return true;
-}
-
 static bool check_kind(const struct mode *mode, const struct settings *settings, bool has_link,
                        struct error *error)
 {
@@ -117,7 +88,8 @@ static bool check_kind(const struct mode *mode, const struct settings *settings,
         return error_usage(error, "--mode needs the link's --rate, as in --rate 10mbit");
     if (!mode && !settings_get(settings, "delay"))
         return error_usage(error, "give the link's --rate, or --delay alone (see --help)");
-    return refuse_foreign_options(mode, settings, error);
+    struct alternative chosen = {mode ? mode->name : "a pure delay", mode ? mode->options : NULL};
+    return choice_refuse_foreign(&mode_choice, chosen, settings, error);
 }
 
 /* The mode's defaults, followed by what was given. */

@@ -38,9 +38,6 @@ struct node_config *node_config_create(const struct settings *settings,
                                        struct error *error);
 void node_config_destroy(struct node_config *config);
 
-/* True if only modes other than `mode` have this option. */
-bool node_option_is_foreign(const struct mode *mode, const char *name);
-
 /* "PREFIX=R" */
 bool parse_cost(const char *text, struct prefix *prefix, double *factor, struct error *error);
 

@@ -1,7 +1,5 @@
 #include "resnode/mode.h"
 
-#include <strings.h>
-
 /* Each is defined in its file in modes/, as NAME_mode. */
 #define EACH_MODE(ROW)                                                                             \
     ROW(steady)                                                                                    \
@@ -24,17 +22,17 @@
 EACH_MODE(DECLARE)
 const struct mode *const modes[] = {EACH_MODE(LIST) NULL};
 
+static struct alternative mode_at(size_t index)
+{
+    return (struct alternative){modes[index]->name, modes[index]->options};
+}
+
+const struct choice mode_choice = {"mode", COUNT_OF(modes) - 1, mode_at};
+
 const struct mode *mode_find(const char *name, struct error *error)
 {
-    const char *names[COUNT_OF(modes)];
-    size_t count = 0;
-    for (; modes[count]; count++) {
-        names[count] = modes[count]->name;
-        if (strcasecmp(name, names[count]) == 0)
-            return modes[count];
-    }
-    error_unknown(error, "mode", name, names, count);
-    return NULL;
+    size_t index = 0;
+    return choice_find(&mode_choice, name, &index, error) ? modes[index] : NULL;
 }
 
 double mode_backlog_as(const struct mode_context *context, const struct queue_size *like,

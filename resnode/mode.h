@@ -6,7 +6,7 @@
 #define PPV_MODE_H
 
 #include "common/carrier.h"
-#include "common/options.h"
+#include "common/choice.h"
 #include "common/random.h"
 #include "common/units.h"
 #include "resnode/backlog.h"
@@ -82,6 +82,7 @@ struct mode {
 };
 
 extern const struct mode *const modes[]; /* the default first; ends with NULL */
+extern const struct choice mode_choice;
 
 const struct mode *mode_find(const char *name, struct error *error);
 

@@ -90,7 +90,7 @@ static struct settings merge(const struct settings *old, const struct settings *
     for (size_t i = 0; i < old->count; i++) {
         const struct setting *setting = &old->items[i];
         bool replaced = settings_get(changes, setting->name) && strcmp(setting->name, "cost") != 0;
-        if (!replaced && !(mode && node_option_is_foreign(mode, setting->name)))
+        if (!replaced && !(mode && choice_is_foreign(&mode_choice, mode->options, setting->name)))
             settings_add(&merged, setting->name, setting->text);
     }
     if (names_link(changes))

@@ -339,7 +339,7 @@ TEST(settings_that_do_not_go_together_are_refused)
     static const char *const rows[][2] = {
         {"mode=pie", "--rate"},
         {"mode=pvpi rate=1mbit", "did you mean 'pvpie'"},
-        {"mode=fifo rate=1mbit alpha=1", "not an option of fifo"},
+        {"mode=fifo rate=1mbit alpha=1", "not an option of fifo, but of --mode "},
         {"mode=pie rate=1mbit ecn carrier=tos", "--carrier tos"},
         {"mode=delay-aware rate=1mbit", "Delay Class"},
         {"mode=delay-aware rate=1mbit carrier=wide delay-bounds=9ms,8ms", "must rise"},
