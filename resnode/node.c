@@ -3,31 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/pool.h"
-#include "common/stats.h"
-#include "resnode/tally.h"
-
-struct node {
-    struct engine engine;
-    struct verdict_sink sink;
-    struct node_config *config;
-    const struct mode *mode;
-    void *mode_state;
-    struct mode_context context; /* its `now_ns` is the node's clock */
-    int64_t tick_ns;
-    uint16_t unmarked_code;
-
-    struct random random;
-    struct pool entries;
-    size_t held;
-    struct capacity *capacity;
-    struct link link;
-    struct entry *line_first, *line_last; /* the delay line, which begins with the wire */
-
-    struct tally tallies[2]; /* by report_scope */
-    struct threshold_meter threshold;
-    struct backlog backlog;
-};
+#include "resnode/node_state.h"
 
 static void give(struct node *node, struct entry *entry, enum verdict verdict)
 {
@@ -304,57 +280,6 @@ static struct engine_needs needs(const struct engine *engine)
     };
 }
 
-double node_rate_bps(const struct node *node)
-{
-    return node->mode ? link_rate_bps(&node->link, node->context.now_ns) : NAN;
-}
-
-const struct threshold_meter *node_threshold_meter(const struct node *node)
-{
-    return &node->threshold;
-}
-
-double node_smoothed_threshold(const struct node *node)
-{
-    if (!node->mode || !node->mode->value_aware)
-        return NAN;
-    return threshold_smoothed(&node->threshold, node->config->setup.carrier.code_step,
-                              node->context.now_ns, node->config->smoothing_ns);
-}
-
-/* The mode's own filter, or else the highest value that was refused. */
-static double threshold_for(const struct node *node, const struct tally *tally)
-{
-    if (!node->mode || !node->mode->value_aware)
-        return NAN;
-    if (node->mode->threshold)
-        return node->mode->threshold(node->mode_state);
-    return tally->highest_refused_code > 0 ? code_to_value(tally->highest_refused_code) : 0;
-}
-
-static void report(struct engine *engine, enum report_scope scope, int64_t duration_ns,
-                   json_t *record)
-{
-    (void)duration_ns;
-    struct node *node = (struct node *)engine;
-    const struct mode *mode = node->mode;
-    struct tally *tally = &node->tallies[scope];
-    record_text(record, "mode", mode ? mode->name : "delay");
-    record_number(record, "rate_bps", node_rate_bps(node));
-    record_number(record, "target_ms",
-                  mode && mode->default_target ? ns_to_ms(node->config->setup.target_ns) : NAN);
-    record_number(record, "delay_ms", ns_to_ms(node->config->delay_ns));
-    record_count(record, "backlog_packets", (int64_t)node->backlog.packets);
-    record_count(record, "backlog_bytes", llround(node->backlog.link_bytes));
-    record_number(record, "probability",
-                  mode && mode->probability ? mode->probability(node->mode_state) : NAN);
-    record_number(record, "ctv", threshold_for(node, tally));
-    record_number(record, "ctv_smoothed", node_smoothed_threshold(node));
-    tally_report(tally, mode && node->config->setup.carrier.has_delay_class, record);
-    if (scope == REPORT_INTERVAL)
-        tally_reset(tally);
-}
-
 void node_configure(struct node *node, struct node_config *config)
 {
     const struct mode *mode = config->mode;
@@ -403,7 +328,7 @@ void node_set_capacity(struct node *node, struct capacity *capacity)
 struct node *node_create(struct verdict_sink sink, uint64_t seed)
 {
     struct node *node = xcalloc(1, sizeof *node);
-    node->engine = (struct engine){receive, advance, release, needs, report};
+    node->engine = (struct engine){receive, advance, release, needs, node_report};
     node->sink = sink;
     /* Not the marker's numbers, when both are given one seed. */
     node->random.state = mix64(~seed);
