@@ -126,6 +126,21 @@ def test_the_kernel_discards_held_packets(lab, upset, mode):
     assert mode != "fifo" or total["drops"]["flushed"] == discarded
 
 
+def test_packets_discarded_unread_are_counted_though_they_share_a_verdict(lab):
+    node = lab.node("--mode", "fifo", "--rate", "400gbit")
+    sender = lab.sender(5001)
+    sender.send(1)
+    node.wait_for(packets_out=1)
+    with node.paused():
+        sender.send(200)
+        wait_until(lambda: lab.kernel_queue(NODE_QUEUE).waiting == 200, "the kernel to queue")
+        bounce_interface(lab)
+        wait_until(lambda: lab.kernel_queue(NODE_QUEUE).waiting == 0, "the kernel to discard")
+    node.wait_for(packets_in=201)
+    total = node.stop()
+    assert (total["packets_out"], total["drops"]["flushed"], total["bytes_out"]) == (1, 200, 1000)
+
+
 def test_thousands_discarded_just_before_the_end_are_counted(lab):
     node = lab.node(*HOLD, "--socket-buffer", "1MB")
     sender = lab.sender(5001)
