@@ -8,8 +8,9 @@
  *     u = GAIN * e + integral of (GAIN_PER_S * e)
  *
  * Those gains are far too low to find the threshold, or to follow a change of load. For that, the
- * node forecasts it from the upper part of the values, which no sawtooth reaches. It climbs fast up
- * to the forecast, and beyond it only if the delay stays high. It falls fast when the link idles.
+ * node forecasts it from the upper part of the values, which no sawtooth reaches, and moves towards
+ * the forecast quickly when the queue agrees. Where the forecast is wrong, a delay that stays high
+ * or a link that idles overrules it.
  */
 #include "resnode/mode.h"
 #include "resnode/value_profile.h"
@@ -28,11 +29,12 @@
 #define HIGH_GAIN     0.6
 #define LIMIT_TARGETS 5.0
 
-#define FORECAST_PART    0.6  /* of the link */
-#define FORECAST_MARGIN  0.05 /* the climb ends this far below the forecast, as ln of the value */
-#define CLIMB_TAPER      0.2  /* and slows down over this distance before */
+#define FORECAST_PART    0.55 /* of the link */
+#define FORECAST_TAPER   0.2  /* the approach slows down from this far, as ln of the value */
+#define CLIMB_MARGIN     0.05 /* and ends this far short, when it is from below */
 #define CLIMB_ERROR      (-0.3)
 #define CLIMB_GAIN_PER_S 3.5
+#define SINK_GAIN_PER_S  1.0
 
 #define LASTING_ERROR      0.25
 #define LASTING_GAIN_PER_S 2.0
@@ -128,14 +130,20 @@ static double forecast_level(const struct steady *steady, const struct mode_cont
     return level_filling(steady, context, FORECAST_PART) + log(FORECAST_PART) / PROFILE_BIN_WIDTH;
 }
 
-static double integral_rate(const struct steady *steady, double error, double bins_to_forecast)
+static double tapered(double distance)
 {
-    double room = fmax(bins_to_forecast * PROFILE_BIN_WIDTH - FORECAST_MARGIN, 0);
-    double climb = fmax(error - CLIMB_ERROR, 0) * fmin(room / CLIMB_TAPER, 1);
+    return fmin(fmax(distance / FORECAST_TAPER, 0), 1);
+}
+
+/* `shortfall` is how far the threshold is below the forecast, as ln of the value. */
+static double integral_rate(const struct steady *steady, double error, double shortfall)
+{
+    double climb = fmax(error - CLIMB_ERROR, 0) * tapered(shortfall - CLIMB_MARGIN);
+    double sink = fmax(-error, 0) * tapered(-shortfall);
     double lasting = fmax(fmin(steady->mean_error, error) - LASTING_ERROR, 0);
     double idle = error < 0 ? steady->idle_part : 0;
-    return GAIN_PER_S * error + CLIMB_GAIN_PER_S * climb + LASTING_GAIN_PER_S * lasting -
-           IDLE_GAIN_PER_S * idle * idle;
+    return GAIN_PER_S * error + CLIMB_GAIN_PER_S * climb - SINK_GAIN_PER_S * sink +
+           LASTING_GAIN_PER_S * lasting - IDLE_GAIN_PER_S * idle * idle;
 }
 
 static double proportional_term(double error)
@@ -151,13 +159,15 @@ static void move_threshold(struct steady *steady, const struct mode_context *con
     steady->mean_error +=
         (fmin(error, MAX_LASTING_ERROR) - steady->mean_error) * TICK_S / LASTING_MEMORY_S;
     int lowest_bin = (int)profile_level_holding(profile, (1 - STRAY_PART) * profile->total_bytes);
-    double floor_level = lowest_bin - SLACK / PROFILE_BIN_WIDTH;
+    double forecast = forecast_level(steady, context);
+    /* Flows with credit have high values for a while, which must not drag the integral up. */
+    double floor_level = fmin(lowest_bin, forecast) - SLACK / PROFILE_BIN_WIDTH;
     steady->protected_level = floor(level_filling(steady, context, PROTECTED_PART)) + 1;
     /* With ECN, drops begin a little lower than marks, and must be able to get as far. */
     double ceiling_level = steady->protected_level + (context->setup->ecn ? MARKING_BINS : 0);
 
     double base = steady->filtering ? steady->base_level : floor_level;
-    double rate = integral_rate(steady, error, forecast_level(steady, context) - base);
+    double rate = integral_rate(steady, error, (forecast - base) * PROFILE_BIN_WIDTH);
     base = profile_shift(profile, base, rate * TICK_S, lowest_bin);
     steady->filtering = base > floor_level || error > 0;
     steady->base_level = fmax(fmin(base, ceiling_level), floor_level);
