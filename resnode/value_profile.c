@@ -1,8 +1,6 @@
 #include "resnode/value_profile.h"
 
 #define NEGLIGIBLE_BYTES 1e-3
-/* An empty bin counts as this part of a usual one. */
-#define GAP_WEIGHT 0.3
 
 void profile_add(struct value_profile *profile, unsigned code, double bytes)
 {
@@ -38,17 +36,15 @@ static double bytes_above(const struct value_profile *profile, double level)
     return bytes;
 }
 
-double profile_shift(const struct value_profile *profile, double level, double change,
-                     int lowest_bin)
+double profile_shift(const struct value_profile *profile, double level, double change)
 {
     double passing_bytes = MAX(bytes_above(profile, level), 1);
     for (;;) {
         int bin = change > 0 ? (int)floor(level) : (int)ceil(level) - 1;
         if (bin >= PROFILE_BINS || bin < -PROFILE_BINS)
             return level;
-        double least = PROFILE_BIN_WIDTH * (bin <= lowest_bin ? 1 : GAP_WEIGHT);
         double part = bin < 0 ? 0 : MIN(profile->bytes[bin] / passing_bytes, 1);
-        double weight = MAX(part, least);
+        double weight = MAX(part, PROFILE_BIN_WIDTH);
         double edge = change > 0 ? bin + 1 : bin;
         if (fabs(change) <= fabs(edge - level) * weight)
             return level + change / weight;

@@ -25,11 +25,10 @@ void profile_age(struct value_profile *profile, double factor);
 double profile_level_holding(const struct value_profile *profile, double bytes);
 
 /*
- * The level at which a filter lets through e^-change times what it does at `level`. Values that
- * little traffic has are crossed quickly, but not at once. Below `lowest_bin`, traffic is taken to
- * go on as weighted sharing would have it, in proportion to 1 / value.
+ * The level at which a filter lets through e^-change times what it does at `level`. A bin counts as
+ * holding at least what weighted sharing would put there, in proportion to 1 / value: its packets
+ * may only be missing because their flow has backed off.
  */
-double profile_shift(const struct value_profile *profile, double level, double change,
-                     int lowest_bin);
+double profile_shift(const struct value_profile *profile, double level, double change);
 
 #endif

@@ -92,7 +92,7 @@ static uint16_t mark(struct marking *marking)
 const struct algorithm credit_algorithm = {
     .name = "credit",
     .summary = "the default: deep buckets in which TCP makes up for its sawtooth",
-    .averaging_delay_ns = 2 * NS_PER_S,
+    .averaging_delay_ns = 3 * NS_PER_S,
     .state_bytes = state_bytes,
     .prepare = prepare,
     .mark = mark,

@@ -29,7 +29,7 @@
 #define HIGH_GAIN     0.6
 #define LIMIT_TARGETS 5.0
 
-#define FORECAST_PART    0.55 /* of the link */
+#define FORECAST_PART    0.5  /* of the link */
 #define FORECAST_TAPER   0.2  /* the approach slows down from this far, as ln of the value */
 #define CLIMB_MARGIN     0.05 /* and ends this far short, when it is from below */
 #define CLIMB_ERROR      (-0.3)
@@ -41,7 +41,7 @@
 #define LASTING_MEMORY_S   0.7
 #define MAX_LASTING_ERROR  1.5 /* counted towards the mean: a short spike does not last */
 
-#define IDLE_GAIN_PER_S 4.0 /* times the square of the idle part, which a sawtooth keeps small */
+#define IDLE_GAIN_PER_S 8.0 /* times the square of the idle part, which a sawtooth keeps small */
 #define IDLE_MEMORY_S   0.15
 
 #define PROFILE_MEMORY_S 0.25
@@ -168,12 +168,11 @@ static void move_threshold(struct steady *steady, const struct mode_context *con
 
     double base = steady->filtering ? steady->base_level : floor_level;
     double rate = integral_rate(steady, error, (forecast - base) * PROFILE_BIN_WIDTH);
-    base = profile_shift(profile, base, rate * TICK_S, lowest_bin);
+    base = profile_shift(profile, base, rate * TICK_S);
     steady->filtering = base > floor_level || error > 0;
     steady->base_level = fmax(fmin(base, ceiling_level), floor_level);
     steady->level =
-        fmin(profile_shift(profile, steady->base_level, proportional_term(error), lowest_bin),
-             ceiling_level);
+        fmin(profile_shift(profile, steady->base_level, proportional_term(error)), ceiling_level);
 }
 
 static int64_t tick_period_ns(const void *self)

@@ -66,10 +66,7 @@ claims:
     says: In every phase, at most 3% of the link goes to the wrong flow.
     measure: share_error
     at_most: 3%
-    reason: >
-      At 50 and 100 Mbit/s with at most ten connections, the mode can fall into a cycle of 10 to 15 s. The
-      queue peaks, Gold backs off along with Silver, the threshold collapses, and others take what Gold
-      leaves until it has grown back.
+    reason: docs/steady.md names the causes.
   full-link:
     says: The link stays full.
     measure: utilisation
