@@ -33,13 +33,6 @@
 #define ONE_PASSED (UINT32_C(1) << 25)
 static_assert(NFQUEUE_BATCH <= 64, "a batch of aggregates, each under 512 kB, must fit");
 
-struct verdict_message {
-    struct nlmsghdr header;
-    struct nfgenmsg family;
-    struct nlattr attribute;
-    struct nfqnl_msg_verdict_hdr verdict;
-};
-
 struct queued_packet {
     struct packet packet; /* first, so that a verdict leads back here */
     struct nfqueue *queue;
@@ -61,9 +54,9 @@ struct nfqueue {
     struct queued_packet in_place[NFQUEUE_BATCH];
 
     uint64_t taken, answered;
-    uint64_t answered_end;       /* one more than the highest serial that has its verdict */
-    uint64_t first_fresh;        /* the serial from which on packets were read in this turn */
-    struct verdict_message *run; /* the last in `outgoing`, if it may cover more packets */
+    uint64_t answered_end; /* one more than the highest serial that has its verdict */
+    uint64_t first_fresh;  /* the serial from which on packets were read in this turn */
+    struct nlmsghdr *run;  /* the last verdict in `outgoing`, if it may cover more packets */
 
     /* If the kernel's table cannot be read, gaps in the ids still tell of overflows. */
     uint32_t last_id;
@@ -123,13 +116,12 @@ static bool note_answer(struct nfqueue *queue, uint64_t serial)
     return in_turn;
 }
 
-/* Messages are built and read here, since the libraries' calls cost as much as the engine. */
-static void put_attribute(struct nlmsghdr *message, uint16_t type, const void *content, size_t size)
+/* Makes a plain verdict cover all packets up to this id. */
+static void extend_verdict(struct nlmsghdr *message, uint32_t id)
 {
-    struct nlattr *attribute = (struct nlattr *)((char *)message + message->nlmsg_len);
-    *attribute = (struct nlattr){(uint16_t)(NLA_HDRLEN + size), type};
-    memcpy(attribute + 1, content, size);
-    message->nlmsg_len += NLA_ALIGN(attribute->nla_len);
+    message->nlmsg_type = NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT_BATCH;
+    struct nlattr *attribute = mnl_nlmsg_get_payload_offset(message, sizeof(struct nfgenmsg));
+    ((struct nfqnl_msg_verdict_hdr *)mnl_attr_get_payload(attribute))->id = htonl(id);
 }
 
 /*
@@ -146,27 +138,23 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
                   queued->pass && !new_mark && !new_data;
     uint32_t passed = queued->pass ? ONE_PASSED + packet->length : 0;
     if (shares && queue->run) {
-        queue->run->header.nlmsg_type = NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT_BATCH;
-        queue->run->header.nlmsg_seq += passed;
-        queue->run->verdict.id = htonl(queued->id);
+        extend_verdict(queue->run, queued->id);
+        queue->run->nlmsg_seq += passed;
         return;
     }
 
-    struct verdict_message *message = (void *)(queue->outgoing + queue->outgoing_bytes);
-    *message = (struct verdict_message){
-        {sizeof *message, NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT, NLM_F_REQUEST, passed},
-        {AF_UNSPEC, NFNETLINK_V0, htons(queue->config.number)},
-        {NLA_HDRLEN + sizeof message->verdict, NFQA_VERDICT_HDR},
-        {htonl(queued->pass ? NF_ACCEPT : NF_DROP), htonl(queued->id)},
-    };
+    struct nlmsghdr *message = nfq_nlmsg_put(queue->outgoing + queue->outgoing_bytes,
+                                             NFQNL_MSG_VERDICT, queue->config.number);
+    message->nlmsg_seq = passed;
+    nfq_nlmsg_verdict_put(message, (int)queued->id, queued->pass ? NF_ACCEPT : NF_DROP);
     if (new_mark)
-        put_attribute(&message->header, NFQA_MARK, &(uint32_t){htonl(packet->mark)}, 4);
+        nfq_nlmsg_verdict_put_mark(message, packet->mark);
     if (new_data && queued->checksum_pending)
         offload_finish_checksum(packet);
     if (new_data)
-        put_attribute(&message->header, NFQA_PAYLOAD, packet->data, packet->captured);
+        nfq_nlmsg_verdict_put_pkt(message, packet->data, packet->captured);
     queue->run = shares ? message : NULL;
-    queue->outgoing_bytes += message->header.nlmsg_len;
+    queue->outgoing_bytes += NLMSG_ALIGN(message->nlmsg_len);
     if (queue->outgoing_bytes >= FLUSH_BYTES)
         send_outgoing(queue);
 }
@@ -372,13 +360,12 @@ struct arrival {
     uint8_t *data;
 };
 
+/* nfq_nlmsg_parse would validate every attribute, at the cost of a whole engine. */
 static struct arrival read_arrival(struct nlmsghdr *message)
 {
     struct arrival arrival = {0};
-    for (size_t at = NLMSG_SPACE(sizeof(struct nfgenmsg)); at + NLA_HDRLEN <= message->nlmsg_len;) {
-        struct nlattr *attribute = (struct nlattr *)((char *)message + at);
-        if (attribute->nla_len < NLA_HDRLEN || attribute->nla_len > message->nlmsg_len - at)
-            break;
+    struct nlattr *attribute = NULL;
+    mnl_attr_for_each(attribute, message, sizeof(struct nfgenmsg)) {
         uint8_t *content = (uint8_t *)(attribute + 1);
         switch (attribute->nla_type & NLA_TYPE_MASK) {
         case NFQA_PACKET_HDR: /* which begins with the id */
@@ -401,7 +388,6 @@ static struct arrival read_arrival(struct nlmsghdr *message)
         default:
             break;
         }
-        at += NLA_ALIGN(attribute->nla_len);
     }
     arrival.wire_length = MAX(arrival.wire_length, arrival.captured);
     return arrival;
