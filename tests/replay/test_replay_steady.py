@@ -66,15 +66,15 @@ def test_credit_keeps_to_the_tvf_in_six_bits(tmp_path):
 
 
 def test_credit_is_earned_and_lasts_for_the_averaging_delay(tmp_path):
-    """A new flow has 40 ms of each bucket's rate in hand, and one that has been quiet 1 s."""
+    """A new flow has 0.2 s of each bucket's rate in hand, and one that has been quiet 3 s."""
     bursts = mix(*(constant_rate(udp(5001), 100e6, 0.2, start_s=start) for start in (0, 5)))
     frames = marker(write_pcap(tmp_path / "in.pcap", bursts), "--carrier", "tos").frames
-    code = math.floor(30 * math.log10(43.52e9 / 20e6))
+    code = math.floor(30 * math.log10(43.52e9 / 4e6))
     bucket_bps = 43.52e9 / 10 ** (code / 30)
-    for start_s, credit_s in (0, 0.04), (5, 1):
+    for start_s, credit_s in (0, 0.2), (5, 3):
         bits = sum(8 * frame.length for frame in between(frames, start_s, start_s + 1)
                    if tos_of(frame.data) >= code)
-        assert bits == pytest.approx(min(bucket_bps * (0.2 + credit_s), 20e6), rel=0.15)
+        assert bits == pytest.approx(bucket_bps * (0.2 + credit_s), rel=0.15)
 
 
 @pytest.mark.parametrize("tos", [0, 2], ids=["drops", "ecn"])
@@ -92,6 +92,16 @@ def test_a_step_in_capacity_is_followed_within_two_seconds(tmp_path):
     shaped = shape(tmp_path, floods, commands=steps)
     assert mean_delay_ms(shaped, 6, 8) <= 1.5 * TARGET_MS
     assert sum(rates_bps(shaped.frames, 10, 12).values()) >= 0.9 * 20e6
+
+
+def test_the_link_fills_within_ten_seconds_when_the_forecast_is_far_too_high(tmp_path):
+    """A Gold flow that wants only 70% of the link looks like one that has backed off."""
+    arrivals = mix(constant_rate(udp(5001), 7e6, 18, jitter=0.5),
+                   constant_rate(udp(5002), 10e6, 3, jitter=0.5),
+                   constant_rate(udp(7001), 6e6, 18, jitter=0.5))
+    rates = rates_bps(shape(tmp_path, arrivals).frames, 13, 18)
+    assert rates[5001] == pytest.approx(7e6, rel=0.01)
+    assert sum(rates.values()) >= 0.95 * 10e6
 
 
 def test_no_packet_waits_much_over_five_targets_and_voice_survives_a_sudden_flood(tmp_path):
