@@ -140,7 +140,7 @@ static void *receive_tcp(void *argument)
         await_any(load->receivers, POLLIN, fds);
         for (size_t i = 0; i < LOAD_FLOWS; i++) {
             if (fds[i].revents)
-                load->tcp_bytes_received += bytes_moved(
+                load->tcp_bytes_received[i] += bytes_moved(
                     recv(fds[i].fd, untouched, sizeof untouched, MSG_DONTWAIT | MSG_TRUNC));
         }
     }

@@ -32,7 +32,7 @@ struct load {
     int senders[LOAD_FLOWS], receivers[LOAD_FLOWS];
     pthread_t sending, receiving;
     atomic_bool stopping;
-    _Atomic int64_t udp_packets_sent, tcp_bytes_received;
+    _Atomic int64_t udp_packets_sent, tcp_bytes_received[LOAD_FLOWS];
 };
 
 void enter_namespace(const char *path);

@@ -106,11 +106,18 @@ static double processes_cpu_s(const char *pids)
 static json_t *snapshot(const struct config *config, struct load *load, int interfaces_fd)
 {
     struct arrivals arrivals = read_arrivals(interfaces_fd);
+    json_t *by_flow = json_array();
+    json_int_t tcp_bytes = 0;
+    for (size_t i = 0; i < LOAD_FLOWS; i++) {
+        json_int_t bytes = load->tcp_bytes_received[i];
+        json_array_append_new(by_flow, json_integer(bytes));
+        tcp_bytes += bytes;
+    }
     return json_pack(
-        "{s:f, s:f, s:I, s:I, s:I, s:I, s:f, s:f}", "time_s", ns_to_s(arrivals.time_ns),
+        "{s:f, s:f, s:I, s:I, s:I, s:I, s:o, s:f, s:f}", "time_s", ns_to_s(arrivals.time_ns),
         "unix_time_s", ns_to_s(clock_ns(CLOCK_REALTIME)), "ip_bytes", (json_int_t)arrivals.ip_bytes,
         "packets", (json_int_t)arrivals.packets, "udp_packets_sent",
-        (json_int_t)load->udp_packets_sent, "tcp_bytes", (json_int_t)load->tcp_bytes_received,
+        (json_int_t)load->udp_packets_sent, "tcp_bytes", tcp_bytes, "tcp_bytes_by_flow", by_flow,
         "machine_cpu_s", machine_cpu_s(), "programs_cpu_s", processes_cpu_s(config->pids));
 }
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from netlab import BUILD, ROOT, open_lab
-from ppv_testbed.bench import goals, link
+from ppv_testbed.bench import goals, link, shares
 from ppv_testbed.bench.common import Setup
 from ppv_testbed.bench.samples import Samples
 
@@ -66,6 +66,11 @@ def test_one_second_over_the_rate_in_one_round_misses_the_goal():
               for each in highest]
     assert verdicts("link", "link", rounds) == [
         goals.MET, goals.MISSED, goals.MISSED, *[goals.NOT_MEASURED] * 4]
+
+
+def test_the_share_error_is_the_part_that_went_to_the_wrong_flow():
+    assert shares.share_error([8, 8, 8, 8, 2, 2, 2, 2]) == pytest.approx(0)
+    assert shares.share_error([5] * 8) == pytest.approx(0.3)  # the light half is due a fifth
 
 
 def test_a_slow_rate_is_not_off_by_part_of_a_packet():

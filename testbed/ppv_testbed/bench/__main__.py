@@ -12,13 +12,13 @@ from .. import environment
 from ..errors import RunError, UsageError, printable, suggestion
 from ..results import Json, write_json
 from ..units import parse_rate
-from . import engines, forwarding, goals, link, replay, tables
+from . import engines, forwarding, goals, link, replay, shares, tables
 from .common import Cases, Figures, Setup
 from .network import Network
 from .samples import Samples
 
 VERSION = 1
-LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy"}
+LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
   alone     plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
@@ -27,6 +27,7 @@ EPILOG = """parts:
   queues    two queues beside one
   link      1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
   accuracy  the delivered rate, from 64 kbit/s to 1 Gbit/s
+  shares    the share error of weighted flows, with and without aggregates
   engines   the engines alone, by flows and buffer (needs no root)
   replay    beside tcpdump (needs no root)
 
@@ -88,6 +89,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
             found["link"] = link.gigabit_cases(setup, network)
         if "accuracy" in setup.parts:
             found["accuracy"] = link.accuracy_cases(setup, network)
+        if "shares" in setup.parts:
+            found["shares"] = shares.cases(setup, network)
     if "engines" in setup.parts:
         found["node engine"] = engines.node_cases(setup)
         found["marker engine"] = engines.marker_cases(setup)

@@ -7,7 +7,7 @@ from typing import Callable, Iterator, Mapping, Sequence
 
 from ..results import Json
 from ..units import format_rate
-from . import engines, link, replay
+from . import engines, link, replay, shares
 from .common import Setup
 from .samples import Samples, summary
 
@@ -92,6 +92,11 @@ def _accuracy(_: Setup, tables: Tables) -> Iterator[Goal]:
                    "<=", 0.01)
 
 
+def _shares(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for case in (shares.name(rate, gso) for rate in shares.RATES_BPS for gso in (False, True)):
+        yield Goal(f"share error at {case}", tables["shares"].values(case, "share_error"))
+
+
 def _node_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
     name, cost = engines.node_name, "ns_per_packet"
     few, *_, many = engines.NODE_FLOWS
@@ -132,12 +137,12 @@ def _replay(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
-    "accuracy": _accuracy, "engines": _engines, "replay": _replay}
+    "accuracy": _accuracy, "shares": _shares, "engines": _engines, "replay": _replay}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:
     """Traffic that was held back shows neither that a contender is fast nor that it is slow."""
     if setup.cap_bps:
-        tables = {**tables, "forwarding": Samples(), "link": Samples()}
+        tables = {**tables, "forwarding": Samples(), "link": Samples(), "shares": Samples()}
     return [goal for part, goals in BY_PART.items() if part in setup.parts
             for goal in goals(setup, tables)]

@@ -14,7 +14,7 @@ import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterator, Mapping, Sequence
+from typing import Any, Iterator, Mapping, Sequence
 
 from .. import programs
 from ..daemon import raise_priority
@@ -58,6 +58,10 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
         process.wait(PATIENCE_S)
     process.kill()
     process.wait()
+
+
+def _growth(start: Any, end: Any) -> Any:
+    return list(map(_growth, start, end)) if isinstance(end, list) else end - start
 
 
 class Host:
@@ -192,5 +196,6 @@ class Network:
             "rate": f"{min(limits):f}bit" if limits else None,
             "pids": ",".join(map(str, self._pids)) or None, **options})],
             expected_s=warm_up_s + duration_s))
-        seen["grown"] = {name: seen["end"][name] - seen["start"][name] for name in seen["end"]}
+        seen["grown"] = {name: _growth(seen["start"][name], end)
+                         for name, end in seen["end"].items()}
         return seen
