@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..errors import UsageError, printable, suggestion
-from ..results import load_run
+from ..results import Run, load_run
 from ..sweep_jobs import read_record
 from . import DEFAULT_DPI, FIGURE_NAMES, VECTOR_FORMATS, write_report
 from .data import explaining_errors, natural_order, without_series
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the index and merged sweeps go (default: the first DIR that is not a run)")
     add("--publish", type=Path, metavar="RESULTS",
         help="copy each run's summary and small figures to RESULTS/SCENARIO, and rewrite "
-        "RESULTS/README.md")
+        "RESULTS/README.md; several runs of a scenario give medians")
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
 
 
@@ -135,16 +135,14 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
 def _publish(directories: Sequence[Path], results: Path, force: bool) -> None:
     """Everything is checked before anything is written."""
     from . import publish
+    from .medians import median_run
 
     publish.check_page_is_ours(results)
-    by_name: dict[str, Path] = {}
+    by_name: dict[str, list[Run]] = {}
     for directory in directories:
         run = load_run(directory)
         publish.check_publishable(run, results, force)
-        name = run.summary["scenario"]
-        if by_name.setdefault(name, directory) != directory:
-            raise UsageError(f"{by_name[name]} and {directory} are both runs of {name}; name the "
-                             "one to publish")
-    for directory in directories:
-        _say(publish.publish_run(load_run(directory), results))
+        by_name.setdefault(run.summary["scenario"], []).append(run)
+    for run in [median_run(repeats) for repeats in by_name.values()]:
+        _say(publish.publish_run(run, results))
     _say(publish.write_results_page(results))

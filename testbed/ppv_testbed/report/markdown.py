@@ -32,6 +32,12 @@ def _join(blocks: Sequence[str]) -> str:
     return "\n\n".join(block for block in blocks if block) + "\n"
 
 
+def _repeats(run: Run) -> str:
+    counts = sorted({len(variant.result.get("seeds", [None])) for variant in run.variants})
+    span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
+    return f" Medians of {span} runs." if counts[-1] > 1 else ""
+
+
 def _claims(run: Run) -> list[str]:
     """The caveats, the table of claims, and a paragraph for each that did not hold."""
     claims = run.summary["claims"]
@@ -63,7 +69,8 @@ def run_page(run: Run, figures: Mapping[str, str]) -> str:
     name = str(summary["scenario"])
     blocks = [GENERATED, f"# {markdown(title(summary))}", markdown(summary["description"]),
               f"Source: {markdown(summary['source'])}" if summary["source"] else "",
-              f"Scenario `{name}`, among [all results](../README.md).", *_claims(run)]
+              f"Scenario `{name}`, among [all results](../README.md).{_repeats(run)}",
+              *_claims(run)]
     blocks += [f"![{figure_title}]({file})" for file, figure_title in figures.items()]
     for heading, table in (("Phases", tables.phase_table(run)), ("Rates", tables.class_table(run)),
                            ("Environment", tables.environment_table(run))):
@@ -84,7 +91,7 @@ def _anchor(heading: str) -> str:
 def _section(run: Run) -> list[str]:
     summary, name = run.summary, run.directory.name
     source = f" ({markdown(summary['source'])})" if summary["source"] else ""
-    about = f"{markdown(title(summary).rstrip('.'))}{source}."
+    about = f"{markdown(title(summary).rstrip('.'))}{source}.{_repeats(run)}"
     return [f"### {markdown(name)}", f"{about} [Figures and tables]({quote(name)}/README.md).",
             *_claims(run)]
 
@@ -123,7 +130,7 @@ def results_page(runs: Sequence[Run]) -> str:
     return _join([
         GENERATED, "# Paper against measurement",
         f"{count}: {tables.tally(claims)}." if claims else f"{count}.",
-        "Each scenario is one live run, which `ppv-testbed run NAME` repeats. A claim is a measure "
-        "with a bound, and is reproduced when the bound holds in every variant, phase and flow "
-        "that it covers; *Measured* gives the range over those.",
+        "Each scenario is one live run of `ppv-testbed run NAME`, or where it says so the medians "
+        "of several. A claim is a measure with a bound, and is reproduced when the bound holds in "
+        "every variant, phase and flow that it covers; *Measured* gives the range over those.",
         _machines(runs), _contents(groups), *sections])

@@ -1,0 +1,118 @@
+"""Joins repeats of one scenario into a run whose every figure is the median of theirs."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import UsageError
+from ..results import RESULT_KEYS, Run, Variant
+from .data import Record, explaining_errors
+from .tables import mean_over_phases
+
+
+def median_run(runs: Sequence[Run]) -> Run:
+    """Each run may hold only some of the variants."""
+    first = runs[0]
+    if len(runs) == 1:
+        return first
+    repeats = _repeats_by_variant(runs)
+    with explaining_errors(first.directory):
+        variants = [_median_variant(each) for each in repeats.values()]
+        results = [variant.result for variant in variants]
+        body = {"variants": results} if variants[0].name else {
+            key: results[0][key] for key in (*RESULT_KEYS, "seeds")}
+        claims = [_median_claim(each) for each in zip(*(run.summary["claims"] for run in runs))]
+        valid = all(run.summary["valid"] for run in runs)
+        return Run(first.directory, first.summary | body | {"claims": claims, "valid": valid},
+                   variants)
+
+
+def _experiment(run: Run) -> object:
+    path = run.directory / "scenario.yaml"
+    return (path.read_bytes() if path.exists() else None, run.summary["quick"],
+            run.summary["overrides"], [claim["name"] for claim in run.summary["claims"]])
+
+
+def _repeats_by_variant(runs: Sequence[Run]) -> dict[str, dict[int, Variant]]:
+    """By the variant's name, and then by seed."""
+    repeats: dict[str, dict[int, Variant]] = {}
+    origins: dict[tuple[str, int], Run] = {}
+    for run in runs:
+        with explaining_errors(run.directory):
+            name, seed = run.summary["scenario"], run.summary["seed"]
+            if _experiment(run) != _experiment(runs[0]):
+                raise UsageError(f"{runs[0].directory} and {run.directory} are runs of {name} with "
+                                 "different files or options; name only those to publish")
+            for variant in run.variants:
+                if (other := origins.setdefault((variant.name, seed), run)) is not run:
+                    raise UsageError(f"{other.directory} and {run.directory} are both runs of "
+                                     f"{name} with seed {seed}; name the one to publish")
+                repeats.setdefault(variant.name, {})[seed] = variant
+    return repeats
+
+
+def _median_variant(by_seed: dict[int, Variant]) -> Variant:
+    """A series has no median, so it is that of the repeat with the median share error."""
+    repeats = sorted(by_seed.values(), key=lambda each: mean_over_phases(each, "share_error") or 0)
+    typical = repeats[len(repeats) // 2]
+    results = [typical.result, *(each.result for each in repeats if each is not typical)]
+    flawed = next((result for result in results if result["status"] != "valid"), results[0])
+    return Variant(typical.name, _median(results) | {
+        "status": flawed["status"], "problems": flawed["problems"], "seeds": sorted(by_seed)},
+        typical.series)
+
+
+def _median(values: Sequence[Any]) -> Any:
+    """Number by number. Whatever is no number, or differs in shape, is taken from the first."""
+    first = values[0]
+    if all(type(value) in (int, float) for value in values):
+        return statistics.median(values)
+    if all(isinstance(value, list) and len(value) == len(first) for value in values):
+        return [_median(items) for items in zip(*values)]
+    if not all(isinstance(value, dict) and value.keys() == first.keys() for value in values):
+        return first
+    merged = {key: _median([value[key] for value in values]) for key in first}
+    if error := merged.get("worst_class_error"):  # the name belongs with that number
+        merged["worst_class"] = min(
+            values, key=lambda each: abs((each["worst_class_error"] or 0) - error))["worst_class"]
+    return merged
+
+
+def _size(case: Record) -> float:
+    """A value that is not finite, such as "never", is stored as null."""
+    return math.inf if case["value"] is None else float(case["value"])
+
+
+def _median_case(cases: Sequence[Record]) -> Record:
+    """Of two in the middle, one that fails counts."""
+    ordered = sorted([case for case in cases if case["holds"] is not None] or cases, key=_size)
+    middle = ordered[(len(ordered) - 1) // 2:len(ordered) // 2 + 1]
+    return min(middle, key=lambda case: bool(case["holds"]))
+
+
+def _median_claim(claims: Sequence[Record]) -> Record:
+    by_place: dict[tuple[str, str], list[Record]] = {}
+    for case in (case for claim in claims for case in claim["cases"]):
+        by_place.setdefault((case["variant"], case["label"]), []).append(case)
+    cases = [_median_case(each) for each in by_place.values()]
+    ordered = sorted((case for case in cases if case["holds"] is not None), key=_size)
+    ends = [case["text"] for case in ordered[:1] + ordered[-1:]] or ["-"]
+
+    refuting = [claim for claim in claims if claim["status"] == "not reproduced"]
+    if refuting and any(case["holds"] is False for case in cases):
+        status, reason = "not reproduced", refuting[0]["reason"]
+    else:
+        reason = "; ".join(_common_gaps(claims))
+        status = "not measured" if reason else "reproduced"
+    return claims[0] | {"status": status, "reason": reason, "cases": cases,
+                        "measured": " to ".join(dict.fromkeys(ends))}
+
+
+def _common_gaps(claims: Sequence[Record]) -> list[str]:
+    """What one run lacked, such as a variant, another may have."""
+    gaps = [claim["reason"].split("; ") if claim["status"] == "not measured" else []
+            for claim in claims]
+    return [gap for gap in gaps[0] if all(gap in others for others in gaps)]
