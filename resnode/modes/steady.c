@@ -49,8 +49,8 @@
 #define SLACK            0.08  /* how far below the lowest values the integral may go, as u */
 #define PROTECTED_PART   0.8   /* of the link: the best values up to this are never filtered */
 
-/* On a slow link a target can be less than a packet; the scale is at least two full ones. */
-#define LEAST_SCALE_BYTES 3000
+/* On a slow link the target could be less than a packet; it is at least two full ones. */
+#define LEAST_TARGET_BYTES 3000
 /* With ECN, packets this many bins below the threshold are marked, and lower ones dropped. */
 #define MARKING_BINS 0.25
 
@@ -65,10 +65,10 @@ struct steady {
     int64_t idle_ns, counted_ns; /* since the last tick; and up to when */
 };
 
-static double scale_ns(const struct mode_context *context)
+static double target_ns(const struct mode_context *context)
 {
     return fmax((double)context->setup->target_ns,
-                8e9 * LEAST_SCALE_BYTES / link_rate_bps(context->link, context->now_ns));
+                8e9 * LEAST_TARGET_BYTES / link_rate_bps(context->link, context->now_ns));
 }
 
 static void count_idle_time(struct steady *steady, const struct mode_context *context)
@@ -100,7 +100,7 @@ static struct entry *shed(void *self, const struct mode_context *context)
 {
     (void)self;
     bool over = context->backlog->packets > 1 &&
-                (double)mode_queue_delay_ns(context) > LIMIT_TARGETS * scale_ns(context);
+                (double)mode_queue_delay_ns(context) > LIMIT_TARGETS * target_ns(context);
     return over ? backlog_smallest(context->backlog, LAST_BAND) : NULL;
 }
 
@@ -108,8 +108,7 @@ static double delay_error(const struct mode_context *context)
 {
     int64_t delay_ns =
         mode_queue_delay_ns(context) + MAX(context->link->free_ns - context->now_ns, 0);
-    double error = ((double)delay_ns - AIM * (double)context->setup->target_ns) / scale_ns(context);
-    return fmin(error, LIMIT_TARGETS);
+    return fmin((double)delay_ns / target_ns(context) - AIM, LIMIT_TARGETS);
 }
 
 /* The level above which lies this part of what the link could carry of the latest arrivals. */

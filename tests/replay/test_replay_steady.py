@@ -112,6 +112,16 @@ def test_no_packet_waits_much_over_five_targets_and_voice_survives_a_sudden_floo
     assert max(sojourns_ms(arrivals, departures)) <= 5 * TARGET_MS + 2
 
 
+@pytest.mark.parametrize("link_bps", [128e3, 400e3, 2e6])
+def test_low_values_pass_beside_high_ones_while_the_link_has_room(tmp_path, link_bps):
+    """The forecast lies above the low values, and on a slow link one packet outlasts the target."""
+    calls = [constant_rate(udp(8001 + n, 160), 32e3, 30, start_s=n / 97, jitter=1)
+             for n in range(round(0.6 * link_bps / 32e3))]
+    arrivals = mix(*calls, constant_rate(udp(7001, 500), 0.2 * link_bps, 30, jitter=0.5))
+    marked = marker(write_pcap(tmp_path / "in.pcap", arrivals))
+    assert node(marked.path, "--rate", f"{link_bps:.0f}bit").total["packets_dropped"] == 0
+
+
 def test_traffic_that_fits_the_link_is_left_alone_whatever_came_before(tmp_path):
     arrivals = mix(constant_rate(udp(8001, 160), 64e3, 6),
                    constant_rate(udp(7001), 9e6, 3, start_s=3, jitter=1))
