@@ -65,7 +65,7 @@ def test_one_second_over_the_rate_in_one_round_misses_the_goal():
     rounds = [{link.QUANTUM: {"utilisation": 0.96, "highest_second": each, "on_time": 0.98}}
               for each in highest]
     assert verdicts("link", "link", rounds) == [
-        goals.MET, goals.MISSED, goals.MISSED, *[goals.NOT_MEASURED] * 4]
+        goals.MET, goals.MISSED, goals.MISSED, *[goals.NOT_MEASURED] * 5]
 
 
 def test_the_share_error_is_the_part_that_went_to_the_wrong_flow():

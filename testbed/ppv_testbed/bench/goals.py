@@ -82,8 +82,8 @@ def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
         yield Goal(f"{title}: highest second / rate, in every round",
                    samples.values(case, "highest_second"), "<=", 1.01, judged_by=max)
         yield Goal(f"{title}: departures within 1 ms", samples.values(case, "on_time"), ">=", 0.99)
-    yield Goal("1 Gbit/s: CPU / that of a wake-up per packet",
-               samples.ratios(link.QUANTUM, link.NO_QUANTUM, "programs_ns_per_packet"), "<=", 0.5)
+        yield Goal(f"{title}: CPU / that of a wake-up per packet",
+                   samples.ratios(case, link.NO_QUANTUM, "programs_ns_per_packet"), "<=", 0.5)
 
 
 def _accuracy(_: Setup, tables: Tables) -> Iterator[Goal]:
