@@ -76,8 +76,8 @@ def _median(values: Sequence[Any]) -> Any:
         return first
     merged = {key: _median([value[key] for value in values]) for key in first}
     if error := merged.get("worst_class_error"):  # the name belongs with that number
-        merged["worst_class"] = min(
-            values, key=lambda each: abs((each["worst_class_error"] or 0) - error))["worst_class"]
+        gaps = [abs((value["worst_class_error"] or 0) - error) for value in values]
+        merged["worst_class"] = values[gaps.index(min(gaps))]["worst_class"]
     return merged
 
 
