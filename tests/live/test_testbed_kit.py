@@ -14,9 +14,10 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def test_traffic_is_sent_as_written(tmp_path):
+    """iperf3 makes up for a stall, so one that its start caused must be over before we measure."""
     _, summary = run(tmp_path, """
-        duration: 6s
-        settle: 2s
+        duration: 9s
+        settle: 5s
         rtt: 20ms
         node: {mode: fifo, rate: 20mbit, buffer: 1s}
         flows:
