@@ -18,7 +18,7 @@ static bool option_algorithm(const struct option_spec *spec, const char *text, v
 const struct option_spec marker_options[] = {
     {"algorithm", "NAME", option_algorithm, FIELD(algorithm), "credit", "how to mark: see below"},
     {"averaging-delay", "TIME", option_time, FIELD(setup.averaging_delay_ns), NULL,
-     "the time over which a flow's rate is judged: the paper's d (default 40ms, or 1s with credit)",
+     "the time over which a flow's rate is judged: the paper's d (default 40ms, or 3s with credit)",
      1e5, 1e11},
     {"max-flows", "N", option_count, FIELD(max_flows), "65536",
      "the flow table's size; when it is full, a class's new flows count as one", 1, 1e7},
