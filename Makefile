@@ -16,8 +16,8 @@ PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACK
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 MAINS := marker/main.c resnode/main.c ctl/main.c
-SOURCES := $(filter-out $(MAINS),$(wildcard common/*.c common/*/*.c marker/*.c marker/*/*.c resnode/*.c \
-	resnode/*/*.c ctl/*.c))
+FOLDERS := common policy marker resnode ctl
+SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
 PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppvctl
 LIBRARY := $(BUILD)/libppv.a
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))

@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 #include "bench/support.h"
-#include "common/clock.h"
-#include "common/random.h"
+#include "common/base/clock.h"
+#include "common/base/random.h"
 #include "marker/service.h"
 #include "resnode/service.h"
 

@@ -11,7 +11,7 @@
 #include <libnetfilter_queue/libnetfilter_queue.h>
 
 #include "bench/support.h"
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 #define BATCH          64
 #define HEADER_BYTES   40

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "bench/support.h"
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 #define FIRST_ADDRESS      0x0a000202
 #define FIRST_PORT         5001

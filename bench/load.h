@@ -9,7 +9,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "common/base.h"
+#include "common/base/base.h"
 
 #define LOAD_FLOWS 8
 

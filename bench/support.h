@@ -2,7 +2,7 @@
 #ifndef PPV_BENCH_SUPPORT_H
 #define PPV_BENCH_SUPPORT_H
 
-#include "common/options.h"
+#include "common/text/options.h"
 
 /* The daemons' default, which the programs they are compared with get too. */
 #define QUEUE_SOCKET_BYTES 8000000

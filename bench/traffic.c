@@ -10,7 +10,7 @@
 
 #include "bench/load.h"
 #include "bench/support.h"
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 #define TICK_NS            (2 * NS_PER_MS)
 #define SHARP_READING_NS   (200 * NS_PER_US)

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/error.h"
-#include "ctl/commands.h"
+#include "common/text/error.h"
+#include "ctl/cli/commands.h"
 
 static const struct command {
     const char *name;

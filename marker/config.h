@@ -2,7 +2,7 @@
 #ifndef PPV_MARKER_CONFIG_H
 #define PPV_MARKER_CONFIG_H
 
-#include "marker/algorithm.h"
+#include "marker/metering/algorithm.h"
 
 struct marker_config {
     const struct algorithm *algorithm;

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 /* Packets get their turn however many messages come. */
 #define MESSAGES_PER_TURN 16

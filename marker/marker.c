@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "common/stats.h"
-#include "marker/fragments.h"
+#include "common/daemon/stats.h"
+#include "marker/flows/fragments.h"
 #include "marker/steering/admission.h"
 
 /* Room for long chains of IPv6 extension headers before the ports. */

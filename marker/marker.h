@@ -5,10 +5,10 @@
 #ifndef PPV_MARKER_H
 #define PPV_MARKER_H
 
-#include "common/engine.h"
+#include "common/engine/engine.h"
 #include "common/feedback/message.h"
 #include "marker/config.h"
-#include "marker/flow_table.h"
+#include "marker/flows/flow_table.h"
 
 struct marker;
 

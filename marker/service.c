@@ -4,9 +4,9 @@
 #include <sodium/randombytes.h>
 #include <stdlib.h>
 
+#include "marker/flows/top_flows.h"
 #include "marker/listener.h"
 #include "marker/marker.h"
-#include "marker/top_flows.h"
 
 #define DEFAULT_TOP_FLOWS 20
 

@@ -2,7 +2,7 @@
 #ifndef PPV_MARKER_SERVICE_H
 #define PPV_MARKER_SERVICE_H
 
-#include "common/program.h"
+#include "common/daemon/program.h"
 
 extern const struct program marker_program;
 

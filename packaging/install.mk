@@ -16,7 +16,7 @@ UNITS := $(notdir $(wildcard packaging/systemd/*.service))
 EXAMPLES := $(wildcard examples/*.* packaging/config/*)
 MAN_PAGES := $(patsubst %.in,$(BUILD)/%,$(wildcard man/*.8.in))
 TESTBED_FOLDERS = $(shell find testbed -type d ! -name __pycache__ ! -path '*/.*')
-VERSION := $(shell sed -n 's/.*define PPV_VERSION "\(.*\)"/\1/p' common/base.h)
+VERSION := $(shell sed -n 's/.*define PPV_VERSION "\(.*\)"/\1/p' common/base/base.h)
 
 # Its page is not made from --help, so that building needs no Python.
 TESTBED_PAGE := $(BUILD)/man/ppv-testbed.1

@@ -2,8 +2,8 @@
 #ifndef PPV_NODE_CONFIG_H
 #define PPV_NODE_CONFIG_H
 
-#include "common/prefix.h"
-#include "resnode/mode.h"
+#include "common/packet/prefix.h"
+#include "resnode/aqm/mode.h"
 
 struct cost {
     double factor;

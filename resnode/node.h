@@ -7,9 +7,9 @@
 #ifndef PPV_NODE_H
 #define PPV_NODE_H
 
-#include "common/engine.h"
+#include "common/engine/engine.h"
 #include "resnode/config.h"
-#include "resnode/threshold.h"
+#include "resnode/meters/threshold.h"
 
 struct node;
 

@@ -2,9 +2,9 @@
 #ifndef PPV_NODE_STATE_H
 #define PPV_NODE_STATE_H
 
-#include "common/pool.h"
+#include "common/base/pool.h"
+#include "resnode/meters/tally.h"
 #include "resnode/node.h"
-#include "resnode/tally.h"
 
 struct node {
     struct engine engine;

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 #include "common/feedback/endpoint.h"
 
 #define MAX_RECIPIENTS 64

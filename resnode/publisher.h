@@ -3,7 +3,7 @@
 #define PPV_PUBLISHER_H
 
 #include "common/feedback/feedback.h"
-#include "common/options.h"
+#include "common/text/options.h"
 #include "resnode/node.h"
 
 struct publisher;

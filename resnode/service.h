@@ -2,7 +2,7 @@
 #ifndef PPV_RESNODE_SERVICE_H
 #define PPV_RESNODE_SERVICE_H
 
-#include "common/program.h"
+#include "common/daemon/program.h"
 
 extern const struct program resnode_program;
 

@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/prefix.h"
-#include "common/text_file.h"
-#include "common/units.h"
+#include "common/packet/prefix.h"
+#include "common/text/text_file.h"
+#include "common/text/units.h"
 
 #define MAX_KEY_FILE_BYTES 4096
 

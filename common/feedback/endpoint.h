@@ -5,8 +5,8 @@
 #include <netinet/in.h>
 
 #include "common/feedback/message.h"
-#include "common/options.h"
-#include "common/unix_socket.h"
+#include "common/sockets/unix_socket.h"
+#include "common/text/options.h"
 
 struct endpoint {
     char text[128];

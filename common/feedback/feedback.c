@@ -1,7 +1,7 @@
 #include "common/feedback/feedback.h"
 
-#include "common/stats.h"
-#include "common/units.h"
+#include "common/daemon/stats.h"
+#include "common/text/units.h"
 
 #define MAX_THRESHOLD    1e30
 #define MIN_SMOOTHING_MS 1

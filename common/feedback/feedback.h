@@ -8,8 +8,8 @@
 
 #include <jansson.h>
 
-#include "common/error.h"
-#include "common/value.h"
+#include "common/packet/value.h"
+#include "common/text/error.h"
 
 /* Nodes are numbered from 1. */
 #define MAX_FEEDBACK_NODES 16

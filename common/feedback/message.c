@@ -3,7 +3,7 @@
 #include <sodium/crypto_auth.h>
 #include <string.h>
 
-#include "common/packet.h"
+#include "common/packet/packet.h"
 
 enum offset {
     AT_NODE = 5,

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/daemon.h"
-#include "common/unix_socket.h"
+#include "common/daemon/daemon.h"
+#include "common/sockets/unix_socket.h"
 
 #define MAX_REQUEST_BYTES 65536
 

@@ -8,7 +8,7 @@
 #include <jansson.h>
 #include <poll.h>
 
-#include "common/error.h"
+#include "common/text/error.h"
 
 #define CONTROL_MAX_CLIENTS 16
 #define CONTROL_MAX_FDS     (CONTROL_MAX_CLIENTS + 1)

@@ -9,8 +9,8 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "common/clock.h"
-#include "common/daemon.h"
+#include "common/base/clock.h"
+#include "common/daemon/daemon.h"
 #include "common/live/control.h"
 #include "common/live/loader.h"
 #include "common/live/system.h"

@@ -4,7 +4,7 @@
 
 #include <pthread.h>
 
-#include "common/error.h"
+#include "common/text/error.h"
 
 #define LOADER_MAX_JOBS 32
 

@@ -12,10 +12,10 @@
 
 #include <libnetfilter_queue/libnetfilter_queue.h>
 
+#include "common/base/pool.h"
 #include "common/live/queue_table.h"
 #include "common/live/system.h"
-#include "common/offload.h"
-#include "common/pool.h"
+#include "common/packet/offload.h"
 
 #define WHOLE_PACKET         0xffff
 #define MESSAGE_BYTES        (WHOLE_PACKET + 1 + 1024) /* the longest packet and its attributes */

@@ -4,8 +4,8 @@
 
 #include <pthread.h>
 
-#include "common/engine.h"
-#include "common/error.h"
+#include "common/engine/engine.h"
+#include "common/text/error.h"
 
 #define NFQUEUE_BATCH 64
 

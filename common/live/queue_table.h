@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "common/base.h"
+#include "common/base/base.h"
 
 #define QUEUE_TABLE_PATH "/proc/net/netfilter/nfnetlink_queue"
 

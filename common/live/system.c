@@ -8,7 +8,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include "common/unix_socket.h"
+#include "common/sockets/unix_socket.h"
 
 bool system_has_net_admin(void)
 {

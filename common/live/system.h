@@ -2,7 +2,7 @@
 #ifndef PPV_SYSTEM_H
 #define PPV_SYSTEM_H
 
-#include "common/error.h"
+#include "common/text/error.h"
 
 bool system_has_net_admin(void);
 /* Becomes `user`, keeping only CAP_NET_ADMIN, which every verdict needs. Gives that user the

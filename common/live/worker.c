@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 /*
  * A wake-up costs as much as ten packets. So departures wait for one another, up to a quantum; and

@@ -9,7 +9,7 @@
 #include <poll.h>
 #include <pthread.h>
 
-#include "common/daemon.h"
+#include "common/daemon/daemon.h"
 #include "common/live/nfqueue.h"
 
 /* What the workers share. */

@@ -2,7 +2,7 @@
 #ifndef PPV_CAPTURE_H
 #define PPV_CAPTURE_H
 
-#include "common/error.h"
+#include "common/text/error.h"
 
 struct frame {
     int64_t unix_ns;

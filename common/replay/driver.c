@@ -2,8 +2,8 @@
 #include <signal.h>
 #include <string.h>
 
-#include "common/daemon.h"
-#include "common/pool.h"
+#include "common/base/pool.h"
+#include "common/daemon/daemon.h"
 #include "common/replay/capture.h"
 #include "common/replay/framing.h"
 #include "common/replay/progress.h"

@@ -2,7 +2,7 @@
 #ifndef PPV_FRAMING_H
 #define PPV_FRAMING_H
 
-#include "common/packet.h"
+#include "common/packet/packet.h"
 
 /* `link_type` is a DLT_ number of libpcap. */
 bool framing_is_known(int link_type);

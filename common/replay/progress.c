@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 #define SILENT_NS          (2 * NS_PER_S)
 #define TERMINAL_PERIOD_NS (250 * NS_PER_MS)

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "common/text_file.h"
+#include "common/text/text_file.h"
 
 #define MAX_SCRIPT_BYTES 16000000
 #define MAX_STEP_TIME_S  4e9

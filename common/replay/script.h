@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "common/error.h"
+#include "common/text/error.h"
 
 struct script_step {
     int64_t time_ns;

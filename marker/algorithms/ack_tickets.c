@@ -2,7 +2,7 @@
  * A sink's tagger in the receiver-based scheme (PPS paper, II-F): each acknowledgement gets
  * AckOutTktRate / AckAvgRate tickets. Other packets keep their tags, which are another marker's.
  */
-#include "marker/algorithms/ticket_exchange.h"
+#include "marker/metering/ticket_exchange.h"
 
 static const struct option_spec options[] = {TICKET_OPTIONS, {0}};
 

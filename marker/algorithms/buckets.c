@@ -1,5 +1,5 @@
 /* The PPV paper's marker (IV-A): a ladder of token buckets, one for each code of the carrier. */
-#include "marker/ladder.h"
+#include "marker/metering/ladder.h"
 
 static unsigned codes_per_bucket(const struct algorithm_setup *setup)
 {

@@ -7,7 +7,7 @@
  *    implied by the packet (see carrier_implied_code), so each packet must be given a code that
  *    ends in its own two bits: its phase.
  */
-#include "marker/ladder.h"
+#include "marker/metering/ladder.h"
 
 /* Credit is earned: a new flow has only this much, for its slow start. */
 #define OPENING_CREDIT_NS (200 * NS_PER_MS)

@@ -3,8 +3,8 @@
  * with its flow's rate over its weight. A weight's TVF at that rate is UNIT_WEIGHT_VALUE_BPS over
  * the label, so the label travels as that value. --averaging-delay is CSFQ's K.
  */
-#include "common/rate_estimate.h"
-#include "marker/algorithm.h"
+#include "common/engine/rate_estimate.h"
+#include "marker/metering/algorithm.h"
 
 static size_t state_bytes(const struct algorithm_setup *setup)
 {

@@ -3,8 +3,8 @@
  * profile. At an estimated rate R above it, a packet is "out" with probability (R - g) / R, so g
  * bit/s stay "in". In travels as the value of guaranteed traffic, and out as 0.
  */
-#include "common/tsw.h"
-#include "marker/algorithm.h"
+#include "common/engine/tsw.h"
+#include "marker/metering/algorithm.h"
 
 struct in_out_params {
     int64_t window_ns;

@@ -5,8 +5,8 @@
  *
  * A base layer of rate B draws from [0, B], and the rest of its flow from [B, B + R].
  */
-#include "common/rate_estimate.h"
-#include "marker/algorithm.h"
+#include "common/engine/rate_estimate.h"
+#include "marker/metering/algorithm.h"
 
 /*
  * A rate_estimate in half the room, which keeps a flow within 128 bytes. Its clock wraps after

@@ -6,7 +6,7 @@
  * gets the ticket rate that those came with. The paper deduces XRate = 1 / AckXRate for the data;
  * measuring it gives the same between honest neighbours, and holds against others too.
  */
-#include "marker/algorithms/ticket_exchange.h"
+#include "marker/metering/ticket_exchange.h"
 
 struct relabeller {
     struct ticket_exchange data, acks;

@@ -3,7 +3,7 @@
  * the packets sent, where the paper counts acknowledgements; so it needs to see one direction only,
  * and serves any protocol.
  */
-#include "marker/algorithms/ticket_exchange.h"
+#include "marker/metering/ticket_exchange.h"
 
 struct source {
     struct ticket_exchange data;

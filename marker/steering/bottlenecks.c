@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "common/stats.h"
+#include "common/daemon/stats.h"
 
 #define MAX_EXPONENT   100
 #define NEGLIGIBLE_BPS 1e-3

@@ -5,7 +5,7 @@
 #ifndef PPV_BOTTLENECKS_H
 #define PPV_BOTTLENECKS_H
 
-#include "common/engine.h"
+#include "common/engine/engine.h"
 #include "common/feedback/message.h"
 
 /* After this many of its time constants, a node's feedback shows 95% of a change. */

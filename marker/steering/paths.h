@@ -10,7 +10,7 @@
 #define PPV_PATHS_H
 
 #include "marker/config.h"
-#include "marker/flow_table.h"
+#include "marker/flows/flow_table.h"
 #include "marker/steering/bottlenecks.h"
 
 struct path {

@@ -3,7 +3,7 @@
  * dropped as it leaves the queue, and the n-th next follows after interval / sqrt(n), until the
  * wait is below the target again.
  */
-#include "resnode/mode.h"
+#include "resnode/aqm/mode.h"
 
 /* A spell of dropping that ended within this many intervals is taken up where it left off. */
 #define MEMORY_INTERVALS 16

@@ -11,8 +11,8 @@
  * As in the authors' simulator, a link whose queue is below a threshold does not become congested,
  * and drops nothing once it has been uncongested for an interval.
  */
-#include "common/rate_estimate.h"
-#include "resnode/mode.h"
+#include "common/engine/rate_estimate.h"
+#include "resnode/aqm/mode.h"
 
 /* Overflows between two updates take at most a quarter off alpha. */
 #define LEAST_AFTER_CUTS 0.75

@@ -19,8 +19,8 @@
  */
 #include <string.h>
 
-#include "resnode/mode.h"
-#include "resnode/threshold.h"
+#include "resnode/aqm/mode.h"
+#include "resnode/meters/threshold.h"
 
 #define MARGINS_PER_BOUND 8
 

@@ -7,7 +7,7 @@
  * from half of it on, a departing packet is marked if it is the one that would be dropped next.
  * Senders that ignore the marks meet the full buffer as before.
  */
-#include "resnode/mode.h"
+#include "resnode/aqm/mode.h"
 
 #define MARKING_FILL 0.5
 

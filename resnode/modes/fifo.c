@@ -1,5 +1,5 @@
 /* A plain queue: the packet that finds the buffer full is dropped. */
-#include "resnode/mode.h"
+#include "resnode/aqm/mode.h"
 
 const struct mode fifo_mode = {
     .name = "fifo",

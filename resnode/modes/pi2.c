@@ -3,7 +3,7 @@
  * fixed gains and no burst allowance. Packets are dropped with the square of its output, which
  * undoes the square root in TCP's response and so does the work of PIE's auto-tuning.
  */
-#include "resnode/pi.h"
+#include "resnode/aqm/pi.h"
 
 struct pi2_params {
     struct pi_params pi;

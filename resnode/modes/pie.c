@@ -5,7 +5,7 @@
  */
 #include <strings.h>
 
-#include "resnode/pi.h"
+#include "resnode/aqm/pi.h"
 
 #define RFC_IDLE_DECAY         0.98
 #define RFC_SAFE_PROBABILITY   0.2

@@ -7,7 +7,7 @@
  */
 #include <string.h>
 
-#include "resnode/pi.h"
+#include "resnode/aqm/pi.h"
 
 #define MAX_WINDOW_INTERVALS 100
 /* A bin is a step of 1.9% in value: a quarter of the paper's 8-bit code. */

@@ -1,5 +1,5 @@
 /* RED as Floyd and Jacobson gave it in 1993, without the later "gentle" slope. */
-#include "resnode/early_drop.h"
+#include "resnode/aqm/early_drop.h"
 
 struct red {
     struct red_params red;

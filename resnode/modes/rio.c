@@ -2,7 +2,7 @@
  * RED with In and Out (Clark and Fang, 1998): two REDs on one queue. An "in" packet is judged by
  * the average queue of in packets alone, and an "out" packet by that of all, on a harsher profile.
  */
-#include "resnode/early_drop.h"
+#include "resnode/aqm/early_drop.h"
 
 /* Below the value of guaranteed traffic on every carrier, and above all that a weight gives. */
 #define LEAST_IN_VALUE 2e8

@@ -12,8 +12,8 @@
  * the forecast quickly when the queue agrees. Where the forecast is wrong, a delay that stays high
  * or a link that idles overrules it.
  */
-#include "resnode/mode.h"
-#include "resnode/value_profile.h"
+#include "resnode/aqm/mode.h"
+#include "resnode/meters/value_profile.h"
 
 #define TICK_NS (5 * NS_PER_MS)
 #define TICK_S  ns_to_s(TICK_NS)

@@ -14,8 +14,8 @@
  * It says nothing of a tag of 0. Here that counts for neither MinTkt nor ExpectTkt, and is dropped
  * whenever p is above 0. If no packet has had tickets for a window, all get RED's own p.
  */
-#include "common/tsw.h"
-#include "resnode/early_drop.h"
+#include "common/engine/tsw.h"
+#include "resnode/aqm/early_drop.h"
 
 struct tred_params {
     struct red_params red;

@@ -5,7 +5,7 @@
  */
 #include <string.h>
 
-#include "resnode/early_drop.h"
+#include "resnode/aqm/early_drop.h"
 
 #define MAX_LEVELS 16
 

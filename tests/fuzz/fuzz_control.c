@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/daemon.h"
+#include "common/daemon/daemon.h"
 #include "marker/service.h"
 #include "resnode/service.h"
 

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/carrier.h"
+#include "common/packet/carrier.h"
 #include "common/replay/framing.h"
 
 #define PREAMBLE_BYTES    6

@@ -1,5 +1,5 @@
 /* Any bytes as the table of subscribers of a sound policy. */
-#include "common/text_file.h"
+#include "common/text/text_file.h"
 #include "tests/fuzz/policy_checks.h"
 
 static const uint8_t *table_bytes;

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "marker/policy/reader.h"
+#include "policy/yaml/load.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -2,7 +2,7 @@
 #ifndef PPV_TESTS_IP_SAMPLE_H
 #define PPV_TESTS_IP_SAMPLE_H
 
-#include "common/packet.h"
+#include "common/packet/packet.h"
 
 #define IP_SAMPLE_BYTES 48
 

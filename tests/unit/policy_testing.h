@@ -10,8 +10,8 @@
 
 #include <cmocka.h>
 
-#include "common/random.h"
-#include "marker/tvf.h"
+#include "common/base/random.h"
+#include "policy/tvf.h"
 
 #define MAX_RANDOM_POINTS 6
 

@@ -2,7 +2,7 @@
 #ifndef PPV_TESTS_RIG_H
 #define PPV_TESTS_RIG_H
 
-#include "common/daemon.h"
+#include "common/daemon/daemon.h"
 #include "tests/unit/expect.h"
 #include "tests/unit/ip_sample.h"
 

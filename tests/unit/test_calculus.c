@@ -1,5 +1,5 @@
 /* Random networks against the definition of the ideal, and against a search for the optimum. */
-#include "ctl/calculus.h"
+#include "policy/calculus.h"
 #include "tests/unit/policy_testing.h"
 
 #define MAX_FLOWS 8

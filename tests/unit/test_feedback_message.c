@@ -7,7 +7,7 @@
 #include <cmocka.h>
 
 #include "common/feedback/message.h"
-#include "resnode/threshold.h"
+#include "resnode/meters/threshold.h"
 
 #define NOON_NS (1700000000 * NS_PER_S)
 

@@ -1,6 +1,6 @@
 /* The flow table against an array with a place for every key, and the estimates of rate. */
-#include "common/rate_estimate.h"
-#include "marker/flow_table.h"
+#include "common/engine/rate_estimate.h"
+#include "marker/flows/flow_table.h"
 #include "tests/unit/expect.h"
 
 #define KEYS      300

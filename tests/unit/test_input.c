@@ -1,7 +1,7 @@
 /* What people write: quantities, options, text files and prefixes, and the errors that they get. */
-#include "common/prefix.h"
-#include "common/text_file.h"
-#include "common/units.h"
+#include "common/packet/prefix.h"
+#include "common/text/text_file.h"
+#include "common/text/units.h"
 #include "tests/unit/rig.h"
 
 enum kind {

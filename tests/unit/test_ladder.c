@@ -1,5 +1,5 @@
 /* The ladder's search, which passes over blocks, against one that asks each bucket in turn. */
-#include "marker/ladder.h"
+#include "marker/metering/ladder.h"
 #include "tests/unit/expect.h"
 
 #define SLOTS    (CODE_COUNT / TOS_STEP)

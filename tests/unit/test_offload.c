@@ -1,7 +1,7 @@
 /* Aggregates: their segments, and their checksums against a plain reading of RFC 1071. */
 #include <netinet/in.h>
 
-#include "common/offload.h"
+#include "common/packet/offload.h"
 #include "tests/unit/expect.h"
 
 #define MAX_BYTES 65535

@@ -1,7 +1,7 @@
 /* Parsing and rewriting packets, the carriers, and finding a packet in its frame. */
 #include <pcap/dlt.h>
 
-#include "common/prefix.h"
+#include "common/packet/prefix.h"
 #include "common/replay/framing.h"
 #include "tests/unit/rig.h"
 

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/prefix.h"
-#include "marker/policy/reader.h"
+#include "common/packet/prefix.h"
+#include "policy/yaml/load.h"
 #include "tests/unit/policy_testing.h"
 
 #define CLASSES "classes: {a: {}, b: {}}\n"

@@ -1,8 +1,8 @@
 /* The node's parts: pool, backlog, link and delay histogram. */
-#include "common/pool.h"
-#include "resnode/backlog.h"
-#include "resnode/delay_histogram.h"
-#include "resnode/link.h"
+#include "common/base/pool.h"
+#include "resnode/meters/delay_histogram.h"
+#include "resnode/queue/backlog.h"
+#include "resnode/queue/link.h"
 #include "tests/unit/rig.h"
 
 TEST(pool_blocks_are_large_enough_apart_and_reused)

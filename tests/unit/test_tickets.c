@@ -7,7 +7,7 @@
 
 #include <cmocka.h>
 
-#include "marker/algorithms/ticket_exchange.h"
+#include "marker/metering/ticket_exchange.h"
 
 #define WINDOW_NS (5 * NS_PER_S)
 

@@ -1,0 +1,68 @@
+/*
+ * What makes a daemon this daemon. A program's `service` wraps its engine, and does the I/O that
+ * an engine may not: reading its file, and talking to other daemons.
+ */
+#ifndef PPV_PROGRAM_H
+#define PPV_PROGRAM_H
+
+#include "common/engine/engine.h"
+#include "common/packet/carrier.h"
+#include "common/text/options.h"
+
+#define MAX_OPTION_TABLES 32
+
+/* What both daemons are given alike. */
+struct environment {
+    struct carrier carrier;
+    uint64_t seed;
+    bool live;
+    struct verdict_sink sink;
+};
+
+/* A control request beyond `status` and `reload`. It adds its answer to `reply`. */
+struct command {
+    const char *name;
+    bool (*run)(void *service, json_t *request, int64_t now_ns, json_t *reply, struct error *error);
+};
+
+struct program {
+    const char *name;
+    /* Lists every table of the program's own options; returns how many. */
+    size_t (*option_tables)(const struct option_spec **tables);
+    /* The help comes before the common options, the examples after them. */
+    void (*print_help)(FILE *output);
+    const char *examples;
+
+    void *(*create)(const struct settings *settings, const struct environment *environment,
+                    struct error *error);
+    void (*destroy)(void *service);
+    struct engine *(*engine)(void *service);
+
+    /* Optional: for --check, a line about what `create` found. */
+    void (*describe)(void *service, FILE *output);
+
+    const struct command *commands; /* ends with a row that has no name */
+
+    /*
+     * A reload reads the file named by the option `file_option`, or else again the `file` in use
+     * (NULL if there is none). Live, `load` runs on another thread while packets flow.
+     * `install` takes over what was loaded, even when it fails.
+     */
+    const char *file_option;
+    const char *(*file)(void *service);
+    void *(*load)(const char *path, struct error *error);
+    bool (*install)(void *service, void *loaded, const char *path, json_t *reply,
+                    struct error *error);
+
+    /*
+     * Optional, and live only: opens the service's own socket, once the queue is bound, and gives
+     * one to wake up for or -1. `exchange` is its turn to use it, and returns when the next is.
+     */
+    bool (*connect)(void *service, int *fd, struct error *error);
+    int64_t (*exchange)(void *service, int64_t now_ns);
+};
+
+/* Runs the program as its command line says, and returns the exit status. */
+int program_main(const struct program *program, int argc, char **argv);
+
+#endif

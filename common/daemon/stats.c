@@ -1,0 +1,157 @@
+#include "common/daemon/stats.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char *const drop_names[VERDICT_COUNT] = {
+    [DROP_OVERFLOW] = "overflow",   [DROP_AQM] = "aqm",         [DROP_CAP] = "cap",
+    [DROP_ADMISSION] = "admission", [DROP_FLUSHED] = "flushed",
+};
+
+void record_count(json_t *record, const char *key, int64_t count)
+{
+    json_object_set_new(record, key, json_integer(count));
+}
+
+void record_number(json_t *record, const char *key, double number)
+{
+    json_object_set_new(record, key, isfinite(number) ? json_real(number) : json_null());
+}
+
+void record_text(json_t *record, const char *key, const char *text)
+{
+    json_t *string = text ? json_string(text) : NULL;
+    json_object_set_new(record, key, string ? string : json_null());
+}
+
+void record_rate(json_t *record, const char *key, int64_t bytes, int64_t duration_ns)
+{
+    record_number(record, key,
+                  duration_ns > 0 ? round(8 * (double)bytes / ns_to_s(duration_ns)) : 0);
+}
+
+char *record_format(const json_t *record)
+{
+    /* 15 digits hold a Unix time to 10 us, and show no binary rounding. */
+    char *text = json_dumps(record, JSON_REAL_PRECISION(15));
+    return text ? text : xstrdup("{}");
+}
+
+int64_t counters_dropped(const struct counters *counters)
+{
+    int64_t dropped = 0;
+    for (int verdict = DROP_OVERFLOW; verdict < VERDICT_COUNT; verdict++)
+        dropped += counters->verdicts[verdict];
+    return dropped;
+}
+
+static void add_counters(json_t *record, const struct counters *now, const struct counters *then,
+                         int64_t duration_ns)
+{
+    int64_t passed = now->verdicts[VERDICT_PASS];
+    record_count(record, "packets_in", now->packets_in - then->packets_in);
+    record_count(record, "packets_out", passed - then->verdicts[VERDICT_PASS]);
+    record_count(record, "packets_dropped", counters_dropped(now) - counters_dropped(then));
+    record_count(record, "packets_held", now->packets_in - passed - counters_dropped(now));
+    record_count(record, "packets_unparsed", now->packets_unparsed - then->packets_unparsed);
+    record_count(record, "bytes_in", now->bytes_in - then->bytes_in);
+    record_count(record, "bytes_out", now->bytes_out - then->bytes_out);
+    record_rate(record, "rate_in_bps", now->bytes_in - then->bytes_in, duration_ns);
+    record_rate(record, "rate_out_bps", now->bytes_out - then->bytes_out, duration_ns);
+
+    json_t *drops = json_object();
+    for (int verdict = DROP_OVERFLOW; verdict < VERDICT_COUNT; verdict++)
+        record_count(drops, drop_names[verdict], now->verdicts[verdict] - then->verdicts[verdict]);
+    json_object_set_new(record, "drops", drops);
+}
+
+static void add_kernel_drops(json_t *record, const struct counters *now,
+                             const struct counters *then)
+{
+    json_t *drops = json_object();
+    record_count(drops, "queue_full", now->kernel_queue_full - then->kernel_queue_full);
+    record_count(drops, "socket_overflow",
+                 now->kernel_socket_overflow - then->kernel_socket_overflow);
+    json_object_set_new(record, "kernel_drops", drops);
+}
+
+static json_t *make_record(const struct stats *stats, struct engine *engine,
+                           enum report_scope scope, int64_t now_ns)
+{
+    static const struct counters none;
+    bool total = scope == REPORT_TOTAL;
+    const struct counters *then = total ? &none : &stats->at_interval_start;
+    int64_t duration_ns = now_ns - (total ? 0 : stats->interval_start_ns);
+
+    json_t *record = json_object();
+    record_text(record, "type", total ? "total" : "interval");
+    record_count(record, "version", STATS_VERSION);
+    record_text(record, "program", stats->program);
+    record_number(record, "time_s", ns_to_s(now_ns));
+    record_number(record, "unix_time_s", ns_to_s(stats->unix_start_ns) + ns_to_s(now_ns));
+    record_number(record, "duration_s", ns_to_s(duration_ns));
+    add_counters(record, &stats->total, then, duration_ns);
+    if (stats->live)
+        add_kernel_drops(record, &stats->total, then);
+    engine->report(engine, scope, duration_ns, record);
+    return record;
+}
+
+/* A full disk must not stop the packets: the failure is told once, and again at the end. */
+static void write_record(struct stats *stats, const json_t *record)
+{
+    if (!stats->file)
+        return;
+    char *line = record_format(record);
+    bool written = fprintf(stats->file, "%s\n", line) > 0 && fflush(stats->file) == 0;
+    if (!written && stats->write_errno == 0) {
+        stats->write_errno = errno;
+        if (stats->live)
+            notice("warning: cannot write statistics to %s: %s", stats->path, strerror(errno));
+    }
+    free(line);
+}
+
+bool stats_open(struct stats *stats, const char *path, struct error *error)
+{
+    stats->path = path;
+    if (path)
+        stats->file = strcmp(path, "-") == 0 ? stdout : fopen(path, "we");
+    return !path || stats->file ||
+           error_failure(error, "cannot write statistics to %s: %s", path, strerror(errno));
+}
+
+bool stats_close(struct stats *stats, struct error *error)
+{
+    json_decref(stats->last_interval);
+    if (stats->file && stats->file != stdout && fclose(stats->file) != 0 && !stats->write_errno)
+        stats->write_errno = errno;
+    return stats->write_errno == 0 || error_failure(error, "cannot write statistics to %s: %s",
+                                                    stats->path, strerror(stats->write_errno));
+}
+
+void stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns)
+{
+    json_decref(stats->last_interval);
+    stats->last_interval = make_record(stats, engine, REPORT_INTERVAL, now_ns);
+    write_record(stats, stats->last_interval);
+    stats->interval_start_ns = now_ns;
+    stats->at_interval_start = stats->total;
+}
+
+json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns)
+{
+    return make_record(stats, engine, REPORT_TOTAL, now_ns);
+}
+
+void stats_finish(struct stats *stats, struct engine *engine, int64_t now_ns)
+{
+    if (now_ns > stats->interval_start_ns ||
+        memcmp(&stats->total, &stats->at_interval_start, sizeof stats->total) != 0)
+        stats_end_interval(stats, engine, now_ns);
+    json_t *record = stats_total_record(stats, engine, now_ns);
+    write_record(stats, record);
+    json_decref(record);
+}

@@ -1,0 +1,62 @@
+/* Where in a packet its value travels. */
+#ifndef PPV_CARRIER_H
+#define PPV_CARRIER_H
+
+#include "common/packet/packet.h"
+#include "common/packet/value.h"
+#include "common/text/error.h"
+
+#define TOS_STEP  (CODE_COUNT >> 8)
+#define DSCP_STEP (CODE_COUNT >> 6)
+
+enum carrier_kind {
+    CARRIER_TOS,
+    CARRIER_DSCP,
+    CARRIER_WIDE,
+    CARRIER_MARK,
+};
+
+extern const char *const carrier_names[]; /* by kind; ends with NULL */
+
+struct carrier {
+    enum carrier_kind kind;
+    uint32_t mark_mask;
+    unsigned code_step; /* the carrier holds only codes that are multiples of this */
+    bool has_delay_class;
+};
+
+/* What the edge tells the bottleneck about a packet. */
+struct label {
+    uint16_t code;
+    uint8_t delay_class;
+};
+
+/* The label of an all-zero field: what an unmarked packet has, and what clearing leaves. */
+#define BLANK_LABEL ((struct label){0, LAST_DELAY_CLASS})
+
+/* `mark_mask` must be 6 to 16 adjacent bits; only 16 leave room for a Delay Class. */
+bool carrier_init(struct carrier *carrier, enum carrier_kind kind, uint32_t mark_mask,
+                  struct error *error);
+
+/*
+ * `wide` falls back on the DSCP, which has no Delay Class, for an IPv4 packet that needs its ID.
+ * Both ends can tell such a packet from its header.
+ */
+struct label carrier_read(const struct carrier *carrier, const struct packet *packet);
+void carrier_write(const struct carrier *carrier, struct packet *packet, struct label label);
+/* `code_step` for this very packet. */
+unsigned carrier_step_for(const struct carrier *carrier, const struct packet *packet);
+
+/*
+ * Two more bits for a six-bit code, which take no room: both ends compute them from the packet.
+ * A marker that knows this gives each packet a value that ends in that packet's bits. For any
+ * other marker they are merely random. Returns them as an amount to add to the code.
+ */
+unsigned carrier_implied_code(const struct packet *packet);
+
+static inline bool carrier_rewrites(const struct carrier *carrier)
+{
+    return carrier->kind != CARRIER_MARK;
+}
+
+#endif

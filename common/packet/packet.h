@@ -1,0 +1,100 @@
+/* An IP packet as the engines see it, and the headers they care about. */
+#ifndef PPV_PACKET_H
+#define PPV_PACKET_H
+
+#include "common/base/base.h"
+
+/* IPv6, or IPv4 mapped into it (::ffff:a.b.c.d), so that one type serves both. */
+struct address {
+    uint8_t bytes[16];
+};
+
+/* What a policy can tell packets apart by. */
+struct packet_fields {
+    struct address src, dst;
+    uint32_t mark;
+    uint16_t sport, dport;
+    uint8_t proto;
+    uint8_t dscp;   /* as it arrived */
+    bool has_ports; /* TCP, UDP, UDP-Lite, SCTP or DCCP, and the ports are at hand */
+};
+
+enum fragment {
+    FRAGMENT_NONE,
+    FRAGMENT_FIRST,
+    FRAGMENT_LATER,
+};
+
+struct packet_headers {
+    struct packet_fields fields;
+    uint32_t transport_offset; /* may lie beyond what was captured */
+    enum fragment fragment;
+    uint32_t fragment_id;
+    bool bare_ack; /* a TCP acknowledgement without data */
+};
+
+struct packet {
+    uint8_t *data;     /* the IP header */
+    uint32_t captured; /* bytes at `data`; may be fewer than `length` */
+    uint32_t length;   /* IP bytes on the wire */
+    uint32_t segments; /* packets on the wire: 1, but for an aggregate */
+    uint32_t mark;     /* netfilter mark */
+    uint8_t version;   /* 4 or 6; 0 if `data` holds no sound IP header */
+    bool read_only;    /* the driver cannot hand changed bytes back */
+    bool data_changed;
+    bool mark_changed;
+};
+
+/*
+ * Makes a packet of `captured` bytes out of `wire_length`, which may include link padding.
+ * Only a packet whose `version` is not 0 may be given to the functions below, or to a carrier.
+ */
+void packet_init(struct packet *packet, uint8_t *data, uint32_t captured, uint32_t wire_length);
+
+/* Walks options and extension headers as far as they were captured. */
+void packet_parse(const struct packet *packet, struct packet_headers *headers);
+struct address packet_destination(const struct packet *packet);
+
+/*
+ * A hash of bytes that differ from packet to packet and that no router or NAT changes, all within
+ * the first FINGERPRINT_BYTES. It says nothing of the packet's flow.
+ */
+#define FINGERPRINT_BYTES 80
+uint64_t packet_fingerprint(const struct packet *packet);
+
+/* The ToS or Traffic Class byte. Setters keep the header checksum right. */
+uint8_t packet_tos(const struct packet *packet);
+void packet_set_tos(struct packet *packet, uint8_t tos);
+
+/* 16 spare bits: the ID of an atomic IPv4 datagram (RFC 6864), or the IPv6 flow label. */
+bool packet_has_spare_bits(const struct packet *packet);
+uint16_t packet_spare_bits(const struct packet *packet);
+void packet_set_spare_bits(struct packet *packet, uint16_t bits);
+
+/* Writes `field` into the adjacent bits of the netfilter mark that `mask` names. */
+void packet_set_mark(struct packet *packet, uint32_t mask, uint32_t field);
+
+/* True if the packet is ECN-capable and not read-only. */
+bool packet_can_mark(const struct packet *packet);
+void packet_mark_congested(struct packet *packet);
+
+struct address address_from_ipv4(const uint8_t bytes[4]);
+bool address_is_ipv4(const struct address *address);
+
+static inline uint16_t load_be16(const uint8_t *bytes)
+{
+    return (uint16_t)(bytes[0] << 8 | bytes[1]);
+}
+
+static inline uint32_t load_be32(const uint8_t *bytes)
+{
+    return (uint32_t)load_be16(bytes) << 16 | load_be16(bytes + 2);
+}
+
+static inline void store_be16(uint8_t *bytes, uint16_t word)
+{
+    bytes[0] = (uint8_t)(word >> 8);
+    bytes[1] = (uint8_t)word;
+}
+
+#endif

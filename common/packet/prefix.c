@@ -1,0 +1,183 @@
+#include "common/packet/prefix.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/base/random.h"
+#include "common/text/units.h"
+
+#define ADDRESS_BITS     128
+#define IPV4_MAPPED_BITS 96
+
+struct slot {
+    struct prefix prefix;
+    bool used;
+    uint32_t item;
+};
+
+struct length_list {
+    uint8_t lengths[ADDRESS_BITS + 1]; /* longest first */
+    size_t count;
+};
+
+struct prefix_table {
+    struct slot *slots; /* open addressing, at most half full */
+    size_t capacity, count;
+    struct length_list in_use[2]; /* IPv6, IPv4 */
+};
+
+static struct prefix truncated(const struct address *address, unsigned length)
+{
+    struct prefix prefix = {.length = (uint8_t)length};
+    memcpy(prefix.address.bytes, address->bytes, length / 8);
+    if (length % 8)
+        prefix.address.bytes[length / 8] = address->bytes[length / 8] & (0xff00 >> length % 8);
+    return prefix;
+}
+
+static bool same_prefix(const struct prefix *a, const struct prefix *b)
+{
+    return a->length == b->length && memcmp(&a->address, &b->address, sizeof a->address) == 0;
+}
+
+bool parse_address(const char *text, struct address *address, struct error *error)
+{
+    char word[INET6_ADDRSTRLEN] = "";
+    const char *start = text + strspn(text, " \t");
+    size_t length = strlen(start);
+    while (length > 0 && isspace((unsigned char)start[length - 1]))
+        length--;
+    if (length < sizeof word)
+        snprintf(word, sizeof word, "%.*s", (int)length, start);
+
+    uint8_t ipv4[4];
+    if (inet_pton(AF_INET, word, ipv4) == 1) {
+        *address = address_from_ipv4(ipv4);
+        return true;
+    }
+    return inet_pton(AF_INET6, word, address->bytes) == 1 ||
+           error_usage(error, "'%.80s' is not an address like 192.0.2.1 or 2001:db8::1", text);
+}
+
+bool parse_prefix(const char *text, struct prefix *prefix, struct error *error)
+{
+    char host[2 * INET6_ADDRSTRLEN];
+    const char *slash = strchrnul(text, '/');
+    snprintf(host, sizeof host, "%.*s", (int)MIN((size_t)(slash - text), sizeof host), text);
+    struct address address;
+    if (!parse_address(host, &address, error))
+        return error_usage(error, "'%.80s' is not a prefix like 192.0.2.0/24 or 2001:db8::/32",
+                           text);
+
+    unsigned skipped = strchr(host, ':') ? 0 : IPV4_MAPPED_BITS;
+    uint64_t length = ADDRESS_BITS - skipped;
+    if (*slash && (!parse_count(slash + 1, &length, error) || length > ADDRESS_BITS - skipped))
+        return error_usage(error, "the length of '%.80s' is not between 0 and %u", text,
+                           ADDRESS_BITS - skipped);
+    *prefix = truncated(&address, (unsigned)length + skipped);
+    return true;
+}
+
+struct prefix_text format_address(const struct address *address)
+{
+    struct prefix_text result;
+    if (address_is_ipv4(address))
+        inet_ntop(AF_INET, address->bytes + IPV4_MAPPED_BITS / 8, result.text, sizeof result.text);
+    else
+        inet_ntop(AF_INET6, address->bytes, result.text, sizeof result.text);
+    return result;
+}
+
+struct prefix_text format_prefix(const struct prefix *prefix)
+{
+    struct prefix_text result = format_address(&prefix->address);
+    size_t used = strlen(result.text);
+    snprintf(result.text + used, sizeof result.text - used, "/%d",
+             prefix->length - (address_is_ipv4(&prefix->address) ? IPV4_MAPPED_BITS : 0));
+    return result;
+}
+
+bool prefix_contains(const struct prefix *prefix, const struct address *address)
+{
+    struct prefix around = truncated(address, prefix->length);
+    return same_prefix(prefix, &around) &&
+           address_is_ipv4(&prefix->address) == address_is_ipv4(address);
+}
+
+/* The hash needs no key: the operator chooses what is stored, and senders only look up. */
+static struct slot *slot_for(const struct prefix_table *table, const struct prefix *prefix)
+{
+    uint64_t halves[2];
+    memcpy(halves, prefix->address.bytes, sizeof halves);
+    for (size_t i = mix64(mix64(halves[0] + prefix->length) ^ halves[1]);; i++) {
+        struct slot *slot = &table->slots[i & (table->capacity - 1)];
+        if (!slot->used || same_prefix(&slot->prefix, prefix))
+            return slot;
+    }
+}
+
+static void resize(struct prefix_table *table, size_t capacity)
+{
+    struct slot *old = table->slots;
+    size_t old_capacity = table->capacity;
+    table->slots = xcalloc(capacity, sizeof *table->slots);
+    table->capacity = capacity;
+    for (size_t i = 0; i < old_capacity; i++) {
+        if (old[i].used)
+            *slot_for(table, &old[i].prefix) = old[i];
+    }
+    free(old);
+}
+
+struct prefix_table *prefix_table_create(void)
+{
+    struct prefix_table *table = xcalloc(1, sizeof *table);
+    resize(table, 8);
+    return table;
+}
+
+void prefix_table_destroy(struct prefix_table *table)
+{
+    if (table)
+        free(table->slots);
+    free(table);
+}
+
+static void note_length(struct length_list *list, uint8_t length)
+{
+    size_t at = 0;
+    while (at < list->count && list->lengths[at] > length)
+        at++;
+    if (at < list->count && list->lengths[at] == length)
+        return;
+    memmove(list->lengths + at + 1, list->lengths + at, list->count++ - at);
+    list->lengths[at] = length;
+}
+
+uint32_t prefix_table_put(struct prefix_table *table, const struct prefix *prefix, uint32_t item)
+{
+    if (2 * (table->count + 1) > table->capacity)
+        resize(table, 2 * table->capacity);
+    note_length(&table->in_use[address_is_ipv4(&prefix->address)], prefix->length);
+
+    struct slot *slot = slot_for(table, prefix);
+    uint32_t previous = slot->used ? slot->item : PREFIX_NOT_FOUND;
+    table->count += !slot->used;
+    *slot = (struct slot){*prefix, true, item};
+    return previous;
+}
+
+uint32_t prefix_table_find(const struct prefix_table *table, const struct address *address)
+{
+    const struct length_list *list = &table->in_use[address_is_ipv4(address)];
+    for (size_t i = 0; i < list->count; i++) {
+        struct prefix prefix = truncated(address, list->lengths[i]);
+        const struct slot *slot = slot_for(table, &prefix);
+        if (slot->used)
+            return slot->item;
+    }
+    return PREFIX_NOT_FOUND;
+}

@@ -1,0 +1,41 @@
+/*
+ * Packet Values travel as logarithms. The papers' 8-bit code is 30 log10(V); ours is the same
+ * with six more bits of fraction, so every carrier holds the top bits of one 14-bit code:
+ *
+ *     code = floor(1920 log10(V)),  clamped to [0, CODE_MAX]
+ *
+ * Values of 1 and below, 0 among them, share code 0.
+ */
+#ifndef PPV_VALUE_H
+#define PPV_VALUE_H
+
+#include <math.h>
+
+#include "common/base/base.h"
+
+#define CODE_BITS        14
+#define CODE_COUNT       (1 << CODE_BITS)
+#define CODE_MAX         (CODE_COUNT - 1)
+#define CODES_PER_DECADE 1920.0
+
+/* Delay Classes run from 0, the most urgent, to this one, which a packet has by default. */
+#define LAST_DELAY_CLASS 3
+
+/* The value that `weight: 1` gives at a rate b is UNIT_WEIGHT_VALUE_BPS / b. */
+#define UNIT_WEIGHT_VALUE_BPS 1e10
+
+/* The least value that has this code. */
+static inline double code_to_value(double code)
+{
+    return pow(10, code / CODES_PER_DECADE);
+}
+
+static inline uint16_t value_to_code(double value)
+{
+    if (!(value > 1))
+        return 0;
+    /* The epsilon keeps a value that sits exactly on a step from falling to the one below. */
+    return (uint16_t)fmin(CODES_PER_DECADE * log10(value) + 1e-6, CODE_MAX);
+}
+
+#endif

@@ -1,0 +1,351 @@
+#include "common/text/options.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/text/units.h"
+
+#define MAX_OPTIONS 256
+#define HELP_COLUMN 28
+#define HELP_WIDTH  96
+/* getopt_long's result for the first option: clear of every character. */
+#define FIRST_OPTION_CODE 256
+
+static const struct option_spec universal_options[] = {{.name = "help"}, {.name = "version"}, {0}};
+
+static bool in_bounds(const struct option_spec *spec, double amount)
+{
+    return spec->max == 0 || (amount >= spec->min && amount <= spec->max);
+}
+
+static bool check_bounds(const struct option_spec *spec, const char *text, double amount,
+                         struct error *error)
+{
+    return in_bounds(spec, amount) ||
+           error_usage(error, "'%.80s' is not between %.15g and %.15g", text, spec->min, spec->max);
+}
+
+bool option_flag(const struct option_spec *spec, const char *text, void *field, struct error *error)
+{
+    static const char *const words[] = {"off", "on", "false", "true", "no", "yes", "0", "1"};
+    (void)spec;
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (strcasecmp(text, words[i]) == 0) {
+            *(bool *)field = i % 2 == 1;
+            return true;
+        }
+    }
+    return error_usage(error, "'%.80s' is neither on nor off", text);
+}
+
+bool option_text(const struct option_spec *spec, const char *text, void *field, struct error *error)
+{
+    *(const char **)field = text;
+    return *text || error_usage(error, "%s is empty", spec->argument);
+}
+
+bool option_choice(const struct option_spec *spec, const char *text, void *field,
+                   struct error *error)
+{
+    size_t count = 0;
+    for (; spec->choices[count]; count++) {
+        if (strcasecmp(text, spec->choices[count]) == 0) {
+            *(int *)field = (int)count;
+            return true;
+        }
+    }
+    return error_unknown(error, spec->name, text, spec->choices, count);
+}
+
+bool option_number(const struct option_spec *spec, const char *text, void *field,
+                   struct error *error)
+{
+    double *number = field;
+    return parse_number(text, number, error) && check_bounds(spec, text, *number, error);
+}
+
+bool option_count(const struct option_spec *spec, const char *text, void *field,
+                  struct error *error)
+{
+    uint64_t *count = field;
+    return parse_count(text, count, error) && check_bounds(spec, text, (double)*count, error);
+}
+
+bool option_bytes(const struct option_spec *spec, const char *text, void *field,
+                  struct error *error)
+{
+    uint64_t *bytes = field;
+    return parse_bytes(text, bytes, error) && check_bounds(spec, text, (double)*bytes, error);
+}
+
+bool option_rate(const struct option_spec *spec, const char *text, void *field, struct error *error)
+{
+    double *rate_bps = field;
+    if (!parse_rate(text, rate_bps, error))
+        return false;
+    return in_bounds(spec, *rate_bps) ||
+           error_usage(error, "'%.80s' is not between %s and %s", text, format_rate(spec->min).text,
+                       format_rate(spec->max).text);
+}
+
+bool option_time(const struct option_spec *spec, const char *text, void *field, struct error *error)
+{
+    int64_t *time_ns = field;
+    if (!parse_time(text, time_ns, error))
+        return false;
+    return in_bounds(spec, (double)*time_ns) ||
+           error_usage(error, "'%.80s' is not between %s and %s", text,
+                       format_time((int64_t)spec->min).text, format_time((int64_t)spec->max).text);
+}
+
+bool option_queue_size(const struct option_spec *spec, const char *text, void *field,
+                       struct error *error)
+{
+    (void)spec;
+    return parse_queue_size(text, field, error);
+}
+
+bool option_each_item(const char *text, bool (*take)(void *field, char *item, struct error *error),
+                      void *field, struct error *error)
+{
+    char *copy = xstrdup(text);
+    bool taken = true;
+    for (char *rest = copy; rest && taken;)
+        taken = take(field, strsep(&rest, ","), error);
+    free(copy);
+    return taken;
+}
+
+void settings_add(struct settings *settings, const char *name, const char *text)
+{
+    settings->items = xreallocarray(settings->items, settings->count + 1, sizeof *settings->items);
+    settings->items[settings->count++] = (struct setting){xstrdup(name), xstrdup(text)};
+}
+
+void settings_remove_at(struct settings *settings, size_t index)
+{
+    struct setting *item = &settings->items[index];
+    free(item->name);
+    free(item->text);
+    memmove(item, item + 1, (--settings->count - index) * sizeof *item);
+}
+
+void settings_remove(struct settings *settings, const char *name)
+{
+    for (size_t i = settings->count; i-- > 0;) {
+        if (strcmp(settings->items[i].name, name) == 0)
+            settings_remove_at(settings, i);
+    }
+}
+
+const char *settings_get(const struct settings *settings, const char *name)
+{
+    for (size_t i = settings->count; i-- > 0;) {
+        if (strcmp(settings->items[i].name, name) == 0)
+            return settings->items[i].text;
+    }
+    return NULL;
+}
+
+void settings_add_all(struct settings *settings, const struct settings *more)
+{
+    for (size_t i = 0; i < more->count; i++)
+        settings_add(settings, more->items[i].name, more->items[i].text);
+}
+
+void settings_free(struct settings *settings)
+{
+    for (size_t i = 0; i < settings->count; i++) {
+        free(settings->items[i].name);
+        free(settings->items[i].text);
+    }
+    free(settings->items);
+    *settings = (struct settings){0};
+}
+
+const struct option_spec *options_find(const struct option_spec *table, const char *name)
+{
+    for (; table && table->name; table++) {
+        if (strcmp(table->name, name) == 0)
+            return table;
+    }
+    return NULL;
+}
+
+const struct option_spec *options_find_any(const struct option_spec *const *tables,
+                                           const char *name)
+{
+    const struct option_spec *spec = NULL;
+    for (; *tables && !spec; tables++)
+        spec = options_find(*tables, name);
+    return spec;
+}
+
+bool options_unknown(const struct option_spec *const *tables, const char *name, struct error *error)
+{
+    const char *names[MAX_OPTIONS];
+    size_t count = 0;
+    for (; *tables; tables++) {
+        for (const struct option_spec *spec = *tables; spec->name && count < MAX_OPTIONS; spec++)
+            names[count++] = spec->name;
+    }
+    return error_unknown(error, "option", name, names, count);
+}
+
+/* Adds the options of `table` that are not there yet: several modes may share a name. */
+static size_t add_long_options(struct option *options, size_t count,
+                               const struct option_spec *table)
+{
+    for (; table->name && count < MAX_OPTIONS; table++) {
+        size_t i = 0;
+        while (i < count && strcmp(options[i].name, table->name) != 0)
+            i++;
+        if (i == count)
+            options[count++] =
+                (struct option){table->name, table->argument ? required_argument : no_argument,
+                                NULL, FIRST_OPTION_CODE + (int)i};
+    }
+    return count;
+}
+
+static bool refuse_option(const struct option_spec *const *tables, const char *word, int code,
+                          struct error *error)
+{
+    char name[80];
+    word += strspn(word, "-");
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
+    if (code == ':')
+        error_usage(error, "--%s needs a value", name);
+    else if (optopt >= FIRST_OPTION_CODE)
+        error_usage(error, "--%s takes no value", name);
+    else if (optopt != 0)
+        error_usage(error, "unknown option '-%c'; options are long ones", optopt);
+    else
+        options_unknown(tables, name, error);
+    return error_append(error, " (see --help)");
+}
+
+/* getopt_long takes any unique beginning of a name, which a later option could make ambiguous. */
+static const char *abbreviation(char **argv, const char *name)
+{
+    const char *word = argv[optarg == argv[optind - 1] ? optind - 2 : optind - 1];
+    return strcspn(word + 2, "=") == strlen(name) ? NULL : word;
+}
+
+bool options_collect(int argc, char **argv, const struct option_spec *const *tables,
+                     struct settings *settings, int *first_operand, struct error *error)
+{
+    struct option options[MAX_OPTIONS + 1] = {{0}};
+    size_t count = add_long_options(options, 0, universal_options);
+    for (size_t i = 0; tables[i]; i++)
+        count = add_long_options(options, count, tables[i]);
+
+    optind = 0;
+    opterr = 0;
+    for (int code; (code = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
+        if (code == 'h') {
+            settings_add(settings, "help", "on");
+            continue;
+        }
+        const char *name = code < FIRST_OPTION_CODE ? NULL : options[code - FIRST_OPTION_CODE].name;
+        if (!name)
+            return refuse_option(tables, argv[optind - 1], code, error);
+        const char *shortened = abbreviation(argv, name);
+        if (shortened)
+            return error_usage(error, "unknown option '%.80s'; did you mean '--%s'?", shortened,
+                               name);
+        settings_add(settings, name, optarg ? optarg : "on");
+    }
+
+    if (first_operand)
+        *first_operand = optind;
+    else if (optind < argc)
+        return error_usage(error, "unexpected argument '%.80s' (see --help)", argv[optind]);
+    return true;
+}
+
+static bool add_json(struct settings *settings, const char *name, const json_t *value,
+                     struct error *error)
+{
+    char number[32];
+    snprintf(number, sizeof number, "%.15g", json_number_value(value));
+    if (json_is_string(value))
+        settings_add(settings, name, json_string_value(value));
+    else if (json_is_boolean(value))
+        settings_add(settings, name, json_is_true(value) ? "on" : "off");
+    else if (json_is_number(value))
+        settings_add(settings, name, number);
+    else
+        return error_usage(error, "the value of \"%s\" must be a text", name);
+    return true;
+}
+
+bool settings_from_json(json_t *object, const struct option_spec *const *tables,
+                        struct settings *settings, struct error *error)
+{
+    if (json_object_size(object) == 0)
+        return error_usage(error, "\"settings\" must be an object like {\"rate\": \"5mbit\"}");
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach(object, name, value) {
+        if (!options_find_any(tables, name))
+            return options_unknown(tables, name, error);
+        size_t count = json_is_array(value) ? json_array_size(value) : 1;
+        for (size_t i = 0; i < count; i++) {
+            if (!add_json(settings, name, json_is_array(value) ? json_array_get(value, i) : value,
+                          error))
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool apply(const struct option_spec *spec, const char *text, void *destination,
+                  struct error *error)
+{
+    return spec->parse(spec, text, (char *)destination + spec->offset, error) ||
+           error_prefix(error, "--%s", spec->name);
+}
+
+bool options_apply(const struct option_spec *table, const struct settings *settings,
+                   void *destination, struct error *error)
+{
+    for (const struct option_spec *spec = table; spec && spec->name; spec++) {
+        if (spec->fallback && !apply(spec, spec->fallback, destination, error))
+            return false;
+    }
+    for (size_t i = 0; i < settings->count; i++) {
+        const struct option_spec *spec = options_find(table, settings->items[i].name);
+        if (spec && !apply(spec, settings->items[i].text, destination, error))
+            return false;
+    }
+    return true;
+}
+
+static void print_wrapped(const char *text, int column, FILE *output)
+{
+    while (*text) {
+        int length = (int)strcspn(text, " ");
+        if (column + length >= HELP_WIDTH) {
+            fputc('\n', output);
+            column = 0;
+        }
+        column += fprintf(output, "%*s%.*s", MAX(HELP_COLUMN - column, 1), "", length, text);
+        text += length;
+        text += strspn(text, " ");
+    }
+    fputc('\n', output);
+}
+
+void options_print(const struct option_spec *table, FILE *output)
+{
+    for (; table && table->name; table++) {
+        char help[512];
+        snprintf(help, sizeof help, table->fallback ? "%s (default %s)" : "%s", table->help,
+                 table->fallback);
+        int column =
+            fprintf(output, "  --%s %s", table->name, table->argument ? table->argument : "");
+        print_wrapped(help, column, output);
+    }
+}

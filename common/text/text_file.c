@@ -1,0 +1,131 @@
+#include "common/text/text_file.h"
+
+#include <errno.h>
+#include <iconv.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/text/utf8.h"
+
+#define UTF8_BOM "\xef\xbb\xbf"
+
+/* A code page hardly ever forms UTF-8 by chance, so a few bad bytes among much of it are damage. */
+static bool is_mostly_utf8(const uint8_t *bytes, size_t size)
+{
+    size_t sequences = 0;
+    size_t bad_bytes = 0;
+    for (size_t at = 0; at < size;) {
+        uint32_t point = 0;
+        size_t length = utf8_decode((const char *)bytes + at, size - at, &point);
+        sequences += length > 1;
+        bad_bytes += length == 0;
+        at += MAX(length, 1);
+    }
+    return bad_bytes <= sequences;
+}
+
+static bool starts_with(const uint8_t *bytes, size_t size, const char *start, size_t length)
+{
+    return size >= length && memcmp(bytes, start, length) == 0;
+}
+
+/* Without a byte-order mark, the zeros around a first ASCII character give a wide form away. */
+static const char *detect_encoding(const uint8_t *bytes, size_t size)
+{
+    if (starts_with(bytes, size, "\xff\xfe\0\0", 4) ||
+        (size >= 4 && bytes[0] && starts_with(bytes + 1, 3, "\0\0\0", 3)))
+        return "UTF-32LE";
+    if (size >= 4 && bytes[3] && starts_with(bytes, size, "\0\0", 2))
+        return "UTF-32BE";
+    if (starts_with(bytes, size, "\xff\xfe", 2) || (size >= 2 && bytes[0] && !bytes[1]))
+        return "UTF-16LE";
+    if (starts_with(bytes, size, "\xfe\xff", 2) || (size >= 2 && !bytes[0] && bytes[1]))
+        return "UTF-16BE";
+    return starts_with(bytes, size, UTF8_BOM, 3) || is_mostly_utf8(bytes, size) ? "UTF-8"
+                                                                                : "CP1252";
+}
+
+/* Drops byte-order marks and a DOS end-of-file mark, and makes every line end "\n". */
+static void normalise(char *text)
+{
+    char *out = text;
+    for (const char *in = text; *in; in++) {
+        if (*in == UTF8_BOM[0] && strncmp(in, UTF8_BOM, 3) == 0)
+            in += 2;
+        else if (strncmp(in, "\r\n", 2) == 0 || strncmp(in, "\r\r\n", 3) == 0)
+            continue;
+        else if (*in == '\r')
+            *out++ = '\n';
+        else if (*in != '\x1a' || in[1] != '\0')
+            *out++ = *in;
+    }
+    *out = '\0';
+}
+
+static size_t count_lines(const char *text)
+{
+    size_t lines = 1;
+    for (; *text; text++)
+        lines += *text == '\n';
+    return lines;
+}
+
+char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct error *error)
+{
+    const char *encoding = detect_encoding(bytes, size);
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1) {
+        error_failure(error, "%s: this system cannot convert %s; save the file as UTF-8", name,
+                      encoding);
+        return NULL;
+    }
+
+    size_t room = 3 * size; /* the most that any of the encodings grows by */
+    char *text = xcalloc(room + 1, 1);
+    char *in = (char *)bytes;
+    char *out = text;
+    bool whole = size == 0 || iconv(converter, &in, &size, &out, &room) != (size_t)-1;
+    iconv_close(converter);
+    whole = whole && strlen(text) == (size_t)(out - text);
+    normalise(text);
+    if (whole)
+        return text;
+
+    error_usage(error, "%s:%zu: this is not text in %s; save the file as UTF-8 text", name,
+                count_lines(text), encoding);
+    free(text);
+    return NULL;
+}
+
+char *text_file_read(const char *path, size_t max_bytes, struct error *error)
+{
+    FILE *file = fopen(path, "rbe");
+    if (!file) {
+        error_usage(error, "%s: %s", path, strerror(errno));
+        return NULL;
+    }
+    uint8_t *bytes = xreallocarray(NULL, max_bytes + 1, 1);
+    size_t size = fread(bytes, 1, max_bytes + 1, file);
+    char *text = NULL;
+    if (ferror(file))
+        error_usage(error, "%s: %s", path, strerror(errno));
+    else if (size > max_bytes)
+        error_usage(error, "%s: the file is larger than the limit of %zu bytes", path, max_bytes);
+    else
+        text = text_decode(path, bytes, size, error);
+    free(bytes);
+    fclose(file);
+    return text;
+}
+
+char *text_next_line(char **rest)
+{
+    char *line = strsep(rest, "\n");
+    if (!line)
+        return NULL;
+    line += strspn(line, " \t");
+    for (size_t length = strlen(line); length > 0 && strchr(" \t", line[length - 1]);)
+        line[--length] = '\0';
+    return line;
+}

@@ -1,0 +1,20 @@
+/* The one place that reads the text files people write. */
+#ifndef PPV_TEXT_FILE_H
+#define PPV_TEXT_FILE_H
+
+#include "common/text/error.h"
+
+/*
+ * Turns `size` bytes into UTF-8 with "\n" line ends and no byte-order mark. Takes UTF-8, UTF-16
+ * and UTF-32 of either byte order, and otherwise Windows-1252. Returns a string to free, or NULL
+ * with an error that begins with `name`.
+ */
+char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct error *error);
+
+/* The same for a file, which is refused if it has more than `max_bytes`. */
+char *text_file_read(const char *path, size_t max_bytes, struct error *error);
+
+/* Cuts the next line off `*rest`, trimmed of blanks. NULL at the end. */
+char *text_next_line(char **rest);
+
+#endif

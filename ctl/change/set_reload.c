@@ -1,0 +1,167 @@
+/* ppvctl set and reload: change running daemons. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "ctl/cli/commands.h"
+#include "ctl/cli/subcommand.h"
+#include "ctl/client/client.h"
+#include "ctl/client/daemons.h"
+
+/* Room for the largest subscriber table on a slow machine. */
+#define CHANGE_TIMEOUT_NS (60 * NS_PER_S)
+
+enum audience {
+    MARKERS,
+    NODES,
+    EVERYONE,
+};
+
+static bool tell(const struct daemon_contact *daemon, const json_t *request, const char *done,
+                 struct error *error)
+{
+    json_t *reply = client_ask(daemon->socket_path, request, CHANGE_TIMEOUT_NS, error);
+    if (!reply)
+        return false;
+    const json_t *warnings = json_object_get(reply, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const char *warning = json_string_value(json_array_get(warnings, i));
+        notice("%s", warning ? warning : "");
+    }
+    printf("%s: %s\n", daemon->name, done);
+    fflush(stdout);
+    json_decref(reply);
+    return true;
+}
+
+/* One daemon's refusal does not keep the request from the others. */
+static bool tell_all(struct operands names, enum audience audience, const json_t *request,
+                     const char *done, struct error *error)
+{
+    struct daemon_list daemons = {0};
+    bool ok = daemons_require(names.words, names.count, &daemons, error);
+    size_t addressed = 0;
+    if (ok)
+        daemons_ask_status(&daemons);
+    for (size_t i = 0; ok && i < daemons.count; i++) {
+        struct daemon_contact *daemon = &daemons.items[i];
+        if (!daemon->status ||
+            (audience != EVERYONE && daemon_is_marker(daemon) != (audience == MARKERS)))
+            continue;
+        addressed++;
+        if (!tell(daemon, request, done, &daemon->failure)) {
+            json_decref(daemon->status);
+            daemon->status = NULL;
+        }
+    }
+    ok = ok && daemons_all_answered(&daemons, error);
+    if (ok && addressed == 0)
+        ok = error_usage(error, audience == MARKERS
+                                    ? "only a marker has a policy, and none was named"
+                                    : "only a resource node has settings, and none was named; "
+                                      "for a marker, edit the policy and reload");
+    daemons_free(&daemons);
+    return ok;
+}
+
+/* A name given several times, as `cost` may be, becomes a list. */
+static bool add_setting(json_t *settings, char *word, struct error *error)
+{
+    char *equals = strchr(word, '=');
+    if (!equals || equals == word)
+        return error_usage(error, "'%.80s' is not NAME=VALUE, such as rate=20mbit", word);
+    *equals = '\0';
+    json_t *value = json_string(equals + 1);
+    json_t *earlier = json_object_get(settings, word);
+    int failed = 0;
+    if (json_is_array(earlier))
+        failed = json_array_append_new(earlier, value);
+    else
+        failed = json_object_set_new(settings, word,
+                                     earlier ? json_pack("[Oo]", earlier, value) : value);
+    return !failed || error_usage(error, "the setting '%.80s' is not UTF-8 text", word);
+}
+
+static bool run_set(const void *options, struct operands operands, struct error *error)
+{
+    (void)options;
+    size_t names = 0;
+    while (names < operands.count && !strchr(operands.words[names], '='))
+        names++;
+    if (names == 0 || names == operands.count)
+        return error_usage(error, "name a daemon and a setting: ppvctl set upload rate=20mbit");
+
+    json_t *settings = json_object();
+    json_t *request = json_pack("{ss so}", "command", "set", "settings", settings);
+    bool ok = true;
+    for (size_t i = names; ok && i < operands.count; i++)
+        ok = add_setting(settings, operands.words[i], error);
+    ok = ok && tell_all((struct operands){operands.words, names}, NODES, request, "set", error);
+    json_decref(request);
+    return ok;
+}
+
+struct reload_options {
+    const char *policy;
+};
+
+/* The daemon has another working directory. Links stay, for the daemon to follow each time. */
+static bool add_policy(json_t *request, const char *policy, struct error *error)
+{
+    char *here = policy[0] == '/' ? NULL : get_current_dir_name();
+    if (policy[0] != '/' && !here)
+        return error_failure(error, "cannot find the working directory: %s", strerror(errno));
+    json_t *path = here ? json_sprintf("%s/%s", here, policy) : json_string(policy);
+    free(here);
+    return json_object_set_new(request, "policy", path) == 0 ||
+           error_usage(error, "the path of '%s' is not UTF-8 text", policy);
+}
+
+static bool run_reload(const void *given, struct operands operands, struct error *error)
+{
+    const char *policy = ((const struct reload_options *)given)->policy;
+    if (policy && operands.count == 0)
+        return error_usage(error, "--policy needs the name of the daemon that is to use it");
+    json_t *request = json_pack("{ss}", "command", "reload");
+    bool ok = (!policy || add_policy(request, policy, error)) &&
+              tell_all(operands, policy ? MARKERS : EVERYONE, request, "reloaded", error);
+    json_decref(request);
+    return ok;
+}
+
+int command_set(int argc, char **argv)
+{
+    static const struct option_spec options[] = {{0}};
+    static const struct subcommand subcommand = {
+        "Usage: ppvctl set DAEMON... NAME=VALUE...\n"
+        "Change a running resource node, until it restarts. A NAME is an option of ppv-resnode's\n"
+        "link or mode, such as rate, buffer, target or mode. If one is refused, none is "
+        "changed.\n\n" DAEMON_HELP,
+        options,
+        "  ppvctl set upload rate=18mbit\n"
+        "  ppvctl set upload download mode=pvpie target=15ms ecn=on\n",
+        run_set,
+    };
+    return subcommand_main(&subcommand, NULL, argc, argv);
+}
+
+int command_reload(int argc, char **argv)
+{
+    static const struct option_spec options[] = {
+        {"policy", "FILE", option_text, offsetof(struct reload_options, policy), NULL,
+         "switch the marker to this file, which its user must be able to read"},
+        {0},
+    };
+    static const struct subcommand subcommand = {
+        "Usage: ppvctl reload [DAEMON]... [OPTION]...\n"
+        "Make markers read their policy and subscribers again, and resource nodes their trace.\n"
+        "Flows keep their state. A bad policy is refused and the old one stays in force.\n"
+        "Without a DAEMON, reloads all.\n\n" DAEMON_HELP,
+        options,
+        "  ppvctl reload\n"
+        "  ppvctl reload download --policy /etc/ppv/night.yaml\n",
+        run_reload,
+    };
+    return subcommand_main(&subcommand, &(struct reload_options){0}, argc, argv);
+}

@@ -1,0 +1,26 @@
+/* The client's side of a daemon's control socket. */
+#ifndef PPV_CLIENT_H
+#define PPV_CLIENT_H
+
+#include <jansson.h>
+
+#include "common/text/error.h"
+
+#define CLIENT_TIMEOUT_NS (2 * NS_PER_S)
+
+/*
+ * Sends one request and waits for the reply, for at most `timeout_ns` in all. Returns the reply,
+ * which the caller releases, if it says "ok". Otherwise NULL, with the daemon's own words and
+ * exit status if it answered. The request stays the caller's.
+ */
+json_t *client_ask(const char *socket_path, const json_t *request, int64_t timeout_ns,
+                   struct error *error);
+
+/* The same for {"command": "status"}, within CLIENT_TIMEOUT_NS. */
+json_t *client_status(const char *socket_path, struct error *error);
+
+/* A member of a reply, or of NULL: NAN, or "", if it is absent, null or of another type. */
+double reply_number(const json_t *object, const char *key);
+const char *reply_text(const json_t *object, const char *key);
+
+#endif

@@ -1,0 +1,26 @@
+/* Runs the iptables programs, without a shell. */
+#ifndef PPV_IPTABLES_H
+#define PPV_IPTABLES_H
+
+#include "common/text/error.h"
+
+/* One of the four sets of rules that a kernel keeps. */
+struct iptables {
+    const char *program; /* "ip6tables-nft" */
+    bool ipv6;
+    bool legacy;
+};
+
+#define IPTABLES_COUNT 4
+extern const struct iptables all_iptables[IPTABLES_COUNT];
+
+/* Whether plain `iptables` is the legacy back end on this machine. */
+bool iptables_default_is_legacy(bool *legacy, struct error *error);
+
+/* The present rules as a string to free, or NULL. Loads no table that is not in use. */
+char *iptables_save(const struct iptables *iptables, struct error *error);
+
+/* Applies a script on top of the present rules, each table in one step. */
+bool iptables_restore(const struct iptables *iptables, const char *script, struct error *error);
+
+#endif

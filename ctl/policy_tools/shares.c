@@ -1,0 +1,198 @@
+/* ppvctl shares: the rates that a policy gives competing flows. */
+#include <jansson.h>
+#include <math.h>
+#include <string.h>
+
+#include "common/text/units.h"
+#include "ctl/cli/commands.h"
+#include "ctl/cli/subcommand.h"
+#include "ctl/policy_tools/policy_command.h"
+#include "ctl/policy_tools/shares_input.h"
+
+struct shares_options {
+    const char *policy;
+    const char *capacity;
+    struct shares_input links;
+    bool value_at;
+    bool json;
+};
+
+static bool option_link(const struct option_spec *spec, const char *text, void *field,
+                        struct error *error)
+{
+    (void)spec;
+    return shares_parse_link(field, text, error);
+}
+
+#define AT(field) offsetof(struct shares_options, field)
+
+static const struct option_spec option_table[] = {
+    {"policy", "FILE", option_text, AT(policy), NULL, "the policy"},
+    {"capacity", "RATE", option_text, AT(capacity), NULL, "the rate of the one bottleneck"},
+    {"link", "NAME=RATE", option_link, AT(links), NULL, "one of several bottlenecks; repeat it"},
+    {"value-at", NULL, option_flag, AT(value_at), NULL,
+     "take each @RATE as the flow's measured rate, and print only the total value"},
+    {"json", NULL, option_flag, AT(json), NULL, "print JSON"},
+    {0},
+};
+
+static double highest_ctv(const struct network *network)
+{
+    double ctv = 0;
+    for (size_t link = 0; link < network->link_count; link++)
+        ctv = fmax(ctv, network->links[link].ctv);
+    return ctv;
+}
+
+static void print_as_json(const struct shares_input *input)
+{
+    const struct network *network = &input->network;
+    json_t *flows = json_array(), *links = json_array();
+    for (size_t i = 0; i < network->flow_count; i++) {
+        const struct ideal_flow *flow = &network->flows[i];
+        json_array_append_new(
+            flows,
+            json_pack("{s:s, s:I, s:f, s:s?}", "class", input->class_names[i], "count",
+                      (json_int_t)flow->count, "rate_bps", flow->rate_bps, "bottleneck",
+                      flow->bottleneck == NO_LINK ? NULL : input->link_names[flow->bottleneck]));
+    }
+    for (size_t i = 0; i < network->link_count; i++) {
+        const struct ideal_link *link = &network->links[i];
+        json_array_append_new(links, json_pack("{s:s, s:f, s:f, s:f}", "name", input->link_names[i],
+                                               "capacity_bps", link->capacity_bps, "ctv", link->ctv,
+                                               "load_bps", link->load_bps));
+    }
+    print_json_document(json_pack("{s:f, s:o, s:o, s:f, s:f}", "ctv", highest_ctv(network), "flows",
+                                  flows, "links", links, "total_value",
+                                  calculus_total_value(network), "optimal_total_value",
+                                  calculus_optimal_value(network)));
+}
+
+static void print_flows(const struct shares_input *input)
+{
+    const struct network *network = &input->network;
+    int width = (int)strlen("class");
+    for (size_t i = 0; i < network->flow_count; i++)
+        width = MAX(width, count_characters(input->class_names[i]));
+    printf("%-*s %6s %14s %14s  %s\n", width, "class", "flows", "each", "together", "limited by");
+    for (size_t i = 0; i < network->flow_count; i++) {
+        const struct ideal_flow *flow = &network->flows[i];
+        const char *limit =
+            flow->bottleneck == NO_LINK ? "its demand" : input->link_names[flow->bottleneck];
+        printf("%s%*s %6.0f %14s %14s  %s\n", input->class_names[i],
+               width - count_characters(input->class_names[i]), "", flow->count,
+               format_rate(flow->rate_bps).text, format_rate(flow->count * flow->rate_bps).text,
+               flow->count > 0 ? limit : "-");
+    }
+}
+
+static void print_links(const struct shares_input *input)
+{
+    const struct network *network = &input->network;
+    int width = (int)strlen("bottleneck");
+    for (size_t i = 0; i < network->link_count; i++)
+        width = MAX(width, (int)strlen(input->link_names[i]));
+    printf("%-*s %14s %7s  %s\n", width, "bottleneck", "capacity", "load", "threshold (CTV)");
+    for (size_t i = 0; i < network->link_count; i++) {
+        const struct ideal_link *link = &network->links[i];
+        printf("%-*s %14s %6.1f%%  %.6g\n", width, input->link_names[i],
+               format_rate(link->capacity_bps).text, 100 * link->load_bps / link->capacity_bps,
+               link->ctv);
+    }
+}
+
+static void print_as_table(const struct shares_input *input)
+{
+    print_flows(input);
+    putchar('\n');
+    print_links(input);
+    if (input->network.link_count == 1)
+        return;
+    double total = calculus_total_value(&input->network);
+    double optimum = calculus_optimal_value(&input->network);
+    printf("\nTotal value: %.6g a second, %.2f%% of the optimum\n", total,
+           optimum > 0 ? 100 * total / optimum : 100);
+}
+
+static bool report_shares(struct shares_input *input, bool json, struct error *error)
+{
+    if (!calculus_solve(&input->network))
+        return error_failure(error, "the links' thresholds do not settle with these costs");
+    if (json)
+        print_as_json(input);
+    else
+        print_as_table(input);
+    return true;
+}
+
+static bool report_value(struct network *network, char *const *words, bool json,
+                         struct error *error)
+{
+    for (size_t i = 0; i < network->flow_count; i++) {
+        network->flows[i].rate_bps = network->flows[i].demand_bps;
+        if (isinf(network->flows[i].rate_bps))
+            return error_usage(
+                error, "%.80s: --value-at needs each flow's rate, as in gold=2@3mbit", words[i]);
+    }
+    if (json)
+        print_json_document(json_pack("{s:f}", "total_value", calculus_total_value(network)));
+    else
+        printf("Total value: %.6g a second\n", calculus_total_value(network));
+    return true;
+}
+
+static bool complete_links(const struct shares_options *options, struct shares_input *input,
+                           struct error *error)
+{
+    if (options->capacity && input->network.link_count > 0)
+        return error_usage(
+            error,
+            "--capacity is for a single bottleneck; give each of several as --link NAME=RATE");
+    if (options->capacity)
+        return shares_add_link(input, "link", options->capacity, error) ||
+               error_prefix(error, "--capacity");
+    return input->network.link_count > 0 || options->value_at ||
+           error_usage(error, "the link's rate is missing; add it like --capacity 10mbit");
+}
+
+static bool run_shares(const void *context, struct operands operands, struct error *error)
+{
+    const struct shares_options *options = context;
+    struct shares_input input = options->links;
+    if (!complete_links(options, &input, error))
+        return false;
+    if (operands.count == 0)
+        return error_usage(error, "the flows are missing; name them like gold=2 silver=3@5mbit");
+    struct policy *policy = load_policy_option(options->policy, error);
+    bool ok = policy != NULL;
+    for (size_t i = 0; ok && i < operands.count; i++)
+        ok = shares_parse_flow(&input, policy, operands.words[i], error);
+    if (ok && options->value_at)
+        ok = report_value(&input.network, operands.words, options->json, error);
+    else if (ok)
+        ok = report_shares(&input, options->json, error);
+    shares_input_free(&input);
+    policy_destroy(policy);
+    return ok;
+}
+
+int command_shares(int argc, char **argv)
+{
+    static const struct subcommand shares = {
+        .usage = "Usage: ppvctl shares --policy FILE --capacity RATE FLOWS...\n"
+                 "       ppvctl shares --policy FILE --link NAME=RATE... FLOWS...\n"
+                 "Compute the rates that a policy gives competing flows.\n\n"
+                 "FLOWS is CLASS=COUNT, and then, each if needed:\n"
+                 "  @RATE                     the most that one of these flows sends\n"
+                 "  /COST                     how many times the usual link time its bits take\n"
+                 "  :LINK[/COST],...          its route, with several links\n",
+        .options = option_table,
+        .examples =
+            "  ppvctl shares --policy policy.yaml --capacity 10mbit gold=2 background=3@5mbit\n"
+            "  ppvctl shares --policy radio.yaml --capacity 2mbit terminal=1 terminal=1/2\n"
+            "  ppvctl shares --policy policy.yaml --link a=10mbit --link b=5mbit \\\n"
+            "      gold=1:a,b silver=2:a silver=2@3mbit:b/2\n",
+        .run = run_shares,
+    };
+    return subcommand_main(&shares, &(struct shares_options){0}, argc, argv);
+}

@@ -1,0 +1,204 @@
+#include "ctl/watch/prometheus.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "ctl/client/client.h"
+
+/* Prometheus counts in seconds and bytes. */
+#define FROM_MS   1e-3
+#define FROM_BITS 0.125
+
+struct metric;
+typedef void sample_writer(const struct metric *metric, const struct daemon_contact *daemon,
+                           FILE *output);
+
+struct metric {
+    const char *name; /* one that ends in _total is a counter */
+    sample_writer *write;
+    const char *field; /* of the status */
+    const char *help;
+    double scale;       /* 0 is 1 */
+    const char *label;  /* for a field that is an object: what its keys are */
+    const char *member; /* and, if its values are objects too, which number of theirs */
+};
+
+static void write_label(const char *name, const char *value, FILE *output)
+{
+    fprintf(output, "%s=\"", name);
+    char *safe = xstrdup(value);
+    make_printable(safe);
+    for (size_t i = 0; value[i]; i++) {
+        if (value[i] == '\n' || value[i] == '"' || value[i] == '\\')
+            fputc('\\', output);
+        fputc(value[i] == '\n' ? 'n' : safe[i], output);
+    }
+    free(safe);
+    fputc('"', output);
+}
+
+static void begin_sample(const char *name, const char *suffix, const struct daemon_contact *daemon,
+                         FILE *output)
+{
+    fprintf(output, "%s%s{", name, suffix);
+    write_label("daemon", daemon->name, output);
+}
+
+static void add_label(const char *name, const char *value, FILE *output)
+{
+    fputc(',', output);
+    write_label(name, value, output);
+}
+
+static void end_sample(double value, FILE *output)
+{
+    fprintf(output, "} %.15g\n", value);
+}
+
+static void write_up(const struct metric *metric, const struct daemon_contact *daemon, FILE *output)
+{
+    begin_sample(metric->name, "", daemon, output);
+    end_sample(daemon->status != NULL, output);
+}
+
+static void write_info(const struct metric *metric, const struct daemon_contact *daemon,
+                       FILE *output)
+{
+    static const char *const labels[] = {"program", "carrier", "algorithm", "mode"};
+    if (!daemon->status)
+        return;
+    begin_sample(metric->name, "", daemon, output);
+    for (size_t i = 0; i < COUNT_OF(labels); i++) {
+        if (*reply_text(daemon->status, labels[i]))
+            add_label(labels[i], reply_text(daemon->status, labels[i]), output);
+    }
+    end_sample(1, output);
+}
+
+static void write_plain(const struct metric *metric, const struct daemon_contact *daemon,
+                        FILE *output)
+{
+    double value = reply_number(daemon->status, metric->field);
+    if (isnan(value))
+        return;
+    begin_sample(metric->name, "", daemon, output);
+    end_sample(metric->scale > 0 ? value * metric->scale : value, output);
+}
+
+static void write_each(const struct metric *metric, const struct daemon_contact *daemon,
+                       FILE *output)
+{
+    const char *key = NULL;
+    json_t *item = NULL;
+    json_object_foreach(json_object_get(daemon->status, metric->field), key, item) {
+        begin_sample(metric->name, "", daemon, output);
+        add_label(metric->label, key, output);
+        end_sample(json_number_value(metric->member ? json_object_get(item, metric->member) : item),
+                   output);
+    }
+}
+
+/* A bin of the daemon's, at most 1.6% wide, counts under the first bound that holds all of it. */
+static double packets_within(const json_t *bins, double bound_ms)
+{
+    double packets = 0;
+    for (size_t i = 0; i < json_array_size(bins); i++) {
+        const json_t *bin = json_array_get(bins, i);
+        if (json_number_value(json_array_get(bin, 0)) <= bound_ms)
+            packets += json_number_value(json_array_get(bin, 1));
+    }
+    return packets;
+}
+
+static void write_histogram(const struct metric *metric, const struct daemon_contact *daemon,
+                            FILE *output)
+{
+    static const double bounds_ms[] = {0.5, 1, 2, 5, 10, 15, 20, 30, 50, 100, 200, 500, 1000};
+    const json_t *delay = json_object_get(daemon->status, metric->field);
+    double count = reply_number(delay, "count");
+    if (isnan(count))
+        return;
+    for (size_t i = 0; i < COUNT_OF(bounds_ms); i++) {
+        begin_sample(metric->name, "_bucket", daemon, output);
+        fprintf(output, ",le=\"%g\"", bounds_ms[i] * FROM_MS);
+        end_sample(packets_within(json_object_get(delay, "histogram"), bounds_ms[i]), output);
+    }
+    begin_sample(metric->name, "_bucket", daemon, output);
+    add_label("le", "+Inf", output);
+    end_sample(count, output);
+    begin_sample(metric->name, "_sum", daemon, output);
+    end_sample(count > 0 ? reply_number(delay, "mean") * count * FROM_MS : 0, output);
+    begin_sample(metric->name, "_count", daemon, output);
+    end_sample(count, output);
+}
+
+static const struct metric metrics[] = {
+    {"ppv_up", write_up, NULL, "Whether the daemon answered."},
+    {"ppv_info", write_info, NULL, "What the daemon runs."},
+    {"ppv_uptime_seconds", write_plain, "time_s", "Time since the daemon started."},
+    {"ppv_packets_in_total", write_plain, "packets_in", "Packets that reached the daemon."},
+    {"ppv_packets_out_total", write_plain, "packets_out", "Packets that it let through."},
+    {"ppv_bytes_in_total", write_plain, "bytes_in", "IP bytes that reached the daemon."},
+    {"ppv_bytes_out_total", write_plain, "bytes_out", "IP bytes that it let through."},
+    {"ppv_packets_dropped_total", write_each, "drops", "Packets dropped after they reached it.",
+     .label = "cause"},
+    {"ppv_kernel_drops_total", write_each, "kernel_drops",
+     "Packets that the kernel dropped on their way to the daemon.", .label = "cause"},
+    {"ppv_packets_unparsed_total", write_plain, "packets_unparsed",
+     "Packets without a sound IP header."},
+    {"ppv_packets_held", write_plain, "packets_held", "Packets that await their verdict."},
+
+    {"ppv_link_rate_bytes_per_second", write_plain, "rate_bps", "The link's rate.", FROM_BITS},
+    {"ppv_target_delay_seconds", write_plain, "target_ms", "The queue delay aimed at.", FROM_MS},
+    {"ppv_queue_delay_seconds", write_histogram, "queue_delay_ms",
+     "Time from a packet's arrival to the start of its transmission."},
+    {"ppv_backlog_packets", write_plain, "backlog_packets", "Packets in the queue."},
+    {"ppv_backlog_bytes", write_plain, "backlog_bytes", "IP bytes in the queue."},
+    {"ppv_drop_probability", write_plain, "probability", "The controller's probability."},
+    {"ppv_congestion_threshold_value", write_plain, "ctv",
+     "The Packet Value below which packets are dropped; 0 is none."},
+    {"ppv_congestion_threshold_value_smoothed", write_plain, "ctv_smoothed",
+     "The Congestion Threshold Value, smoothed."},
+    {"ppv_ecn_marks_total", write_plain, "ecn_marks", "Packets marked Congestion Experienced."},
+    {"ppv_late_packets_total", write_plain, "late_packets", "Packets that left over 1 ms late."},
+    {"ppv_stalled_seconds_total", write_plain, "stalled_ms",
+     "Link time lost while the daemon did not run.", FROM_MS},
+
+    {"ppv_flows", write_plain, "flows", "Flows in the marker's table."},
+    {"ppv_flows_created_total", write_plain, "flows_created", "Flows that entered the table."},
+    {"ppv_flows_expired_total", write_plain, "flows_expired", "Flows that left it when idle."},
+    {"ppv_packets_table_full_total", write_plain, "packets_table_full",
+     "Packets whose flow found no room in the table."},
+    {"ppv_flows_admitted_total", write_plain, "flows_admitted",
+     "Admissions of flows that have a minimum rate."},
+    {"ppv_flows_refused_total", write_plain, "flows_refused", "Flows refused at their first try."},
+    {"ppv_flows_preempted_total", write_plain, "flows_preempted", "Admitted flows cut off."},
+    {"ppv_flows_moved_total", write_plain, "flows_moved", "Moves of a flow to another path."},
+    {"ppv_feedback_messages_total", write_each, "feedback", "Messages from nodes, by outcome.",
+     .label = "outcome"},
+    {"ppv_reloads_total", write_plain, "reloads", "Policies loaded after the first."},
+    {"ppv_class_packets_total", write_each, "classes", "Packets offered, by class.",
+     .label = "class", .member = "packets"},
+    {"ppv_class_bytes_total", write_each, "classes", "IP bytes offered, by class.",
+     .label = "class", .member = "bytes"},
+    {"ppv_class_flows", write_each, "classes", "Flows in the table, by class.", .label = "class",
+     .member = "flows"},
+};
+
+static const char *type_of(const struct metric *metric)
+{
+    if (metric->write == write_histogram)
+        return "histogram";
+    return strcmp(strrchr(metric->name, '_'), "_total") == 0 ? "counter" : "gauge";
+}
+
+void prometheus_write(const struct daemon_list *daemons, FILE *output)
+{
+    for (const struct metric *metric = metrics; metric < metrics + COUNT_OF(metrics); metric++) {
+        fprintf(output, "# HELP %s %s\n", metric->name, metric->help);
+        fprintf(output, "# TYPE %s %s\n", metric->name, type_of(metric));
+        for (size_t i = 0; i < daemons->count; i++)
+            metric->write(metric, &daemons->items[i], output);
+    }
+}

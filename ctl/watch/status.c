@@ -1,0 +1,80 @@
+/* ppvctl status: what the daemons are doing. */
+#include "ctl/cli/commands.h"
+#include "ctl/cli/subcommand.h"
+#include "ctl/watch/status_view.h"
+
+struct status_options {
+    bool json;
+};
+
+static void print_tables(const struct daemon_list *daemons)
+{
+    const char *gap = "";
+    for (size_t d = 0; d < daemons->count; d++) {
+        const struct daemon_contact *daemon = &daemons->items[d];
+        if (!daemon->status)
+            continue;
+        fputs(gap, stdout);
+        gap = "\n";
+        view_status(daemon, stdout);
+        fflush(stdout);
+
+        json_t *warnings = status_warnings(daemon->status);
+        for (size_t i = 0; i < json_array_size(warnings); i++)
+            notice("warning: %s: %s", daemon->name, json_string_value(json_array_get(warnings, i)));
+        json_decref(warnings);
+    }
+}
+
+static void print_json(const struct daemon_list *daemons)
+{
+    json_t *entries = json_array();
+    for (size_t d = 0; d < daemons->count; d++) {
+        const struct daemon_contact *daemon = &daemons->items[d];
+        json_t *entry = json_pack("{ss sb so}", "name", daemon->name, "ok", daemon->status != NULL,
+                                  "warnings", status_warnings(daemon->status));
+        if (daemon->status)
+            json_object_update_missing(entry, daemon->status);
+        else
+            json_object_set_new(entry, "error", json_string(daemon->failure.text));
+        json_array_append_new(entries, entry);
+    }
+    json_t *document = json_pack("{si so}", "version", 1, "daemons", entries);
+    json_dumpf(document, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
+    putchar('\n');
+    json_decref(document);
+}
+
+static bool run_status(const void *given, struct operands operands, struct error *error)
+{
+    const struct status_options *options = given;
+    struct daemon_list daemons = {0};
+    bool ok = daemons_require(operands.words, operands.count, &daemons, error);
+    if (ok) {
+        daemons_ask_status(&daemons);
+        (options->json ? print_json : print_tables)(&daemons);
+        ok = daemons_all_answered(&daemons, error);
+    }
+    daemons_free(&daemons);
+    return ok;
+}
+
+int command_status(int argc, char **argv)
+{
+    static const struct option_spec options[] = {
+        {"json", NULL, option_flag, offsetof(struct status_options, json), NULL,
+         "print every field, as JSON"},
+        {0},
+    };
+    static const struct subcommand subcommand = {
+        "Usage: ppvctl status [DAEMON]... [OPTION]...\n"
+        "Show the daemons' packet counts since they started, and their rates and delay in the\n"
+        "latest interval. Fails if one does not answer. Without a DAEMON, shows "
+        "all.\n\n" DAEMON_HELP,
+        options,
+        "  ppvctl status\n"
+        "  ppvctl status upload.resnode --json\n",
+        run_status,
+    };
+    return subcommand_main(&subcommand, &(struct status_options){0}, argc, argv);
+}

@@ -1,0 +1,61 @@
+/* The flows that the marker knows: a hash table of bounded size that forgets the idle ones. */
+#ifndef PPV_FLOW_TABLE_H
+#define PPV_FLOW_TABLE_H
+
+#include "marker/flows/keyed_hash.h"
+#include "policy/policy.h"
+
+/* With admission control. */
+enum standing {
+    FLOW_NEW,
+    FLOW_ADMITTED,
+    FLOW_REFUSED, /* or pre-empted */
+};
+
+struct flow {
+    struct flow_key key;
+    uint32_t next_in_bucket, older, newer; /* the table's own */
+    uint16_t class_index;
+    uint8_t standing;
+    uint8_t path; /* from 1; 0 if it has none */
+    int64_t created_ns, last_ns;
+    uint64_t bytes;
+    uint32_t bytes_this_second, bytes_last_second;
+    uint32_t decided_ms; /* when it got its standing; wraps */
+    float cap_debt_ns;   /* how long after `last_ns` its rate cap's bucket is full again */
+    /* The marking algorithm's state, zeroed for a new flow. */
+    _Alignas(double) unsigned char state[];
+};
+
+struct flow_table;
+
+/* Memory is reserved for `max_flows`, but the system provides it only as flows use it. */
+struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
+                                     const struct hash_key *key);
+void flow_table_destroy(struct flow_table *table);
+/* Gives every flow room for this much state, keeping what it has. */
+void flow_table_grow_state(struct flow_table *table, size_t state_bytes);
+
+size_t flow_table_count(const struct flow_table *table);
+
+/* Finds the flow, or else adds it and sets `*is_new`. NULL if the table is full. */
+struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key, int64_t now_ns,
+                            bool *is_new);
+void flow_table_remove(struct flow_table *table, struct flow *flow);
+
+/* Flows in order of their last packet, to within a second. NULL at the end. */
+struct flow *flow_table_oldest(const struct flow_table *table);
+struct flow *flow_table_newest(const struct flow_table *table);
+struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow);
+
+void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns);
+/* What the flow offered in the last whole second. */
+double flow_rate_bps(const struct flow *flow, int64_t now_ns);
+
+/* True if the flow was there for all of that second. */
+static inline bool flow_rate_is_known(const struct flow *flow, int64_t now_ns)
+{
+    return now_ns / NS_PER_S - flow->created_ns / NS_PER_S >= 2;
+}
+
+#endif

@@ -1,0 +1,15 @@
+/* The answer to the `flows` command. */
+#ifndef PPV_TOP_FLOWS_H
+#define PPV_TOP_FLOWS_H
+
+#include <jansson.h>
+
+#include "marker/flows/flow_table.h"
+
+#define MAX_TOP_FLOWS 1000
+
+/* An array of at most `limit` flows, the fastest first. */
+json_t *top_flows(const struct flow_table *table, const struct policy *policy, size_t limit,
+                  int64_t now_ns);
+
+#endif

@@ -1,0 +1,64 @@
+/*
+ * A marking algorithm turns a flow's class and its recent packets into the next packet's code.
+ * To add one, write one file in algorithms/ and one row in algorithm.c.
+ */
+#ifndef PPV_ALGORITHM_H
+#define PPV_ALGORITHM_H
+
+#include "common/base/random.h"
+#include "common/packet/carrier.h"
+#include "common/text/choice.h"
+#include "policy/policy.h"
+
+#define PAPER_AVERAGING_DELAY_NS (40 * NS_PER_MS)
+
+/* The marker's options that an algorithm may depend on. */
+struct algorithm_setup {
+    struct carrier carrier;
+    int64_t averaging_delay_ns;
+    const void *params; /* the algorithm's own */
+};
+
+/* One packet to be marked. */
+struct marking {
+    const struct algorithm_setup *setup;
+    struct random *random;
+    const struct policy_class *class;
+    const void *prepared; /* for that class */
+
+    const struct packet *packet;
+    int64_t age_ns; /* of the flow: the only clock an algorithm needs */
+    uint32_t length;
+    uint16_t code_in; /* what the packet's field held */
+    bool is_ack;      /* of the flow's reverse direction; see `takes_acks` */
+    bool important;   /* of the flow's base layer */
+
+    void *state;
+    void *base_state; /* a second one, for the base layer; NULL if the class has none */
+
+    bool saturated; /* for the algorithm to set: the carrier could not hold what was due */
+};
+
+struct algorithm {
+    const char *name;
+    const char *summary;
+    const struct option_spec *options; /* may be NULL */
+    size_t params_size;
+    int64_t averaging_delay_ns; /* its default; 0 for the paper's */
+
+    /* Of one flow's state. That starts as zeros, and outlives a change of class or of policy. */
+    size_t (*state_bytes)(const struct algorithm_setup *setup);
+    /* Optional: what it works out once for each class, in one block to be freed. */
+    void *(*prepare)(const struct algorithm_setup *setup, const struct policy_class *class);
+    /* Optional: if true, a bare TCP acknowledgement belongs to the flow that it acknowledges. */
+    bool (*takes_acks)(const struct algorithm_setup *setup);
+
+    uint16_t (*mark)(struct marking *marking);
+};
+
+extern const struct algorithm *const algorithms[]; /* ends with NULL */
+extern const struct choice algorithm_choice;
+
+const struct algorithm *algorithm_find(const char *name, struct error *error);
+
+#endif

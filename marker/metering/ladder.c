@@ -1,0 +1,104 @@
+#include "marker/metering/ladder.h"
+
+/* Most buckets ahead of the chosen one are passed over this many at a time. */
+#define BLOCK (4 * PHASES)
+
+struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step)
+{
+    unsigned slots = CODE_COUNT / code_step;
+    struct ladder *ladder = xcalloc(1, sizeof *ladder + slots * sizeof(struct rung));
+    ladder->code_step = code_step;
+    double previous_bps = 0;
+    for (unsigned slot = slots; slot-- > 0;) {
+        /* A value that sits exactly on a step has that step's code, whatever the rounding. */
+        double rate_bps = tvf_rate_at(tvf, code_to_value(slot * code_step - 1e-6));
+        if (rate_bps > previous_bps * (1 + 1e-6)) {
+            ladder->rungs[ladder->count++] = (struct rung){rate_bps, slot};
+            ladder->ns_per_byte[slot] = 8e9 / rate_bps;
+            previous_bps = rate_bps;
+        }
+    }
+    for (unsigned k = (unsigned)ladder->count; k-- > 0;) {
+        struct rung *rung = &ladder->rungs[k];
+        rung->last = k + 1 < ladder->count && rung[1].slot + 1 == rung->slot ? rung[1].last : k;
+    }
+    return ladder;
+}
+
+static double empty_at(const struct marking *marking)
+{
+    return (double)(marking->age_ns + marking->setup->averaging_delay_ns);
+}
+
+/* Of a block of slots, over which the limits repeat. */
+static bool all_later(const double *full_ns, const double limit_ns[PHASES])
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < PHASES; i++) {
+        const double *at = full_ns + i;
+        if (MIN(MIN(at[0], at[4]), MIN(at[8], at[12])) <= limit_ns[i])
+            return false;
+    }
+    return true;
+}
+
+size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns)
+{
+    const struct ladder *ladder = marking->prepared;
+    const double *full_ns = ladder_own_state(marking);
+    double empty_ns = empty_at(marking);
+    double limits_ns[2 * PHASES]; /* by phase, and once more, as a block may begin with any */
+    for (size_t i = 0; i < COUNT_OF(limits_ns); i++)
+        limits_ns[i] = other_ns;
+    limits_ns[phase] = limits_ns[PHASES + phase] = empty_ns;
+    for (size_t k = 0; k < ladder->count; k++) {
+        size_t slot = ladder->rungs[k].slot, last = ladder->rungs[k].last;
+        const double *limit_ns = &limits_ns[(slot + 1) % PHASES];
+        for (; k + BLOCK <= last && all_later(&full_ns[slot + 1 - BLOCK], limit_ns); k += BLOCK)
+            slot -= BLOCK;
+        for (; k < last; k++, slot--) {
+            if (full_ns[slot] <= limits_ns[slot % PHASES])
+                return k;
+        }
+        if (full_ns[slot] <= empty_ns)
+            return k;
+    }
+    return ladder->count;
+}
+
+size_t ladder_first_with_tokens(const struct marking *marking)
+{
+    return ladder_first_in_phase(marking, 0, empty_at(marking));
+}
+
+/* An unused slot that was full is full still. */
+static void charge(const struct marking *marking, double *restrict full_ns, size_t first)
+{
+    const struct ladder *ladder = marking->prepared;
+    double now_ns = (double)marking->age_ns;
+    double bytes = marking->length;
+    size_t end = ladder->rungs[first].slot + 1;
+#pragma GCC unroll 4
+    for (size_t slot = ladder->rungs[ladder->count - 1].slot; slot < end; slot++)
+        full_ns[slot] = MAX(full_ns[slot], now_ns) + bytes * ladder->ns_per_byte[slot];
+}
+
+uint16_t ladder_take(const struct marking *marking, size_t k)
+{
+    const struct ladder *ladder = marking->prepared;
+    if (k == ladder->count)
+        return 0;
+    charge(marking, marking->state, k);
+    if (marking->important)
+        charge(marking, marking->base_state, k);
+
+    unsigned lowest = ladder->rungs[k].slot * ladder->code_step;
+    if (marking->setup->carrier.code_step >= ladder->code_step)
+        return (uint16_t)lowest;
+
+    double from_bps = k > 0 ? ladder->rungs[k - 1].rate_bps : 0;
+    double rate_bps =
+        from_bps + random_unit(marking->random) * (ladder->rungs[k].rate_bps - from_bps);
+    unsigned code = value_to_code(tvf_value_at(&marking->class->tvf, rate_bps));
+    return (uint16_t)MIN(MAX(code, lowest), lowest + ladder->code_step - 1);
+}

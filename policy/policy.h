@@ -1,0 +1,77 @@
+/* A policy: classes, and the rules that say which class and which flow a packet belongs to. */
+#ifndef PPV_POLICY_H
+#define PPV_POLICY_H
+
+#include "common/packet/packet.h"
+#include "common/text/error.h"
+#include "policy/tvf.h"
+
+#define MAX_POLICY_BYTES 1000000
+
+struct match;
+struct name_index;
+struct rule_set;
+
+struct policy_class {
+    char *name;
+    struct tvf tvf;          /* from `tvf`, or from `weight` and `guarantee` */
+    double guarantee_bps;    /* 0 if none */
+    double tickets_per_s;    /* for Probabilistic Packet Scheduling; 0 if none */
+    double min_rate_bps;     /* what a new flow needs to be admitted; 0 admits all */
+    bool preempt;            /* admitted flows may be cut off when they no longer get that rate */
+    uint8_t delay_class;     /* 0 to LAST_DELAY_CLASS */
+    struct match *important; /* the flow's base layer; NULL if it has none */
+};
+
+struct policy {
+    struct policy_class *classes;
+    size_t class_count;
+    struct name_index *class_names;
+    struct rule_set *rules;
+    char **warnings; /* "file:line: warning: cause" */
+    size_t warning_count;
+};
+
+/* Names one flow. It has no padding and unused fields are zero, so its bytes can be hashed. */
+struct flow_key {
+    struct address src, dst;
+    /* Stands for the rule's match and `per`, or the subscriber's name, but not for a class or a
+     * position in the file: a flow keeps its key when the policy around it is edited. */
+    uint64_t origin;
+    uint32_t mark;
+    uint16_t sport, dport;
+    uint8_t proto;
+    uint8_t per; /* which of the fields above are in use */
+    uint8_t reserved[6];
+};
+
+struct classification {
+    struct flow_key key;
+    size_t class_index;
+    double cap_bps; /* a subscriber's; 0 if none */
+    bool important;
+};
+
+struct flow_text {
+    char text[256];
+};
+
+/* Both return NULL with "file:line: cause". `path` also says where a subscriber table is. */
+struct policy *policy_load(const char *path, struct error *error);
+struct policy *policy_parse(const char *path, const uint8_t *bytes, size_t size,
+                            struct error *error);
+void policy_destroy(struct policy *policy);
+
+/* Every packet gets a class. Allocates nothing. */
+void policy_classify(const struct policy *policy, const struct packet_fields *fields,
+                     struct classification *result);
+
+/* Finds a class in any letter case; the error suggests the nearest. */
+bool policy_find_class(const struct policy *policy, const char *name, size_t *class_index,
+                       struct error *error);
+
+/* "src=192.0.2.1 dport=5001", "to NAME" or "from NAME" for a subscriber, "rule at line 12" or
+ * "default". */
+struct flow_text policy_describe_flow(const struct policy *policy, const struct flow_key *key);
+
+#endif

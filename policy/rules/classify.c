@@ -1,0 +1,103 @@
+/* From a packet to its class and flow, and from a flow back to words. */
+#include <assert.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "policy/rules/rules.h"
+
+static_assert(sizeof(struct flow_key) == 56, "a flow key has no padding");
+
+const struct rule *rules_find(const struct rule_set *rules, const struct packet_fields *fields,
+                              const struct subscriber **subscriber)
+{
+    *subscriber = NULL;
+    for (const struct rule *rule = rules->items;; rule++) {
+        if (match_first_miss(&rule->match, fields) != FIELD_COUNT)
+            continue;
+        if (!(rule->per & PER_SUBSCRIBER))
+            return rule;
+        *subscriber = subscribers_find(
+            rules->subscribers, rule->per == PER_SUBSCRIBER_SRC ? &fields->src : &fields->dst);
+        if (*subscriber)
+            return rule;
+    }
+}
+
+static void fill_key(struct flow_key *key, const struct packet_fields *fields)
+{
+    if (key->per & 1 << FIELD_SRC)
+        key->src = fields->src;
+    if (key->per & 1 << FIELD_DST)
+        key->dst = fields->dst;
+    if (key->per & 1 << FIELD_PROTO)
+        key->proto = fields->proto;
+    if (key->per & 1 << FIELD_SPORT && fields->has_ports)
+        key->sport = fields->sport;
+    if (key->per & 1 << FIELD_DPORT && fields->has_ports)
+        key->dport = fields->dport;
+    if (key->per & 1 << FIELD_MARK)
+        key->mark = fields->mark;
+}
+
+void policy_classify(const struct policy *policy, const struct packet_fields *fields,
+                     struct classification *result)
+{
+    const struct subscriber *subscriber = NULL;
+    const struct rule *rule = rules_find(policy->rules, fields, &subscriber);
+    *result = (struct classification){
+        .key = {.origin = subscriber ? subscriber->fingerprint : rule->origin, .per = rule->per},
+        .class_index = subscriber ? subscriber->class_index : rule->class_index,
+        .cap_bps = subscriber ? subscriber->cap_bps : 0,
+    };
+    fill_key(&result->key, fields);
+    const struct match *important = policy->classes[result->class_index].important;
+    result->important = important && match_first_miss(important, fields) == FIELD_COUNT;
+}
+
+static struct flow_text describe_fields(const struct flow_key *key)
+{
+    struct packet_fields fields = {.src = key->src,
+                                   .dst = key->dst,
+                                   .mark = key->mark,
+                                   .sport = key->sport,
+                                   .dport = key->dport,
+                                   .proto = key->proto,
+                                   .has_ports = true};
+    struct flow_text result = {""};
+    for (enum field field = 0; field <= FIELD_MARK; field++) {
+        size_t used = strlen(result.text);
+        if (key->per & 1 << field)
+            snprintf(result.text + used, sizeof result.text - used, "%s%s=%s", used ? " " : "",
+                     field_names[field], field_format(field, &fields).text);
+    }
+    return result;
+}
+
+static struct flow_text describe_subscriber(const struct subscribers *table,
+                                            const struct flow_key *key)
+{
+    const struct subscriber *subscriber = table ? subscribers_find_name(table, key->origin) : NULL;
+    struct flow_text result;
+    snprintf(result.text, sizeof result.text, "%s %s",
+             key->per == PER_SUBSCRIBER_SRC ? "from" : "to",
+             subscriber ? subscriber->name : "a former subscriber");
+    return result;
+}
+
+struct flow_text policy_describe_flow(const struct policy *policy, const struct flow_key *key)
+{
+    const struct rule_set *rules = policy->rules;
+    if (key->per & PER_SUBSCRIBER)
+        return describe_subscriber(rules->subscribers, key);
+    if (key->per)
+        return describe_fields(key);
+    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
+        if (rule->origin != key->origin)
+            continue;
+        struct flow_text result = {"default"};
+        if (!rule->is_default)
+            snprintf(result.text, sizeof result.text, "rule at line %zu", rule->line);
+        return result;
+    }
+    return (struct flow_text){"a former rule"};
+}

@@ -1,0 +1,115 @@
+#include "policy/rules/fields.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <netinet/in.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/packet/prefix.h"
+#include "common/text/units.h"
+
+#define MAX_WORDS 32
+
+struct word {
+    const char *name;
+    uint8_t number;
+};
+
+const char *const field_names[FIELD_COUNT] = {FIELD_NAMES};
+
+/* Not /etc/protocols: a policy means the same on every machine. */
+static const struct word protocols[MAX_WORDS] = {
+    {"icmp", 1},   {"igmp", 2},  {"ipip", 4},   {"tcp", 6},    {"udp", 17},    {"dccp", 33},
+    {"ipv6", 41},  {"gre", 47},  {"esp", 50},   {"ah", 51},    {"icmpv6", 58}, {"ipv6-icmp", 58},
+    {"icmp6", 58}, {"ospf", 89}, {"vrrp", 112}, {"l2tp", 115}, {"sctp", 132},  {"udplite", 136},
+};
+
+/* RFC 2474, 2597, 3246, 5865 and 8622. */
+static const struct word code_points[MAX_WORDS] = {
+    {"CS0", 0},   {"CS1", 8},   {"CS2", 16},  {"CS3", 24},  {"CS4", 32},  {"CS5", 40},
+    {"CS6", 48},  {"CS7", 56},  {"AF11", 10}, {"AF12", 12}, {"AF13", 14}, {"AF21", 18},
+    {"AF22", 20}, {"AF23", 22}, {"AF31", 26}, {"AF32", 28}, {"AF33", 30}, {"AF41", 34},
+    {"AF42", 36}, {"AF43", 38}, {"EF", 46},   {"VA", 44},   {"LE", 1},    {"BE", 0},
+};
+
+uint32_t field_max(enum field field)
+{
+    static const uint32_t largest[FIELD_COUNT] = {
+        [FIELD_PROTO] = UINT8_MAX, [FIELD_SPORT] = UINT16_MAX, [FIELD_DPORT] = UINT16_MAX,
+        [FIELD_MARK] = UINT32_MAX, [FIELD_DSCP] = 63,
+    };
+    return largest[field];
+}
+
+static bool parse_word(const struct word *words, const char *what, const char *text,
+                       uint32_t *number, struct error *error)
+{
+    const char *names[MAX_WORDS];
+    size_t count = 0;
+    for (; words[count].name; count++) {
+        names[count] = words[count].name;
+        if (strcasecmp(text, names[count]) == 0) {
+            *number = words[count].number;
+            return true;
+        }
+    }
+    error_unknown(error, what, text, names, count);
+    return error_append(error, " (a number will do too)");
+}
+
+bool field_parse(enum field field, const char *text, uint32_t *number, struct error *error)
+{
+    if (field == FIELD_PROTO && isalpha((unsigned char)*text))
+        return parse_word(protocols, "protocol", text, number, error);
+    if (field == FIELD_DSCP && isalpha((unsigned char)*text))
+        return parse_word(code_points, "DSCP", text, number, error);
+    uint64_t count = 0;
+    if (!parse_count(text, &count, error) || count > field_max(field))
+        return error_usage(error, "%s '%.80s' is not a whole number from 0 to %" PRIu32,
+                           field_names[field], text, field_max(field));
+    *number = (uint32_t)count;
+    return true;
+}
+
+static struct field_text format_word(const struct word *words, unsigned number)
+{
+    struct field_text result;
+    while (words && words->name && words->number != number)
+        words++;
+    if (words && words->name)
+        snprintf(result.text, sizeof result.text, "%s", words->name);
+    else
+        snprintf(result.text, sizeof result.text, "%u", number);
+    return result;
+}
+
+struct field_text field_format(enum field field, const struct packet_fields *fields)
+{
+    struct field_text result = {"none"};
+    switch (field) {
+    case FIELD_SRC:
+    case FIELD_DST:
+        snprintf(result.text, sizeof result.text, "%s",
+                 format_address(field == FIELD_SRC ? &fields->src : &fields->dst).text);
+        return result;
+    case FIELD_PROTO:
+        return format_word(protocols, fields->proto);
+    case FIELD_SPORT:
+    case FIELD_DPORT:
+        return fields->has_ports
+                   ? format_word(NULL, field == FIELD_SPORT ? fields->sport : fields->dport)
+                   : result;
+    case FIELD_MARK:
+        snprintf(result.text, sizeof result.text, "%#" PRIx32, fields->mark);
+        return result;
+    default:
+        return format_word(code_points, fields->dscp);
+    }
+}
+
+bool protocol_has_ports(uint32_t proto)
+{
+    return proto == IPPROTO_TCP || proto == IPPROTO_UDP || proto == IPPROTO_UDPLITE ||
+           proto == IPPROTO_SCTP || proto == IPPROTO_DCCP;
+}

@@ -1,0 +1,88 @@
+#include "policy/rules/subscribers.h"
+
+#include <stdlib.h>
+
+#include "policy/rules/names.h"
+
+struct subscribers *subscribers_create(const char *path)
+{
+    struct subscribers *table = xcalloc(1, sizeof *table);
+    table->path = xstrdup(path);
+    table->by_prefix = prefix_table_create();
+    table->by_name = name_index_create();
+    return table;
+}
+
+void subscribers_destroy(struct subscribers *table)
+{
+    if (!table)
+        return;
+    for (size_t i = 0; i < table->count; i++)
+        free(table->items[i].name);
+    free(table->items);
+    prefix_table_destroy(table->by_prefix);
+    name_index_destroy(table->by_name);
+    free(table->path);
+    free(table);
+}
+
+static bool check_agreement(const struct subscriber *known, const struct subscriber *row,
+                            struct error *error)
+{
+    if (known->class_index == row->class_index && known->cap_bps == row->cap_bps)
+        return true;
+    return error_usage(
+        error, "'%s' is on line %u too, with another %s; a subscriber's rows must agree", row->name,
+        known->line, known->class_index == row->class_index ? "cap" : "class");
+}
+
+bool subscribers_add(struct subscribers *table, const struct subscriber *row, uint32_t *index,
+                     struct error *error)
+{
+    if (!name_check("subscriber", row->name, error))
+        return false;
+    uint64_t fingerprint = name_fingerprint(row->name);
+    *index = name_index_find(table->by_name, fingerprint);
+    if (*index != NAME_NOT_FOUND)
+        return check_agreement(&table->items[*index], row, error);
+    if (table->count == MAX_SUBSCRIBERS)
+        return error_usage(error, "there are more subscribers than the limit of %d",
+                           MAX_SUBSCRIBERS);
+
+    if (table->count == table->capacity) {
+        table->capacity = MAX(2 * table->capacity, 16);
+        table->items = xreallocarray(table->items, table->capacity, sizeof *table->items);
+    }
+    *index = (uint32_t)table->count++;
+    table->items[*index] = (struct subscriber){xstrdup(row->name), fingerprint, row->cap_bps,
+                                               row->class_index, row->line};
+    name_index_add(table->by_name, fingerprint, *index);
+    return true;
+}
+
+bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,
+                            struct error *error)
+{
+    if (++table->prefix_count > MAX_SUBSCRIBER_PREFIXES)
+        return error_usage(error, "there are more prefixes than the limit of %d",
+                           MAX_SUBSCRIBER_PREFIXES);
+    uint32_t owner = prefix_table_put(table->by_prefix, prefix, index);
+    return owner == PREFIX_NOT_FOUND ||
+           error_usage(error, "%s is given twice: it already belongs to '%s' of line %u",
+                       format_prefix(prefix).text, table->items[owner].name,
+                       table->items[owner].line);
+}
+
+const struct subscriber *subscribers_find(const struct subscribers *table,
+                                          const struct address *address)
+{
+    uint32_t index = prefix_table_find(table->by_prefix, address);
+    return index == PREFIX_NOT_FOUND ? NULL : &table->items[index];
+}
+
+const struct subscriber *subscribers_find_name(const struct subscribers *table,
+                                               uint64_t fingerprint)
+{
+    uint32_t index = name_index_find(table->by_name, fingerprint);
+    return index == NAME_NOT_FOUND ? NULL : &table->items[index];
+}

@@ -1,0 +1,43 @@
+/* The subscriber table: who owns an address, found at a cost that does not grow with the table. */
+#ifndef PPV_POLICY_SUBSCRIBERS_H
+#define PPV_POLICY_SUBSCRIBERS_H
+
+#include "common/packet/prefix.h"
+#include "policy/policy.h"
+
+#define MAX_TABLE_BYTES         128000000
+#define MAX_SUBSCRIBERS         1000000
+#define MAX_SUBSCRIBER_PREFIXES 4000000
+
+struct subscriber {
+    char *name;
+    uint64_t fingerprint; /* of the name */
+    double cap_bps;       /* 0 if none */
+    uint32_t class_index;
+    uint32_t line; /* of its first row */
+};
+
+struct subscribers {
+    char *path;
+    struct subscriber *items;
+    size_t count, capacity, prefix_count;
+    struct prefix_table *by_prefix;
+    struct name_index *by_name;
+};
+
+struct subscribers *subscribers_create(const char *path);
+void subscribers_destroy(struct subscribers *table);
+
+/* Enters a row's subscriber, or finds the same one from an earlier row. The name is copied. */
+bool subscribers_add(struct subscribers *table, const struct subscriber *row, uint32_t *index,
+                     struct error *error);
+bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,
+                            struct error *error);
+
+/* The owner of the longest prefix around the address. Both return NULL if there is none. */
+const struct subscriber *subscribers_find(const struct subscribers *table,
+                                          const struct address *address);
+const struct subscriber *subscribers_find_name(const struct subscribers *table,
+                                               uint64_t fingerprint);
+
+#endif

@@ -1,0 +1,43 @@
+/*
+ * A Throughput-Value Function, V(b) (PPV paper, III-B): of a flow's traffic, b bit/s get the value
+ * V(b) or more. Points are joined by straight lines on log-log axes, a repeated rate is a vertical
+ * step, V is flat below the first point and 0 beyond the last.
+ */
+#ifndef PPV_TVF_H
+#define PPV_TVF_H
+
+#include "common/base/base.h"
+
+/* The value of guaranteed traffic, and the most that a weighted share gets. */
+#define GUARANTEE_VALUE  3e8
+#define TOP_WEIGHT_VALUE 1e8
+
+struct tvf_point {
+    double rate_bps;
+    double value;
+};
+
+struct tvf {
+    struct tvf_point *points; /* rates never fall, values never rise */
+    size_t count;             /* at least 1; only a sole point can have the value 0 */
+};
+
+/*
+ * GUARANTEE_VALUE up to the guarantee g, then V(b) = weight * UNIT_WEIGHT_VALUE_BPS / (b - g), from
+ * TOP_WEIGHT_VALUE down to 1. Either argument may be 0. The caller frees `points`.
+ */
+struct tvf tvf_from_weight(double weight, double guarantee_bps);
+
+/* V(rate). On a vertical step, the value at its top. */
+double tvf_value_at(const struct tvf *tvf, double rate_bps);
+
+/* The highest rate whose value is at least `value` (> 0); 0 if there is none. */
+double tvf_rate_at(const struct tvf *tvf, double value);
+
+/* The same for a value above `value` (>= 0). The two differ where V is flat at `value`. */
+double tvf_rate_above(const struct tvf *tvf, double value);
+
+/* The value that `rate_bps` of this flow delivers each second: the integral of V up to it. */
+double tvf_integral(const struct tvf *tvf, double rate_bps);
+
+#endif

@@ -1,0 +1,151 @@
+/* The `rules` and the `default` of a policy. */
+#include <string.h>
+
+#include "common/base/random.h"
+#include "policy/yaml/load.h"
+
+#define PER_CONNECTION                                                                             \
+    (1 << FIELD_SRC | 1 << FIELD_DST | 1 << FIELD_PROTO | 1 << FIELD_SPORT | 1 << FIELD_DPORT)
+
+enum rule_key {
+    KEY_CLASS,
+    KEY_PER,
+    KEY_SUBSCRIBER,
+    KEY_FIRST_FIELD,
+    RULE_KEY_COUNT = KEY_FIRST_FIELD + FIELD_COUNT,
+    DEFAULT_KEY_COUNT = KEY_PER + 1,
+};
+
+static const char *const rule_keys[RULE_KEY_COUNT] = {"class", "per", "subscriber", FIELD_NAMES};
+
+static bool add_per(const char *text, void *context, struct error *error)
+{
+    /* In the order of enum field. */
+    static const char *const words[] = {"src",   "dst",  "proto",     "sport",
+                                        "dport", "mark", "connection"};
+    uint8_t *per = context;
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (strcasecmp(text, words[i]) == 0) {
+            *per |= i <= FIELD_MARK ? 1 << i : PER_CONNECTION;
+            return true;
+        }
+    }
+    if (strcasecmp(text, "subscriber") == 0)
+        return error_usage(error, "for a flow per subscriber, write 'subscriber: src' or "
+                                  "'subscriber: dst' in place of class and per");
+    return error_unknown(error, "field", text, words, COUNT_OF(words));
+}
+
+static bool read_subscriber(const struct policy *policy, struct rule *rule,
+                            const struct node *const *values, struct error *error)
+{
+    const struct node *side = values[KEY_SUBSCRIBER];
+    if (strcasecmp(side->text, "src") == 0)
+        rule->per = PER_SUBSCRIBER_SRC;
+    else if (strcasecmp(side->text, "dst") == 0)
+        rule->per = PER_SUBSCRIBER_DST;
+    else
+        return node_refuse(side, error, "subscriber is src or dst: the address to look up");
+    if (values[KEY_CLASS] || values[KEY_PER])
+        return node_refuse(side, error,
+                           "a subscriber is one flow, of the class in the table; remove '%s'",
+                           values[KEY_CLASS] ? "class" : "per");
+    return policy->rules->subscribers ||
+           node_refuse(side, error,
+                       "there is no table of subscribers; add 'subscribers: FILE.csv'");
+}
+
+static bool read_outcome(const struct policy *policy, struct rule *rule, const struct node *node,
+                         const struct node *const *values, struct error *error)
+{
+    const struct node *class = values[KEY_CLASS];
+    if (values[KEY_SUBSCRIBER])
+        return read_subscriber(policy, rule, values, error);
+    if (!class)
+        return node_refuse(node, error, "this names no class; add one, as in 'class: %s'",
+                           policy->classes[0].name);
+    return node_expect_scalar(class, "class", error) &&
+           (policy_find_class(policy, class->text, &rule->class_index, error) ||
+            node_blame(class, error)) &&
+           (!values[KEY_PER] ||
+            node_read_items(values[KEY_PER], "per", add_per, &rule->per, error));
+}
+
+static struct rule *add_rule(struct rule_set *rules, size_t line)
+{
+    struct rule *rule = &rules->items[rules->count++];
+    rule->line = line;
+    return rule;
+}
+
+static bool read_rule(struct policy *policy, const struct node *node, struct error *error)
+{
+    const struct node *values[RULE_KEY_COUNT];
+    struct rule *rule = add_rule(policy->rules, node->line);
+    return node_read_keys(node, "a rule", rule_keys, RULE_KEY_COUNT, values, error) &&
+           match_read(&rule->match, values + KEY_FIRST_FIELD, error) &&
+           read_outcome(policy, rule, node, values, error);
+}
+
+/* A table that no rule mentions is consulted after the rules, by destination and then by source. */
+static void imply_subscriber_rules(struct rule_set *rules)
+{
+    for (size_t i = 0; i < rules->count; i++) {
+        if (rules->items[i].per & PER_SUBSCRIBER)
+            return;
+    }
+    add_rule(rules, 0)->per = PER_SUBSCRIBER_DST;
+    add_rule(rules, 0)->per = PER_SUBSCRIBER_SRC;
+}
+
+static bool has_catch_all(const struct rule_set *rules)
+{
+    for (size_t i = 0; i < rules->count; i++) {
+        if (!rules->items[i].match.named && !(rules->items[i].per & PER_SUBSCRIBER))
+            return true;
+    }
+    return false;
+}
+
+static bool read_default(struct policy *policy, const struct node *node, struct error *error)
+{
+    if (!node && has_catch_all(policy->rules))
+        return true;
+    struct rule *rule = add_rule(policy->rules, node ? node->line : 0);
+    rule->is_default = true;
+    if (!node) {
+        rule->class_index = classes_fallback(policy);
+        return true;
+    }
+    const struct node *values[RULE_KEY_COUNT] = {[KEY_CLASS] = node};
+    return (node->kind == NODE_SCALAR ||
+            node_read_keys(node, "the default", rule_keys, DEFAULT_KEY_COUNT, values, error)) &&
+           read_outcome(policy, rule, node, values, error);
+}
+
+bool rules_read(struct policy *policy, const struct node *rules, const struct node *fallback,
+                struct error *error)
+{
+    size_t count = rules ? rules->count : 0;
+    if (rules && !node_is_empty(rules) && rules->kind != NODE_LIST)
+        return node_refuse(rules, error, "rules is a list; begin each rule with '- '");
+    if (count > MAX_RULES)
+        return node_refuse(
+            rules->items[MAX_RULES], error,
+            "there are more rules than the limit of %d; a table of subscribers holds more",
+            MAX_RULES);
+
+    struct rule_set *set = policy->rules;
+    set->items = xcalloc(count + 3, sizeof *set->items); /* two implied ones, and the default */
+    for (size_t i = 0; i < count; i++) {
+        if (!read_rule(policy, rules->items[i], error))
+            return false;
+    }
+    if (set->subscribers)
+        imply_subscriber_rules(set);
+    if (!read_default(policy, fallback, error))
+        return false;
+    for (struct rule *rule = set->items; rule < set->items + set->count; rule++)
+        rule->origin = mix64(match_fingerprint(&rule->match) + rule->per + 1);
+    return true;
+}

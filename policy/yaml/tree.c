@@ -1,0 +1,350 @@
+#include "policy/yaml/tree.h"
+
+#include <ctype.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <yaml.h>
+
+#include "policy/rules/names.h"
+
+#define MAX_ANCHORS 4096
+
+struct anchor {
+    char *name;
+    struct node *node;
+};
+
+struct builder {
+    struct tree *tree;
+    const char *path;
+    struct anchor open[MAX_TREE_DEPTH]; /* unfinished lists and mappings, outermost first */
+    size_t depth;
+    struct anchor *anchors; /* of finished nodes only, so the tree has no cycles */
+    size_t anchor_count;
+    size_t expanded_bytes;
+};
+
+bool node_blame(const struct node *node, struct error *error)
+{
+    return error_prefix(error, "%s:%zu", node->path, node->line);
+}
+
+bool node_refuse(const struct node *node, struct error *error, const char *format, ...)
+{
+    char cause[sizeof error->text];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    return error_usage(error, "%s:%zu: %s", node->path, node->line, cause);
+}
+
+static struct node *make_node(struct builder *builder, enum node_kind kind, size_t line,
+                              const char *text)
+{
+    struct node *node = xcalloc(1, sizeof *node);
+    *node = (struct node){.kind = kind,
+                          .path = builder->path,
+                          .line = line,
+                          .text = xstrdup(text),
+                          .expanded_bytes = 1 + strlen(text),
+                          .made_before = builder->tree->made_last};
+    tidy_blanks(node->text);
+    builder->expanded_bytes += node->expanded_bytes;
+    builder->tree->made_last = node;
+    return node;
+}
+
+static bool refuse_depth(struct error *error)
+{
+    return error_usage(error, "this is nested deeper than the limit of %d levels", MAX_TREE_DEPTH);
+}
+
+static bool refuse_second_document(struct error *error)
+{
+    return error_usage(error, "a second document begins here; remove the '---' before it");
+}
+
+/* Gives a finished node to its parent. */
+static bool attach(struct builder *builder, struct node *node, const char *anchor,
+                   struct error *error)
+{
+    if (builder->depth + node->height > MAX_TREE_DEPTH)
+        return refuse_depth(error);
+    if (builder->expanded_bytes > MAX_TREE_BYTES)
+        return error_usage(
+            error, "with its aliases written out, the file is larger than the limit of %d bytes",
+            MAX_TREE_BYTES);
+    if (anchor && builder->anchor_count == MAX_ANCHORS)
+        return error_usage(error, "there are more anchors than the limit of %d", MAX_ANCHORS);
+    if (anchor) {
+        builder->anchors =
+            xreallocarray(builder->anchors, builder->anchor_count + 1, sizeof *builder->anchors);
+        builder->anchors[builder->anchor_count++] = (struct anchor){xstrdup(anchor), node};
+    }
+
+    if (builder->depth == 0) {
+        if (!node_is_empty(builder->tree->root) && !node_is_empty(node))
+            return refuse_second_document(error);
+        if (node_is_empty(builder->tree->root))
+            builder->tree->root = node;
+        return true;
+    }
+    struct node *parent = builder->open[builder->depth - 1].node;
+    if ((parent->count & (parent->count - 1)) == 0)
+        parent->items =
+            xreallocarray(parent->items, MAX(2 * parent->count, 1), sizeof(struct node *));
+    parent->items[parent->count++] = node;
+    parent->expanded_bytes += node->expanded_bytes;
+    parent->height = MAX(parent->height, node->height + 1);
+    return true;
+}
+
+static bool add_scalar(struct builder *builder, const yaml_event_t *event, struct error *error)
+{
+    const char *text = (const char *)event->data.scalar.value;
+    if (strlen(text) != event->data.scalar.length)
+        return error_usage(error, "'%.80s' is followed by a zero byte", text);
+    if (event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
+        (strcmp(text, "~") == 0 || strcasecmp(text, "null") == 0))
+        text = "";
+    return attach(builder, make_node(builder, NODE_SCALAR, event->start_mark.line + 1, text),
+                  (const char *)event->data.scalar.anchor, error);
+}
+
+static bool add_alias(struct builder *builder, const char *name, struct error *error)
+{
+    for (size_t i = builder->anchor_count; i-- > 0;) {
+        if (strcmp(builder->anchors[i].name, name) == 0) {
+            builder->expanded_bytes += builder->anchors[i].node->expanded_bytes;
+            return attach(builder, builder->anchors[i].node, NULL, error);
+        }
+    }
+    return error_usage(error, "no anchor '&%.80s' is complete before this alias", name);
+}
+
+static bool open_node(struct builder *builder, enum node_kind kind, size_t line,
+                      const yaml_char_t *anchor, struct error *error)
+{
+    if (builder->depth == MAX_TREE_DEPTH)
+        return refuse_depth(error);
+    if (builder->depth == 0 && !node_is_empty(builder->tree->root))
+        return refuse_second_document(error);
+    builder->open[builder->depth++] = (struct anchor){anchor ? xstrdup((const char *)anchor) : NULL,
+                                                      make_node(builder, kind, line, "")};
+    return true;
+}
+
+static bool close_node(struct builder *builder, struct error *error)
+{
+    if (builder->depth == 0)
+        return error_usage(error, "this closes nothing");
+    struct anchor closed = builder->open[--builder->depth];
+    bool ok = attach(builder, closed.node, closed.name, error);
+    free(closed.name);
+    return ok;
+}
+
+static bool handle_event(struct builder *builder, const yaml_event_t *event, struct error *error)
+{
+    size_t line = event->start_mark.line + 1;
+    switch (event->type) {
+    case YAML_SCALAR_EVENT:
+        return add_scalar(builder, event, error);
+    case YAML_ALIAS_EVENT:
+        return add_alias(builder, (const char *)event->data.alias.anchor, error);
+    case YAML_SEQUENCE_START_EVENT:
+        return open_node(builder, NODE_LIST, line, event->data.sequence_start.anchor, error);
+    case YAML_MAPPING_START_EVENT:
+        return open_node(builder, NODE_MAPPING, line, event->data.mapping_start.anchor, error);
+    case YAML_SEQUENCE_END_EVENT:
+    case YAML_MAPPING_END_EVENT:
+        return close_node(builder, error);
+    default:
+        return true;
+    }
+}
+
+/* The number of the line that holds text[offset], or of the last one; and where it starts. */
+static size_t find_line(const char *text, size_t offset, size_t last_line, const char **start)
+{
+    size_t line = 1;
+    *start = text;
+    for (size_t i = 0; i < offset && line < last_line && text[i] && text[i + 1]; i++) {
+        if (text[i] == '\n') {
+            line++;
+            *start = text + i + 1;
+        }
+    }
+    return line;
+}
+
+static bool refuse_syntax(const yaml_parser_t *parser, const char *path, const char *text,
+                          struct error *error)
+{
+    const char *start = NULL;
+    size_t line = parser->error == YAML_READER_ERROR
+                      ? find_line(text, parser->problem_offset, SIZE_MAX, &start)
+                      : find_line(text, SIZE_MAX, parser->problem_mark.line + 1, &start);
+    error_usage(error, "%s:%zu: this is not valid YAML: %s", path, line,
+                parser->problem ? parser->problem : "out of memory");
+    if (parser->context)
+        error_append(error, " %s from line %zu", parser->context, parser->context_mark.line + 1);
+    if (start[strspn(start, " ")] == '\t')
+        error_append(error, "; indent with spaces, not tabs");
+    else if (memmem(start, strcspn(start, "\n"), "::", 2))
+        error_append(error, "; try quotes around the IPv6 address");
+    return false;
+}
+
+bool tree_parse(struct tree *tree, const char *path, const char *text, struct error *error)
+{
+    *tree = (struct tree){0};
+    struct builder builder = {.tree = tree, .path = path};
+    tree->root = make_node(&builder, NODE_SCALAR, 1, "");
+    yaml_parser_t parser;
+    if (!yaml_parser_initialize(&parser))
+        return error_failure(error, "%s: out of memory", path);
+    yaml_parser_set_input_string(&parser, (const unsigned char *)text, strlen(text));
+
+    bool ok = true;
+    for (bool ended = false; ok && !ended;) {
+        yaml_event_t event;
+        if (!yaml_parser_parse(&parser, &event)) {
+            ok = refuse_syntax(&parser, path, text, error);
+            break;
+        }
+        ended = event.type == YAML_STREAM_END_EVENT;
+        ok = handle_event(&builder, &event, error) ||
+             error_prefix(error, "%s:%zu", path, event.start_mark.line + 1);
+        yaml_event_delete(&event);
+    }
+
+    yaml_parser_delete(&parser);
+    while (builder.depth > 0)
+        free(builder.open[--builder.depth].name);
+    while (builder.anchor_count > 0)
+        free(builder.anchors[--builder.anchor_count].name);
+    free(builder.anchors);
+    return ok;
+}
+
+void tree_free(struct tree *tree)
+{
+    while (tree->made_last) {
+        struct node *node = tree->made_last;
+        tree->made_last = node->made_before;
+        free(node->text);
+        free(node->items);
+        free(node);
+    }
+}
+
+bool node_is_empty(const struct node *node)
+{
+    return !node || (node->count == 0 && node->text[0] == '\0');
+}
+
+bool node_expect_scalar(const struct node *node, const char *what, struct error *error)
+{
+    if (node->kind != NODE_SCALAR)
+        return node_refuse(node, error, "%s takes one value, not a %s", what,
+                           node->kind == NODE_LIST ? "list" : "mapping");
+    return node->text[0] || node_refuse(node, error, "%s has no value", what);
+}
+
+static bool is_key(const char *text, const char *key)
+{
+    while (*key && (*text == '-' || *text == ' ' ? '_' : tolower((unsigned char)*text)) == *key) {
+        text++;
+        key++;
+    }
+    return *text == *key;
+}
+
+static bool refuse_key(const struct node *key, const char *const *keys, size_t key_count,
+                       struct error *error)
+{
+    if (strchr(key->text, ':'))
+        return node_refuse(key, error, "'%.80s' needs a space after its colon", key->text);
+    error_unknown(error, "key", key->text, keys, key_count);
+    if (isdigit((unsigned char)key->text[0]))
+        error_append(error, " (a comma ends a value here; a list goes in [ ])");
+    return node_blame(key, error);
+}
+
+struct key_reading {
+    const char *what;
+    const char *const *keys;
+    size_t key_count; /* below 64 */
+    const struct node **values;
+};
+
+/* Fills the values that are still NULL: a mapping's own keys win over those it merges. */
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_TREE_DEPTH */
+static bool read_missing_keys(const struct node *node, const struct key_reading *reading,
+                              struct error *error)
+{
+    if (node->kind != NODE_MAPPING)
+        return node_is_empty(node) ||
+               node_refuse(node, error, "%s is written as 'key: value' pairs, with keys like '%s'",
+                           reading->what, reading->keys[0]);
+    uint64_t seen = 0;
+    const struct node *merged = NULL;
+    for (size_t i = 0; i + 1 < node->count; i += 2) {
+        const struct node *key = node->items[i];
+        size_t k = 0;
+        while (k < reading->key_count && !is_key(key->text, reading->keys[k]))
+            k++;
+        if (k == reading->key_count && strcmp(key->text, "<<") != 0)
+            return refuse_key(key, reading->keys, reading->key_count, error);
+        if (seen >> k & 1)
+            return node_refuse(key, error, "the key '%s' is given twice", key->text);
+        seen |= UINT64_C(1) << k;
+        if (k == reading->key_count)
+            merged = node->items[i + 1];
+        else if (!reading->values[k])
+            reading->values[k] = node->items[i + 1];
+    }
+    if (merged && merged->kind != NODE_LIST)
+        return read_missing_keys(merged, reading, error);
+    for (size_t i = 0; merged && i < merged->count; i++) {
+        if (!read_missing_keys(merged->items[i], reading, error))
+            return false;
+    }
+    return true;
+}
+
+bool node_read_keys(const struct node *node, const char *what, const char *const *keys,
+                    size_t key_count, const struct node **values, struct error *error)
+{
+    for (size_t i = 0; i < key_count; i++)
+        values[i] = NULL;
+    return read_missing_keys(node, &(struct key_reading){what, keys, key_count, values}, error);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_TREE_DEPTH */
+bool node_read_items(const struct node *node, const char *what, item_reader *read, void *context,
+                     struct error *error)
+{
+    if (node_is_empty(node))
+        return node_refuse(node, error, "%s has no value", what);
+    if (node->kind == NODE_MAPPING)
+        return node_refuse(node, error,
+                           "%s takes a value or a list, not a mapping; put quotes around a value "
+                           "that ends in a colon",
+                           what);
+    bool ok = true;
+    for (size_t i = 0; ok && i < node->count; i++)
+        ok = node_read_items(node->items[i], what, read, context, error);
+    if (node->kind == NODE_LIST)
+        return ok;
+
+    char *copy = xstrdup(node->text);
+    for (char *rest = copy; ok && rest;)
+        ok = read(tidy_blanks(strsep(&rest, ",")), context, error) || node_blame(node, error);
+    free(copy);
+    return ok;
+}

@@ -1,0 +1,57 @@
+#include "resnode/aqm/early_drop.h"
+
+#define DEFAULT_MIN_FILL 0.2
+#define DEFAULT_MAX_FILL 0.8
+
+bool red_configure(struct red_profile *profile, const struct mode_setup *setup, struct error *error)
+{
+    const struct queue_size *buffer = &setup->buffer;
+    if (profile->min.unit == SIZE_UNSET)
+        profile->min = (struct queue_size){buffer->unit, DEFAULT_MIN_FILL * buffer->amount};
+    if (profile->max.unit == SIZE_UNSET)
+        profile->max = (struct queue_size){buffer->unit, DEFAULT_MAX_FILL * buffer->amount};
+    if (profile->min.unit != profile->max.unit)
+        return error_usage(error, "give the minimum and the maximum threshold in one kind of unit: "
+                                  "time, bytes or packets");
+    return profile->min.amount < profile->max.amount ||
+           error_usage(error, "the minimum threshold must be below the maximum one");
+}
+
+bool red_unit_changed(const void *params, const void *old)
+{
+    return ((const struct red_params *)params)->profile.min.unit !=
+           ((const struct red_params *)old)->profile.min.unit;
+}
+
+void red_update_average(struct red_average *average, double weight, double queue,
+                        const struct mode_context *context, const struct entry *entry)
+{
+    /* As if packets like this one had kept arriving at an empty queue. */
+    int64_t idle_ns = context->now_ns - MAX(context->link->free_ns, average->updated_ns);
+    if (context->backlog->packets == 0 && idle_ns > 0) {
+        double packet_ns = 8e9 * entry->link_bytes / link_rate_bps(context->link, context->now_ns);
+        average->queue *= pow(1 - weight, (double)idle_ns / packet_ns);
+    } else {
+        average->queue += weight * (queue - average->queue);
+    }
+    average->updated_ns = context->now_ns;
+}
+
+double red_probability(const struct red_profile *profile, double average)
+{
+    double min = profile->min.amount;
+    double max = profile->max.amount;
+    if (average >= max)
+        return 1;
+    return average <= min ? 0 : profile->max_probability * (average - min) / (max - min);
+}
+
+enum action red_decide(double probability, uint64_t *count, struct random *random)
+{
+    double room = 1 - (double)*count * probability;
+    bool signal = probability > 0 && (room <= 0 || random_chance(random, probability / room));
+    *count = signal || probability == 0 ? 0 : *count + 1;
+    if (!signal)
+        return ACTION_KEEP;
+    return probability >= 1 ? ACTION_DROP : ACTION_SIGNAL;
+}

@@ -1,0 +1,45 @@
+#include "resnode/meters/tally.h"
+
+#include <string.h>
+
+#include "common/daemon/stats.h"
+
+#define LATE_NS NS_PER_MS
+
+void tally_refusal(struct tally *tally, unsigned code, bool marked)
+{
+    tally->ecn_marks += marked;
+    tally->highest_refused_code = MAX(tally->highest_refused_code, code);
+}
+
+void tally_departure(struct tally *tally, int64_t late_ns)
+{
+    tally->late_packets += late_ns > LATE_NS;
+    tally->most_late_ns = MAX(tally->most_late_ns, late_ns);
+}
+
+void tally_report(const struct tally *tally, bool by_class, json_t *record)
+{
+    record_count(record, "ecn_marks", tally->ecn_marks);
+    record_count(record, "late_packets", tally->late_packets);
+    record_number(record, "late_ms_max", ns_to_ms(tally->most_late_ns));
+    record_number(record, "stalled_ms", ns_to_ms(tally->stalled_ns));
+    json_object_set_new(record, "queue_delay_ms", delay_histogram_report(&tally->queue_delay));
+    if (!by_class)
+        return;
+    json_t *classes = json_object();
+    for (size_t i = 0; i < COUNT_OF(tally->class_delays); i++) {
+        const char key[] = {(char)('0' + i), '\0'};
+        json_object_set_new(classes, key, delay_histogram_report(&tally->class_delays[i]));
+    }
+    json_object_set_new(record, "class_delay_ms", classes);
+}
+
+void tally_reset(struct tally *tally)
+{
+    memset(tally, 0, offsetof(struct tally, class_delays));
+    for (size_t i = 0; i < COUNT_OF(tally->class_delays); i++) {
+        if (tally->class_delays[i].count > 0)
+            memset(&tally->class_delays[i], 0, sizeof tally->class_delays[i]);
+    }
+}

@@ -1,0 +1,22 @@
+/* What the node measures over an interval or a whole run, beyond the packets in and out. */
+#ifndef PPV_TALLY_H
+#define PPV_TALLY_H
+
+#include "common/packet/value.h"
+#include "resnode/meters/delay_histogram.h"
+
+/* Starts as all zeros. */
+struct tally {
+    int64_t ecn_marks;
+    int64_t late_packets, most_late_ns, stalled_ns;
+    unsigned highest_refused_code; /* dropped or marked */
+    struct delay_histogram queue_delay;
+    struct delay_histogram class_delays[LAST_DELAY_CLASS + 1];
+};
+
+void tally_refusal(struct tally *tally, unsigned code, bool marked);
+void tally_departure(struct tally *tally, int64_t late_ns);
+void tally_report(const struct tally *tally, bool by_class, json_t *record);
+void tally_reset(struct tally *tally);
+
+#endif

@@ -1,0 +1,38 @@
+/*
+ * The link sends one packet at a time. Over any busy period, however long,
+ *
+ *     | time taken - bytes sent * 8 / rate | < 1 ns
+ *
+ * because the fraction of a nanosecond is carried from packet to packet. Idle time earns no burst.
+ */
+#ifndef PPV_LINK_H
+#define PPV_LINK_H
+
+#include "resnode/queue/capacity.h"
+
+/* Starts as all zeros, and then needs a capacity. */
+struct link {
+    const struct capacity *capacity;
+    bool started;
+    int64_t origin_ns; /* time 0 of the capacity */
+    int64_t free_ns;   /* the end of the latest transmission */
+    double carry_ns;
+    uint64_t opportunity; /* of a trace, counted through its repeats: the one in use */
+    double opportunity_bytes_used;
+};
+
+void link_set_capacity(struct link *link, const struct capacity *capacity);
+/* Tells the link that a packet has come; the first one starts a schedule or a trace. */
+void link_start(struct link *link, int64_t now_ns);
+
+/* The first moment from `now_ns` on at which a transmission can begin. */
+int64_t link_ready_at(const struct link *link, int64_t now_ns);
+/* Transmits from a moment that link_ready_at gave. Returns when the last bit has left. */
+int64_t link_send(struct link *link, int64_t start_ns, double bytes);
+
+/* The rate at this moment; for a trace, its mean. */
+double link_rate_bps(const struct link *link, int64_t now_ns);
+/* How long `bytes` take: at the present rate, or by the trace from here on. */
+int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes);
+
+#endif
