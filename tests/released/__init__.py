@@ -1,0 +1,1 @@
+"""What was released must keep working. README.md says what is held, and how it is recorded."""

@@ -1,0 +1,16 @@
+# The four classes of the PPV and PVPIE papers, rebuilt from their text (see docs/policy.md).
+classes:
+  voice:
+    tvf: [[64kbit, 300000000]]
+  gold:
+    tvf: [[1kbit, 43520000], [1gbit, 43.52]]
+  silver:
+    tvf: [[1kbit, 21760000], [1mbit, 21760], [1mbit, 10880], [1gbit, 10.88]]
+  background:
+    tvf: [[1kbit, 5440000], [100kbit, 54400], [100kbit, 10880], [1gbit, 1.088]]
+rules:
+  - {dport: 5000-5999, class: gold, per: dport}
+  - {dport: 6000-6999, class: silver, per: dport}
+  - {dport: 7000-7999, class: background, per: dport}
+  - {proto: udp, dport: 8000-8999, class: voice, per: dport}
+default: {class: silver, per: src}
