@@ -7,7 +7,7 @@
 #include "common/text/error.h"
 #include "ctl/cli/commands.h"
 
-static const struct command {
+static const struct {
     const char *name;
     int (*run)(int argc, char **argv);
     const char *summary;

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 #include "marker/flows/fragments.h"
 #include "marker/steering/admission.h"
 

@@ -1,15 +1,19 @@
-/* A policy: classes, and the rules that say which class and which flow a packet belongs to. */
+/*
+ * A policy: classes, and the rules that say which class and which flow a packet belongs to.
+ * Other folders use it through the headers beside this one; the subfolders are its own business.
+ */
 #ifndef PPV_POLICY_H
 #define PPV_POLICY_H
 
+#include "common/base/index_table.h"
 #include "common/packet/packet.h"
 #include "common/text/error.h"
 #include "policy/tvf.h"
 
 #define MAX_POLICY_BYTES 1000000
+#define MAX_CLASSES      1024 /* in the file; a policy may have "default" as well */
 
 struct match;
-struct name_index;
 struct rule_set;
 
 struct policy_class {
@@ -26,7 +30,7 @@ struct policy_class {
 struct policy {
     struct policy_class *classes;
     size_t class_count;
-    struct name_index *class_names;
+    struct index_table *class_names;
     struct rule_set *rules;
     char **warnings; /* "file:line: warning: cause" */
     size_t warning_count;
@@ -66,7 +70,9 @@ void policy_destroy(struct policy *policy);
 void policy_classify(const struct policy *policy, const struct packet_fields *fields,
                      struct classification *result);
 
-/* Finds a class in any letter case; the error suggests the nearest. */
+/* Finds a class in any letter case; NO_INDEX if there is none. */
+uint32_t policy_class_index(const struct policy *policy, const char *name);
+/* The same for a name that a user wrote: the error suggests the nearest, which is slow. */
 bool policy_find_class(const struct policy *policy, const char *name, size_t *class_index,
                        struct error *error);
 

@@ -187,12 +187,12 @@ static int64_t advance(struct engine *engine, int64_t now_ns)
 
 static struct cost cost_of(const struct costs *costs, const struct packet *packet)
 {
-    uint32_t index = PREFIX_NOT_FOUND;
+    uint32_t index = NO_INDEX;
     if (costs->by_destination) {
         struct address destination = packet_destination(packet);
         index = prefix_table_find(costs->by_destination, &destination);
     }
-    return index == PREFIX_NOT_FOUND ? (struct cost){1, 0} : costs->items[index];
+    return index == NO_INDEX ? (struct cost){1, 0} : costs->items[index];
 }
 
 static struct entry *make_entry(struct node *node, struct packet *packet)

@@ -1,5 +1,5 @@
 /* What the node tells of itself, in statistics and feedback. */
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 #include "resnode/node_state.h"
 
 double node_rate_bps(const struct node *node)

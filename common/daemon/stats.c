@@ -1,7 +1,6 @@
 #include "common/daemon/stats.h"
 
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,35 +8,6 @@ static const char *const drop_names[VERDICT_COUNT] = {
     [DROP_OVERFLOW] = "overflow",   [DROP_AQM] = "aqm",         [DROP_CAP] = "cap",
     [DROP_ADMISSION] = "admission", [DROP_FLUSHED] = "flushed",
 };
-
-void record_count(json_t *record, const char *key, int64_t count)
-{
-    json_object_set_new(record, key, json_integer(count));
-}
-
-void record_number(json_t *record, const char *key, double number)
-{
-    json_object_set_new(record, key, isfinite(number) ? json_real(number) : json_null());
-}
-
-void record_text(json_t *record, const char *key, const char *text)
-{
-    json_t *string = text ? json_string(text) : NULL;
-    json_object_set_new(record, key, string ? string : json_null());
-}
-
-void record_rate(json_t *record, const char *key, int64_t bytes, int64_t duration_ns)
-{
-    record_number(record, key,
-                  duration_ns > 0 ? round(8 * (double)bytes / ns_to_s(duration_ns)) : 0);
-}
-
-char *record_format(const json_t *record)
-{
-    /* 15 digits hold a Unix time to 10 us, and show no binary rounding. */
-    char *text = json_dumps(record, JSON_REAL_PRECISION(15));
-    return text ? text : xstrdup("{}");
-}
 
 int64_t counters_dropped(const struct counters *counters)
 {

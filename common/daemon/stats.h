@@ -6,6 +6,7 @@
 
 #include "common/engine/engine.h"
 #include "common/text/error.h"
+#include "common/text/record.h"
 
 #define STATS_VERSION 1
 
@@ -35,24 +36,11 @@ bool stats_open(struct stats *stats, const char *path, struct error *error);
 /* Fails if any record could not be written. */
 bool stats_close(struct stats *stats, struct error *error);
 
-static inline int64_t stats_interval_end(const struct stats *stats)
-{
-    return stats->interval_start_ns + stats->interval_ns;
-}
-
 void stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns);
 /* Writes the last, partial interval and the total. */
 void stats_finish(struct stats *stats, struct engine *engine, int64_t now_ns);
 json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns);
 
 int64_t counters_dropped(const struct counters *counters);
-
-/* For building records. A number that is not finite becomes null. */
-void record_count(json_t *record, const char *key, int64_t count);
-void record_number(json_t *record, const char *key, double number);
-void record_text(json_t *record, const char *key, const char *text);
-void record_rate(json_t *record, const char *key, int64_t bytes, int64_t duration_ns);
-/* One line of JSON, without its line end; to be freed. */
-char *record_format(const json_t *record);
 
 #endif

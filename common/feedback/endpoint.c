@@ -1,7 +1,6 @@
 #include "common/feedback/endpoint.h"
 
 #include <errno.h>
-#include <netdb.h>
 #include <sodium/core.h>
 #include <sodium/utils.h>
 #include <stdlib.h>
@@ -10,37 +9,10 @@
 #include <unistd.h>
 
 #include "common/packet/prefix.h"
+#include "common/sockets/ip_port.h"
 #include "common/text/text_file.h"
-#include "common/text/units.h"
 
 #define MAX_KEY_FILE_BYTES 4096
-
-/* Takes `text` apart. An IPv6 address needs its brackets. */
-static bool parse_ip_and_port(char *text, struct endpoint *endpoint)
-{
-    char *colon = strrchr(text, ':');
-    struct error ignored;
-    uint64_t port = 0;
-    if (!colon || !parse_count(colon + 1, &port, &ignored) || port < 1 || port > UINT16_MAX)
-        return false;
-    bool bracketed = text[0] == '[' && colon[-1] == ']';
-    *(colon - bracketed) = '\0';
-
-    char service[8];
-    snprintf(service, sizeof service, "%u", (unsigned)port);
-    struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
-                             .ai_family = bracketed ? AF_INET6 : AF_INET,
-                             .ai_socktype = SOCK_DGRAM};
-    struct addrinfo *found = NULL;
-    struct address strict; /* getaddrinfo would take 10.1 for 10.0.0.1 */
-    if ((!bracketed && !parse_address(text, &strict, &ignored)) ||
-        getaddrinfo(text + bracketed, service, &hints, &found) != 0)
-        return false;
-    endpoint->length = found->ai_addrlen;
-    memcpy(&endpoint->address, found->ai_addr, found->ai_addrlen);
-    freeaddrinfo(found);
-    return true;
-}
 
 static bool is_path(const char *text)
 {
@@ -59,13 +31,15 @@ bool option_endpoint(const struct option_spec *spec, const char *text, void *fie
         return error_usage(error, "%s is empty", spec->argument);
     if (is_path(text))
         return unix_address(text, &endpoint->address.local, error);
-    char *copy = xstrdup(text);
-    bool parsed = parse_ip_and_port(copy, endpoint);
-    free(copy);
-    return parsed || error_usage(error,
-                                 "'%.80s' is neither a socket's path nor an IP address with a "
-                                 "port, as 192.0.2.1:7600 and [2001:db8::1]:7600 are",
-                                 text);
+    struct ip_port ip;
+    if (!parse_ip_port(text, &ip) || !ip.is_standard || ip.port == 0)
+        return error_usage(error,
+                           "'%.80s' is neither a socket's path nor an IP address with a "
+                           "port, as 192.0.2.1:7600 and [2001:db8::1]:7600 are",
+                           text);
+    endpoint->length = ip.length;
+    memcpy(&endpoint->address, &ip.address, ip.length);
+    return true;
 }
 
 bool option_feedback_key(const struct option_spec *spec, const char *text, void *field,

@@ -1,6 +1,6 @@
 #include "common/feedback/feedback.h"
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 #include "common/text/units.h"
 
 #define MAX_THRESHOLD    1e30

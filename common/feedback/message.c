@@ -3,7 +3,7 @@
 #include <sodium/crypto_auth.h>
 #include <string.h>
 
-#include "common/packet/packet.h"
+#include "common/base/big_endian.h"
 
 enum offset {
     AT_NODE = 5,
@@ -20,12 +20,6 @@ static const uint8_t preamble[AT_NODE] = {'P', 'P', 'V', 'F', 1};
 
 _Static_assert(AT_SIGNATURE + crypto_auth_BYTES == MESSAGE_BYTES, "the layout in message.h");
 _Static_assert(sizeof((struct feedback_key){0}.bytes) == crypto_auth_KEYBYTES, "a whole key");
-
-static void store_be32(uint8_t *bytes, uint32_t word)
-{
-    store_be16(bytes, (uint16_t)(word >> 16));
-    store_be16(bytes + 2, (uint16_t)word);
-}
 
 union float_bits {
     float number;
@@ -48,8 +42,7 @@ void message_write(const struct feedback *feedback, const struct feedback_key *k
     memset(message, 0, MESSAGE_BYTES);
     memcpy(message, preamble, sizeof preamble);
     message[AT_NODE] = (uint8_t)feedback->node;
-    store_be32(message + AT_TIME, (uint32_t)((uint64_t)unix_ns >> 32));
-    store_be32(message + AT_TIME + 4, (uint32_t)unix_ns);
+    store_be64(message + AT_TIME, (uint64_t)unix_ns);
     store_float(message + AT_CTV, feedback->ctv);
     store_float(message + AT_RATE, feedback->rate_bps);
     store_be32(message + AT_SMOOTHING, (uint32_t)(feedback->smoothing_ns / NS_PER_US));
@@ -73,7 +66,7 @@ static bool read_fields(const uint8_t *message, struct feedback *feedback)
 
 static bool take_time(int64_t *latest_ns, const uint8_t *field, int64_t now_ns)
 {
-    int64_t sent_ns = (int64_t)((uint64_t)load_be32(field) << 32 | load_be32(field + 4));
+    int64_t sent_ns = (int64_t)load_be64(field);
     if (sent_ns < now_ns - MAX_CLOCK_SKEW_NS || sent_ns > now_ns + MAX_CLOCK_SKEW_NS)
         return false;
     /* Else a clock that ran ahead and was put right would silence the node for as long. */

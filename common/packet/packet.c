@@ -65,15 +65,19 @@ void packet_init(struct packet *packet, uint8_t *data, uint32_t captured, uint32
     packet->length = length;
 }
 
+bool protocol_has_ports(uint32_t proto)
+{
+    return proto == IPPROTO_TCP || proto == IPPROTO_UDP || proto == IPPROTO_UDPLITE ||
+           proto == IPPROTO_SCTP || proto == IPPROTO_DCCP;
+}
+
 static void parse_transport(const struct packet *packet, uint32_t offset,
                             struct packet_headers *headers)
 {
     struct packet_fields *fields = &headers->fields;
     uint32_t end = MIN(packet->captured, packet->length);
-    bool ported = fields->proto == IPPROTO_TCP || fields->proto == IPPROTO_UDP ||
-                  fields->proto == IPPROTO_UDPLITE || fields->proto == IPPROTO_SCTP ||
-                  fields->proto == IPPROTO_DCCP;
-    if (!ported || headers->fragment == FRAGMENT_LATER || offset + 4 > end)
+    if (!protocol_has_ports(fields->proto) || headers->fragment == FRAGMENT_LATER ||
+        offset + 4 > end)
         return;
 
     const uint8_t *transport = packet->data + offset;
@@ -168,7 +172,7 @@ uint64_t packet_fingerprint(const struct packet *packet)
 
     uint64_t hash = ipv4 ? load_be16(packet->data + 4) : 0;
     for (size_t i = 0; i < sizeof bytes; i += 8)
-        hash = mix64(hash) ^ ((uint64_t)load_be32(bytes + i) << 32 | load_be32(bytes + i + 4));
+        hash = mix64(hash) ^ load_be64(bytes + i);
     return mix64(hash);
 }
 

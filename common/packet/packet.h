@@ -3,6 +3,7 @@
 #define PPV_PACKET_H
 
 #include "common/base/base.h"
+#include "common/base/big_endian.h"
 
 /* IPv6, or IPv4 mapped into it (::ffff:a.b.c.d), so that one type serves both. */
 struct address {
@@ -16,7 +17,7 @@ struct packet_fields {
     uint16_t sport, dport;
     uint8_t proto;
     uint8_t dscp;   /* as it arrived */
-    bool has_ports; /* TCP, UDP, UDP-Lite, SCTP or DCCP, and the ports are at hand */
+    bool has_ports; /* the protocol has them, and they were captured */
 };
 
 enum fragment {
@@ -78,23 +79,10 @@ void packet_set_mark(struct packet *packet, uint32_t mask, uint32_t field);
 bool packet_can_mark(const struct packet *packet);
 void packet_mark_congested(struct packet *packet);
 
+/* TCP, UDP, UDP-Lite, SCTP and DCCP. */
+bool protocol_has_ports(uint32_t proto);
+
 struct address address_from_ipv4(const uint8_t bytes[4]);
 bool address_is_ipv4(const struct address *address);
-
-static inline uint16_t load_be16(const uint8_t *bytes)
-{
-    return (uint16_t)(bytes[0] << 8 | bytes[1]);
-}
-
-static inline uint32_t load_be32(const uint8_t *bytes)
-{
-    return (uint32_t)load_be16(bytes) << 16 | load_be16(bytes + 2);
-}
-
-static inline void store_be16(uint8_t *bytes, uint16_t word)
-{
-    bytes[0] = (uint8_t)(word >> 8);
-    bytes[1] = (uint8_t)word;
-}
 
 #endif

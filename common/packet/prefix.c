@@ -6,17 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/base/random.h"
 #include "common/text/units.h"
 
 #define ADDRESS_BITS     128
 #define IPV4_MAPPED_BITS 96
-
-struct slot {
-    struct prefix prefix;
-    bool used;
-    uint32_t item;
-};
 
 struct length_list {
     uint8_t lengths[ADDRESS_BITS + 1]; /* longest first */
@@ -24,14 +17,13 @@ struct length_list {
 };
 
 struct prefix_table {
-    struct slot *slots; /* open addressing, at most half full */
-    size_t capacity, count;
+    struct index_table *items;    /* by struct prefix */
     struct length_list in_use[2]; /* IPv6, IPv4 */
 };
 
 static struct prefix truncated(const struct address *address, unsigned length)
 {
-    struct prefix prefix = {.length = (uint8_t)length};
+    struct prefix prefix = {.length = length};
     memcpy(prefix.address.bytes, address->bytes, length / 8);
     if (length % 8)
         prefix.address.bytes[length / 8] = address->bytes[length / 8] & (0xff00 >> length % 8);
@@ -96,7 +88,7 @@ struct prefix_text format_prefix(const struct prefix *prefix)
     struct prefix_text result = format_address(&prefix->address);
     size_t used = strlen(result.text);
     snprintf(result.text + used, sizeof result.text - used, "/%d",
-             prefix->length - (address_is_ipv4(&prefix->address) ? IPV4_MAPPED_BITS : 0));
+             (int)prefix->length - (address_is_ipv4(&prefix->address) ? IPV4_MAPPED_BITS : 0));
     return result;
 }
 
@@ -107,42 +99,17 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
            address_is_ipv4(&prefix->address) == address_is_ipv4(address);
 }
 
-/* The hash needs no key: the operator chooses what is stored, and senders only look up. */
-static struct slot *slot_for(const struct prefix_table *table, const struct prefix *prefix)
-{
-    uint64_t halves[2];
-    memcpy(halves, prefix->address.bytes, sizeof halves);
-    for (size_t i = mix64(mix64(halves[0] + prefix->length) ^ halves[1]);; i++) {
-        struct slot *slot = &table->slots[i & (table->capacity - 1)];
-        if (!slot->used || same_prefix(&slot->prefix, prefix))
-            return slot;
-    }
-}
-
-static void resize(struct prefix_table *table, size_t capacity)
-{
-    struct slot *old = table->slots;
-    size_t old_capacity = table->capacity;
-    table->slots = xcalloc(capacity, sizeof *table->slots);
-    table->capacity = capacity;
-    for (size_t i = 0; i < old_capacity; i++) {
-        if (old[i].used)
-            *slot_for(table, &old[i].prefix) = old[i];
-    }
-    free(old);
-}
-
 struct prefix_table *prefix_table_create(void)
 {
     struct prefix_table *table = xcalloc(1, sizeof *table);
-    resize(table, 8);
+    table->items = index_table_create(sizeof(struct prefix));
     return table;
 }
 
 void prefix_table_destroy(struct prefix_table *table)
 {
     if (table)
-        free(table->slots);
+        index_table_destroy(table->items);
     free(table);
 }
 
@@ -159,15 +126,8 @@ static void note_length(struct length_list *list, uint8_t length)
 
 uint32_t prefix_table_put(struct prefix_table *table, const struct prefix *prefix, uint32_t item)
 {
-    if (2 * (table->count + 1) > table->capacity)
-        resize(table, 2 * table->capacity);
-    note_length(&table->in_use[address_is_ipv4(&prefix->address)], prefix->length);
-
-    struct slot *slot = slot_for(table, prefix);
-    uint32_t previous = slot->used ? slot->item : PREFIX_NOT_FOUND;
-    table->count += !slot->used;
-    *slot = (struct slot){*prefix, true, item};
-    return previous;
+    note_length(&table->in_use[address_is_ipv4(&prefix->address)], (uint8_t)prefix->length);
+    return index_table_put(table->items, prefix, item);
 }
 
 uint32_t prefix_table_find(const struct prefix_table *table, const struct address *address)
@@ -175,9 +135,9 @@ uint32_t prefix_table_find(const struct prefix_table *table, const struct addres
     const struct length_list *list = &table->in_use[address_is_ipv4(address)];
     for (size_t i = 0; i < list->count; i++) {
         struct prefix prefix = truncated(address, list->lengths[i]);
-        const struct slot *slot = slot_for(table, &prefix);
-        if (slot->used)
-            return slot->item;
+        uint32_t item = index_table_find(table->items, &prefix);
+        if (item != NO_INDEX)
+            return item;
     }
-    return PREFIX_NOT_FOUND;
+    return NO_INDEX;
 }

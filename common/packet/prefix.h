@@ -2,12 +2,13 @@
 #ifndef PPV_PREFIX_H
 #define PPV_PREFIX_H
 
+#include "common/base/index_table.h"
 #include "common/packet/packet.h"
 #include "common/text/error.h"
 
 struct prefix {
     struct address address; /* zero beyond `length` */
-    uint8_t length;         /* of the mapped address: an IPv4 /24 has 120 */
+    uint32_t length;        /* of the mapped address: an IPv4 /24 has 120 */
 };
 
 struct prefix_text {
@@ -23,8 +24,6 @@ struct prefix_text format_address(const struct address *address);
 /* An IPv6 prefix, even ::/0, holds no IPv4 address. */
 bool prefix_contains(const struct prefix *prefix, const struct address *address);
 
-#define PREFIX_NOT_FOUND UINT32_MAX
-
 /*
  * A lookup costs one hash probe for each prefix length in use in the address's family, however
  * many prefixes there are.
@@ -33,7 +32,7 @@ struct prefix_table;
 
 struct prefix_table *prefix_table_create(void);
 void prefix_table_destroy(struct prefix_table *table);
-/* Maps `prefix` to `item`. Returns the item it had before, or PREFIX_NOT_FOUND. */
+/* Maps `prefix` to `item`. Returns the item it had before, or NO_INDEX. */
 uint32_t prefix_table_put(struct prefix_table *table, const struct prefix *prefix, uint32_t item);
 uint32_t prefix_table_find(const struct prefix_table *table, const struct address *address);
 

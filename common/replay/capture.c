@@ -145,19 +145,22 @@ double capture_progress(const struct capture *capture)
     return (double)ftello(pcap_file(capture->input)) / (double)capture->input_bytes;
 }
 
-static enum capture_result broken(const struct capture *capture, const char *cause,
-                                  struct error *error)
+/* libpcap has no codes for its errors. If their wording changes, the advice is the general one. */
+static const char *remedy_for_broken(pcap_t *input)
 {
-    const char *remedy = "the file is damaged there; pcapfix may repair it";
-    if (strstr(cause, "truncated"))
-        remedy = "the file was cut off there; copy or capture it again for the rest";
-    else if (strstr(cause, "different from the type"))
-        remedy = "libpcap reads only one kind of interface; pick one with "
-                 "`tshark -r IN -Y 'frame.interface_id == 0' -F nsecpcap -w OUT`";
-    else if (strstr(cause, "different from the snapshot"))
-        remedy = "it mixes snap lengths; convert it with `editcap -F nsecpcap IN OUT`";
-    else if (strstr(cause, "2106"))
-        remedy = "shift the times with `editcap -t`";
+    if (feof(pcap_file(input)))
+        return "the file was cut off there; copy or capture it again for the rest";
+    if (strstr(pcap_geterr(input), "different from the type"))
+        return "libpcap reads only one kind of interface; pick one with "
+               "`tshark -r IN -Y 'frame.interface_id == 0' -F nsecpcap -w OUT`";
+    if (strstr(pcap_geterr(input), "different from the snapshot"))
+        return "it mixes snap lengths; convert it with `editcap -F nsecpcap IN OUT`";
+    return "the file is damaged there; pcapfix may repair it";
+}
+
+static enum capture_result broken(const struct capture *capture, const char *cause,
+                                  const char *remedy, struct error *error)
+{
     error_failure(error, "%s: cannot read past packet %llu (%s): %s. What came before is kept.",
                   capture->read_name, (unsigned long long)capture->frames_read, cause, remedy);
     return CAPTURE_BROKEN;
@@ -170,12 +173,14 @@ enum capture_result capture_read(struct capture *capture, struct frame *frame, s
     if (result == PCAP_ERROR_BREAK)
         return CAPTURE_END;
     if (result != 1)
-        return broken(capture, pcap_geterr(capture->input), error);
+        return broken(capture, pcap_geterr(capture->input), remedy_for_broken(capture->input),
+                      error);
 
     /* A pcap file's seconds are unsigned, but libpcap reads them as signed after 2038. */
     int64_t seconds = header->ts.tv_sec + (header->ts.tv_sec < 0 ? PCAP_SECONDS_RANGE : 0);
     if (seconds < 0 || seconds >= PCAP_SECONDS_RANGE)
-        return broken(capture, "a pcap file holds only dates from 1970 to 2106", error);
+        return broken(capture, "a pcap file holds only dates from 1970 to 2106",
+                      "shift the times with `editcap -t`", error);
     frame->unix_ns = seconds * NS_PER_S + MAX(header->ts.tv_usec, 0);
     frame->captured = header->caplen;
     frame->wire_length = header->len;

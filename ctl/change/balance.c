@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "common/base/clock.h"
-#include "common/daemon/stats.h"
 #include "common/feedback/feedback.h"
+#include "common/text/record.h"
 #include "common/text/units.h"
 #include "ctl/change/balance_law.h"
 #include "ctl/cli/commands.h"

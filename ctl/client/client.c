@@ -6,41 +6,34 @@
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "common/base/clock.h"
 #include "common/text/units.h"
 
 #define MAX_REPLY_BYTES (64 << 20)
 #define CHUNK_BYTES     (64 << 10)
 
-struct exchange {
+struct call {
     int socket;
     int64_t deadline_ns;
     char *reply;
     size_t reply_bytes;
 };
 
-static int64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_S + now.tv_nsec;
-}
-
 /* Makes the next connect, send or recv give up at the deadline. Like them, it sets errno. */
-static bool limit_wait(const struct exchange *exchange, int option)
+static bool limit_wait(const struct call *call, int option)
 {
-    int64_t left_us = (exchange->deadline_ns - now_ns()) / NS_PER_US;
+    int64_t left_us = (call->deadline_ns - clock_ns(CLOCK_MONOTONIC)) / NS_PER_US;
     if (left_us <= 0) {
         errno = EAGAIN;
         return false;
     }
     struct timeval left = {.tv_sec = left_us / 1000000, .tv_usec = left_us % 1000000};
-    return setsockopt(exchange->socket, SOL_SOCKET, option, &left, sizeof left) == 0;
+    return setsockopt(call->socket, SOL_SOCKET, option, &left, sizeof left) == 0;
 }
 
-static bool connect_to(struct exchange *exchange, const char *path)
+static bool connect_to(struct call *call, const char *path)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     if (strlen(path) >= sizeof address.sun_path) {
@@ -48,17 +41,17 @@ static bool connect_to(struct exchange *exchange, const char *path)
         return false;
     }
     memcpy(address.sun_path, path, strlen(path) + 1);
-    exchange->socket = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    return exchange->socket >= 0 && limit_wait(exchange, SO_SNDTIMEO) &&
-           connect(exchange->socket, (struct sockaddr *)&address, sizeof address) == 0;
+    call->socket = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    return call->socket >= 0 && limit_wait(call, SO_SNDTIMEO) &&
+           connect(call->socket, (struct sockaddr *)&address, sizeof address) == 0;
 }
 
-static bool send_text(const struct exchange *exchange, const char *text)
+static bool send_text(const struct call *call, const char *text)
 {
     while (*text) {
-        if (!limit_wait(exchange, SO_SNDTIMEO))
+        if (!limit_wait(call, SO_SNDTIMEO))
             return false;
-        ssize_t sent = send(exchange->socket, text, strlen(text), MSG_NOSIGNAL);
+        ssize_t sent = send(call->socket, text, strlen(text), MSG_NOSIGNAL);
         if (sent < 0 && errno != EINTR)
             return false;
         text += MAX(sent, 0);
@@ -66,21 +59,21 @@ static bool send_text(const struct exchange *exchange, const char *text)
     return true;
 }
 
-static bool receive_line(struct exchange *exchange)
+static bool receive_line(struct call *call)
 {
-    while (exchange->reply_bytes < MAX_REPLY_BYTES) {
-        if (!limit_wait(exchange, SO_RCVTIMEO))
+    while (call->reply_bytes < MAX_REPLY_BYTES) {
+        if (!limit_wait(call, SO_RCVTIMEO))
             return false;
-        exchange->reply = xreallocarray(exchange->reply, exchange->reply_bytes + CHUNK_BYTES, 1);
-        char *chunk = exchange->reply + exchange->reply_bytes;
-        ssize_t received = recv(exchange->socket, chunk, CHUNK_BYTES, 0);
+        call->reply = xreallocarray(call->reply, call->reply_bytes + CHUNK_BYTES, 1);
+        char *chunk = call->reply + call->reply_bytes;
+        ssize_t received = recv(call->socket, chunk, CHUNK_BYTES, 0);
         if (received < 0 && errno == EINTR)
             continue;
         if (received == 0)
             errno = ECONNRESET;
         if (received <= 0)
             return false;
-        exchange->reply_bytes += (size_t)received;
+        call->reply_bytes += (size_t)received;
         if (memchr(chunk, '\n', (size_t)received))
             return true;
     }
@@ -102,9 +95,9 @@ static void explain_errno(int64_t timeout_ns, struct error *error)
         error_failure(error, "%s", strerror(errno));
 }
 
-static json_t *accept_reply(const struct exchange *exchange, struct error *error)
+static json_t *accept_reply(const struct call *call, struct error *error)
 {
-    json_t *reply = json_loadb(exchange->reply, exchange->reply_bytes, 0, NULL);
+    json_t *reply = json_loadb(call->reply, call->reply_bytes, 0, NULL);
     const json_t *ok = json_object_get(reply, "ok");
     if (json_is_true(ok))
         return reply;
@@ -122,23 +115,23 @@ static json_t *accept_reply(const struct exchange *exchange, struct error *error
 json_t *client_ask(const char *socket_path, const json_t *request, int64_t timeout_ns,
                    struct error *error)
 {
-    struct exchange exchange = {.socket = -1, .deadline_ns = now_ns() + timeout_ns};
+    struct call call = {.socket = -1, .deadline_ns = clock_ns(CLOCK_MONOTONIC) + timeout_ns};
     char *text = json_dumps(request, JSON_COMPACT);
     json_t *reply = NULL;
 
     if (!text)
         error_usage(error, "the request is not UTF-8 text");
-    else if (connect_to(&exchange, socket_path) && send_text(&exchange, text) &&
-             send_text(&exchange, "\n") && receive_line(&exchange))
-        reply = accept_reply(&exchange, error);
+    else if (connect_to(&call, socket_path) && send_text(&call, text) && send_text(&call, "\n") &&
+             receive_line(&call))
+        reply = accept_reply(&call, error);
     else
         explain_errno(timeout_ns, error);
     if (!reply)
         error_prefix(error, "%s", socket_path);
 
-    if (exchange.socket >= 0)
-        close(exchange.socket);
-    free(exchange.reply);
+    if (call.socket >= 0)
+        close(call.socket);
+    free(call.reply);
     free(text);
     return reply;
 }

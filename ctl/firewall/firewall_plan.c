@@ -60,7 +60,7 @@ struct line {
     const char *rest;
 };
 
-struct table {
+struct saved_table {
     const char *name;
     char *text; /* what the lines point into */
     struct line *lines;
@@ -89,9 +89,9 @@ bool check_interface_name(const char *name, struct error *error)
                        name);
 }
 
-static struct table table_read(const char *saved, const char *name)
+static struct saved_table saved_table_parse(const char *saved, const char *name)
 {
-    struct table table = {.name = name, .text = xstrdup(saved)};
+    struct saved_table table = {.name = name, .text = xstrdup(saved)};
     size_t line_count = 1;
     for (const char *c = saved; *c; c++)
         line_count += *c == '\n';
@@ -111,7 +111,7 @@ static struct table table_read(const char *saved, const char *name)
     return table;
 }
 
-static void table_free(struct table *table)
+static void saved_table_free(struct saved_table *table)
 {
     free(table->lines);
     free(table->text);
@@ -147,7 +147,7 @@ static bool jumps_to(const struct line *line, const char *chain)
     return target && strcmp(target, chain) == 0;
 }
 
-static bool has_chain(const struct table *table, const char *chain)
+static bool has_chain(const struct saved_table *table, const char *chain)
 {
     for (size_t i = 0; i < table->count; i++) {
         if (!table->lines[i].is_rule && strcmp(table->lines[i].chain, chain) == 0)
@@ -157,7 +157,7 @@ static bool has_chain(const struct table *table, const char *chain)
 }
 
 /* The first rule of somebody else's that follows a jump in its chain, or NULL. */
-static const struct line *hidden_by(const struct table *table, const struct line *jump)
+static const struct line *hidden_by(const struct saved_table *table, const struct line *jump)
 {
     for (const struct line *line = jump + 1; line < table->lines + table->count; line++) {
         if (is_rule_of(line, jump->chain) && !our_jump(line))
@@ -166,7 +166,7 @@ static const struct line *hidden_by(const struct table *table, const struct line
     return NULL;
 }
 
-static void remove_chain(const struct table *table, const char *chain, FILE *script)
+static void remove_chain(const struct saved_table *table, const char *chain, FILE *script)
 {
     for (size_t i = 0; i < table->count; i++) {
         if (jumps_to(&table->lines[i], chain))
@@ -178,7 +178,7 @@ static void remove_chain(const struct table *table, const char *chain, FILE *scr
 void plan_detach(const char *name, const char *saved, FILE *script)
 {
     for (size_t t = 0; t < COUNT_OF(tables); t++) {
-        struct table table = table_read(saved, tables[t]);
+        struct saved_table table = saved_table_parse(saved, tables[t]);
         bool begun = false;
         for (size_t i = 0; i < table.count; i++) {
             const char *instance = table.lines[i].is_rule ? NULL : owner(table.lines[i].chain);
@@ -191,14 +191,14 @@ void plan_detach(const char *name, const char *saved, FILE *script)
         }
         if (begun)
             fputs("COMMIT\n", script);
-        table_free(&table);
+        saved_table_free(&table);
     }
 }
 
 struct plan {
     const struct attachment *attachment;
     const char *const *upkeep;
-    struct table table;
+    struct saved_table table;
     FILE *script;
     FILE *warnings;
 };
@@ -345,9 +345,9 @@ bool plan_attach(const struct attachment *attachment, bool ipv6, const char *sav
                                  "give that table another name, or try --backend legacy",
                                  tables[t]);
         struct plan plan = {attachment, ipv6 ? ipv6_upkeep : ipv4_upkeep,
-                            table_read(saved, tables[t]), script, warnings};
+                            saved_table_parse(saved, tables[t]), script, warnings};
         ok = plan_table(&plan, error);
-        table_free(&plan.table);
+        saved_table_free(&plan.table);
     }
     return ok;
 }
@@ -355,7 +355,7 @@ bool plan_attach(const struct attachment *attachment, bool ipv6, const char *sav
 void describe_attachments(const char *saved, const char *label, FILE *output, FILE *warnings)
 {
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
-        struct table table = table_read(saved, hook->table);
+        struct saved_table table = saved_table_parse(saved, hook->table);
         for (const struct line *jump = table.lines; jump < table.lines + table.count; jump++) {
             const char *chain = is_rule_of(jump, hook->chain) ? our_jump(jump) : NULL;
             if (!chain)
@@ -373,6 +373,6 @@ void describe_attachments(const char *saved, const char *label, FILE *output, FI
                         "cure that: -t %s -A %s %s\n",
                         owner(chain), hook->table, hook->chain, hidden->rest);
         }
-        table_free(&table);
+        saved_table_free(&table);
     }
 }

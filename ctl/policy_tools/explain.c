@@ -3,12 +3,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/packet/prefix.h"
+#include "common/text/blanks.h"
 #include "common/text/units.h"
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/policy_tools/policy_command.h"
-#include "policy/rules/names.h"
-#include "policy/rules/rules.h"
+#include "policy/explain.h"
 
 struct explain_options {
     const char *policy;
@@ -18,18 +19,6 @@ struct explain_options {
 struct described_packet {
     struct packet_fields fields;
     unsigned given; /* a bit for each field */
-};
-
-struct explanation {
-    const struct policy *policy;
-    struct described_packet packet;
-    const struct rule *rule;
-    const struct subscriber *subscriber;
-    struct classification result;
-};
-
-struct reason {
-    char text[256];
 };
 
 static const struct option_spec option_table[] = {
@@ -119,65 +108,35 @@ static bool parse_packet(struct operands operands, struct described_packet *pack
     return ok && complete_packet(packet, error);
 }
 
-/* Why a rule before the matching one let the packet by, and in which field. */
-static struct reason find_reason(const struct rule *rule, const struct described_packet *packet,
-                                 enum field *field)
+static void print_rule(struct rule_place rule)
 {
-    struct reason reason;
-    *field = match_first_miss(&rule->match, &packet->fields);
-    bool no_subscriber = *field == FIELD_COUNT;
-    if (no_subscriber)
-        *field = rule->per == PER_SUBSCRIBER_SRC ? FIELD_SRC : FIELD_DST;
-    const char *name = field_names[*field];
-    struct field_text value = field_format(*field, &packet->fields);
-    const char *note = is_given(packet, *field) ? "" : " (assumed)";
-    if (no_subscriber)
-        snprintf(reason.text, sizeof reason.text, "%s %s%s is no subscriber's", name, value.text,
-                 note);
-    else if (!packet->fields.has_ports && (*field == FIELD_SPORT || *field == FIELD_DPORT))
-        snprintf(reason.text, sizeof reason.text, "it asks for a %s, and the packet has no ports",
-                 name);
-    else
-        snprintf(reason.text, sizeof reason.text, "%s %s%s is not in %s", name, value.text, note,
-                 rule->match.texts[*field]);
-    return reason;
-}
-
-static size_t rule_number(const struct explanation *explanation, const struct rule *rule)
-{
-    return (size_t)(rule - explanation->policy->rules->items) + 1;
-}
-
-static void print_rule(const struct explanation *explanation, const struct rule *rule)
-{
-    if (rule->is_default && rule->line)
-        printf("the default, line %zu", rule->line);
-    else if (rule->is_default)
+    if (rule.is_default && rule.line)
+        printf("the default, line %zu", rule.line);
+    else if (rule.is_default)
         fputs("no rule, and the policy states no default", stdout);
-    else if (rule->line)
-        printf("rule %zu, line %zu", rule_number(explanation, rule), rule->line);
+    else if (rule.line)
+        printf("rule %zu, line %zu", rule.number, rule.line);
     else
         fputs("the table of subscribers", stdout);
 }
 
-static void print_as_table(const struct explanation *explanation)
+static void print_as_table(const struct policy *policy, const struct packet_fields *fields,
+                           const struct explanation *explanation)
 {
-    const struct policy *policy = explanation->policy;
     const struct policy_class *class = &policy->classes[explanation->result.class_index];
     fputs("packet      ", stdout);
     for (enum field field = 0; field < FIELD_COUNT; field++)
-        printf(" %s=%s", field_names[field], field_format(field, &explanation->packet.fields).text);
-    for (const struct rule *rule = policy->rules->items; rule < explanation->rule; rule++) {
-        enum field field = FIELD_COUNT;
-        fputs(rule == policy->rules->items ? "\npasses       " : "\n             ", stdout);
-        print_rule(explanation, rule);
-        printf(": %s", find_reason(rule, &explanation->packet, &field).text);
+        printf(" %s=%s", field_names[field], field_format(field, fields).text);
+    for (size_t i = 0; i < explanation->passed_count; i++) {
+        fputs(i == 0 ? "\npasses       " : "\n             ", stdout);
+        print_rule(explanation->passed[i].place);
+        printf(": %s", explanation->passed[i].reason);
     }
     fputs("\nmatches      ", stdout);
-    print_rule(explanation, explanation->rule);
+    print_rule(explanation->rule);
     if (explanation->subscriber)
-        printf("\nsubscriber   %s, line %u of the table", explanation->subscriber->name,
-               explanation->subscriber->line);
+        printf("\nsubscriber   %s, line %u of the table", explanation->subscriber,
+               explanation->subscriber_line);
     if (explanation->result.cap_bps > 0)
         printf("\ncap          %s", format_rate(explanation->result.cap_bps).text);
     printf("\nclass        %s\ndelay class  %d\n", class->name, class->delay_class);
@@ -187,13 +146,11 @@ static void print_as_table(const struct explanation *explanation)
 }
 
 /* Its number and line are null where the file has none for it. */
-static json_t *rule_to_json(const struct explanation *explanation, const struct rule *rule)
+static json_t *rule_to_json(struct rule_place rule)
 {
-    bool numbered = rule->line && !rule->is_default;
-    return json_pack("{s:o?, s:o?, s:b}", "number",
-                     numbered ? json_integer((json_int_t)rule_number(explanation, rule)) : NULL,
-                     "line", rule->line ? json_integer((json_int_t)rule->line) : NULL, "default",
-                     rule->is_default);
+    return json_pack(
+        "{s:o?, s:o?, s:b}", "number", rule.number ? json_integer((json_int_t)rule.number) : NULL,
+        "line", rule.line ? json_integer((json_int_t)rule.line) : NULL, "default", rule.is_default);
 }
 
 static json_t *packet_to_json(const struct packet_fields *fields)
@@ -206,54 +163,48 @@ static json_t *packet_to_json(const struct packet_fields *fields)
                      (json_int_t)fields->mark, "dscp", fields->dscp);
 }
 
-static json_t *subscriber_to_json(const struct subscriber *subscriber)
+static json_t *subscriber_to_json(const struct explanation *explanation)
 {
-    if (!subscriber)
+    if (!explanation->subscriber)
         return json_null();
-    return json_pack("{s:s, s:I, s:o?}", "name", subscriber->name, "line",
-                     (json_int_t)subscriber->line, "cap_bps",
-                     subscriber->cap_bps > 0 ? json_real(subscriber->cap_bps) : NULL);
+    double cap_bps = explanation->result.cap_bps;
+    return json_pack("{s:s, s:I, s:o?}", "name", explanation->subscriber, "line",
+                     (json_int_t)explanation->subscriber_line, "cap_bps",
+                     cap_bps > 0 ? json_real(cap_bps) : NULL);
 }
 
-static void print_as_json(const struct explanation *explanation)
+static void print_as_json(const struct policy *policy, const struct packet_fields *fields,
+                          const struct explanation *explanation)
 {
-    const struct policy *policy = explanation->policy;
     const struct policy_class *class = &policy->classes[explanation->result.class_index];
     json_t *passed = json_array();
-    for (const struct rule *rule = policy->rules->items; rule < explanation->rule; rule++) {
-        enum field field = FIELD_COUNT;
-        json_t *entry = rule_to_json(explanation, rule);
-        json_object_set_new(entry, "reason",
-                            json_string(find_reason(rule, &explanation->packet, &field).text));
-        json_object_set_new(entry, "field", json_string(field_names[field]));
+    for (size_t i = 0; i < explanation->passed_count; i++) {
+        const struct passed_rule *rule = &explanation->passed[i];
+        json_t *entry = rule_to_json(rule->place);
+        json_object_set_new(entry, "reason", json_string(rule->reason));
+        json_object_set_new(entry, "field", json_string(field_names[rule->field]));
         json_array_append_new(passed, entry);
     }
-    print_json_document(json_pack("{s:o, s:o, s:o, s:o, s:s, s:i, s:b, s:s}", "packet",
-                                  packet_to_json(&explanation->packet.fields), "passed", passed,
-                                  "rule", rule_to_json(explanation, explanation->rule),
-                                  "subscriber", subscriber_to_json(explanation->subscriber),
-                                  "class", class->name, "delay_class", class->delay_class,
-                                  "important", explanation->result.important, "flow",
-                                  policy_describe_flow(policy, &explanation->result.key).text));
+    print_json_document(
+        json_pack("{s:o, s:o, s:o, s:o, s:s, s:i, s:b, s:s}", "packet", packet_to_json(fields),
+                  "passed", passed, "rule", rule_to_json(explanation->rule), "subscriber",
+                  subscriber_to_json(explanation), "class", class->name, "delay_class",
+                  class->delay_class, "important", explanation->result.important, "flow",
+                  policy_describe_flow(policy, &explanation->result.key).text));
 }
 
 static bool run_explain(const void *context, struct operands operands, struct error *error)
 {
     const struct explain_options *options = context;
-    struct explanation explanation = {0};
-    if (!parse_packet(operands, &explanation.packet, error))
+    struct described_packet packet = {0};
+    if (!parse_packet(operands, &packet, error))
         return false;
     struct policy *policy = load_policy_option(options->policy, error);
     if (!policy)
         return false;
-    explanation.policy = policy;
-    explanation.rule =
-        rules_find(policy->rules, &explanation.packet.fields, &explanation.subscriber);
-    policy_classify(policy, &explanation.packet.fields, &explanation.result);
-    if (options->json)
-        print_as_json(&explanation);
-    else
-        print_as_table(&explanation);
+    struct explanation explanation = policy_explain(policy, &packet.fields, packet.given);
+    (options->json ? print_as_json : print_as_table)(policy, &packet.fields, &explanation);
+    free(explanation.passed);
     policy_destroy(policy);
     return true;
 }

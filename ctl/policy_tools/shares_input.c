@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/blanks.h"
 #include "common/text/units.h"
-#include "policy/rules/names.h"
 
 #define MAX_FLOW_ARGUMENTS 1024
 #define MAX_FLOW_COUNT     1000000000
@@ -74,7 +74,7 @@ static char *cut_cost(char *text)
     return slash && tolower((unsigned char)slash[1]) != 's' ? cut_at(slash) : NULL;
 }
 
-static bool parse_cost(const char *text, double *cost, struct error *error)
+static bool parse_hop_cost(const char *text, double *cost, struct error *error)
 {
     *cost = 1;
     return !text || (parse_number(text, cost, error) && *cost >= MIN_COST && *cost <= MAX_COST) ||
@@ -96,7 +96,7 @@ static bool parse_hop(const struct shares_input *input, char *hop, double *costs
     }
     if (costs[link] > 0)
         return error_usage(error, "the route has the link '%s' twice", name);
-    return parse_cost(cost, &costs[link], error);
+    return parse_hop_cost(cost, &costs[link], error);
 }
 
 static bool parse_route(const struct shares_input *input, char *route, const char *cost,
@@ -109,7 +109,7 @@ static bool parse_route(const struct shares_input *input, char *route, const cha
         return error_usage(error, "with several links a flow needs a route; add one like ':%s,%s'",
                            input->link_names[0], input->link_names[1]);
     if (!route)
-        return parse_cost(cost, &costs[0], error);
+        return parse_hop_cost(cost, &costs[0], error);
     if (cost)
         return error_usage(error, "a cost goes after the name of its link, as in ':%s/2'",
                            input->link_names[0]);

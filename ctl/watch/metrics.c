@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/text/units.h"
+#include "common/sockets/ip_port.h"
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
@@ -93,45 +93,31 @@ static enum MHD_Result answer(void *exporter, struct MHD_Connection *connection,
     return result;
 }
 
-/* "9464", "192.0.2.1:9464" or "[::1]:9464". No name is looked up. */
-static struct addrinfo *parse_endpoint(const char *text, struct error *error)
+/* A bare port, like one after "localhost:", is on 127.0.0.1. */
+static bool parse_listen_address(const char *text, struct ip_port *address, struct error *error)
 {
     const char *colon = strrchr(text, ':');
-    const char *port = colon ? colon + 1 : text;
-    char host[64] = "127.0.0.1";
-    if (colon) {
-        int brackets = text[0] == '[' && colon[-1] == ']';
-        snprintf(host, sizeof host, "%.*s", (int)(colon - text) - 2 * brackets, text + brackets);
-    }
-    if (strcasecmp(host, "localhost") == 0)
-        snprintf(host, sizeof host, "127.0.0.1");
-
-    struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
-                             .ai_socktype = SOCK_STREAM};
-    struct addrinfo *endpoint = NULL;
-    uint64_t number = 0;
-    if (parse_count(port, &number, error) && number <= UINT16_MAX &&
-        getaddrinfo(host, port, &hints, &endpoint) == 0)
-        return endpoint;
-    error_usage(error, "--listen: '%.80s' is not PORT, ADDRESS:PORT or [ADDRESS]:PORT", text);
-    return NULL;
+    char local[128];
+    snprintf(local, sizeof local, "127.0.0.1:%s", colon ? colon + 1 : text);
+    bool is_local = !colon || strncasecmp(text, "localhost:", (size_t)(colon + 1 - text)) == 0;
+    return parse_ip_port(is_local ? local : text, address) ||
+           error_usage(error, "--listen: '%.80s' is not PORT, ADDRESS:PORT or [ADDRESS]:PORT",
+                       text);
 }
 
 static int open_listener(const char *text, struct error *error)
 {
-    struct addrinfo *endpoint = parse_endpoint(text, error);
-    if (!endpoint)
+    struct ip_port ip;
+    if (!parse_listen_address(text, &ip, error))
         return -1;
-    int listener = socket(endpoint->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (listener < 0 || setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
-        bind(listener, endpoint->ai_addr, endpoint->ai_addrlen) || listen(listener, SOMAXCONN)) {
-        error_failure(error, "cannot listen on %s: %s", text, strerror(errno));
-        if (listener >= 0)
-            close(listener);
-        listener = -1;
-    }
-    freeaddrinfo(endpoint);
-    return listener;
+    int listener = socket(ip.address.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (listener >= 0 && !setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) &&
+        !bind(listener, &ip.address.any, ip.length) && !listen(listener, SOMAXCONN))
+        return listener;
+    error_failure(error, "cannot listen on %s: %s", text, strerror(errno));
+    if (listener >= 0)
+        close(listener);
+    return -1;
 }
 
 static void announce(int listener)

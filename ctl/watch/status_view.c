@@ -11,17 +11,17 @@
 /* A stall is worth a warning from this part of the running time on. */
 #define STALL_FRACTION 0.01
 
-struct label {
+struct printable_text {
     char text[160];
 };
 
 /* Class and flow names are the users' own text. */
-static struct label printable(const char *text)
+static struct printable_text printable(const char *text)
 {
-    struct label label;
-    snprintf(label.text, sizeof label.text, "%s", text);
-    make_printable(label.text);
-    return label;
+    struct printable_text copy;
+    snprintf(copy.text, sizeof copy.text, "%s", text);
+    make_printable(copy.text);
+    return copy;
 }
 
 static struct quantity_text rate_of(const json_t *record, const char *key)

@@ -1,6 +1,6 @@
 #include "marker/flows/top_flows.h"
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 /* Packets wait while we look, so only this many of the most recently active flows are seen. */
 #define MAX_FLOWS_SEEN 100000

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 /* Packets wait while we look, so pre-emption chooses among this many recently active flows. */
 #define MAX_FLOWS_SEEN 65536

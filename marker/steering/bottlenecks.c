@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 #define MAX_EXPONENT   100
 #define NEGLIGIBLE_BPS 1e-3
@@ -104,11 +104,4 @@ void bottlenecks_report(struct bottlenecks *all, enum report_scope scope, int64_
     json_object_set_new(record, "feedback_nodes", report_nodes(all, now_ns));
     if (scope == REPORT_INTERVAL)
         memset(all->messages[scope], 0, sizeof all->messages[scope]);
-}
-
-void record_numbered(json_t *record, unsigned node, json_t *member)
-{
-    char key[16];
-    snprintf(key, sizeof key, "%u", node);
-    json_object_set_new(record, key, member);
 }

@@ -54,7 +54,4 @@ double bottleneck_load_bps(const struct bottleneck *node, unsigned code);
 /* Counts `rate_bps` more, or less, with this code, until the node's feedback has taken it in. */
 void bottleneck_expect(struct bottleneck *node, unsigned code, double rate_bps, int64_t now_ns);
 
-/* Adds `member`, which it takes over, under the number of a node or a path. */
-void record_numbered(json_t *record, unsigned node, json_t *member);
-
 #endif

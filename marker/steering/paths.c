@@ -1,6 +1,6 @@
 #include "marker/steering/paths.h"
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 /* Packets wait during a round, so it looks at only this many of the most recently active flows. */
 #define FLOWS_PER_ROUND 4096

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "policy/rules/names.h"
+#include "common/text/blanks.h"
 
 /* The parser is fed this much at most, so that an endless cell is noticed early. */
 #define PIECE_BYTES 4096

@@ -1,12 +1,13 @@
-/* From the rows of a CSV file to subscribers. */
+#include "policy/csv/subscriber_table.h"
+
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "common/text/units.h"
 #include "policy/csv/table_cap.h"
+#include "policy/rules/build.h"
 #include "policy/rules/names.h"
-#include "policy/yaml/load.h"
 
 /* Rows in which to look for a cap or a prefix under a heading that we do not know. */
 #define INSPECTED_ROWS 1000
@@ -15,7 +16,7 @@ struct table_reading {
     struct policy *policy;
     struct subscribers *table;
     struct table_layout layout;
-    uint32_t current; /* the subscriber of the row above, or NAME_NOT_FOUND */
+    uint32_t current; /* the subscriber of the row above, or NO_INDEX */
     size_t rows;
     bool warned[MAX_COLUMNS];
 };
@@ -38,7 +39,7 @@ static bool find_earlier(struct table_reading *reading, const char *name, struct
 {
     if (*name)
         reading->current = name_index_find(reading->table->by_name, name_fingerprint(name));
-    if (reading->current != NAME_NOT_FOUND)
+    if (reading->current != NO_INDEX)
         return true;
     return *name ? error_usage(error, "'%.80s' has no class", name)
                  : error_usage(error, "the subscriber has no name");
@@ -129,17 +130,18 @@ static enum row_verdict read_row(const struct csv_row *row, void *context, struc
     if (row->line < reading->layout.first_line || table_is_header(&reading->layout, row))
         return ROW_NEXT;
     if (is_comment(row)) {
-        reading->current = NAME_NOT_FOUND; /* nameless rows below it may have been its own */
+        reading->current = NO_INDEX; /* nameless rows below it may have been its own */
         return ROW_NEXT;
     }
     reading->rows++;
     return read_subscriber_row(reading, row, error) ? ROW_NEXT : ROW_FAILED;
 }
 
-bool table_read(struct policy *policy, const char *path, const char *text, struct error *error)
+bool subscriber_table_read(struct policy *policy, const char *path, const char *text,
+                           struct error *error)
 {
     struct table_reading reading = {
-        .policy = policy, .table = subscribers_create(path), .current = NAME_NOT_FOUND};
+        .policy = policy, .table = subscribers_create(path), .current = NO_INDEX};
     policy->rules->subscribers = reading.table;
     if (!table_find_layout(path, text, &reading.layout, error) ||
         !csv_read_rows(path, text, reading.layout.separator, read_row, &reading, error))

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/packet/prefix.h"
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 
 #define MAX_HEADING_BYTES 64
@@ -123,20 +124,13 @@ static enum column_role assign_roles(const struct csv_row *row, struct table_lay
     return contested;
 }
 
-static bool is_misspelling(const char *word, const char *of)
-{
-    struct error error;
-    error_unknown(&error, "column", word, &of, 1);
-    return error.text[strlen(error.text) - 1] == '?';
-}
-
 static void explain_missing(const struct csv_row *row, const struct table_layout *layout,
                             enum column_role missing, struct error *error)
 {
     error_usage(error, "the header has no column '%s'", role_names[missing]);
     for (size_t i = 0; i < row->count; i++) {
         if (layout->roles[i] == COLUMN_OTHER && *row->cells[i] &&
-            is_misspelling(row->cells[i], role_names[missing])) {
+            nearest_spelling(row->cells[i], &role_names[missing], 1)) {
             error_append(error, "; did you mean that by '%.80s'?", row->cells[i]);
             return;
         }

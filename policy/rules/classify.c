@@ -7,22 +7,6 @@
 
 static_assert(sizeof(struct flow_key) == 56, "a flow key has no padding");
 
-const struct rule *rules_find(const struct rule_set *rules, const struct packet_fields *fields,
-                              const struct subscriber **subscriber)
-{
-    *subscriber = NULL;
-    for (const struct rule *rule = rules->items;; rule++) {
-        if (match_first_miss(&rule->match, fields) != FIELD_COUNT)
-            continue;
-        if (!(rule->per & PER_SUBSCRIBER))
-            return rule;
-        *subscriber = subscribers_find(
-            rules->subscribers, rule->per == PER_SUBSCRIBER_SRC ? &fields->src : &fields->dst);
-        if (*subscriber)
-            return rule;
-    }
-}
-
 static void fill_key(struct flow_key *key, const struct packet_fields *fields)
 {
     if (key->per & 1 << FIELD_SRC)

@@ -1,52 +1,23 @@
-/*
- * Warnings of rules that can never match. A warning is always right. Not every dead rule is found:
- * those are that contradict themselves, that one earlier rule covers, or that several earlier rules
- * cover between them in one field while each covers all the other fields.
- */
-#include "policy/yaml/load.h"
+#include "policy/rules/dead_rules.h"
+
+#include "policy/rules/build.h"
 
 /* Ranges looked at, before the search gives up: a huge policy must still load at once. */
 #define MAX_SEARCH_STEPS 10000000
 
 struct search {
     const struct rule *rule;
-    struct range_set
-        unions[FIELD_COUNT]; /* of the earlier rules that fall short in that field only */
+    /* For each field, what is taken of it by the earlier rules that cover all the other fields. */
+    struct range_set unions[FIELD_COUNT];
     size_t steps;
 };
-
-static bool allows_ports(const struct range_set *protocols)
-{
-    for (uint32_t proto = 0; proto <= UINT8_MAX; proto++) {
-        if (protocol_has_ports(proto) && range_set_contains(protocols, (struct wide){0, proto}))
-            return true;
-    }
-    return false;
-}
-
-static bool names_ports(const struct match *match)
-{
-    return match_names(match, FIELD_SPORT) || match_names(match, FIELD_DPORT);
-}
-
-const char *match_contradiction(const struct match *match)
-{
-    const struct range_set *src = &match->sets[FIELD_SRC], *dst = &match->sets[FIELD_DST];
-    if (names_ports(match) && match_names(match, FIELD_PROTO) &&
-        !allows_ports(&match->sets[FIELD_PROTO]))
-        return "its protocol has no ports";
-    if (src->count > 0 && dst->count > 0 && !(range_set_has_ipv4(src) && range_set_has_ipv4(dst)) &&
-        !(range_set_has_ipv6(src) && range_set_has_ipv6(dst)))
-        return "one of src and dst is IPv4 and the other IPv6";
-    return NULL;
-}
 
 /* Whether `set` has every value that a packet which `match` takes can have in the field. */
 static bool set_covers(const struct range_set *set, const struct match *match, enum field field)
 {
     if (match_names(match, field) && (field != FIELD_MARK || match->masked_mark_count == 0))
         return range_set_covers(set, &match->sets[field]);
-    if ((field == FIELD_SPORT || field == FIELD_DPORT) && !names_ports(match))
+    if ((field == FIELD_SPORT || field == FIELD_DPORT) && !match_names_ports(match))
         return false; /* packets without ports get past any set */
     struct range all = {.last = {0, field_max(field)}};
     if (field == FIELD_SRC || field == FIELD_DST)

@@ -2,9 +2,8 @@
 #ifndef PPV_POLICY_MATCH_H
 #define PPV_POLICY_MATCH_H
 
-#include "policy/rules/fields.h"
+#include "policy/fields.h"
 #include "policy/rules/ranges.h"
-#include "policy/yaml/tree.h"
 
 #define MAX_MASKED_MARKS 64
 
@@ -20,14 +19,20 @@ struct match {
     char *texts[FIELD_COUNT]; /* the values as written, cut short if long */
 };
 
-/* `values` has a node or NULL for each field. The match is to be freed even after a failure. */
-bool match_read(struct match *match, const struct node *const *values, struct error *error);
 void match_free(struct match *match);
 
 static inline bool match_names(const struct match *match, enum field field)
 {
     return match->named >> field & 1;
 }
+
+static inline bool match_names_ports(const struct match *match)
+{
+    return match_names(match, FIELD_SPORT) || match_names(match, FIELD_DPORT);
+}
+
+/* Why no packet can match, or NULL. */
+const char *match_contradiction(const struct match *match);
 
 /* The first field in which the packet fails to match, or FIELD_COUNT if it matches. */
 enum field match_first_miss(const struct match *match, const struct packet_fields *fields);

@@ -2,10 +2,10 @@
 #ifndef PPV_POLICY_NAMES_H
 #define PPV_POLICY_NAMES_H
 
+#include "common/base/index_table.h"
 #include "common/text/error.h"
 
 #define MAX_NAME_BYTES 200
-#define NAME_NOT_FOUND UINT32_MAX
 
 /* Refuses a name that is empty, too long or has control characters. `what` is "class", say. */
 bool name_check(const char *what, const char *name, struct error *error);
@@ -13,19 +13,9 @@ bool name_check(const char *what, const char *name, struct error *error);
 /* Stands for the name in any letter case: two names with one fingerprint count as the same. */
 uint64_t name_fingerprint(const char *name);
 
-/* Makes each run of blanks, line ends and no-break spaces one space, and none at either end. */
-char *tidy_blanks(char *text);
-
-/* Text from a web page or a word processor has no-break spaces where YAML needs plain ones. */
-void replace_no_break_spaces(char *text);
-
-/* Maps fingerprints to items. */
-struct name_index;
-
-struct name_index *name_index_create(void);
-void name_index_destroy(struct name_index *index);
-/* The fingerprint must be new. */
-void name_index_add(struct name_index *index, uint64_t fingerprint, uint32_t item);
-uint32_t name_index_find(const struct name_index *index, uint64_t fingerprint);
+/* An index_table whose keys are fingerprints. */
+struct index_table *name_index_create(void);
+void name_index_add(struct index_table *names, uint64_t fingerprint, uint32_t index);
+uint32_t name_index_find(const struct index_table *names, uint64_t fingerprint);
 
 #endif

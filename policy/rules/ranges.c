@@ -15,11 +15,6 @@ static bool is_within(struct range inner, struct range outer)
     return !is_below(inner.first, outer.first) && !is_below(outer.last, inner.last);
 }
 
-static uint64_t load_be64(const uint8_t *bytes)
-{
-    return (uint64_t)load_be32(bytes) << 32 | load_be32(bytes + 4);
-}
-
 struct wide wide_from_address(const struct address *address)
 {
     return (struct wide){load_be64(address->bytes), load_be64(address->bytes + 8)};
@@ -48,9 +43,9 @@ static uint64_t host_bits(int length)
 void range_set_add_prefix(struct range_set *set, const struct prefix *prefix)
 {
     struct wide first = wide_from_address(&prefix->address);
-    struct range range = {
-        first,
-        {first.high | host_bits(prefix->length), first.low | host_bits(prefix->length - 64)}};
+    struct range range = {first,
+                          {first.high | host_bits((int)prefix->length),
+                           first.low | host_bits((int)prefix->length - 64)}};
     if (address_is_ipv4(&prefix->address) || !is_within(ipv4, range)) {
         range_set_add(set, range);
         return;

@@ -13,8 +13,8 @@ struct range {
 };
 
 struct range_set {
-    struct range
-        *ranges; /* after range_set_sort: ascending, and neither overlapping nor adjacent */
+    /* After range_set_sort: ascending, and neither overlapping nor adjacent. */
+    struct range *ranges;
     size_t count, capacity;
 };
 

@@ -21,7 +21,7 @@ void subscribers_destroy(struct subscribers *table)
         free(table->items[i].name);
     free(table->items);
     prefix_table_destroy(table->by_prefix);
-    name_index_destroy(table->by_name);
+    index_table_destroy(table->by_name);
     free(table->path);
     free(table);
 }
@@ -43,7 +43,7 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
         return false;
     uint64_t fingerprint = name_fingerprint(row->name);
     *index = name_index_find(table->by_name, fingerprint);
-    if (*index != NAME_NOT_FOUND)
+    if (*index != NO_INDEX)
         return check_agreement(&table->items[*index], row, error);
     if (table->count == MAX_SUBSCRIBERS)
         return error_usage(error, "there are more subscribers than the limit of %d",
@@ -67,7 +67,7 @@ bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const str
         return error_usage(error, "there are more prefixes than the limit of %d",
                            MAX_SUBSCRIBER_PREFIXES);
     uint32_t owner = prefix_table_put(table->by_prefix, prefix, index);
-    return owner == PREFIX_NOT_FOUND ||
+    return owner == NO_INDEX ||
            error_usage(error, "%s is given twice: it already belongs to '%s' of line %u",
                        format_prefix(prefix).text, table->items[owner].name,
                        table->items[owner].line);
@@ -77,12 +77,12 @@ const struct subscriber *subscribers_find(const struct subscribers *table,
                                           const struct address *address)
 {
     uint32_t index = prefix_table_find(table->by_prefix, address);
-    return index == PREFIX_NOT_FOUND ? NULL : &table->items[index];
+    return index == NO_INDEX ? NULL : &table->items[index];
 }
 
 const struct subscriber *subscribers_find_name(const struct subscribers *table,
                                                uint64_t fingerprint)
 {
     uint32_t index = name_index_find(table->by_name, fingerprint);
-    return index == NAME_NOT_FOUND ? NULL : &table->items[index];
+    return index == NO_INDEX ? NULL : &table->items[index];
 }

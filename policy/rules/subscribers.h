@@ -22,7 +22,7 @@ struct subscribers {
     struct subscriber *items;
     size_t count, capacity, prefix_count;
     struct prefix_table *by_prefix;
-    struct name_index *by_name;
+    struct index_table *by_name;
 };
 
 struct subscribers *subscribers_create(const char *path);

@@ -1,14 +1,19 @@
-/* A policy from its file to its end. */
+/* From a file to a policy: its top-level keys, in the order in which they need one another. */
+#include "policy/yaml/load.h"
+
 #include <limits.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/blanks.h"
 #include "common/text/text_file.h"
 #include "common/text/units.h"
-#include "policy/rules/names.h"
-#include "policy/yaml/load.h"
+#include "policy/csv/subscriber_table.h"
+#include "policy/rules/build.h"
+#include "policy/rules/dead_rules.h"
+#include "policy/yaml/read_classes.h"
+#include "policy/yaml/read_rules.h"
 
 #define POLICY_VERSION 1
 
@@ -24,64 +29,49 @@ enum policy_key {
 static const char *const policy_keys[POLICY_KEY_COUNT] = {"classes", "rules", "default",
                                                           "subscribers", "version"};
 
-void policy_warn(struct policy *policy, const char *path, size_t line, const char *format, ...)
-{
-    if (policy->warning_count > MAX_WARNINGS)
-        return;
-    struct error warning;
-    char cause[sizeof warning.text] = "further warnings are left out";
-    va_list arguments;
-    va_start(arguments, format);
-    if (policy->warning_count < MAX_WARNINGS)
-        vsnprintf(cause, sizeof cause, format, arguments);
-    va_end(arguments);
-    error_usage(&warning, "%s:%zu: warning: %s", path, line, cause);
-    policy->warnings = xreallocarray(policy->warnings, policy->warning_count + 1, sizeof(char *));
-    policy->warnings[policy->warning_count++] = xstrdup(warning.text);
-}
-
 /* Comes before the other keys: those of a later version are not misspellings. */
-static bool check_version(const struct node *root, struct error *error)
+static bool check_version(const struct element *root, struct error *error)
 {
-    for (size_t i = 0; root->kind == NODE_MAPPING && i + 1 < root->count; i += 2) {
-        const struct node *value = root->items[i + 1];
+    for (size_t i = 0; root->kind == ELEMENT_MAPPING && i + 1 < root->count; i += 2) {
+        const struct element *value = root->items[i + 1];
         uint64_t version = 0;
         if (strcasecmp(root->items[i]->text, policy_keys[KEY_VERSION]) == 0 &&
             (!parse_count(value->text, &version, error) || version != POLICY_VERSION))
-            return node_refuse(value, error,
-                               "the policy has version '%.80s', and ppv %s reads version %d",
-                               value->text, PPV_VERSION, POLICY_VERSION);
+            return element_refuse(value, error,
+                                  "the policy has version '%.80s', and ppv %s reads version %d",
+                                  value->text, PPV_VERSION, POLICY_VERSION);
     }
     return true;
 }
 
-static bool read_subscribers(struct policy *policy, const struct node *node,
+static bool read_subscribers(struct policy *policy, const struct element *element,
                              table_source *read_table, struct error *error)
 {
-    if (!node)
+    if (!element)
         return true;
-    if (!node_expect_scalar(node, "subscribers, the name of a CSV file,", error))
+    if (!element_expect_scalar(element, "subscribers, the name of a CSV file,", error))
         return false;
-    const char *slash = node->text[0] == '/' ? NULL : strrchr(node->path, '/');
+    const char *slash = element->text[0] == '/' ? NULL : strrchr(element->path, '/');
     char path[PATH_MAX];
-    if (snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - node->path) : 0, node->path,
-                 node->text) >= PATH_MAX)
-        return node_refuse(node, error, "the path of the table is too long");
+    if (snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - element->path) : 0,
+                 element->path, element->text) >= PATH_MAX)
+        return element_refuse(element, error, "the path of the table is too long");
     char *text = read_table(path, MAX_TABLE_BYTES, error);
-    bool ok = text ? table_read(policy, path, text, error) : node_blame(node, error);
+    bool ok =
+        text ? subscriber_table_read(policy, path, text, error) : element_blame(element, error);
     free(text);
     return ok;
 }
 
-static bool read_root(struct policy *policy, const struct node *root, table_source *read_table,
+static bool read_root(struct policy *policy, const struct element *root, table_source *read_table,
                       struct error *error)
 {
-    const struct node *values[POLICY_KEY_COUNT];
+    const struct element *values[POLICY_KEY_COUNT];
     if (!check_version(root, error) ||
-        !node_read_keys(root, "a policy", policy_keys, POLICY_KEY_COUNT, values, error))
+        !element_read_keys(root, "a policy", policy_keys, POLICY_KEY_COUNT, values, error))
         return false;
     if (!values[KEY_CLASSES])
-        return node_refuse(
+        return element_refuse(
             root, error,
             "the policy has no classes; the least it needs is 'classes: {everyone: {weight: 1}}'");
     if (!classes_read(policy, values[KEY_CLASSES], error) ||
@@ -98,9 +88,7 @@ static struct policy *policy_from_text(const char *path, char *text, table_sourc
 {
     if (!text)
         return NULL;
-    struct policy *policy = xcalloc(1, sizeof *policy);
-    policy->class_names = name_index_create();
-    policy->rules = xcalloc(1, sizeof *policy->rules);
+    struct policy *policy = policy_create();
     struct tree tree;
     replace_no_break_spaces(text);
     if (!tree_parse(&tree, path, text, error) || !read_root(policy, tree.root, read_table, error)) {
@@ -133,31 +121,4 @@ struct policy *policy_parse_with(const char *path, const uint8_t *bytes, size_t 
         return NULL;
     }
     return policy_from_text(path, text_decode(path, bytes, size, error), read_table, error);
-}
-
-void policy_destroy(struct policy *policy)
-{
-    if (!policy)
-        return;
-    for (size_t i = 0; i < policy->class_count; i++) {
-        struct policy_class *class = &policy->classes[i];
-        if (class->important)
-            match_free(class->important);
-        free(class->important);
-        free(class->tvf.points);
-        free(class->name);
-    }
-    free(policy->classes);
-    name_index_destroy(policy->class_names);
-
-    for (size_t i = 0; i < policy->rules->count; i++)
-        match_free(&policy->rules->items[i].match);
-    free(policy->rules->items);
-    subscribers_destroy(policy->rules->subscribers);
-    free(policy->rules);
-
-    for (size_t i = 0; i < policy->warning_count; i++)
-        free(policy->warnings[i]);
-    free(policy->warnings);
-    free(policy);
 }

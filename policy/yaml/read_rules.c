@@ -1,8 +1,10 @@
-/* The `rules` and the `default` of a policy. */
+#include "policy/yaml/read_rules.h"
+
 #include <string.h>
 
 #include "common/base/random.h"
-#include "policy/yaml/load.h"
+#include "policy/rules/build.h"
+#include "policy/yaml/read_match.h"
 
 #define PER_CONNECTION                                                                             \
     (1 << FIELD_SRC | 1 << FIELD_DST | 1 << FIELD_PROTO | 1 << FIELD_SPORT | 1 << FIELD_DPORT)
@@ -37,38 +39,39 @@ static bool add_per(const char *text, void *context, struct error *error)
 }
 
 static bool read_subscriber(const struct policy *policy, struct rule *rule,
-                            const struct node *const *values, struct error *error)
+                            const struct element *const *values, struct error *error)
 {
-    const struct node *side = values[KEY_SUBSCRIBER];
+    const struct element *side = values[KEY_SUBSCRIBER];
     if (strcasecmp(side->text, "src") == 0)
         rule->per = PER_SUBSCRIBER_SRC;
     else if (strcasecmp(side->text, "dst") == 0)
         rule->per = PER_SUBSCRIBER_DST;
     else
-        return node_refuse(side, error, "subscriber is src or dst: the address to look up");
+        return element_refuse(side, error, "subscriber is src or dst: the address to look up");
     if (values[KEY_CLASS] || values[KEY_PER])
-        return node_refuse(side, error,
-                           "a subscriber is one flow, of the class in the table; remove '%s'",
-                           values[KEY_CLASS] ? "class" : "per");
+        return element_refuse(side, error,
+                              "a subscriber is one flow, of the class in the table; remove '%s'",
+                              values[KEY_CLASS] ? "class" : "per");
     return policy->rules->subscribers ||
-           node_refuse(side, error,
-                       "there is no table of subscribers; add 'subscribers: FILE.csv'");
+           element_refuse(side, error,
+                          "there is no table of subscribers; add 'subscribers: FILE.csv'");
 }
 
-static bool read_outcome(const struct policy *policy, struct rule *rule, const struct node *node,
-                         const struct node *const *values, struct error *error)
+static bool read_outcome(const struct policy *policy, struct rule *rule,
+                         const struct element *element, const struct element *const *values,
+                         struct error *error)
 {
-    const struct node *class = values[KEY_CLASS];
+    const struct element *class = values[KEY_CLASS];
     if (values[KEY_SUBSCRIBER])
         return read_subscriber(policy, rule, values, error);
     if (!class)
-        return node_refuse(node, error, "this names no class; add one, as in 'class: %s'",
-                           policy->classes[0].name);
-    return node_expect_scalar(class, "class", error) &&
+        return element_refuse(element, error, "this names no class; add one, as in 'class: %s'",
+                              policy->classes[0].name);
+    return element_expect_scalar(class, "class", error) &&
            (policy_find_class(policy, class->text, &rule->class_index, error) ||
-            node_blame(class, error)) &&
+            element_blame(class, error)) &&
            (!values[KEY_PER] ||
-            node_read_items(values[KEY_PER], "per", add_per, &rule->per, error));
+            element_read_items(values[KEY_PER], "per", add_per, &rule->per, error));
 }
 
 static struct rule *add_rule(struct rule_set *rules, size_t line)
@@ -78,13 +81,13 @@ static struct rule *add_rule(struct rule_set *rules, size_t line)
     return rule;
 }
 
-static bool read_rule(struct policy *policy, const struct node *node, struct error *error)
+static bool read_rule(struct policy *policy, const struct element *element, struct error *error)
 {
-    const struct node *values[RULE_KEY_COUNT];
-    struct rule *rule = add_rule(policy->rules, node->line);
-    return node_read_keys(node, "a rule", rule_keys, RULE_KEY_COUNT, values, error) &&
+    const struct element *values[RULE_KEY_COUNT];
+    struct rule *rule = add_rule(policy->rules, element->line);
+    return element_read_keys(element, "a rule", rule_keys, RULE_KEY_COUNT, values, error) &&
            match_read(&rule->match, values + KEY_FIRST_FIELD, error) &&
-           read_outcome(policy, rule, node, values, error);
+           read_outcome(policy, rule, element, values, error);
 }
 
 /* A table that no rule mentions is consulted after the rules, by destination and then by source. */
@@ -107,30 +110,39 @@ static bool has_catch_all(const struct rule_set *rules)
     return false;
 }
 
-static bool read_default(struct policy *policy, const struct node *node, struct error *error)
+/* The class named "default"; it is added, with weight 1, if the file has none. */
+static size_t fallback_class(struct policy *policy)
 {
-    if (!node && has_catch_all(policy->rules))
-        return true;
-    struct rule *rule = add_rule(policy->rules, node ? node->line : 0);
-    rule->is_default = true;
-    if (!node) {
-        rule->class_index = classes_fallback(policy);
-        return true;
-    }
-    const struct node *values[RULE_KEY_COUNT] = {[KEY_CLASS] = node};
-    return (node->kind == NODE_SCALAR ||
-            node_read_keys(node, "the default", rule_keys, DEFAULT_KEY_COUNT, values, error)) &&
-           read_outcome(policy, rule, node, values, error);
+    if (policy_class_index(policy, "default") == NO_INDEX)
+        policy_add_class(policy, "default")->tvf = tvf_from_weight(1, 0);
+    return policy_class_index(policy, "default");
 }
 
-bool rules_read(struct policy *policy, const struct node *rules, const struct node *fallback,
+static bool read_default(struct policy *policy, const struct element *element, struct error *error)
+{
+    if (!element && has_catch_all(policy->rules))
+        return true;
+    struct rule *rule = add_rule(policy->rules, element ? element->line : 0);
+    rule->is_default = true;
+    if (!element) {
+        rule->class_index = fallback_class(policy);
+        return true;
+    }
+    const struct element *values[RULE_KEY_COUNT] = {[KEY_CLASS] = element};
+    return (element->kind == ELEMENT_SCALAR ||
+            element_read_keys(element, "the default", rule_keys, DEFAULT_KEY_COUNT, values,
+                              error)) &&
+           read_outcome(policy, rule, element, values, error);
+}
+
+bool rules_read(struct policy *policy, const struct element *rules, const struct element *fallback,
                 struct error *error)
 {
     size_t count = rules ? rules->count : 0;
-    if (rules && !node_is_empty(rules) && rules->kind != NODE_LIST)
-        return node_refuse(rules, error, "rules is a list; begin each rule with '- '");
+    if (rules && !element_is_empty(rules) && rules->kind != ELEMENT_LIST)
+        return element_refuse(rules, error, "rules is a list; begin each rule with '- '");
     if (count > MAX_RULES)
-        return node_refuse(
+        return element_refuse(
             rules->items[MAX_RULES], error,
             "there are more rules than the limit of %d; a table of subscribers holds more",
             MAX_RULES);

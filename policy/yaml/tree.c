@@ -7,13 +7,13 @@
 #include <string.h>
 #include <yaml.h>
 
-#include "policy/rules/names.h"
+#include "common/text/blanks.h"
 
 #define MAX_ANCHORS 4096
 
 struct anchor {
     char *name;
-    struct node *node;
+    struct element *element;
 };
 
 struct builder {
@@ -21,40 +21,40 @@ struct builder {
     const char *path;
     struct anchor open[MAX_TREE_DEPTH]; /* unfinished lists and mappings, outermost first */
     size_t depth;
-    struct anchor *anchors; /* of finished nodes only, so the tree has no cycles */
+    struct anchor *anchors; /* of finished elements only, so the tree has no cycles */
     size_t anchor_count;
     size_t expanded_bytes;
 };
 
-bool node_blame(const struct node *node, struct error *error)
+bool element_blame(const struct element *element, struct error *error)
 {
-    return error_prefix(error, "%s:%zu", node->path, node->line);
+    return error_prefix(error, "%s:%zu", element->path, element->line);
 }
 
-bool node_refuse(const struct node *node, struct error *error, const char *format, ...)
+bool element_refuse(const struct element *element, struct error *error, const char *format, ...)
 {
     char cause[sizeof error->text];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    return error_usage(error, "%s:%zu: %s", node->path, node->line, cause);
+    return error_usage(error, "%s:%zu: %s", element->path, element->line, cause);
 }
 
-static struct node *make_node(struct builder *builder, enum node_kind kind, size_t line,
-                              const char *text)
+static struct element *make_element(struct builder *builder, enum element_kind kind, size_t line,
+                                    const char *text)
 {
-    struct node *node = xcalloc(1, sizeof *node);
-    *node = (struct node){.kind = kind,
-                          .path = builder->path,
-                          .line = line,
-                          .text = xstrdup(text),
-                          .expanded_bytes = 1 + strlen(text),
-                          .made_before = builder->tree->made_last};
-    tidy_blanks(node->text);
-    builder->expanded_bytes += node->expanded_bytes;
-    builder->tree->made_last = node;
-    return node;
+    struct element *element = xcalloc(1, sizeof *element);
+    *element = (struct element){.kind = kind,
+                                .path = builder->path,
+                                .line = line,
+                                .text = xstrdup(text),
+                                .expanded_bytes = 1 + strlen(text),
+                                .made_before = builder->tree->made_last};
+    tidy_blanks(element->text);
+    builder->expanded_bytes += element->expanded_bytes;
+    builder->tree->made_last = element;
+    return element;
 }
 
 static bool refuse_depth(struct error *error)
@@ -67,11 +67,11 @@ static bool refuse_second_document(struct error *error)
     return error_usage(error, "a second document begins here; remove the '---' before it");
 }
 
-/* Gives a finished node to its parent. */
-static bool attach(struct builder *builder, struct node *node, const char *anchor,
+/* Gives a finished element to its parent. */
+static bool attach(struct builder *builder, struct element *element, const char *anchor,
                    struct error *error)
 {
-    if (builder->depth + node->height > MAX_TREE_DEPTH)
+    if (builder->depth + element->height > MAX_TREE_DEPTH)
         return refuse_depth(error);
     if (builder->expanded_bytes > MAX_TREE_BYTES)
         return error_usage(
@@ -82,23 +82,23 @@ static bool attach(struct builder *builder, struct node *node, const char *ancho
     if (anchor) {
         builder->anchors =
             xreallocarray(builder->anchors, builder->anchor_count + 1, sizeof *builder->anchors);
-        builder->anchors[builder->anchor_count++] = (struct anchor){xstrdup(anchor), node};
+        builder->anchors[builder->anchor_count++] = (struct anchor){xstrdup(anchor), element};
     }
 
     if (builder->depth == 0) {
-        if (!node_is_empty(builder->tree->root) && !node_is_empty(node))
+        if (!element_is_empty(builder->tree->root) && !element_is_empty(element))
             return refuse_second_document(error);
-        if (node_is_empty(builder->tree->root))
-            builder->tree->root = node;
+        if (element_is_empty(builder->tree->root))
+            builder->tree->root = element;
         return true;
     }
-    struct node *parent = builder->open[builder->depth - 1].node;
+    struct element *parent = builder->open[builder->depth - 1].element;
     if ((parent->count & (parent->count - 1)) == 0)
         parent->items =
-            xreallocarray(parent->items, MAX(2 * parent->count, 1), sizeof(struct node *));
-    parent->items[parent->count++] = node;
-    parent->expanded_bytes += node->expanded_bytes;
-    parent->height = MAX(parent->height, node->height + 1);
+            xreallocarray(parent->items, MAX(2 * parent->count, 1), sizeof(struct element *));
+    parent->items[parent->count++] = element;
+    parent->expanded_bytes += element->expanded_bytes;
+    parent->height = MAX(parent->height, element->height + 1);
     return true;
 }
 
@@ -110,7 +110,7 @@ static bool add_scalar(struct builder *builder, const yaml_event_t *event, struc
     if (event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
         (strcmp(text, "~") == 0 || strcasecmp(text, "null") == 0))
         text = "";
-    return attach(builder, make_node(builder, NODE_SCALAR, event->start_mark.line + 1, text),
+    return attach(builder, make_element(builder, ELEMENT_SCALAR, event->start_mark.line + 1, text),
                   (const char *)event->data.scalar.anchor, error);
 }
 
@@ -118,31 +118,31 @@ static bool add_alias(struct builder *builder, const char *name, struct error *e
 {
     for (size_t i = builder->anchor_count; i-- > 0;) {
         if (strcmp(builder->anchors[i].name, name) == 0) {
-            builder->expanded_bytes += builder->anchors[i].node->expanded_bytes;
-            return attach(builder, builder->anchors[i].node, NULL, error);
+            builder->expanded_bytes += builder->anchors[i].element->expanded_bytes;
+            return attach(builder, builder->anchors[i].element, NULL, error);
         }
     }
     return error_usage(error, "no anchor '&%.80s' is complete before this alias", name);
 }
 
-static bool open_node(struct builder *builder, enum node_kind kind, size_t line,
-                      const yaml_char_t *anchor, struct error *error)
+static bool open_element(struct builder *builder, enum element_kind kind, size_t line,
+                         const yaml_char_t *anchor, struct error *error)
 {
     if (builder->depth == MAX_TREE_DEPTH)
         return refuse_depth(error);
-    if (builder->depth == 0 && !node_is_empty(builder->tree->root))
+    if (builder->depth == 0 && !element_is_empty(builder->tree->root))
         return refuse_second_document(error);
     builder->open[builder->depth++] = (struct anchor){anchor ? xstrdup((const char *)anchor) : NULL,
-                                                      make_node(builder, kind, line, "")};
+                                                      make_element(builder, kind, line, "")};
     return true;
 }
 
-static bool close_node(struct builder *builder, struct error *error)
+static bool close_element(struct builder *builder, struct error *error)
 {
     if (builder->depth == 0)
         return error_usage(error, "this closes nothing");
     struct anchor closed = builder->open[--builder->depth];
-    bool ok = attach(builder, closed.node, closed.name, error);
+    bool ok = attach(builder, closed.element, closed.name, error);
     free(closed.name);
     return ok;
 }
@@ -156,12 +156,13 @@ static bool handle_event(struct builder *builder, const yaml_event_t *event, str
     case YAML_ALIAS_EVENT:
         return add_alias(builder, (const char *)event->data.alias.anchor, error);
     case YAML_SEQUENCE_START_EVENT:
-        return open_node(builder, NODE_LIST, line, event->data.sequence_start.anchor, error);
+        return open_element(builder, ELEMENT_LIST, line, event->data.sequence_start.anchor, error);
     case YAML_MAPPING_START_EVENT:
-        return open_node(builder, NODE_MAPPING, line, event->data.mapping_start.anchor, error);
+        return open_element(builder, ELEMENT_MAPPING, line, event->data.mapping_start.anchor,
+                            error);
     case YAML_SEQUENCE_END_EVENT:
     case YAML_MAPPING_END_EVENT:
-        return close_node(builder, error);
+        return close_element(builder, error);
     default:
         return true;
     }
@@ -203,7 +204,7 @@ bool tree_parse(struct tree *tree, const char *path, const char *text, struct er
 {
     *tree = (struct tree){0};
     struct builder builder = {.tree = tree, .path = path};
-    tree->root = make_node(&builder, NODE_SCALAR, 1, "");
+    tree->root = make_element(&builder, ELEMENT_SCALAR, 1, "");
     yaml_parser_t parser;
     if (!yaml_parser_initialize(&parser))
         return error_failure(error, "%s: out of memory", path);
@@ -234,25 +235,25 @@ bool tree_parse(struct tree *tree, const char *path, const char *text, struct er
 void tree_free(struct tree *tree)
 {
     while (tree->made_last) {
-        struct node *node = tree->made_last;
-        tree->made_last = node->made_before;
-        free(node->text);
-        free(node->items);
-        free(node);
+        struct element *element = tree->made_last;
+        tree->made_last = element->made_before;
+        free(element->text);
+        free(element->items);
+        free(element);
     }
 }
 
-bool node_is_empty(const struct node *node)
+bool element_is_empty(const struct element *element)
 {
-    return !node || (node->count == 0 && node->text[0] == '\0');
+    return !element || (element->count == 0 && element->text[0] == '\0');
 }
 
-bool node_expect_scalar(const struct node *node, const char *what, struct error *error)
+bool element_expect_scalar(const struct element *element, const char *what, struct error *error)
 {
-    if (node->kind != NODE_SCALAR)
-        return node_refuse(node, error, "%s takes one value, not a %s", what,
-                           node->kind == NODE_LIST ? "list" : "mapping");
-    return node->text[0] || node_refuse(node, error, "%s has no value", what);
+    if (element->kind != ELEMENT_SCALAR)
+        return element_refuse(element, error, "%s takes one value, not a %s", what,
+                              element->kind == ELEMENT_LIST ? "list" : "mapping");
+    return element->text[0] || element_refuse(element, error, "%s has no value", what);
 }
 
 static bool is_key(const char *text, const char *key)
@@ -264,51 +265,52 @@ static bool is_key(const char *text, const char *key)
     return *text == *key;
 }
 
-static bool refuse_key(const struct node *key, const char *const *keys, size_t key_count,
+static bool refuse_key(const struct element *key, const char *const *keys, size_t key_count,
                        struct error *error)
 {
     if (strchr(key->text, ':'))
-        return node_refuse(key, error, "'%.80s' needs a space after its colon", key->text);
+        return element_refuse(key, error, "'%.80s' needs a space after its colon", key->text);
     error_unknown(error, "key", key->text, keys, key_count);
     if (isdigit((unsigned char)key->text[0]))
         error_append(error, " (a comma ends a value here; a list goes in [ ])");
-    return node_blame(key, error);
+    return element_blame(key, error);
 }
 
 struct key_reading {
     const char *what;
     const char *const *keys;
     size_t key_count; /* below 64 */
-    const struct node **values;
+    const struct element **values;
 };
 
 /* Fills the values that are still NULL: a mapping's own keys win over those it merges. */
 /* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_TREE_DEPTH */
-static bool read_missing_keys(const struct node *node, const struct key_reading *reading,
+static bool read_missing_keys(const struct element *element, const struct key_reading *reading,
                               struct error *error)
 {
-    if (node->kind != NODE_MAPPING)
-        return node_is_empty(node) ||
-               node_refuse(node, error, "%s is written as 'key: value' pairs, with keys like '%s'",
-                           reading->what, reading->keys[0]);
+    if (element->kind != ELEMENT_MAPPING)
+        return element_is_empty(element) ||
+               element_refuse(element, error,
+                              "%s is written as 'key: value' pairs, with keys like '%s'",
+                              reading->what, reading->keys[0]);
     uint64_t seen = 0;
-    const struct node *merged = NULL;
-    for (size_t i = 0; i + 1 < node->count; i += 2) {
-        const struct node *key = node->items[i];
+    const struct element *merged = NULL;
+    for (size_t i = 0; i + 1 < element->count; i += 2) {
+        const struct element *key = element->items[i];
         size_t k = 0;
         while (k < reading->key_count && !is_key(key->text, reading->keys[k]))
             k++;
         if (k == reading->key_count && strcmp(key->text, "<<") != 0)
             return refuse_key(key, reading->keys, reading->key_count, error);
         if (seen >> k & 1)
-            return node_refuse(key, error, "the key '%s' is given twice", key->text);
+            return element_refuse(key, error, "the key '%s' is given twice", key->text);
         seen |= UINT64_C(1) << k;
         if (k == reading->key_count)
-            merged = node->items[i + 1];
+            merged = element->items[i + 1];
         else if (!reading->values[k])
-            reading->values[k] = node->items[i + 1];
+            reading->values[k] = element->items[i + 1];
     }
-    if (merged && merged->kind != NODE_LIST)
+    if (merged && merged->kind != ELEMENT_LIST)
         return read_missing_keys(merged, reading, error);
     for (size_t i = 0; merged && i < merged->count; i++) {
         if (!read_missing_keys(merged->items[i], reading, error))
@@ -317,34 +319,35 @@ static bool read_missing_keys(const struct node *node, const struct key_reading 
     return true;
 }
 
-bool node_read_keys(const struct node *node, const char *what, const char *const *keys,
-                    size_t key_count, const struct node **values, struct error *error)
+bool element_read_keys(const struct element *element, const char *what, const char *const *keys,
+                       size_t key_count, const struct element **values, struct error *error)
 {
     for (size_t i = 0; i < key_count; i++)
         values[i] = NULL;
-    return read_missing_keys(node, &(struct key_reading){what, keys, key_count, values}, error);
+    return read_missing_keys(element, &(struct key_reading){what, keys, key_count, values}, error);
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_TREE_DEPTH */
-bool node_read_items(const struct node *node, const char *what, item_reader *read, void *context,
-                     struct error *error)
+bool element_read_items(const struct element *element, const char *what, item_reader *read,
+                        void *context, struct error *error)
 {
-    if (node_is_empty(node))
-        return node_refuse(node, error, "%s has no value", what);
-    if (node->kind == NODE_MAPPING)
-        return node_refuse(node, error,
-                           "%s takes a value or a list, not a mapping; put quotes around a value "
-                           "that ends in a colon",
-                           what);
+    if (element_is_empty(element))
+        return element_refuse(element, error, "%s has no value", what);
+    if (element->kind == ELEMENT_MAPPING)
+        return element_refuse(
+            element, error,
+            "%s takes a value or a list, not a mapping; put quotes around a value "
+            "that ends in a colon",
+            what);
     bool ok = true;
-    for (size_t i = 0; ok && i < node->count; i++)
-        ok = node_read_items(node->items[i], what, read, context, error);
-    if (node->kind == NODE_LIST)
+    for (size_t i = 0; ok && i < element->count; i++)
+        ok = element_read_items(element->items[i], what, read, context, error);
+    if (element->kind == ELEMENT_LIST)
         return ok;
 
-    char *copy = xstrdup(node->text);
+    char *copy = xstrdup(element->text);
     for (char *rest = copy; ok && rest;)
-        ok = read(tidy_blanks(strsep(&rest, ",")), context, error) || node_blame(node, error);
+        ok = read(tidy_blanks(strsep(&rest, ",")), context, error) || element_blame(element, error);
     free(copy);
     return ok;
 }

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 /* Up to two octaves' worth of microseconds, each has a bin; then bins double in width. */
 static size_t bin_of(int64_t delay_ns)

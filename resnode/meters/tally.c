@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "common/daemon/stats.h"
+#include "common/text/record.h"
 
 #define LATE_NS NS_PER_MS
 
@@ -28,10 +28,8 @@ void tally_report(const struct tally *tally, bool by_class, json_t *record)
     if (!by_class)
         return;
     json_t *classes = json_object();
-    for (size_t i = 0; i < COUNT_OF(tally->class_delays); i++) {
-        const char key[] = {(char)('0' + i), '\0'};
-        json_object_set_new(classes, key, delay_histogram_report(&tally->class_delays[i]));
-    }
+    for (unsigned i = 0; i < COUNT_OF(tally->class_delays); i++)
+        record_numbered(classes, i, delay_histogram_report(&tally->class_delays[i]));
     json_object_set_new(record, "class_delay_ms", classes);
 }
 

@@ -372,12 +372,12 @@ TEST(the_prefix_table_finds_what_a_linear_search_does)
     for (unsigned probe = 0; probe < 2 * 4096; probe += 3) {
         struct short_prefix wanted = {probe % 2, probe / 2, 12};
         struct address address = spell_out(wanted).address;
-        uint32_t best = PREFIX_NOT_FOUND;
+        uint32_t best = NO_INDEX;
         for (uint32_t i = 0; i < COUNT_OF(stored); i++) {
             bool inside = stored[i].ipv6 == wanted.ipv6 &&
                           (stored[i].bits ^ wanted.bits) >> (12 - stored[i].length) == 0;
             assert_int_equal(prefix_contains(&spelled[i], &address), inside);
-            if (inside && (best == PREFIX_NOT_FOUND || stored[i].length >= stored[best].length))
+            if (inside && (best == NO_INDEX || stored[i].length >= stored[best].length))
                 best = i;
         }
         assert_int_equal(prefix_table_find(table, &address), best);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/packet/prefix.h"
+#include "policy/rules/rules.h"
 #include "policy/yaml/load.h"
 #include "tests/unit/policy_testing.h"
 

@@ -1,8 +1,7 @@
-#include "policy/rules/fields.h"
+#include "policy/fields.h"
 
 #include <ctype.h>
 #include <inttypes.h>
-#include <netinet/in.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -106,10 +105,4 @@ struct field_text field_format(enum field field, const struct packet_fields *fie
     default:
         return format_word(code_points, fields->dscp);
     }
-}
-
-bool protocol_has_ports(uint32_t proto)
-{
-    return proto == IPPROTO_TCP || proto == IPPROTO_UDP || proto == IPPROTO_UDPLITE ||
-           proto == IPPROTO_SCTP || proto == IPPROTO_DCCP;
 }

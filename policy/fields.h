@@ -29,6 +29,4 @@ uint32_t field_max(enum field field);
 bool field_parse(enum field field, const char *text, uint32_t *number, struct error *error);
 struct field_text field_format(enum field field, const struct packet_fields *fields);
 
-bool protocol_has_ports(uint32_t proto);
-
 #endif

@@ -1,0 +1,86 @@
+#include "policy/rules/build.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/packet/value.h"
+#include "policy/rules/names.h"
+
+struct policy *policy_create(void)
+{
+    struct policy *policy = xcalloc(1, sizeof *policy);
+    policy->class_names = name_index_create();
+    policy->rules = xcalloc(1, sizeof *policy->rules);
+    return policy;
+}
+
+void policy_destroy(struct policy *policy)
+{
+    if (!policy)
+        return;
+    for (size_t i = 0; i < policy->class_count; i++) {
+        struct policy_class *class = &policy->classes[i];
+        if (class->important)
+            match_free(class->important);
+        free(class->important);
+        free(class->tvf.points);
+        free(class->name);
+    }
+    free(policy->classes);
+    index_table_destroy(policy->class_names);
+
+    for (size_t i = 0; i < policy->rules->count; i++)
+        match_free(&policy->rules->items[i].match);
+    free(policy->rules->items);
+    subscribers_destroy(policy->rules->subscribers);
+    free(policy->rules);
+
+    for (size_t i = 0; i < policy->warning_count; i++)
+        free(policy->warnings[i]);
+    free(policy->warnings);
+    free(policy);
+}
+
+struct policy_class *policy_add_class(struct policy *policy, const char *name)
+{
+    policy->classes =
+        xreallocarray(policy->classes, policy->class_count + 1, sizeof *policy->classes);
+    name_index_add(policy->class_names, name_fingerprint(name), (uint32_t)policy->class_count);
+    struct policy_class *class = &policy->classes[policy->class_count++];
+    *class = (struct policy_class){.name = xstrdup(name), .delay_class = LAST_DELAY_CLASS};
+    return class;
+}
+
+uint32_t policy_class_index(const struct policy *policy, const char *name)
+{
+    return name_index_find(policy->class_names, name_fingerprint(name));
+}
+
+bool policy_find_class(const struct policy *policy, const char *name, size_t *class_index,
+                       struct error *error)
+{
+    *class_index = policy_class_index(policy, name);
+    if (*class_index != NO_INDEX)
+        return true;
+    const char *names[MAX_CLASSES + 1];
+    for (size_t i = 0; i < policy->class_count; i++)
+        names[i] = policy->classes[i].name;
+    return error_unknown(error, "class", name, names, policy->class_count);
+}
+
+void policy_warn(struct policy *policy, const char *path, size_t line, const char *format, ...)
+{
+    if (policy->warning_count > MAX_WARNINGS)
+        return;
+    struct error warning;
+    char cause[sizeof warning.text] = "further warnings are left out";
+    va_list arguments;
+    va_start(arguments, format);
+    if (policy->warning_count < MAX_WARNINGS)
+        vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    error_usage(&warning, "%s:%zu: warning: %s", path, line, cause);
+    policy->warnings = xreallocarray(policy->warnings, policy->warning_count + 1, sizeof(char *));
+    policy->warnings[policy->warning_count++] = xstrdup(warning.text);
+}

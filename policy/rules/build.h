@@ -1,0 +1,18 @@
+/* What the readers of a policy's files put it together with. */
+#ifndef PPV_BUILD_H
+#define PPV_BUILD_H
+
+#include "policy/rules/rules.h"
+
+#define MAX_WARNINGS 100
+
+/* Has no classes and no rules yet. */
+struct policy *policy_create(void);
+
+/* The name must be new. The class has no TVF yet, and moves when the next is added. */
+struct policy_class *policy_add_class(struct policy *policy, const char *name);
+
+void policy_warn(struct policy *policy, const char *path, size_t line, const char *format, ...)
+    PRINTF_LIKE(4, 5);
+
+#endif

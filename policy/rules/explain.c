@@ -1,0 +1,55 @@
+#include "policy/explain.h"
+
+#include <stdio.h>
+
+#include "policy/rules/rules.h"
+
+static struct rule_place place_of(const struct rule_set *rules, const struct rule *rule)
+{
+    bool numbered = rule->line && !rule->is_default;
+    return (struct rule_place){numbered ? (size_t)(rule - rules->items) + 1 : 0, rule->line,
+                               rule->is_default};
+}
+
+static void find_reason(const struct rule *rule, const struct packet_fields *fields, unsigned given,
+                        struct passed_rule *passed)
+{
+    enum field field = match_first_miss(&rule->match, fields);
+    bool no_subscriber = field == FIELD_COUNT;
+    if (no_subscriber)
+        field = rule->per == PER_SUBSCRIBER_SRC ? FIELD_SRC : FIELD_DST;
+    passed->field = field;
+
+    const char *name = field_names[field];
+    struct field_text value = field_format(field, fields);
+    const char *note = given >> field & 1 ? "" : " (assumed)";
+    size_t room = sizeof passed->reason;
+    if (no_subscriber)
+        snprintf(passed->reason, room, "%s %s%s is no subscriber's", name, value.text, note);
+    else if (!fields->has_ports && (field == FIELD_SPORT || field == FIELD_DPORT))
+        snprintf(passed->reason, room, "it asks for a %s, and the packet has no ports", name);
+    else
+        snprintf(passed->reason, room, "%s %s%s is not in %s", name, value.text, note,
+                 rule->match.texts[field]);
+}
+
+struct explanation policy_explain(const struct policy *policy, const struct packet_fields *fields,
+                                  unsigned given)
+{
+    const struct rule_set *rules = policy->rules;
+    const struct subscriber *subscriber = NULL;
+    const struct rule *rule = rules_find(rules, fields, &subscriber);
+    struct explanation explanation = {
+        .passed_count = (size_t)(rule - rules->items),
+        .rule = place_of(rules, rule),
+        .subscriber = subscriber ? subscriber->name : NULL,
+        .subscriber_line = subscriber ? subscriber->line : 0,
+    };
+    explanation.passed = xcalloc(explanation.passed_count, sizeof *explanation.passed);
+    for (size_t i = 0; i < explanation.passed_count; i++) {
+        explanation.passed[i].place = place_of(rules, &rules->items[i]);
+        find_reason(&rules->items[i], fields, given, &explanation.passed[i]);
+    }
+    policy_classify(policy, fields, &explanation.result);
+    return explanation;
+}
