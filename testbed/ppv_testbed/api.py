@@ -9,9 +9,10 @@ import tempfile
 from pathlib import Path
 from typing import Mapping
 
-from .daemon import Daemon, Host, Rule, execute
-from .errors import RunError, UsageError, suggestion
-from .programs import OptionValue
+from .base.errors import RunError, UsageError, suggestion
+from .system.daemon import Daemon
+from .system.hosts import Host, Rule, bound_queues, execute
+from .system.programs import OptionValue
 
 FIRST_QUEUE = 100
 
@@ -49,9 +50,7 @@ def _interface_name(router: Host, interface: object) -> str:
 
 
 def _free_queue(router: Host) -> int:
-    table = Path(f"/proc/{router.pid}/net/netfilter/nfnetlink_queue")
-    lines = table.read_text().splitlines() if table.exists() else []
-    taken = {int(line.split()[0]) for line in lines}
+    taken = bound_queues(router.pid)
     return next(queue for queue in itertools.count(FIRST_QUEUE) if queue not in taken)
 
 

@@ -8,8 +8,8 @@ import textwrap
 
 import pytest
 
-from ppv_testbed import launch
-from ppv_testbed.programs import LAUNCHER
+from ppv_testbed.live import launch
+from ppv_testbed.system.programs import LAUNCHER
 
 obstacle = functools.cache(launch.obstacle)
 

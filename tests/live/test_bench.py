@@ -3,13 +3,18 @@
 import json
 import os
 import subprocess
+import sys
 
 import pytest
 
 from netlab import BUILD, ROOT, open_lab
-from ppv_testbed.bench import goals, link, shares
-from ppv_testbed.bench.common import Setup
-from ppv_testbed.bench.samples import Samples
+from ppv_testbed.analysis.formulas import share_error
+
+sys.path.append(str(ROOT / "bench"))
+
+from ppv_bench import goals, link, shares  # noqa: E402
+from ppv_bench.harness import Setup  # noqa: E402
+from ppv_bench.samples import Samples  # noqa: E402
 
 
 def test_a_capped_run_measures_but_claims_nothing(tmp_path):
@@ -69,8 +74,9 @@ def test_one_second_over_the_rate_in_one_round_misses_the_goal():
 
 
 def test_the_share_error_is_the_part_that_went_to_the_wrong_flow():
-    assert shares.share_error([8, 8, 8, 8, 2, 2, 2, 2]) == pytest.approx(0)
-    assert shares.share_error([5] * 8) == pytest.approx(0.3)  # the light half is due a fifth
+    assert share_error([8, 8, 8, 8, 2, 2, 2, 2], shares.WEIGHTS) == pytest.approx(0)
+    # The light half is due a fifth.
+    assert share_error([5] * 8, shares.WEIGHTS) == pytest.approx(0.3)
 
 
 def test_a_slow_rate_is_not_off_by_part_of_a_packet():

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from ppv_testbed import launch
-from ppv_testbed.programs import LAUNCHER
+from ppv_testbed.live import launch
+from ppv_testbed.system.programs import LAUNCHER
 
 SCENARIO = """
 duration: 3s

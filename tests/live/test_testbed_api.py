@@ -6,7 +6,7 @@ import sys
 import textwrap
 
 from live_runs import require_testbed
-from ppv_testbed.programs import HOME
+from ppv_testbed.system.programs import HOME
 
 PREAMBLE = """
 from mininet.net import Mininet

@@ -5,21 +5,23 @@ one script uses the testbed's inner modules, of the release or of today.
 """
 
 import dataclasses
-import importlib
-import importlib.util
 import json
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 
-from ppv_testbed.scenario import load_scenario
-
-IDEAL = "ppv_testbed.ideal" if importlib.util.find_spec("ppv_testbed.ideal") else (
-    "ppv_testbed.analysis.ideal")
+if find_spec("ppv_testbed.ideal"):  # The release's layout.
+    loading, ideal = map(import_module, ("ppv_testbed.scenario", "ppv_testbed.ideal"))
+else:
+    loading, ideal = (import_module(f"ppv_testbed.scenario.{name}")
+                      for name in ("loading", "ideal"))
 
 
 def main(file: str, *options: str) -> None:
-    scenario = load_scenario(file, [each for each in options if "=" in each], "--quick" in options)
+    overrides = [option for option in options if "=" in option]
+    scenario = loading.load_scenario(file, overrides, "--quick" in options)
     for plan in scenario.plans:
-        importlib.import_module(IDEAL).fill_in(plan)
+        ideal.fill_in(plan)
     print(json.dumps({
         "plans": [dataclasses.asdict(plan) for plan in scenario.plans],
         "claims": {claim.name: [claim.measure.name, claim.unit, claim.bound]

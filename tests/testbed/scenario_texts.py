@@ -4,8 +4,8 @@ import subprocess
 import sys
 import textwrap
 
-from ppv_testbed.programs import LAUNCHER
-from ppv_testbed.scenario import load_scenario
+from ppv_testbed.scenario.loading import load_scenario
+from ppv_testbed.system.programs import LAUNCHER
 
 SMALL = """\
 duration: 60s

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from ppv_testbed import programs, units
+from ppv_testbed.base import units
+from ppv_testbed.system import programs
 
 DEMO = Path(__file__).resolve().parents[2] / "scripts" / "demo"
 

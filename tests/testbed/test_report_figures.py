@@ -5,14 +5,13 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from made_up_runs import variant, write_run
-from ppv_testbed.report import FIGURE_NAMES
 from ppv_testbed.report.canvas import style
 from ppv_testbed.report.figures import KINDS, usual_figures
 from ppv_testbed.report.flow_map import bands
 from ppv_testbed.report.palette import FlowPalette
 from ppv_testbed.report.scales import log_ticks, power_label
 from ppv_testbed.report.timelines import floats, ideal_levels
-from ppv_testbed.results import load_run
+from ppv_testbed.results.run_files import FIGURE_NAMES, load_run
 
 THIRTY = [("pps", f"pps-{index}", 1e4 * index) for index in range(1, 31)]
 

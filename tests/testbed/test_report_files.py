@@ -11,11 +11,12 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from made_up_runs import call, claim, phase, read_csv, variant, write_run
-from ppv_testbed.errors import UsageError
-from ppv_testbed.report import command, write_report
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.cli import report_command
+from ppv_testbed.report import write_report
 from ppv_testbed.report.tables import headline
 from ppv_testbed.report.text import spreadsheet
-from ppv_testbed.results import Variant
+from ppv_testbed.results.run_files import Variant
 
 MARKUP = "<script>alert(1)</script> $\\frac{$ \x1b[31m"
 
@@ -116,7 +117,7 @@ def test_headlines_weigh_phases_by_their_measured_time():
 def test_the_index_links_every_run_in_natural_order(tmp_path):
     for name in ("fig10", "fig4", "deeper/a #b"):
         unmeasured(tmp_path / name)
-    assert call(command, tmp_path) == 0
+    assert call(report_command, tmp_path) == 0
     page = Page(tmp_path / "index.html")
     assert [unquote(address) for address in page.addresses] == [
         "./deeper/a #b/report.html", "./fig4/report.html", "./fig10/report.html"]
@@ -136,7 +137,7 @@ def test_damaged_results_are_refused(tmp_path, damage, message):
     damage(summary)
     path.write_text(json.dumps(summary))
     with pytest.raises(UsageError, match=message):
-        call(command, tmp_path)
+        call(report_command, tmp_path)
 
 
 def test_wrong_calls(tmp_path, capsys):
@@ -144,9 +145,9 @@ def test_wrong_calls(tmp_path, capsys):
                            ([tmp_path / "nowhere"], "no such directory"),
                            ([tmp_path, "--force"], "goes with --publish")):
         with pytest.raises(UsageError, match=message):
-            call(command, *words)
+            call(report_command, *words)
     with pytest.raises(SystemExit):
-        call(command, tmp_path, "--figures", "treshold")
+        call(report_command, tmp_path, "--figures", "treshold")
     assert "did you mean 'threshold'" in capsys.readouterr().err
 
 

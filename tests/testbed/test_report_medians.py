@@ -6,10 +6,10 @@ import json
 import pytest
 
 from made_up_runs import call, claim, variant, write_run
-from ppv_testbed.errors import UsageError
-from ppv_testbed.report import command
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.cli import report_command
 from ppv_testbed.report.medians import median_run
-from ppv_testbed.results import load_run
+from ppv_testbed.results.run_files import load_run
 
 
 def judged(name, error):
@@ -68,7 +68,7 @@ def test_a_claim_stays_unmeasured_only_for_what_every_run_lacked(tmp_path):
 def test_variants_that_were_run_apart_are_published_together(tmp_path):
     repeats(tmp_path / "runs", [0.01, 0.02, 0.09], "a")
     repeats(tmp_path / "runs", [0.03], "b")
-    assert call(command, tmp_path / "runs", "--publish", tmp_path / "results") == 0
+    assert call(report_command, tmp_path / "runs", "--publish", tmp_path / "results") == 0
     summary = json.loads((tmp_path / "results/example/summary.json").read_text())
     assert [(each["name"], each["seeds"], each["phases"][0]["share_error"])
             for each in summary["variants"]] == [("a", [1, 2, 3], 0.02), ("b", [1], 0.03)]

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from made_up_runs import call, claim, variant, write_run
-from ppv_testbed.errors import UsageError
-from ppv_testbed.report import command
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.cli import report_command
 from ppv_testbed.report.text import markdown
 
 
@@ -20,7 +20,7 @@ def page_of(results, **claims_by_scenario):
     """The page over folders that hold nothing but a summary."""
     for name, claims in claims_by_scenario.items():
         (write_run(results / name, scenario=name, claims=claims) / "series.json").unlink()
-    assert call(command, "--publish", results) == 0
+    assert call(report_command, "--publish", results) == 0
     return (results / "README.md").read_text(encoding="utf-8")
 
 
@@ -33,7 +33,7 @@ def test_publishing_touches_one_folder_and_the_page(tmp_path):
     run = write_run(tmp_path / "run", [variant(share_error=1 / 30)], figures=["delay-cdf"])
     run_before = snapshot(run)
 
-    assert call(command, run, "--publish", results) == 0
+    assert call(report_command, run, "--publish", results) == 0
 
     after = snapshot(results)
     assert {name for name in before | after if before.get(name) != after.get(name)} == {
@@ -83,9 +83,9 @@ def test_users_text_is_not_markdown(text, escaped):
 def test_a_lesser_run_needs_force_and_is_labelled(tmp_path, fields, caveat):
     run = write_run(tmp_path / "run", [variant(status="skipped" if fields else "failed")], **fields)
     with pytest.raises(UsageError, match="--force"):
-        call(command, run, "--publish", tmp_path / "results")
+        call(report_command, run, "--publish", tmp_path / "results")
     assert not (tmp_path / "results").exists()
-    call(command, run, "--publish", tmp_path / "results", "--force")
+    call(report_command, run, "--publish", tmp_path / "results", "--force")
     assert f"> {caveat}" in (tmp_path / "results/README.md").read_text(encoding="utf-8")
 
 
@@ -100,5 +100,5 @@ def test_refusals_leave_everything_as_it_was(tmp_path):
                                    ([first], ".", "not written by --publish"),
                                    ([], "results", "nothing is published")):
         with pytest.raises(UsageError, match=message):
-            call(command, *runs, "--publish", tmp_path / results)
+            call(report_command, *runs, "--publish", tmp_path / results)
     assert snapshot(tmp_path) == before

@@ -5,8 +5,9 @@ import json
 import pytest
 import yaml
 
-from ppv_testbed import ideal
-from ppv_testbed.analysis import measures, recording, summary, validity, verdicts, window
+from ppv_testbed.analysis import formulas, measures, recording, summary, validity, verdicts
+from ppv_testbed.base.json_files import rounded
+from ppv_testbed.scenario import ideal
 from scenario_texts import load
 
 STARTED = 1_800_000_000.0
@@ -125,7 +126,7 @@ def test_a_verdict(tmp_path, claim, status_of_two, status, reason):
     verdict = judge(tmp_path, f"{{{claim}, reason: Why.}}", status_of_two)
     assert verdict["status"] == status
     assert reason in verdict["reason"] and bool(reason) == bool(verdict["reason"])
-    json.dumps(summary.rounded(verdict), allow_nan=False)
+    json.dumps(rounded(verdict), allow_nan=False)
 
 
 @pytest.mark.parametrize("raw, outcome, problem", [
@@ -146,8 +147,8 @@ def test_a_machine_that_did_not_keep_up(tmp_path, raw, outcome, problem):
 
 
 def test_share_error_is_the_part_that_went_to_the_wrong_flow():
-    assert window.share_error([5, 5, 0], [1, 1, 2]) == 0.5
-    assert window.share_error([0, 0], [1, 1]) == 1
+    assert formulas.share_error([5, 5, 0], [1, 1, 2]) == 0.5
+    assert formulas.share_error([0, 0], [1, 1]) == 1
 
 
 @pytest.mark.parametrize("values, turns", [

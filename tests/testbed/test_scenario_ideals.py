@@ -5,7 +5,7 @@ import math
 import pytest
 from hypothesis import given, settings, strategies
 
-from ppv_testbed import ideal
+from ppv_testbed.scenario import ideal
 from scenario_texts import PARKING_LOT, SMALL, plan_of
 
 PAPER = ("policy=policies/paper.yaml", "flows.a=null")

@@ -6,8 +6,8 @@ import pytest
 import yaml
 from hypothesis import HealthCheck, given, settings, strategies
 
-from ppv_testbed.errors import UsageError
-from ppv_testbed.scenario import bundled, load_scenario
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.scenario.loading import bundled, load_scenario
 from scenario_texts import PARKING_LOT, SMALL, call, load, write
 
 CLAIM = SMALL + "claims:\n  c:\n"

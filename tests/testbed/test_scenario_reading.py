@@ -6,10 +6,10 @@ import pytest
 import yaml
 from hypothesis import given, settings, strategies
 
-from ppv_testbed import units
+from ppv_testbed.base import units
 from ppv_testbed.live import rules, traffic
-from ppv_testbed.plan import HOOKS
-from ppv_testbed.scenario import load_scenario
+from ppv_testbed.scenario.loading import load_scenario
+from ppv_testbed.scenario.plan import HOOKS
 from scenario_texts import PARKING_LOT, SMALL, load, plan_of, write
 
 

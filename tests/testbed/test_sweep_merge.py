@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from made_up_runs import call, claim, read_csv, variant, write_run
-from ppv_testbed.errors import UsageError
-from ppv_testbed.report import command
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.cli import report_command
 from ppv_testbed.report.canvas import style
 from ppv_testbed.report.confidence import estimate
 from ppv_testbed.report.merge import Member, Sweep
 from ppv_testbed.report.sweep_figure import draw_sweep
-from ppv_testbed.results import load_run
-from ppv_testbed.sweep_jobs import (Job, grid_option, parse_grid, plan_jobs, read_record,
-                                    write_record)
+from ppv_testbed.results.run_files import load_run
+from ppv_testbed.results.sweep_files import (Job, grid_option, parse_grid, plan_jobs, read_record,
+                                             write_record)
 
 VALUES = st.text('ab_,"=/. ', min_size=1, max_size=5).map(str.strip).filter(bool)
 
@@ -86,7 +86,7 @@ def test_machines_are_merged_without_copies_or_invalid_runs(tmp_path, capsys):
     finished_job(two, "20ms", 3, 30)
     finished_job(two, "1s", 2, 900, status="invalid")
 
-    assert call(command, one, two, "--out", merged, "--dpi", 50) == 0
+    assert call(report_command, one, two, "--out", merged, "--dpi", 50) == 0
 
     short, long = (row for row in read_csv(merged / "sweep-example.csv")
                    if row["measure"] == "delay_mean_ms")
@@ -116,4 +116,4 @@ def test_different_scenarios_of_one_name_are_not_pooled(tmp_path):
     finished_job(tmp_path, "1s", 1, 70)
     finished_job(tmp_path, "1s", 2, 70, sha256="b")
     with pytest.raises(UsageError, match="another version of the scenario"):
-        call(command, tmp_path)
+        call(report_command, tmp_path)

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from made_up_runs import call
-from ppv_testbed import sweep
-from ppv_testbed.errors import RunError, UsageError
-from ppv_testbed.programs import LAUNCHER
+from ppv_testbed.base.errors import RunError, UsageError
+from ppv_testbed.cli import sweep_command
+from ppv_testbed.system.programs import LAUNCHER
 
 SCENARIO = "duration: 10s\nnode: {mode: fifo, rate: 10mbit}\nflows: {tcp: {}}\n"
 
@@ -47,12 +47,12 @@ def workplace(tmp_path, monkeypatch):
     Path("mine.yaml").write_text(SCENARIO)
     Path("stand_in.py").write_text(STAND_IN)
     Path("calls").touch()
-    monkeypatch.setattr(sweep, "LAUNCHER", tmp_path / "stand_in.py")
+    monkeypatch.setattr(sweep_command, "LAUNCHER", tmp_path / "stand_in.py")
 
 
 def run(*words, grid="rtt=5ms,9ms"):
-    return call(sweep, "mine.yaml", "--set", grid, "--out", "out", "--repeats", 1, "--jobs", 1,
-                "--no-report", *words)
+    return call(sweep_command, "mine.yaml", "--set", grid, "--out", "out", "--repeats", 1,
+                "--jobs", 1, "--no-report", *words)
 
 
 def calls(column=0):
@@ -139,7 +139,7 @@ def test_printed_jobs_are_the_rest_of_the_sweep(capsys):
         words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {line}"], text=True)
         assert words.splitlines() == shlex.split(line) and not Path("ran").exists()
         assert shlex.split(line)[:2] == [str(LAUNCHER), "sweep"]
-        assert call(sweep, *shlex.split(line)[2:]) == 0
+        assert call(sweep_command, *shlex.split(line)[2:]) == 0
     capsys.readouterr()
     run("--print-jobs", grid=grid)
     assert capsys.readouterr().out == ""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..plan import Plan
-from ..results import Json
+from ..base.json_files import Json
+from ..scenario.plan import Plan
 
 PACKETS, BYTES = 1, 2
 

@@ -2,10 +2,9 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
-from ..plan import Flow, Node, Phase, Plan, Stream, mean_over
-from ..results import Json
+from ..base.json_files import Json
+from ..scenario.plan import Flow, Node, Phase, Plan, Stream, mean_over
 from .recording import BYTES, Recording, lookup
 from .window import FlowMeasures, Window
 
@@ -15,17 +14,6 @@ _NODE_SERIES = {
     "delay_max_ms": "queue_delay_ms.max", "target_ms": "target_ms", "probability": "probability",
     "ctv": "ctv", "packets_dropped": "packets_dropped", "ecn_marks": "ecn_marks",
 }
-
-
-def rounded(content: Any) -> Any:
-    """Six significant digits are more than was measured, and keep the files small."""
-    if isinstance(content, dict):
-        return {key: rounded(value) for key, value in content.items()}
-    if isinstance(content, (list, tuple)):
-        return [rounded(value) for value in content]
-    if isinstance(content, float):
-        return float(f"{content:.6g}") if math.isfinite(content) else None
-    return content
 
 
 def result(plan: Plan, status: str, problems: list[str], recording: Recording | None) -> Json:
@@ -68,7 +56,7 @@ def _phase(window: Window, phase: Phase) -> Json:
         "flows": [_flow(window, each) for each in window.flows.values()],
         "classes": window.classes, "nodes": [_node(window, node) for node in nodes]}
     if window.whole:
-        # An ideal belongs to a phase: over the whole run, errors in two phases could cancel.
+        # The whole run gets no ideal, since the errors of two phases could cancel out.
         entry |= dict.fromkeys(("share_error", "worst_class", "worst_class_error",
                                 "ideal_total_value"))
         for part in entry["flows"] + entry["classes"] + entry["nodes"]:

@@ -1,7 +1,7 @@
 """Notices when the machine, and not the scenario, shaped a result."""
 
-from ..results import Json
-from ..units import format_rate
+from ..base.json_files import Json
+from ..base.units import format_rate
 from .recording import BYTES, Recording
 
 MAX_LATE_FRACTION = 0.05

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Iterator
 
-from ..results import Json
+from ..base.json_files import Json
+from ..base.units import format_value
 from ..scenario.claims import STATS, Claim, Measure
-from ..units import format_value
 from .measures import selected, value_of
 from .recording import Recording
 from .window import Window
@@ -143,7 +143,7 @@ def _cases(claim: Claim, variant: str, recording: Recording, other: Recording) -
 
 
 def _second_value(claim: Claim, first: Measure, recording: Recording) -> float | None:
-    """Where the second measure selects what the first does, it follows it case by case."""
+    """Where both measures select the same phases or flows, the second takes the first's case."""
     second = claim.second
     assert second
     if (second.phases, second.span_s) == (claim.measure.phases, claim.measure.span_s):

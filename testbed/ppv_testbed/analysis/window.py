@@ -5,34 +5,15 @@ import functools
 import math
 import statistics
 from dataclasses import dataclass
-from typing import Iterable, Mapping, Sequence
+from typing import Iterable, Sequence
 
-from .. import ideal
-from ..plan import Flow, Phase, mean_over
-from ..results import Json
+from ..base.json_files import Json
+from ..scenario import ideal
+from ..scenario.plan import Flow, Phase, mean_over
+from .formulas import percentile, share_error
 from .recording import BYTES, PACKETS, Recording, lookup
 
 Span = tuple[float, float]
-
-
-def share_error(measured: Sequence[float], wanted: Sequence[float]) -> float | None:
-    """The part of the traffic that went to the wrong flow: half the sum of |m/M - w/W|."""
-    if not sum(wanted):
-        return None
-    if not sum(measured):
-        return 1.0
-    measured_total, wanted_total = sum(measured), sum(wanted)
-    return sum(abs(m / measured_total - w / wanted_total) for m, w in zip(measured, wanted)) / 2
-
-
-def percentile(histogram: Mapping[float, int], fraction: float) -> float | None:
-    """The upper edge of the bin that holds this fraction of the packets."""
-    needed = fraction * sum(histogram.values())
-    for edge in sorted(histogram):
-        needed -= histogram[edge]
-        if needed <= 0:
-            return edge
-    return None
 
 
 def _clip(spans: Iterable[Span], start_s: float, end_s: float) -> list[Span]:

@@ -1,1 +1,1 @@
-"""Runs one plan on Mininet. All of this happens inside the worker's own namespaces."""
+"""Runs one plan on Mininet. launch.py starts a worker, and the rest runs in its namespaces."""

@@ -3,11 +3,12 @@
 import json
 import time
 
-from .. import programs
-from ..daemon import Host, execute
-from ..errors import RunError
-from ..plan import Node, Phase, Plan
-from ..results import VERSION, Json
+from ..base.errors import RunError
+from ..base.json_files import Json
+from ..results.run_files import VERSION
+from ..scenario.plan import Node, Phase, Plan
+from ..system import programs
+from ..system.hosts import Host, execute
 from .rules import htb_class
 
 ETHERNET_HEADER = 14

@@ -8,11 +8,11 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from .. import programs
-from ..daemon import Daemon
-from ..errors import RunError
-from ..plan import Event, Phase, Plan
-from ..results import Json
+from ..base.errors import RunError
+from ..base.json_files import Json
+from ..scenario.plan import Event, Phase, Plan
+from ..system import programs
+from ..system.daemon import Daemon
 from . import rules
 from .baseline import Baseline, Unsupported
 from .network import Network

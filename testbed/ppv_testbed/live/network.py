@@ -6,11 +6,12 @@ import subprocess
 import time
 import warnings
 
-from .. import programs
-from ..daemon import REAL_TIME_PRIORITY, Host, execute, iptables_name, raise_priority
-from ..errors import RunError
-from ..plan import Plan
-from ..results import Json
+from ..base.errors import RunError
+from ..base.json_files import Json
+from ..scenario.plan import Plan
+from ..system import programs
+from ..system.hosts import Host, execute, iptables_name
+from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 from . import rules
 
 # All of these belong to a network namespace, so the machine's own are not touched.
@@ -75,7 +76,7 @@ class Network:
     def read_counters(self) -> list[Json]:
         """For each end host, [packets, bytes] of the streams it has sent and received so far."""
         # A wait between a reading and its timestamp would be an error in two intervals' rates.
-        raise_priority(0, REAL_TIME_PRIORITY - 1)
+        set_real_time(0, REAL_TIME_PRIORITY - 1)
         try:
             return [self._read_host(name) for name in self._ends]
         finally:

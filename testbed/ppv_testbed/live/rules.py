@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..plan import FIRST_SOURCE_PORT, HOOKS, MAX_CONNECTIONS, Flow, Marker, Node, Plan
+from ..scenario.plan import FIRST_SOURCE_PORT, HOOKS, MAX_CONNECTIONS, Flow, Marker, Node, Plan
 
 FIRST_TABLE = 100
 
@@ -63,7 +63,7 @@ def address_commands(plan: Plan, name: str) -> list[str]:
 
 
 def route_commands(plan: Plan, name: str) -> list[str]:
-    """Shortest paths to every host; over them each flow's own path; over that the marks."""
+    """Routes by mark go first, then each flow's own path, then the shortest path to each host."""
     topology = plan.topology
     paths = topology.paths_from(name)
 

@@ -1,17 +1,16 @@
 """Sends a plan's flows with iperf3: one server and one client for each stream."""
 
-import contextlib
 import json
 import math
-import os
 import subprocess
 import time
 from pathlib import Path
 
-from .. import programs
-from ..daemon import PATIENCE_S, REAL_TIME_PRIORITY, raise_priority
-from ..errors import RunError
-from ..plan import Flow, Plan, Stream
+from ..base.errors import RunError
+from ..scenario.plan import Flow, Plan, Stream
+from ..system import programs
+from ..system.daemon import PATIENCE_S
+from ..system.priority import REAL_TIME_PRIORITY, own_niceness, set_niceness, set_real_time
 from .network import Network
 
 DAY_S = 86400
@@ -25,13 +24,11 @@ MODEST_PACKETS_PER_S = 20000
 SETUP_NICENESS = 12
 
 
-def set_niceness(pid: int, above_ours: int) -> None:
-    with contextlib.suppress(PermissionError, ProcessLookupError):
-        os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + above_ours)
-
-
 def is_light(flow: Flow, stream: Stream) -> bool:
-    """A call that is kept waiting sends a burst, which the marker rightly takes for excess."""
+    """Whether it is a slow UDP stream, such as a call, whose priority is never lowered.
+
+    If it had to wait, iperf3 would catch up in a burst, and the marker give that low values.
+    """
     return (flow.protocol == "udp"
             and (stream.rate_bps or 0) <= LIGHT_PACKETS_PER_S * 8 * flow.packet_size)
 
@@ -109,23 +106,24 @@ class Traffic:
                 flow.path[0], stream, "client", client_options(self._plan, flow, stream))
             self._setting_up.add(stream.name)
             if flow.protocol == "udp" and flow.is_burst and self._sleeps:
-                # It is over before the next sample.
-                raise_priority(client.pid, REAL_TIME_PRIORITY - 1)
+                # A burst ends before the next sample, at which `favour` would raise it.
+                set_real_time(client.pid, REAL_TIME_PRIORITY - 1)
             elif not is_light(flow, stream):
-                set_niceness(client.pid, SETUP_NICENESS)
+                set_niceness(client.pid, own_niceness() + SETUP_NICENESS)
 
     def favour(self, sending: set[str]) -> None:
         """Gives the streams that have begun to send their lasting priority.
 
         A flood that is kept waiting leaves the link idle, and then sends all it owes at once, so it
-        runs in real time. Any sooner, spinning clients would keep their servers from answering.
+        runs in real time. That cannot begin sooner: a client spins while it sets up, and in real
+        time would keep its server from answering.
         """
         for name in sending & self._setting_up:
             client = self._clients[name]
             if client.poll() is None:
-                set_niceness(client.pid, 0)
+                set_niceness(client.pid, own_niceness())
                 if name in self._to_favour:
-                    raise_priority(client.pid, REAL_TIME_PRIORITY - 1)
+                    set_real_time(client.pid, REAL_TIME_PRIORITY - 1)
         self._setting_up -= sending
 
     def stop(self, flow: Flow) -> None:

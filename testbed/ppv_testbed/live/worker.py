@@ -12,9 +12,11 @@ import sys
 import threading
 from pathlib import Path
 
-from .. import programs
-from ..errors import RunError, UsageError
-from ..results import VERSION, Json, write_json
+from ..base.errors import RunError, UsageError
+from ..base.json_files import Json, write_json
+from ..results.run_files import VERSION
+from ..system import programs
+from ..system.priority import set_niceness
 from .baseline import Unsupported
 from .experiment import Experiment
 
@@ -29,10 +31,12 @@ def _exit_with_the_runner() -> None:
     os._exit(1)
 
 
-def _raise_priority() -> None:
-    """iperf3 inherits this. With autogroups, niceness counts only within a session, so both."""
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, 0, TRAFFIC_NICENESS)
+def _favour_traffic() -> None:
+    """Lowers the niceness that iperf3 inherits, and that of this session.
+
+    With autogroups, a process's niceness counts only against the others in its session.
+    """
+    set_niceness(0, TRAFFIC_NICENESS)
     with contextlib.suppress(OSError):
         Path("/proc/self/autogroup").write_text(str(TRAFFIC_NICENESS))
 
@@ -49,7 +53,7 @@ def main() -> None:
     raw = Path(sys.argv[1])
     plan = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_exit_with_the_runner, daemon=True).start()
-    _raise_priority()
+    _favour_traffic()
     outcome: Json
     try:
         _enter_private_directory(raw / SOCKETS)

@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-DEFAULT_DPI = 150
-VECTOR_FORMATS = ("svg", "pdf")
-FIGURE_NAMES = ("overview", "throughput", "throughput-log", "flow-map", "shares", "delay",
-                "delay-cdf", "threshold", "link", "probability", "drops")
+from .formats import DEFAULT_DPI
 
 
 def write_report(run_dir: Path, formats: Sequence[str] = (), dpi: int = DEFAULT_DPI,

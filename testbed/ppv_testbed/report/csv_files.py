@@ -6,7 +6,7 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from ..results import Run
+from ..results.run_files import Run
 from .data import Record, phases, records
 from .distributions import cumulative
 from .tables import phase_measures

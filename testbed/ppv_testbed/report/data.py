@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import RunError, UsageError
-from ..results import Json, Run, Variant
+from ..base.errors import RunError, UsageError
+from ..base.json_files import Json
+from ..results.run_files import Run, Variant
 
 Record = Json
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.lines import Line2D  # type: ignore[import]
 
-from ..results import Run, Variant
+from ..results.run_files import Run, Variant
 from . import scales
 from .canvas import MUTED, Axes, Sheet
 from .data import Record, all_records, display_name, phases, present, records

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.patheffects import withStroke  # type: ignore[import]
 
-from ..results import Run, Variant
+from ..results.run_files import Run, Variant
 from . import distributions, timelines
 from .canvas import MUTED, Axes, Sheet, save, style
 from .data import all_records, display_name, phases

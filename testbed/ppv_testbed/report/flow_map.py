@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap  # type: ignore[import]
 from matplotlib.patches import Patch  # type: ignore[import]
 
-from ..results import Run, Variant
+from ..results.run_files import Run, Variant
 from .canvas import Axes, Sheet
 from .data import Record, all_records, present, records
 from .text import shorten

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from urllib.parse import quote
 
-from ..results import Run
+from ..results.run_files import Run
 from . import tables
 from .data import Record, caveats, explaining_errors, natural_order, title
 from .tables import Table

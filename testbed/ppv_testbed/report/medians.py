@@ -7,8 +7,8 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import UsageError
-from ..results import RESULT_KEYS, Run, Variant
+from ..base.errors import UsageError
+from ..results.run_files import RESULT_KEYS, Run, Variant
 from .data import Record, explaining_errors
 from .tables import mean_over_phases
 
@@ -87,7 +87,7 @@ def _size(case: Record) -> float:
 
 
 def _median_case(cases: Sequence[Record]) -> Record:
-    """Of two in the middle, one that fails counts."""
+    """The middle case. Of two in the middle, takes one that fails, if either does."""
     ordered = sorted([case for case in cases if case["holds"] is not None] or cases, key=_size)
     middle = ordered[(len(ordered) - 1) // 2:len(ordered) // 2 + 1]
     return min(middle, key=lambda case: bool(case["holds"]))
@@ -112,7 +112,7 @@ def _median_claim(claims: Sequence[Record]) -> Record:
 
 
 def _common_gaps(claims: Sequence[Record]) -> list[str]:
-    """What one run lacked, such as a variant, another may have."""
+    """What every run lacked. A variant that only some runs lack was still measured."""
     gaps = [claim["reason"].split("; ") if claim["status"] == "not measured" else []
             for claim in claims]
     return [gap for gap in gaps[0] if all(gap in others for others in gaps)]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..errors import UsageError
-from ..results import Run
-from ..sweep_jobs import difference
-from ..units import parse_number, parse_rate, parse_size, parse_time
+from ..base.errors import UsageError
+from ..base.units import parse_number, parse_rate, parse_size, parse_time
+from ..results.run_files import Run
+from ..results.sweep_files import difference
 from .confidence import Estimate, estimate
 from .data import Record, explaining_errors, natural_order, phases, problems, settings
 from .tables import phase_measures

@@ -6,17 +6,16 @@ import json
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
 
-from ..errors import UsageError
-from ..results import Run, load_run
+from ..base.errors import UsageError
+from ..base.json_files import rounded
+from ..results.run_files import Run, load_run
 from . import markdown
 from .data import caveats, explaining_errors
 from .figures import KINDS, draw_figures, usual_figures
 
 _USUAL_FIGURES = ("shares", "delay-cdf")  # they show what the overview cannot, and are small
 _DPI = 90
-_DIGITS = 6
 
 
 def check_publishable(run: Run, results: Path, force: bool) -> None:
@@ -43,21 +42,13 @@ def publish_run(run: Run, results: Path) -> Path:
         files["README.md"] = markdown.run_page(
             run, {drawing.paths[0].name: drawing.kind.title for drawing in drawings}).encode()
         files["summary.json"] = (
-            json.dumps(_rounded(run.summary), separators=(",", ":")) + "\n").encode()
+            json.dumps(rounded(run.summary), separators=(",", ":")) + "\n").encode()
         folder.mkdir(parents=True, exist_ok=True)
         for name in KINDS:
             (folder / f"{name}.png").unlink(missing_ok=True)
         for name, content in files.items():
             (folder / name).write_bytes(content)
     return folder
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
 
 
 def write_results_page(results: Path) -> Path:

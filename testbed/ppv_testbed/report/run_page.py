@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import UsageError, suggestion
-from ..results import Run, load_run
-from . import VECTOR_FORMATS, tables
+from ..base.errors import UsageError, suggestion
+from ..results.run_files import Run, load_run
+from . import tables
 from .csv_files import write_run_csv
 from .data import Record, caveats, display_name, explaining_errors, settings, title
 from .figures import KINDS, draw_figures, usual_figures
+from .formats import VECTOR_FORMATS
 from .html import link, write_page
 
 REPORT = "report.html"

@@ -36,7 +36,7 @@ Curve = dict[int, Mapping[str, Estimate]]  # by the position on the x axis
 
 def _arrange(sweep: Sweep, estimates: Mapping[Cell, Mapping[str, Estimate]], x_key: str | None
              ) -> dict[str, dict[str, Curve]]:
-    """Curves by row and by label. Keys make curves while the colours last, and then rows."""
+    """Curves by row and by label. A key gives curves if enough colours are left, else rows."""
     curve_count = len({cell.variant for cell in estimates})
     for_curves, for_rows = [], []
     for key in sweep.keys:

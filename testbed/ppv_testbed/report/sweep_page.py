@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from ..units import format_value
+from ..base.units import format_value
 from .canvas import save, style
 from .confidence import Estimate
 from .csv_files import write_csv

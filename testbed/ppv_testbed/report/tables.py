@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..results import Run, Variant
+from ..results.run_files import Run, Variant
 from .data import Record, phases
 from .text import MISSING, markdown, number, percent, plain, rate
 

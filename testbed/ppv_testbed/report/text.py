@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from ..errors import printable
-from ..units import format_number, format_rate
+from ..base.errors import printable
+from ..base.units import format_number, format_rate
 
 MISSING = "\N{EN DASH}"
 

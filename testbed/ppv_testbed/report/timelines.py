@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D  # type: ignore[import]
 from matplotlib.patches import Patch  # type: ignore[import]
 from numpy.typing import NDArray
 
-from ..results import Run, Variant
+from ..results.run_files import Run, Variant
 from . import scales
 from .canvas import INK, MUTED, Axes, Sheet
 from .data import Record, all_records, phases, present, records

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Callable
 
-from .. import units
-from ..plan import Plan
+from ..base import units
 from .document import Item, Section
+from .plan import Plan
 
 # Each measure's unit, and for those of single flows how they combine by default.
 MEASURES = {

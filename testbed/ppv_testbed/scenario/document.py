@@ -13,8 +13,8 @@ from typing import Callable, Iterable, NoReturn, TypeVar
 
 import yaml
 
-from .. import units
-from ..errors import UsageError, suggestion
+from ..base import units
+from ..base.errors import UsageError, suggestion
 
 MAX_FILE_BYTES = 1_000_000
 MAX_VALUES = 100_000
@@ -232,27 +232,27 @@ class _Builder:
             return Item(None, self.place(1), self.directory)
         return self.item(root, root.start_mark.line + 1, 0)
 
-    def item(self, node: yaml.Node, line: int, depth: int) -> Item:
+    def item(self, element: yaml.Node, line: int, depth: int) -> Item:
         here = Item(None, self.place(line), self.directory)
         self.values += 1
         if self.values > MAX_VALUES or depth > MAX_DEPTH:
             here.fail(f"more than {MAX_VALUES} values, or nested more than {MAX_DEPTH} deep")
-        if isinstance(node, yaml.SequenceNode):
+        if isinstance(element, yaml.SequenceNode):
             return here.holding(
-                [self.item(each, each.start_mark.line + 1, depth + 1) for each in node.value])
-        if isinstance(node, yaml.MappingNode):
-            return here.holding(self.entries(node, depth + 1))
-        return here if node.tag.endswith(":null") else here.holding(str(node.value))
+                [self.item(each, each.start_mark.line + 1, depth + 1) for each in element.value])
+        if isinstance(element, yaml.MappingNode):
+            return here.holding(self.entries(element, depth + 1))
+        return here if element.tag.endswith(":null") else here.holding(str(element.value))
 
-    def entries(self, node: yaml.MappingNode, depth: int) -> dict[str, Item]:
+    def entries(self, element: yaml.MappingNode, depth: int) -> dict[str, Item]:
         """A value is blamed on the line of its key. `<<` merges, as everywhere in YAML."""
         merged: dict[str, Item] = {}
         own: dict[str, Item] = {}
         seen = set()
-        for key_node, value_node in node.value:
-            line = key_node.start_mark.line + 1
-            key = self.item(key_node, line, depth).text()
-            value = self.item(value_node, line, depth)
+        for key_element, value_element in element.value:
+            line = key_element.start_mark.line + 1
+            key = self.item(key_element, line, depth).text()
+            value = self.item(value_element, line, depth)
             if key == "<<":
                 for other in value.items():
                     merged = {**other.mapping(), **merged}

@@ -4,9 +4,9 @@ import random
 import re
 from dataclasses import dataclass
 
-from .. import units
-from ..plan import FIRST_SOURCE_PORT, MAX_CONNECTIONS, Flow, Node, Steps, Stream, Topology
+from ..base import units
 from .document import Item, Section, normal
+from .plan import FIRST_SOURCE_PORT, MAX_CONNECTIONS, Flow, Node, Steps, Stream, Topology
 from .policies import FlowClass, Policy
 
 MAX_FLOWS = 500

@@ -1,8 +1,8 @@
 """Reads a scenario's markers, and gives each its netfilter hook."""
 
-from ..plan import FIRST_HOOK_AFTER_ROUTING, HOOKS, Marker, Topology
 from .document import Item, Section
-from .network import read_options
+from .plan import FIRST_HOOK_AFTER_ROUTING, HOOKS, Marker, Topology
+from .topology import read_options
 
 _DIRECTIONS = {"forward": ["forward"], "reverse": ["reverse"], "both": ["forward", "reverse"]}
 

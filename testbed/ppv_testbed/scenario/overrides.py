@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from .. import units
-from ..errors import UsageError
+from ..base import units
+from ..base.errors import UsageError
 from . import document
 from .document import MAX_DEPTH, Item, normal
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import yaml
 
-from .. import programs
-from ..errors import suggestion
-from ..plan import Flow
+from ..base.errors import suggestion
+from ..system import programs
 from . import document
 from .document import Item, Section, normal
+from .plan import Flow
 
 _TEXT_TAG = "tag:yaml.org,2002:str"
 
@@ -91,21 +91,21 @@ class Policy:
         return top.holding(entries)
 
 
-def _node(item: Item) -> yaml.Node:
+def _as_yaml(item: Item) -> yaml.Node:
     if isinstance(item.value, dict):
-        pairs: list[Any] = [(yaml.ScalarNode(_TEXT_TAG, key), _node(value))
+        pairs: list[Any] = [(yaml.ScalarNode(_TEXT_TAG, key), _as_yaml(value))
                             for key, value in item.value.items()]
         return yaml.MappingNode("tag:yaml.org,2002:map", pairs, flow_style=False)
     if isinstance(item.value, list):
         flat = all(isinstance(each.value, str) for each in item.value)
-        return yaml.SequenceNode("tag:yaml.org,2002:seq", [_node(each) for each in item.value],
+        return yaml.SequenceNode("tag:yaml.org,2002:seq", [_as_yaml(each) for each in item.value],
                                  flow_style=flat)
     return yaml.ScalarNode(_TEXT_TAG, item.value or "")
 
 
 def render(policy: Item) -> str:
     """The base dumper guesses no types, so it quotes only what the syntax needs quoted."""
-    return str(yaml.serialize(_node(policy), Dumper=yaml.BaseDumper, width=1 << 20,
+    return str(yaml.serialize(_as_yaml(policy), Dumper=yaml.BaseDumper, width=1 << 20,
                               allow_unicode=True))
 
 

@@ -5,8 +5,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import programs
-from ..errors import RunError, UsageError
+from ..base.errors import RunError, UsageError
+from ..system import programs
 from . import policies
 from .document import Item, normal
 

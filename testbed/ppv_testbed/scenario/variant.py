@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..plan import Event, Marker, Node, Phase, Plan, value_at
-from ..programs import OptionValue
-from . import network, policies
+from ..system.programs import OptionValue
+from . import policies, topology
 from .document import Item, Section, normal
 from .flows import SHARED_KEYS, FlowReader
 from .markers import marker_sections, read_marker
+from .plan import Event, Marker, Node, Phase, Plan, value_at
 from .policies import Policy
 from .trial import Trial
 
@@ -39,8 +39,8 @@ class _Builder:
         self.time_scale = time_scale
         self.duration_s = top["duration"].time(least_s=1) * time_scale
         self.seed = top.get("seed", "1").integer(0, 2**31 - 1)
-        self.topology = network.read_topology(top)
-        self.nodes = network.read_nodes(top, self.topology, time_scale)
+        self.topology = topology.read_topology(top)
+        self.nodes = topology.read_nodes(top, self.topology, time_scale)
         self.policy = Policy(top["policy"]) if "policy" in top else None
         reader = FlowReader(top, self.topology, self.nodes, self.policy, time_scale, self.seed)
         self.flows = reader.read()
@@ -65,14 +65,14 @@ class _Builder:
         sections = [Section(item, ["at", "label", "node", "set", "cost", "marker", "policy"])
                     for item in self.top.listed("events")]
         events = [self._event(each) for each in sorted(sections, key=lambda s: s["at"].time())]
-        balanced, balance_options = network.read_balance(self.top, self.nodes)
+        balanced, balance_options = topology.read_balance(self.top, self.nodes)
         return Plan(
             variant=name, duration_s=self.duration_s, time_scale=self.time_scale,
             interval_s=self._interval("interval", "1s", 0.05),
             stats_interval_s=self._interval("stats_interval", "250ms", 0.001), seed=self.seed,
             topology=self.topology, flows=self.flows, nodes=self.nodes, markers=self.markers,
-            routes=network.read_routes(self.top, self.topology),
-            pools=network.read_pools(self.top, self.nodes, balanced),
+            routes=topology.read_routes(self.top, self.topology),
+            pools=topology.read_pools(self.top, self.nodes, balanced),
             balanced_nodes=balanced.nodes if balanced else [], balance_options=balance_options,
             events=events, phases=self._phases(events), policies=self.files)
 
@@ -81,7 +81,7 @@ class _Builder:
                                                max(1.0, self.duration_s / self.time_scale))
 
     def _add_nodes(self) -> None:
-        for node, item in zip(self.nodes, network.node_items(self.top).values()):
+        for node, item in zip(self.nodes, topology.node_items(self.top).values()):
             crossing = [flow for flow in self.flows if node.name in flow.costs]
             costs = [f"{flow.cost_prefix}={cost:g}" for flow in crossing
                      if (cost := flow.costs[node.name][0][1]) != 1]
@@ -113,7 +113,7 @@ class _Builder:
             Trial("ppv-marker", marker.options, self.sections[marker.name].item, completed))
 
     def _add_ideal_policy(self, time_s: float, policy: Policy) -> None:
-        """Stated ideals make the flow calculus needless, and it cannot read every policy."""
+        """Gives the flow calculus its policy, unless the flows state their ideals or weights."""
         if not policy.has_rules:
             policy.require_classes(self.classes)
         if all(flow.ideal_bps for flow in self.flows) or all(flow.weight for flow in self.flows):
@@ -152,7 +152,7 @@ class _Builder:
         for key in ("cost", "rate_schedule", "trace"):
             if key in given:
                 given[key].fail(f"'set' cannot change '{key}': set 'rate', or use a 'cost' event")
-        options = network.read_options(given.others)
+        options = topology.read_options(given.others)
         if "rate" in given:
             node.capacity_bps = [step for step in node.capacity_bps if step[0] < time_s]
             node.capacity_bps.append((time_s, given["rate"].rate()))

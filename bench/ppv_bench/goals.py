@@ -1,0 +1,149 @@
+"""The speed that ppv aims at, and whether a run shows it."""
+
+import operator
+import statistics
+from dataclasses import dataclass
+from typing import Callable, Iterator, Mapping, Sequence
+
+from ppv_testbed.base.json_files import Json
+from ppv_testbed.base.units import format_rate
+
+from . import engines, link, replay, shares
+from .harness import Setup
+from .samples import Samples, summary
+
+MET, MISSED, REPORTED, NOT_MEASURED = "met", "missed", "reported", "not measured"
+# What counts as "does not grow", given the noise of two measurements.
+SAME = 1.1
+THROUGHPUTS = {"TCP": "tcp_mbps", "UDP": "udp_kpps"}
+_RELATIONS = {">=": operator.ge, "<=": operator.le, "<": operator.lt}
+
+Tables = Mapping[str, Samples]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Without a relation, the figure is only reported."""
+
+    text: str
+    values: Sequence[float]
+    relation: str = ""
+    bound: float | None = None
+    judged_by: Callable[[Sequence[float]], float] = statistics.median
+
+    def verdict(self) -> str:
+        if not self.values:
+            return NOT_MEASURED
+        if self.bound is None:
+            return REPORTED
+        return MET if _RELATIONS[self.relation](self.judged_by(self.values), self.bound) else MISSED
+
+    def as_json(self) -> Json:
+        return {"goal": self.text, "relation": self.relation or None, "bound": self.bound,
+                "measured": summary(self.values) if self.values else None,
+                "verdict": self.verdict()}
+
+
+def _alone(_: Setup, tables: Tables) -> Iterator[Goal]:
+    """The limit is the faster of its two ways of waiting."""
+    samples = tables["forwarding"]
+    for load, figure in THROUGHPUTS.items():
+        limit = samples.highest(["limit", "limit, gathering"], figure)
+        for case, part in (("node", 0.9), ("marker, mark", 0.9), ("marker, dscp", 0.7)):
+            yield Goal(f"{load}: {case} / {limit}", samples.ratios(case, limit, figure), ">=", part)
+
+
+def _series(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for load, figure in THROUGHPUTS.items():
+        for case in ("both, mark", "both, dscp"):
+            yield Goal(f"{load}: {case} / two textbooks",
+                       tables["forwarding"].ratios(case, "two textbooks", figure), ">=", 1.5)
+
+
+def _gso(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables["forwarding"]
+    yield Goal("TCP: gso both, mark / htb", samples.ratios("gso both, mark", "htb", "tcp_mbps"),
+               ">=", 0.5)
+    yield Goal("TCP: gso both, kernel's dscp / gso both, dscp",
+               samples.ratios("gso both, kernel's dscp", "gso both, dscp", "tcp_mbps"))
+    yield Goal("TCP: utilisation of 10 Gbit/s with gso",
+               [mbps / 1e4 for mbps in samples.values("gso both, mark, 10 Gbit/s", "tcp_mbps")])
+
+
+def _queues(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for load, figure in THROUGHPUTS.items():
+        yield Goal(f"{load}: 2 queues / 1 queue",
+                   tables["forwarding"].ratios("both, mark, 2 queues", "both, mark", figure))
+
+
+def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables["link"]
+    for case, title in ((link.QUANTUM, "1 Gbit/s"), (link.GSO, f"1 Gbit/s with {link.GSO}")):
+        yield Goal(f"{title}: utilisation", samples.values(case, "utilisation"), ">=", 0.95)
+        yield Goal(f"{title}: highest second / rate, in every round",
+                   samples.values(case, "highest_second"), "<=", 1.01, judged_by=max)
+        yield Goal(f"{title}: departures within 1 ms", samples.values(case, "on_time"), ">=", 0.99)
+        yield Goal(f"{title}: CPU / that of a wake-up per packet",
+                   samples.ratios(case, link.NO_QUANTUM, "programs_ns_per_packet"), "<=", 0.5)
+
+
+def _accuracy(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for rate in map(format_rate, link.RATES_BPS):
+        yield Goal(f"error of the rate at {rate}", tables["accuracy"].values(rate, "error"),
+                   "<=", 0.01)
+
+
+def _shares(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for case in (shares.name(rate, gso) for rate in shares.RATES_BPS for gso in (False, True)):
+        yield Goal(f"share error at {case}", tables["shares"].values(case, "share_error"))
+
+
+def _node_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
+    name, cost = engines.node_name, "ns_per_packet"
+    few, *_, many = engines.NODE_FLOWS
+    for mode in engines.modes(setup):
+        yield Goal(f"{mode}: cost at {many} flows / {few}",
+                   samples.ratios(name(mode, flows=many), name(mode), cost), "<=", SAME)
+        for rate_bps in engines.NODE_RATES_BPS:
+            short, long = (name(mode, rate_bps, buffer_ms) for buffer_ms in engines.BUFFERS_MS)
+            yield Goal(f"{mode}: cost with 100 times the buffer, {format_rate(rate_bps)}",
+                       samples.ratios(long, short, cost), "<", 1.5)
+
+
+def _marker_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
+    few, *_, many = engines.MARKER_FLOWS
+    for algorithm in engines.algorithms(setup):
+        small, large = (engines.marker_name(algorithm, flows) for flows in (few, many))
+        yield Goal(f"{algorithm}: cost at {many} flows / {few}",
+                   samples.ratios(large, small, "ns_per_packet"), "<", 3)
+        text, sizes = f"{algorithm}: bytes a flow", samples.values(large, "bytes_per_flow")
+        yield Goal(text, sizes, "<=", 128) if algorithm == "random" else Goal(text, sizes)
+
+
+def _engines(setup: Setup, tables: Tables) -> Iterator[Goal]:
+    yield from _node_engine(setup, tables["node engine"])
+    yield from _marker_engine(setup, tables["marker engine"])
+
+
+def _replay(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables["replay"]
+    whole, large, small = replay.CAPTURES
+    for daemon in replay.DAEMONS:
+        for capture in (whole, large):
+            yield Goal(f"replay: {daemon}'s time / tcpdump's, {capture}", samples.ratios(
+                f"{daemon}, {capture}", f"tcpdump, {capture}", "time_ms"), "<=", 2)
+        yield Goal(f"replay: {daemon}'s memory with 10 times the file", samples.ratios(
+            f"{daemon}, {large}", f"{daemon}, {small}", "peak_kib"), "<=", SAME)
+
+
+BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
+    "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
+    "accuracy": _accuracy, "shares": _shares, "engines": _engines, "replay": _replay}
+
+
+def judge(setup: Setup, tables: Tables) -> list[Goal]:
+    """With --cap the senders set the pace, so the goals on throughput count as not measured."""
+    if setup.cap_bps:
+        tables = {**tables, "forwarding": Samples(), "link": Samples(), "shares": Samples()}
+    return [goal for part, goals in BY_PART.items() if part in setup.parts
+            for goal in goals(setup, tables)]

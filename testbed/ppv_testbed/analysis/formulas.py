@@ -1,0 +1,23 @@
+"""The formulas that need no recording. The benchmark uses them too."""
+
+from typing import Mapping, Sequence
+
+
+def share_error(measured: Sequence[float], wanted: Sequence[float]) -> float | None:
+    """The part of the traffic that went to the wrong flow: half the sum of |m/M - w/W|."""
+    if not sum(wanted):
+        return None
+    if not sum(measured):
+        return 1.0
+    measured_total, wanted_total = sum(measured), sum(wanted)
+    return sum(abs(m / measured_total - w / wanted_total) for m, w in zip(measured, wanted)) / 2
+
+
+def percentile(histogram: Mapping[float, int], fraction: float) -> float | None:
+    """The upper edge of the bin that holds this fraction of the packets."""
+    needed = fraction * sum(histogram.values())
+    for edge in sorted(histogram):
+        needed -= histogram[edge]
+        if needed <= 0:
+            return edge
+    return None

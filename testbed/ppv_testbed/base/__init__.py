@@ -1,0 +1,1 @@
+"""What every part uses: the kinds of failure, units, and JSON files."""

@@ -1,1 +1,0 @@
-"""The speed benchmark behind `make bench`. Its C programs are in bench/."""

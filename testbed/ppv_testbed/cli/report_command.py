@@ -1,0 +1,141 @@
+"""`ppv-testbed report`: redraws finished runs, merges sweeps, or publishes runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..base.errors import UsageError, printable, suggestion
+from ..report import write_report
+from ..report.data import explaining_errors, natural_order, without_series
+from ..report.formats import DEFAULT_DPI, VECTOR_FORMATS
+from ..results.run_files import FIGURE_NAMES, Run, load_run
+from ..results.sweep_files import read_record
+from .arguments import whole_number
+
+_EXAMPLES = """examples:
+  ppv-testbed report runs/ppv-fig4 --figures all --format pdf
+  ppv-testbed report runs                           redraw all, and write runs/index.html
+  ppv-testbed report host-a host-b --out merged     merge a sweep made on two machines
+  ppv-testbed report runs/ppv-fig4 --publish results
+  ppv-testbed report --publish results              only rewrite results/README.md"""
+
+
+def _names(known: Sequence[str]) -> Callable[[str], list[str]]:
+    def parse(text: str) -> list[str]:
+        names = [name.strip().lower() for name in text.split(",")]
+        for name in names:
+            if name not in (*known, "all"):
+                raise argparse.ArgumentTypeError(f"{name!r} is unknown{suggestion(name, known)}")
+        return list(known) if "all" in names else names
+    return parse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
+    add = parser.add_argument
+    add("directories", nargs="*", type=Path, metavar="DIR",
+        help="a run, or a directory to search for runs")
+    add("--format", action="extend", type=_names(("png", *VECTOR_FORMATS)), default=[],
+        metavar="svg,pdf", help="also write the figures in these formats")
+    add("--figures", action="extend", type=_names(FIGURE_NAMES), default=[], metavar="NAME,...",
+        help=f"draw these beside the overview: all, or some of {', '.join(FIGURE_NAMES[1:])}")
+    add("--dpi", type=whole_number(50, 600), metavar="N",
+        help=f"resolution of the PNG files (default {DEFAULT_DPI})")
+    add("--out", type=Path, metavar="DIR",
+        help="where the index and merged sweeps go (default: the first DIR that is not a run)")
+    add("--publish", type=Path, metavar="RESULTS",
+        help="copy each run's summary and small figures to RESULTS/SCENARIO, and rewrite "
+        "RESULTS/README.md; several runs of a scenario give medians")
+    add("--force", action="store_true", help="publish a quick, changed or invalid run too")
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.publish:
+        if args.format or args.figures or args.dpi or args.out:
+            raise UsageError("--publish takes no --format, --figures, --dpi or --out")
+        _publish(find_runs(args.directories), args.publish, args.force)
+        return 0
+    if args.force:
+        raise UsageError("--force goes with --publish")
+    if not args.directories:
+        raise UsageError("name a run's directory, or a directory that holds runs")
+    dpi = args.dpi or DEFAULT_DPI
+    for directory in find_runs(args.directories):
+        # A sweep may have thousands of runs, so one of them is drawn only when it is named.
+        if directory in args.directories or read_record(directory) is None:
+            _say(write_report(directory, args.format, dpi, args.figures)[0])
+    out = args.out or next((path for path in args.directories if not _is_run(path)), None)
+    if out:
+        write_summaries(args.directories, out, args.format, dpi)
+    return 0
+
+
+def _say(text: object) -> None:
+    print(printable(str(text)), flush=True)
+
+
+def _is_run(directory: Path) -> bool:
+    """A published folder does not count as a run, since it has no series to draw from."""
+    return all(os.path.isfile(directory / name) for name in ("summary.json", "series.json"))
+
+
+def find_runs(roots: Sequence[Path]) -> list[Path]:
+    """The runs at or under the roots, each once."""
+    found: dict[Path, Path] = {}
+    for root in roots:
+        if not os.path.isdir(root):
+            raise UsageError(f"{root}: there is no such directory")
+        runs = []
+        for parent, children, _ in os.walk(root):
+            children.sort(key=natural_order)
+            if _is_run(Path(parent)):
+                runs.append(Path(parent))
+                children.clear()
+        if not runs:
+            raise UsageError(f"{root}: no finished run (summary.json and series.json) is in it")
+        found |= {path.resolve(): path for path in runs if path.resolve() not in found}
+    return list(found.values())
+
+
+def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (),
+                    dpi: int = DEFAULT_DPI) -> None:
+    """A report for each scenario that was swept, and an index unless that report is all."""
+    from ..report.merge import Member, Sweep
+    from ..report.run_page import write_index
+    from ..report.sweep_page import write_sweep_report
+
+    singles, sweeps = [], dict[str, list[Member]]()
+    for directory in find_runs(roots):
+        run, record = without_series(load_run(directory)), read_record(directory)
+        if record is None:
+            singles.append(run)
+        else:
+            sweeps.setdefault(record["experiment"]["scenario"], []).append(Member(run, record))
+    with explaining_errors(out):
+        out.mkdir(parents=True, exist_ok=True)
+        pages = []
+        for members in sweeps.values():
+            page, means = write_sweep_report(Sweep(members), out, formats, dpi)
+            _say(f"{means.as_text()}\n{page}".lstrip())
+            pages.append(page)
+        if singles or len(pages) > 1:
+            _say(write_index(out, singles, pages))
+
+
+def _publish(directories: Sequence[Path], results: Path, force: bool) -> None:
+    """Everything is checked before anything is written."""
+    from ..report import publish
+    from ..report.medians import median_run
+
+    publish.check_page_is_ours(results)
+    by_name: dict[str, list[Run]] = {}
+    for directory in directories:
+        run = load_run(directory)
+        publish.check_publishable(run, results, force)
+        by_name.setdefault(run.summary["scenario"], []).append(run)
+    for run in [median_run(repeats) for repeats in by_name.values()]:
+        _say(publish.publish_run(run, results))
+    _say(publish.write_results_page(results))

@@ -1,0 +1,96 @@
+"""`ppv-testbed run`: runs scenarios, and shows and draws their results."""
+
+import argparse
+import contextlib
+import datetime
+import sys
+from pathlib import Path
+
+from rich.console import Console
+
+from ..base.errors import RunError, UsageError, printable, suggestion
+from ..live import launch
+from ..report import write_report
+from ..results.run_files import load_run
+from ..running import runner
+from ..running.progress import Progress
+from ..scenario.loading import Scenario, load_scenario
+from . import display
+from .arguments import add_overrides
+
+MAX_JOBS = 256
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenarios", nargs="+", metavar="NAME|FILE")
+    add_overrides(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR",
+                        help="where to write (default runs/NAME-TIME); DIR/NAME for several")
+    parser.add_argument("--variant", action="append", default=[], metavar="NAME",
+                        help="run only this variant; repeatable")
+    parser.add_argument("--seed", type=int, metavar="N", help="in place of the scenario's")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N",
+                        help="run this many variants side by side (default 1)")
+    parser.add_argument("--strict", action="store_true",
+                        help="exit with 1 unless every claim is reproduced")
+    parser.add_argument("--no-report", action="store_true", help="draw nothing")
+    parser.add_argument("--quiet", action="store_true", help="print only problems")
+
+
+def main(args: argparse.Namespace) -> int:
+    if not 1 <= args.jobs <= MAX_JOBS:
+        raise UsageError(f"--jobs {args.jobs}: use a number from 1 to {MAX_JOBS}")
+    runs = _pending_runs(args)
+    for run in runs:
+        runner.prepare(run.scenario)
+    if obstacle := launch.obstacle():
+        raise RunError(obstacle)
+    output = display.console()
+    with Progress(output, args.quiet) as progress, contextlib.closing(
+            runner.run_all(runs, args.jobs, progress)) as finished:
+        passed = [_conclude(run.directory, args, output) for run in finished]
+    return 0 if all(passed) else 1
+
+
+def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
+    runs: list[runner.PendingRun] = []
+    stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
+    seed = [] if args.seed is None else [f"seed={args.seed}"]
+    for name in args.scenarios:
+        scenario = load_scenario(name, args.set + seed, args.quick)
+        if seed:
+            scenario.overrides.pop("seed")
+        _keep_variants(scenario, args.variant)
+        if any(run.scenario.name == scenario.name for run in runs):
+            raise UsageError(f"two scenarios are named '{scenario.name}': run them one at a time")
+        directory = Path("runs", f"{scenario.name}-{stamp}")
+        if args.out:
+            directory = args.out / scenario.name if len(args.scenarios) > 1 else args.out
+        runs.append(runner.PendingRun(scenario, directory))
+    return runs
+
+
+def _keep_variants(scenario: Scenario, names: list[str]) -> None:
+    known = [plan.variant for plan in scenario.plans if plan.variant]
+    for name in names:
+        if name not in known:
+            raise UsageError(f"{scenario.name} has no variant '{name}'{suggestion(name, known)}")
+    scenario.plans = [plan for plan in scenario.plans if not names or plan.variant in names]
+
+
+def _conclude(directory: Path, args: argparse.Namespace, output: Console) -> bool:
+    """Shows and draws a finished run, and says whether it passed."""
+    finished = load_run(directory)
+    if not args.quiet:
+        display.show(finished, output)
+    for problem in display.problems(finished):
+        print(f"ppv-testbed: {problem}", file=sys.stderr)
+    measured = any(variant.series for variant in finished.variants)
+    written = [directory / "summary.json"]
+    if measured and not args.no_report:
+        written += write_report(directory)[:2]
+    if not args.quiet:
+        for path in written:
+            output.print(printable(f"Wrote {path}"), soft_wrap=True)
+    held = all(claim["status"] == "reproduced" for claim in finished.summary["claims"])
+    return bool(finished.summary["valid"] and measured and (held or not args.strict))

@@ -1,0 +1,59 @@
+"""Reads the files of a run, which docs/results-format.md describes."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..base.errors import UsageError
+from ..base.json_files import Json
+
+VERSION = 1
+RESULT_KEYS = ("status", "problems", "duration_s", "nodes", "events", "phases", "overall")
+# What a summary's "figures", and so a scenario's, may name. report/figures.py draws them.
+FIGURE_NAMES = ("overview", "throughput", "throughput-log", "flow-map", "shares", "delay",
+                "delay-cdf", "threshold", "link", "probability", "drops")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One result and its series. The name is empty in a scenario without variants."""
+
+    name: str
+    result: Json
+    series: Json | None
+
+
+@dataclass(frozen=True)
+class Run:
+    directory: Path
+    summary: Json
+    variants: list[Variant]
+
+
+def _read(path: Path) -> Json:
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}; is this a finished run's directory?") from None
+    except json.JSONDecodeError as error:
+        raise UsageError(f"{path}:{error.lineno}: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise UsageError(f"{path}: this is not JSON") from None
+    if not isinstance(content, dict) or content.get("version") != VERSION:
+        raise UsageError(f"{path}: this is not version {VERSION} of the testbed's format")
+    return content
+
+
+def load_run(directory: Path) -> Run:
+    """A finished run. Without series.json, every variant's series is None."""
+    summary = _read(directory / "summary.json")
+    series_path = directory / "series.json"
+    try:
+        entries = _read(series_path)["variants"] if series_path.exists() else []
+        series = {entry["name"]: entry for entry in entries}
+        results = summary.get("variants") or [
+            {"name": "", **{key: summary[key] for key in RESULT_KEYS}}]
+        variants = [Variant(each["name"], each, series.get(each["name"])) for each in results]
+    except (KeyError, TypeError) as error:
+        raise UsageError(f"{directory}: the run's files are incomplete: {error}") from None
+    return Run(directory, summary, variants)

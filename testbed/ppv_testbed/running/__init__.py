@@ -1,0 +1,1 @@
+"""Takes scenarios and sweeps from their plans to their stored results."""

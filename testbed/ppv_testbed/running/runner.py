@@ -1,0 +1,142 @@
+"""Runs scenarios: their variants side by side, and then each one's analysis and report."""
+
+import contextlib
+import fcntl
+import functools
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generator, Iterator
+
+from ..analysis import recording, summary, validity, verdicts
+from ..base.errors import UsageError
+from ..base.json_files import Json, rounded, write_json
+from ..live.launch import Worker
+from ..results.run_files import RESULT_KEYS, VERSION
+from ..scenario import ideal
+from ..scenario.loading import Scenario
+from ..system import environment
+from ..system.ownership import hand_back
+from ..system.priority import set_niceness
+from .progress import Progress
+
+ANALYSIS_NICENESS = 10
+
+_RUN_FILES = ("summary.json", "series.json", "raw", "report.html", "overview.*", "figures", "csv")
+
+
+@dataclass
+class PendingRun:
+    """A scenario to run, and where its files go."""
+
+    scenario: Scenario
+    directory: Path
+
+
+def prepare(scenario: Scenario) -> None:
+    """Everything that can refuse a scenario happens here, before a network is built."""
+    scenario.try_daemons()
+    for plan in scenario.plans:
+        ideal.fill_in(plan)
+
+
+def run_all(runs: list[PendingRun], side_by_side: int,
+            progress: Progress) -> Generator[PendingRun, None, None]:
+    """Yields each run once its summary is written. Closing the iterator ends all workers."""
+    machine = environment.describe(side_by_side)
+    with contextlib.ExitStack() as stack:
+        for run in runs:
+            stack.enter_context(_claimed(run))
+        pool = stack.enter_context(ThreadPoolExecutor(side_by_side))
+        pending = []
+        for run in runs:
+            futures = []
+            for plan in run.scenario.plans:
+                worker = Worker(plan, run.directory / "raw" / plan.variant)
+                stack.callback(worker.cancel)
+                label = f"{run.scenario.name} {plan.variant}".strip()
+                futures.append(pool.submit(_run_worker, worker, label, progress))
+            pending.append((run, futures))
+        # This affects only this thread. The pool's threads, and their workers, stay as they are.
+        set_niceness(0, ANALYSIS_NICENESS)
+        for run, futures in pending:
+            _write_results(run, [future.result() for future in futures], machine)
+            yield run
+
+
+def _run_worker(worker: Worker, label: str, progress: Progress) -> Json:
+    try:
+        return worker.run(functools.partial(progress.start, label, worker.plan.duration_s))
+    finally:
+        progress.finish(label)
+
+
+@contextlib.contextmanager
+def _claimed(run: PendingRun) -> Iterator[None]:
+    """Locks the directory, and clears an earlier run's data. Any other content is refused."""
+    directory = run.directory
+    created = [path for path in (directory, *directory.parents) if not path.exists()]
+    directory.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        descriptor = os.open(directory, os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UsageError(f"{directory}: another run is writing here") from None
+        if any(directory.iterdir()) and not _holds_a_run(directory):
+            raise UsageError(f"{directory}: this is neither empty nor an earlier run: "
+                             "choose another --out")
+        for path in _files_of_run(directory):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+        (directory / "raw").mkdir()
+        copy = directory / "scenario.yaml"
+        if not (copy.exists() and copy.samefile(run.scenario.path)):
+            copy.unlink(missing_ok=True)
+            copy.write_text(run.scenario.text, "utf-8")
+        stack.callback(lambda: hand_back([*created, copy, *(
+            inner for path in _files_of_run(directory) if not path.is_symlink()
+            for inner in (path, *path.rglob("*")))]))
+        yield
+
+
+def _holds_a_run(directory: Path) -> bool:
+    raw = directory / "raw"
+    begun = raw.is_dir() and (not any(raw.iterdir()) or any(raw.glob("**/plan.json")))
+    finished = (directory / "summary.json").exists() and not raw.exists()
+    return (directory / "scenario.yaml").exists() and (begun or finished)
+
+
+def _files_of_run(directory: Path) -> list[Path]:
+    return [path for pattern in _RUN_FILES for path in directory.glob(pattern)]
+
+
+def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None:
+    scenario = run.scenario
+    results, evidence = [], {}
+    for plan, outcome in zip(scenario.plans, outcomes):
+        status, problems, data = outcome["status"], outcome["problems"], None
+        if status == "finished":
+            data = recording.load(plan, run.directory / "raw" / plan.variant,
+                                  outcome["started_unix_s"])
+            problems = validity.problems(data, outcome)
+            status = "invalid" if problems else "valid"
+        results.append(summary.result(plan, status, problems, data))
+        evidence[plan.variant] = verdicts.Evidence(status, data)
+    series = [summary.series(each.recording) for each in evidence.values() if each.recording]
+    write_json(run.directory / "series.json",
+               rounded({"version": VERSION, "variants": series}), indent=None)
+    body = {"variants": results} if results[0]["name"] else {
+        key: results[0][key] for key in RESULT_KEYS}
+    write_json(run.directory / "summary.json", rounded({
+        "version": VERSION, "scenario": scenario.name, **scenario.texts, "quick": scenario.quick,
+        "seed": scenario.plans[0].seed, "overrides": scenario.overrides,
+        "figures": scenario.figures,
+        "valid": all(result["status"] in ("valid", "skipped") for result in results),
+        "claims": [verdicts.judge(claim, evidence) for claim in scenario.claims],
+        "environment": machine, **body}))

@@ -1,0 +1,109 @@
+"""Finds a scenario, and reads it into a plan for each variant and its claims."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Sequence
+
+from ..base.errors import UsageError, suggestion
+from ..results.run_files import FIGURE_NAMES
+from ..system import programs
+from . import document, overrides, variant
+from .claims import Claim, read_claims
+from .document import Item, Section, normal
+from .plan import Plan
+from .trial import Trial
+
+MAX_VARIANTS = 64
+TEXT_KEYS = ("title", "description", "source")
+
+# These belong to the whole scenario, so a variant cannot change them.
+_COMMON_KEYS = (*TEXT_KEYS, "version", "variants", "claims", "figures")
+
+
+@dataclass
+class Scenario:
+    name: str
+    path: Path
+    text: str
+    texts: dict[str, str]
+    figures: list[str]
+    quick: bool
+    overrides: dict[str, str]
+    plans: list[Plan]
+    claims: list[Claim]
+    trials: list[Trial]
+
+    @property
+    def duration_s(self) -> float:
+        """Of all variants, one after another."""
+        return sum(plan.duration_s for plan in self.plans)
+
+    def try_daemons(self) -> None:
+        """Finds the mistakes that only the daemons can see. Needs them built, but not root."""
+        tried: list[Trial] = []
+        for trial in self.trials:
+            if trial not in tried:
+                trial.run()
+                tried.append(trial)
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(programs.SCENARIOS.glob("*.yaml"))}
+
+
+def locate(name_or_path: str) -> Path:
+    path = Path(name_or_path)
+    if path.is_file() or path.suffix.lower() in (".yaml", ".yml") or "/" in name_or_path:
+        return path
+    if name_or_path.lower() not in bundled():
+        raise UsageError(f"there is no scenario or file '{name_or_path}'"
+                         + suggestion(name_or_path, bundled()))
+    return bundled()[name_or_path.lower()]
+
+
+def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = False) -> Scenario:
+    """A bundled scenario or a file. `options` are KEY=VALUE, as for `run --set`."""
+    path = locate(name_or_path)
+    text = document.read_text(path)
+    root = document.parse(text, lambda line: f"{path}:{line}", path.parent)
+    if not isinstance(root.value, dict):
+        root.fail("a scenario has keys such as 'duration', 'node' and 'flows'")
+    common = [option for option in options if _is_common(option)]
+    for option in common:
+        root = overrides.apply_option(root, option)
+    top = Section(root, (*_COMMON_KEYS, *variant.KEYS))
+    if top.get("version", "1").text() != "1":
+        top["version"].fail("this testbed reads version 1 of the scenario format")
+    plans, trials = [], []
+    for name, item in _variants(top).items():
+        merged = overrides.apply_variant(root, item)
+        for option in (option for option in options if option not in common):
+            merged = overrides.apply_option(merged, option)
+        plan, its_trials = variant.build(
+            name, Section(merged, (*_COMMON_KEYS, *variant.KEYS)), quick)
+        plans.append(plan)
+        trials += its_trials
+    return Scenario(
+        name=path.stem, path=path, text=text,
+        texts={key: top.get(key, "").text() for key in TEXT_KEYS}, figures=_figures(top),
+        quick=quick, overrides=dict(map(overrides.split_option, options)), plans=plans,
+        claims=read_claims(top.get("claims"), plans), trials=trials)
+
+
+def _is_common(option: str) -> bool:
+    return normal(overrides.split_option(option)[0].split(".")[0]) in _COMMON_KEYS
+
+
+def _variants(top: Section) -> dict[str, Item]:
+    variants = top.get("variants").named()
+    if len(variants) > MAX_VARIANTS:
+        top["variants"].fail(f"the limit is {MAX_VARIANTS} variants")
+    for item in variants.values():
+        for key, value in item.mapping().items():
+            if normal(key.split(".")[0]) in _COMMON_KEYS:
+                value.fail(f"a variant cannot change '{key}'")
+    return variants or {"": top.item.holding(None)}
+
+
+def _figures(top: Section) -> list[str]:
+    return [item.choice("figure", FIGURE_NAMES) for item in top.listed("figures")]

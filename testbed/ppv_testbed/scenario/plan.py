@@ -1,0 +1,241 @@
+"""What one variant of a scenario runs, with every default and shorthand resolved."""
+
+import ipaddress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..system.programs import OptionValue
+
+# Every flow sends from these ports, which tells its packets from iperf3's control connection.
+FIRST_SOURCE_PORT = 20000
+MAX_CONNECTIONS = 128
+
+# A packet that NFQUEUE accepts goes on at the next hook, so markers in series need one each.
+HOOKS = (("raw", "PREROUTING"), ("mangle", "PREROUTING"), ("mangle", "FORWARD"),
+         ("filter", "FORWARD"))
+FIRST_HOOK_AFTER_ROUTING = 2
+
+# A value over time, as (from when, value) in order of time.
+Steps = list[tuple[float, float]]
+
+
+def value_at(steps: Steps, time_s: float) -> float:
+    """The first step also holds before its time."""
+    return next((value for since_s, value in reversed(steps) if since_s <= time_s), steps[0][1])
+
+
+def mean_over(steps: Steps, start_s: float, end_s: float) -> float:
+    edges = [start_s, *(time_s for time_s, _ in steps if start_s < time_s < end_s), end_s]
+    return sum(value_at(steps, a) * (b - a) for a, b in zip(edges, edges[1:])) / (end_s - start_s)
+
+
+@dataclass
+class Topology:
+    """Hosts and routers. Link k is 172.16.k.0/24, and host h owns 10.h.0.0/16 for its flows."""
+
+    links: list[tuple[str, str]]
+    ip: int
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for link in self.links for name in link))
+
+    @property
+    def hosts(self) -> list[str]:
+        return [name for name in self.names if len(self.neighbours(name)) == 1]
+
+    @property
+    def routers(self) -> list[str]:
+        return [name for name in self.names if len(self.neighbours(name)) > 1]
+
+    def neighbours(self, name: str) -> list[str]:
+        return [b if a == name else a for a, b in self.links if name in (a, b)]
+
+    def paths_from(self, start: str) -> dict[str, list[str]]:
+        """The path with the fewest hops to everything in reach, by breadth-first search."""
+        paths = {start: [start]}
+        waiting = [start]
+        for here in waiting:
+            for neighbour in self.neighbours(here):
+                if neighbour not in paths:
+                    paths[neighbour] = paths[here] + [neighbour]
+                    waiting.append(neighbour)
+        return paths
+
+    def interface(self, name: str, towards: str) -> str:
+        link, end = self._end(name, towards)
+        return f"link{link}-{end}"
+
+    def link_address(self, name: str, towards: str) -> str:
+        link, end = self._end(name, towards)
+        return f"fd01:{link:x}::{end}" if self.ip == 6 else f"172.16.{link}.{end}"
+
+    def host_prefix(self, host: str) -> str:
+        number = self.hosts.index(host) + 1
+        return f"fd00:{number:x}::/64" if self.ip == 6 else f"10.{number}.0.0/16"
+
+    def flow_address(self, host: str, flow_number: int) -> str:
+        return str(ipaddress.ip_network(self.host_prefix(host))[flow_number])
+
+    def _end(self, name: str, towards: str) -> tuple[int, int]:
+        if (name, towards) in self.links:
+            return self.links.index((name, towards)) + 1, 1
+        return self.links.index((towards, name)) + 1, 2
+
+
+@dataclass
+class Stream:
+    """One iperf3 test: a whole flow, or one of its layers."""
+
+    name: str
+    layer: str
+    port: int
+    source_port: int
+    rate_bps: float | None
+
+
+@dataclass
+class Flow:
+    name: str
+    group: str
+    class_name: str
+    protocol: str
+    streams: list[Stream]
+    connections: int
+    cc: str
+    ecn: bool
+    packet_size: int
+    # The least time between two wake-ups of a sender with a rate.
+    pacing_s: float
+    rtt_s: float
+    start_s: float
+    stop_s: float
+    # A burst begins no phase and keeps its length under --quick. If it is UDP, iperf3 is given its
+    # number of packets in place of a time.
+    is_burst: bool
+    # The random part of the start. Phases are cut at `start_s` alone.
+    lateness_s: float
+    path: list[str]
+    source: str
+    destination: str
+    # The transmission cost at each node on its way.
+    costs: dict[str, Steps]
+    ideal_bps: Steps | None
+    weight: float | None
+
+    @property
+    def demand_bps(self) -> float | None:
+        return sum(stream.rate_bps or 0 for stream in self.streams) or None
+
+    @property
+    def cost_prefix(self) -> str:
+        return str(ipaddress.ip_network(self.destination))
+
+    def is_active(self, time_s: float) -> bool:
+        return self.start_s <= time_s < self.stop_s
+
+
+@dataclass
+class Node:
+    """A bottleneck: ppv-resnode, or the kernel when `qdisc` is set."""
+
+    name: str
+    router: str
+    next_hop: str
+    # Empty for the daemon's default.
+    mode: str
+    options: dict[str, OptionValue]
+    capacity_bps: Steps
+    qdisc: str = ""
+    buffer_bytes: int = 0
+
+
+@dataclass
+class Marker:
+    name: str
+    router: str
+    neighbour: str
+    directions: list[str]
+    # Its place in HOOKS.
+    stage: int
+    options: dict[str, OptionValue]
+    policy_file: str
+
+
+@dataclass
+class Route:
+    router: str
+    mark: str
+    next_hop: str
+
+
+@dataclass
+class Event:
+    """Control requests, by the name of the daemon that gets them."""
+
+    time_s: float
+    label: str
+    requests: dict[str, dict[str, Any]]
+
+
+@dataclass
+class Pool:
+    """Nodes that count as one link. A budget stands in place of the sum of their rates."""
+
+    nodes: list[str]
+    budget_bps: float | None = None
+
+
+@dataclass
+class Phase:
+    start_s: float
+    measured_from_s: float
+    end_s: float
+    # The scenario's policy at that time, or "" when there is none.
+    policy_file: str = ""
+    # Each flow's class in that policy.
+    classes: dict[str, str] = field(default_factory=dict)
+    # The flow calculus's results, filled in by ideal.py before the run.
+    ideal_bps: dict[str, float] = field(default_factory=dict)
+    ideal_ctv: dict[str, float] = field(default_factory=dict)
+    ideal_total_value: float | None = None
+
+    @property
+    def middle_s(self) -> float:
+        return (self.measured_from_s + self.end_s) / 2
+
+
+@dataclass
+class Plan:
+    variant: str
+    duration_s: float
+    # What --quick multiplied the scenario's times by.
+    time_scale: float
+    interval_s: float
+    stats_interval_s: float
+    seed: int
+    topology: Topology
+    flows: list[Flow]
+    nodes: list[Node]
+    markers: list[Marker]
+    routes: list[Route]
+    pools: list[Pool]
+    balanced_nodes: list[str]
+    balance_options: dict[str, OptionValue]
+    events: list[Event]
+    phases: list[Phase]
+    # The text of each policy, by the name of its file in the raw directory.
+    policies: dict[str, str]
+
+    def active_flows(self, phase: Phase) -> list[Flow]:
+        return [flow for flow in self.flows if flow.is_active(phase.middle_s)]
+
+    def node(self, name: str) -> Node:
+        return next(node for node in self.nodes if node.name == name)
+
+    def pool_of(self, name: str) -> Pool:
+        return next(pool for pool in self.pools if name in pool.nodes)
+
+    def capacity_bps(self, pool: Pool, start_s: float, end_s: float) -> float:
+        return pool.budget_bps or sum(
+            mean_over(self.node(name).capacity_bps, start_s, end_s) for name in pool.nodes)

@@ -1,0 +1,217 @@
+"""Reads a scenario's topology, its nodes, and the routes and pools between them."""
+
+import collections
+import re
+
+from ..base import units
+from ..system.programs import OptionValue
+from .document import Item, Section, decode
+from .plan import Node, Pool, Route, Steps, Topology
+
+DUMBBELL = [("sender", "edge"), ("edge", "core"), ("core", "receiver")]
+QDISCS = ("htb", "pie", "fq_codel", "cake")
+MAX_NAMES = 64
+MAX_LINKS = 250
+MAX_TRACE_BYTES = 64_000_000
+TRACE_PACKET_BITS = 1500 * 8
+TRACE_STEP_MS = 100
+
+_MARK = "(0x[0-9a-f]{1,8}|0|[1-9][0-9]{0,9})"
+# The testbed sets these itself.
+_OWN_OPTIONS = ("queue", "read", "write", "stats", "stats_interval", "control", "commands",
+                "check", "help", "version")
+
+
+def read_topology(top: Section) -> Topology:
+    ip = int(top.get("ip", "4").choice("IP version", ["4", "6"]))
+    if "links" not in top:
+        return Topology(list(DUMBBELL), ip)
+    topology = Topology([], ip)
+    for chain in top["links"].items():
+        names = [_spelling(topology, item.name()) for item in chain.items()]
+        if len(names) < 2:
+            chain.fail("a line of 'links' joins two names or more, as in [a, r1, z]")
+        for a, b in zip(names, names[1:]):
+            if a == b or b in topology.neighbours(a):
+                chain.fail(f"'{a}' is linked to " + ("itself" if a == b else f"'{b}' twice"))
+            topology.links.append((a, b))
+            if len(topology.links) > MAX_LINKS or len(topology.names) > MAX_NAMES:
+                chain.fail(f"the limit is {MAX_NAMES} hosts and routers, and {MAX_LINKS} links")
+    if len(topology.hosts) < 2:
+        top["links"].fail("two hosts are needed: a host is a name with one link")
+    in_reach = topology.paths_from(topology.names[0])
+    for name in topology.names:
+        if name not in in_reach:
+            top["links"].fail(f"no path joins '{topology.names[0]}' and '{name}'")
+    return topology
+
+
+def _spelling(topology: Topology, name: str) -> str:
+    return next((known for known in topology.names if known.lower() == name.lower()), name)
+
+
+def read_options(entries: dict[str, Item]) -> dict[str, OptionValue]:
+    """Keys that are passed on to a program as its options."""
+    options: dict[str, OptionValue] = {}
+    for key, item in entries.items():
+        if key in _OWN_OPTIONS or not re.fullmatch(r"[a-z][a-z0-9_]*", key):
+            item.fail(f"'{key[:60]}' is not an option that a scenario can set")
+        if isinstance(item.value, list):
+            options[key] = [each.text() for each in item.value]
+        elif key == "trace" or key.endswith("_key"):
+            options[key] = str(item.path())
+        else:
+            flag = item.as_flag()
+            options[key] = item.text() if flag is None else flag
+    return options
+
+
+def node_items(top: Section) -> dict[str, Item]:
+    top.refuse_together("node", "nodes")
+    top.refuse_together("links", "node")
+    items = top["nodes"].named() if "nodes" in top or "links" in top else {"node": top["node"]}
+    if not items:
+        top["nodes"].fail("a scenario needs at least one node")
+    return items
+
+
+def read_nodes(top: Section, topology: Topology, time_scale: float) -> list[Node]:
+    nodes: list[Node] = []
+    for name, item in node_items(top).items():
+        node = _read_node(name, item, top, topology, time_scale)
+        for other in nodes:
+            if (other.router, other.next_hop) == (node.router, node.next_hop):
+                item.fail(f"node '{other.name}' is already on this link")
+        nodes.append(node)
+    return nodes
+
+
+def _read_node(name: str, item: Item, top: Section, topology: Topology, time_scale: float) -> Node:
+    section = Section(item, ["link", "qdisc", "rate_schedule"], allow_others=True)
+    router, next_hop = DUMBBELL[-1] if "node" in top and "link" not in section else _read_link(
+        section["link"], topology)
+    section.refuse_together("mode", "qdisc")
+    if "qdisc" in section:
+        return _read_baseline(name, router, next_hop, item)
+    options = read_options(section.others)
+    section.refuse_together("rate", "rate_schedule")
+    section.refuse_together("rate", "trace")
+    if "rate_schedule" in section:
+        capacity = _read_schedule(section["rate_schedule"], time_scale)
+        options["rate_schedule"] = ",".join(
+            f"{time_s:.6f}s={rate_bps:.0f}bit" for time_s, rate_bps in capacity)
+    elif "trace" in section:
+        capacity = _read_trace(section["trace"], top["duration"].time() * time_scale)
+    else:
+        capacity = [(0.0, section["rate"].rate())]
+    if "carrier" in top:
+        options.setdefault("carrier", top["carrier"].text())
+    return Node(name, router, next_hop, section.get("mode", "").text().lower(), options, capacity)
+
+
+def _read_link(item: Item, topology: Topology) -> tuple[str, str]:
+    if len(item.items()) != 2:
+        item.fail("'link' names a router and its neighbour, as in [r1, r2]")
+    router = item.items()[0].choice("router", topology.routers)
+    return router, item.items()[1].choice(f"neighbour of {router}", topology.neighbours(router))
+
+
+def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
+    qdisc = Section(item, [], allow_others=True)["qdisc"].choice("qdisc", QDISCS)
+    section = Section(item, ["link", "qdisc", "mode", "rate",
+                             "buffer" if qdisc == "htb" else "parameters"])
+    rate_bps = section["rate"].rate()
+    parameters = section.get("parameters", "")
+    if not re.fullmatch(r"[\w .%-]*", parameters.text(), re.ASCII):
+        parameters.fail("'parameters' holds words for tc, such as: target 20ms ecn")
+    options = read_options({key: section[key] for key in ("rate", "buffer") if key in section})
+    if parameters.text():
+        options["parameters"] = parameters.text()
+    return Node(name, router, next_hop, f"kernel-{qdisc}", options, [(0.0, rate_bps)], qdisc,
+                _buffer_bytes(section.get("buffer", "40ms"), rate_bps))
+
+
+def _buffer_bytes(item: Item, rate_bps: float) -> int:
+    """A time, bytes or full packets, and never less than two full packets."""
+    number, unit = item.parsed(units.split_quantity)
+    if unit == "p":
+        size = number * 1500
+    elif unit.endswith(("b", "bytes")):
+        size = item.parsed(units.parse_size)
+    else:
+        size = item.time() * rate_bps / 8
+    if not 0 < size < 2**31:
+        item.fail(f"{item.text()} is out of range for a buffer")
+    return max(int(size), 3000)
+
+
+def _read_schedule(item: Item, time_scale: float) -> Steps:
+    if isinstance(item.value, str):
+        pairs = (step.partition("=") for step in item.value.split(","))
+        item = item.holding({time: item.holding(rate) for time, _, rate in pairs})
+    return [(time_s * time_scale, rate.rate()) for time_s, rate in item.over_time()]
+
+
+def _read_trace(item: Item, duration_s: float) -> Steps:
+    """A mahimahi trace lists the milliseconds at which 1500 bytes may leave, and then repeats."""
+    try:
+        with item.path().open("rb") as file:
+            data = file.read(MAX_TRACE_BYTES + 1)
+    except OSError as error:
+        item.fail(f"{item.path()}: {error.strerror}")
+    if len(data) > MAX_TRACE_BYTES:
+        item.fail("the trace is larger than the limit of 64 MB")
+    text = decode(data, item.path())
+    times_ms = [int(ms) for ms in re.findall(r"^[ \t]*(\d{1,12})\b", text, re.MULTILINE)]
+    period_ms = max(times_ms, default=0)
+    if period_ms == 0:
+        item.fail("this is not a mahimahi trace: one time in milliseconds on each line")
+    per_ms = collections.Counter(ms % period_ms for ms in times_ms)
+    step_ms = max(TRACE_STEP_MS, int(duration_s))
+    return [(start_ms / 1e3, TRACE_PACKET_BITS * 1e3 / step_ms
+             * sum(per_ms[ms % period_ms] for ms in range(start_ms, start_ms + step_ms)))
+            for start_ms in range(0, int(duration_s * 1e3), step_ms)]
+
+
+def read_routes(top: Section, topology: Topology) -> list[Route]:
+    routes = []
+    for item in top.listed("routes"):
+        section = Section(item, ["at", "mark", "via"])
+        router = section["at"].choice("router", topology.routers)
+        mark = section["mark"].text().lower()
+        if not re.fullmatch(f"{_MARK}(/{_MARK})?", mark) or any(
+                int(part, 0) >= 2**32 for part in mark.split("/")):
+            section["mark"].fail("a mark is a number with an optional mask, such as 2 or 2/0xff")
+        via = section["via"].choice(f"neighbour of {router}", topology.neighbours(router))
+        routes.append(Route(router, mark, via))
+    return routes
+
+
+def read_balance(top: Section, nodes: list[Node]) -> tuple[Pool | None, dict[str, OptionValue]]:
+    if "balance" not in top:
+        return None, {}
+    section = Section(top["balance"], ["nodes"], allow_others=True)
+    pool = _read_pool(section["nodes"], [node for node in nodes if not node.qdisc])
+    pool.budget_bps = section["budget"].rate()
+    return pool, read_options(section.others)
+
+
+def read_pools(top: Section, nodes: list[Node], balanced: Pool | None) -> list[Pool]:
+    """Every node is in one pool, most of them alone."""
+    pools = [balanced] if balanced else []
+    for item in top.listed("pools"):
+        pool = _read_pool(item, nodes)
+        if balanced and set(pool.nodes) == set(balanced.nodes):
+            continue
+        if any(name in other.nodes for other in pools for name in pool.nodes):
+            item.fail("a node can be in only one pool")
+        pools.append(pool)
+    pooled = [name for pool in pools for name in pool.nodes]
+    return pools + [Pool([node.name]) for node in nodes if node.name not in pooled]
+
+
+def _read_pool(item: Item, nodes: list[Node]) -> Pool:
+    names = [each.choice("node", (node.name for node in nodes)) for each in item.items()]
+    if len(names) < 2 or len(set(names)) < len(names):
+        item.fail("a list of two or more different nodes is needed here")
+    return Pool(names)
