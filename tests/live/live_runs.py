@@ -1,55 +1,119 @@
-"""Runs the testbed for the live tests."""
+"""Runs the testbed for the live tests, and judges its runs."""
 
 import functools
 import json
 import subprocess
 import sys
 import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable
 
 import pytest
 
+import blame
+from ppv_testbed.analysis import recording
+from ppv_testbed.base.json_files import Json
 from ppv_testbed.live import launch
+from ppv_testbed.results.run_files import load_run
+from ppv_testbed.scenario.loading import load_scenario
 from ppv_testbed.system.programs import LAUNCHER
+from stall_witness import Stalls, watching
 
 obstacle = functools.cache(launch.obstacle)
 
 
-def require_testbed():
+@dataclass
+class Judged:
+    """A stored run, and who is to blame for what went wrong in each variant that was measured."""
+
+    summary: Json
+    blames: dict[str, blame.Blame]
+    # By claim: the variant that it compares the others with, if any.
+    compared: dict[str, tuple[str, ...]]
+
+
+def require_testbed() -> None:
     if obstacle():
         pytest.skip(obstacle())
 
 
-def command(directory, scenario, *options):
+def command(directory: Path, scenario: str, *options: str) -> list[str]:
     """`scenario` is a bundled one's name, or the text of another."""
     require_testbed()
     if "\n" in scenario:
         (directory / "test.yaml").write_text(textwrap.dedent(scenario))
-        scenario = directory / "test.yaml"
-    return [sys.executable, LAUNCHER, "run", scenario, "--out", directory / "out", *options]
+        scenario = str(directory / "test.yaml")
+    return [sys.executable, str(LAUNCHER), "run", scenario, f"--out={directory / 'out'}", *options]
 
 
-def run(directory, scenario, *options):
-    """The finished process, and its summary."""
-    done = subprocess.run(command(directory, scenario, *options), capture_output=True, text=True,
-                          timeout=300)
-    assert done.returncode in (0, 1) and "Traceback" not in done.stderr, done.stderr
-    return done, json.loads((directory / "out" / "summary.json").read_text())
+def run(directory: Path, scenario: str, *options: str,
+        meanwhile: Callable[[int], None] = lambda pid: None
+        ) -> "tuple[subprocess.CompletedProcess[str], Judged]":
+    """`meanwhile` is called with the id of the testbed's process, once that has started."""
+    words = command(directory, scenario, *options)
+    with watching() as stalls, subprocess.Popen(words, stdout=subprocess.PIPE,
+                                                stderr=subprocess.PIPE, text=True) as process:
+        try:
+            meanwhile(process.pid)
+            output, errors = process.communicate(timeout=300)
+        finally:
+            process.kill()
+    assert process.returncode in (0, 1) and "Traceback" not in errors, errors
+    return (subprocess.CompletedProcess(words, process.returncode, output, errors),
+            judge(directory / "out", stalls))
 
 
-def assert_claims(summary):
-    """Every case of every claim must hold.
+def judge(directory: Path, stalls: Stalls) -> Judged:
+    """From the raw data, since the summary has its problems only as sentences."""
+    stored = load_run(directory)
+    summary = stored.summary
+    settings = {**summary["overrides"], "seed": summary["seed"]}
+    scenario = load_scenario(str(directory / "scenario.yaml"),
+                             [f"{key}={value}" for key, value in settings.items()],
+                             summary["quick"])
+    plans = {plan.variant: plan for plan in scenario.plans}
+    blames = {}
+    for variant in stored.variants:
+        if variant.result["status"] == "failed":
+            blames[variant.name] = blame.Blame(faults=variant.result["problems"])
+        elif variant.result["status"] != "skipped":
+            raw = directory / "raw" / variant.name
+            outcome = json.loads((raw / "outcome.json").read_text())
+            blames[variant.name] = blame.assign(
+                recording.load(plans[variant.name], raw, outcome["started_unix_s"]), outcome,
+                stalls)
+    return Judged(summary, blames, {claim.name: claim.second.variants if claim.second else ()
+                                    for claim in scenario.claims})
 
-    A miss in a run that found the machine too busy says nothing of the product, and is a skip.
+
+def assert_claims(*runs: Judged, only: tuple[str, ...] = (), unsupported: int = 0) -> None:
+    """The daemons must have kept up, and every case of every claim must hold.
+
+    The test is skipped if all the misses are in variants for which the machine was to blame.
+    `unsupported` is the number of variants that the kernel is expected not to run.
     """
-    results = summary.get("variants", [summary])
-    problems = [problem for result in results for problem in result["problems"]]
-    assert all(result["phases"] for result in results), problems
-    assert not [each for each in problems if "iperf3" in each or "sent nothing" in each]
-    claims = summary["claims"]
-    assert claims and all(claim["cases"] for claim in claims)
-    misses = [f"{claim['name']}: {case['variant']} {case['label']}: {case['text']}, not "
-              f"{claim['bound']}"
-              for claim in claims for case in claim["cases"] if not case["holds"]]
-    if misses and problems:
-        pytest.skip(f"the machine did not keep up: {problems[0]}; {misses[0]}")
-    assert not misses
+    misses, excused = [], []
+    for each in runs:
+        results = each.summary.get("variants", [each.summary])
+        assert len(results) - len(each.blames) == unsupported, [
+            result["problems"] for result in results]
+        faults = [f"{name}: {fault}" for name, found in each.blames.items()
+                  for fault in found.faults]
+        assert not faults, faults
+        claims = {claim["name"]: claim for claim in each.summary["claims"]}
+        assert claims
+        for name in only or claims:
+            assert claims[name]["cases"], claims[name]["reason"]
+            for case in (case for case in claims[name]["cases"] if not case["holds"]):
+                miss = (f"{name}: {case['variant']} {case['label']}: {case['text']}, not "
+                        f"{claims[name]['bound']}")
+                excuses = [excuse for variant in (case["variant"], *each.compared[name])
+                           for excuse in each.blames[variant].excuses]
+                if excuses:
+                    excused.append(f"{excuses[0]}; {miss}")
+                else:
+                    misses.append(miss)
+    assert not misses, misses
+    if excused:
+        pytest.skip(f"the machine did not keep up: {excused[0]}")

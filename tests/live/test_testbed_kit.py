@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 def test_traffic_is_sent_as_written(tmp_path):
     """iperf3 makes up for a stall, so one that its start caused must be over before we measure."""
-    _, summary = run(tmp_path, """
+    _, judged = run(tmp_path, """
         duration: 9s
         settle: 5s
         rtt: 20ms
@@ -33,11 +33,11 @@ def test_traffic_is_sent_as_written(tmp_path):
           no-loss: {measure: lost_packets, flows: [video, burst], phase: run, at_most: 0}
           counted-alike: {measure: stats.rate_out_bps, about: 2mbit, within: 3%}
         """, "--no-report", "--jobs=2")
-    assert_claims(summary)
+    assert_claims(judged)
 
 
 def test_each_flow_has_its_rtt_congestion_control_and_ecn(tmp_path):
-    _, summary = run(tmp_path, """
+    _, judged = run(tmp_path, """
         duration: 5s
         node: {mode: pie, rate: 5mbit, target: 5ms, ecn: true}
         flows:
@@ -46,16 +46,17 @@ def test_each_flow_has_its_rtt_congestion_control_and_ecn(tmp_path):
         claims:
           marked: {measure: stats.ecn_marks, over_time: sum, phase: run, at_least: 1}
         """, "--no-report")
-    assert set(summary["phases"][0]) >= {"share_error", "utilisation", "queue_delay_ms", "flows"}
+    (phase,) = judged.summary["phases"]
+    assert set(phase) >= {"share_error", "utilisation", "queue_delay_ms", "flows"}
     for name, rtt_ms, algorithm in (("near", 10, "reno"), ("far", 150, "cubic")):
         report = (tmp_path / "out" / "raw" / "iperf3" / f"{name}.client.json").read_text()
         assert rtt_ms <= int(re.search(r'"min_rtt":\s*(\d+)', report)[1]) / 1e3 < rtt_ms + 130
         assert re.search(rf'"sender_tcp_congestion":\s*"{algorithm}"', report)
-    assert_claims(summary)
+    assert_claims(judged)
 
 
 def test_events_costs_and_a_starved_flow(tmp_path):
-    _, summary = run(tmp_path, """
+    _, judged = run(tmp_path, """
         duration: 12s
         settle: 1s
         policy: {classes: {a: {weight: 3}, b: {weight: 1}}}
@@ -75,11 +76,11 @@ def test_events_costs_and_a_starved_flow(tmp_path):
           full: {measure: utilisation, about: 100%, within: 3%}
           shares: {measure: share_error, at_most: 5%}
         """, "--no-report")
-    assert_claims(summary)
+    assert_claims(judged)
 
 
 def test_two_bottlenecks_with_markers_in_series_and_a_detour(tmp_path):
-    _, summary = run(tmp_path, """
+    _, judged = run(tmp_path, """
         duration: 5s
         settle: 1s
         links:
@@ -106,14 +107,14 @@ def test_two_bottlenecks_with_markers_in_series_and_a_detour(tmp_path):
           seen: {measure: stats.rate_bps, node: first, about: 2mbit, within: 1%}
           both: {measure: stats.rate_in_bps, marker: overwritten, about: 10mbit, within: 5%}
         """, "--no-report")
-    assert_claims(summary)
+    assert_claims(judged)
 
 
 def test_a_netfilter_mark_chooses_the_path(tmp_path):
     """The mark carrier stands in for a balancer: one of its bits is set on every data packet."""
     routes = ", ".join(f"{{at: edge, mark: {bit}/{bit}, via: lower}}"
                        for bit in (1 << shift for shift in range(16, 32)))
-    _, summary = run(tmp_path, f"""
+    _, judged = run(tmp_path, f"""
         duration: 3s
         links: [[a, edge, upper, join, z], [edge, lower, join]]
         policy: policies/paper.yaml
@@ -130,11 +131,11 @@ def test_a_netfilter_mark_chooses_the_path(tmp_path):
           pool: {{measure: utilisation, about: 75%, within: 5%}}
           idle: {{measure: utilisation, node: up, at_most: 0}}
         """, "--no-report")
-    assert_claims(summary)
+    assert_claims(judged)
 
 
 def test_kernel_htb_and_a_congestion_control_that_is_missing(tmp_path):
-    done, summary = run(tmp_path, """
+    done, judged = run(tmp_path, """
         duration: 5s
         settle: 2s
         node: {qdisc: htb, rate: 6mbit}
@@ -146,9 +147,9 @@ def test_kernel_htb_and_a_congestion_control_that_is_missing(tmp_path):
           tcp: {measure: rate, flows: tcp, about: 4mbit, within: 5%}
           udp: {measure: rate, flows: udp, about: 2mbit, within: 5%}
         """, "--no-report", "--jobs=2")
-    assert summary["variants"].pop()["status"] == "skipped"
+    assert judged.summary["variants"][-1]["status"] == "skipped"
     assert "no congestion control 'nonesuch'" in done.stderr
-    assert_claims(summary)
+    assert_claims(judged, unsupported=1)
 
 
 def test_a_directory_with_other_files_is_left_alone(tmp_path):

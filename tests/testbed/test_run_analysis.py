@@ -143,7 +143,7 @@ def test_a_machine_that_did_not_keep_up(tmp_path, raw, outcome, problem):
     plan = load(tmp_path, SCENARIO).plans[0]
     assert validity.problems(record(plan, tmp_path), OUTCOME) == []
     (found,) = validity.problems(record(plan, tmp_path, **raw), {**OUTCOME, **outcome})
-    assert problem in found
+    assert problem in found.text
 
 
 def test_share_error_is_the_part_that_went_to_the_wrong_flow():

@@ -124,7 +124,7 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         if status == "finished":
             data = recording.load(plan, run.directory / "raw" / plan.variant,
                                   outcome["started_unix_s"])
-            problems = validity.problems(data, outcome)
+            problems = [problem.text for problem in validity.problems(data, outcome)]
             status = "invalid" if problems else "valid"
         results.append(summary.result(plan, status, problems, data))
         evidence[plan.variant] = verdicts.Evidence(status, data)
