@@ -42,7 +42,7 @@ static const struct option_spec options[] = {
 };
 
 struct slot {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     struct slot *next_free;
     uint8_t bytes[sizeof header];
 };
@@ -61,7 +61,7 @@ struct source {
 static void take_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
     struct source *source = context;
-    struct slot *slot = (struct slot *)packet;
+    struct slot *slot = CONTAINER_OF(packet, struct slot, packet);
     slot->next_free = source->free_slots;
     source->free_slots = slot;
     source->dropped += verdict != VERDICT_PASS;

@@ -3,7 +3,6 @@
 #define PPV_LISTENER_H
 
 #include "common/feedback/endpoint.h"
-#include "marker/marker.h"
 
 struct listener;
 
@@ -13,8 +12,11 @@ struct listener *listener_create(const struct settings *settings, bool live, str
 void listener_destroy(struct listener *listener);
 
 /* Gives -1 if there is no --feedback. */
-bool listener_connect(struct listener *listener, int *fd, struct error *error);
-/* Hands the marker some of the messages that are waiting. */
-void listener_receive(struct listener *listener, struct marker *marker, int64_t now_ns);
+bool listener_connect(struct listener *listener, const struct account *user, int *fd,
+                      struct error *error);
+/* Takes the next message that is waiting; false if there is none. `*feedback` is as message_read
+ * leaves it. */
+bool listener_receive(struct listener *listener, int64_t now_ns, enum message_outcome *outcome,
+                      struct feedback *feedback);
 
 #endif

@@ -1,3 +1,4 @@
+#include "common/launch/launch.h"
 #include "marker/service.h"
 
 int main(int argc, char **argv)

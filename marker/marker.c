@@ -10,18 +10,6 @@
 #define HEADER_BYTES 256
 /* Expiry is spread out, so that many flows ending together hold up no packet. */
 #define EXPIRIES_PER_RUN 1024
-#define NO_CLASS         UINT16_MAX
-
-struct class_counts {
-    int64_t packets, bytes;
-};
-
-struct class_state {
-    void *prepared;
-    struct flow *shared_flow; /* stands for the flows that found the table full */
-    int64_t flows;
-    struct class_counts counts[2]; /* by report_scope */
-};
 
 struct marker_counts {
     int64_t flows_created, flows_expired, packets_table_full, packets_saturated, reloads;
@@ -36,8 +24,7 @@ struct marker {
     struct random random;
     struct hash_key key;
 
-    struct policy *policy;
-    struct class_state *classes;
+    struct classes *classes;
     struct flow_table *flows;
     struct fragment_cache fragments;
     struct marker_counts counts, counts_reported;
@@ -48,22 +35,13 @@ struct marker {
     struct bottlenecks bottlenecks;
 };
 
-static void move_to_class(struct marker *marker, struct flow *flow, uint16_t class_index)
-{
-    if (flow->class_index != NO_CLASS)
-        marker->classes[flow->class_index].flows--;
-    flow->class_index = class_index;
-    if (class_index != NO_CLASS)
-        marker->classes[class_index].flows++;
-}
-
 static void expire_flows(struct marker *marker, int64_t now_ns)
 {
     for (int i = 0; i < EXPIRIES_PER_RUN; i++) {
         struct flow *flow = flow_table_oldest(marker->flows);
         if (!flow || now_ns - flow->last_ns < marker->config->idle_timeout_ns)
             return;
-        move_to_class(marker, flow, NO_CLASS);
+        classes_move_flow(marker->classes, flow, NO_INDEX);
         paths_release(&marker->paths, flow);
         flow_table_remove(marker->flows, flow);
         marker->counts.flows_expired++;
@@ -74,18 +52,16 @@ static void expire_flows(struct marker *marker, int64_t now_ns)
 static struct flow *find_flow(struct marker *marker, const struct classification *found,
                               int64_t now_ns)
 {
+    const struct class_state *class = &marker->classes->states[found->class_index];
     bool is_new = false;
     struct flow *flow = flow_table_get(marker->flows, &found->key, now_ns, &is_new);
     if (!flow) {
         marker->counts.packets_table_full++;
-        return marker->classes[found->class_index].shared_flow;
+        return class->shared_flow;
     }
-    if (is_new) {
-        marker->counts.flows_created++;
-        flow->class_index = NO_CLASS;
-    }
-    if (flow->class_index != found->class_index)
-        move_to_class(marker, flow, (uint16_t)found->class_index);
+    marker->counts.flows_created += is_new;
+    if (flow->class_serial != class->serial)
+        classes_move_flow(marker->classes, flow, (uint32_t)found->class_index);
     return flow;
 }
 
@@ -109,7 +85,7 @@ static bool classify(struct marker *marker, const struct packet *packet, int64_t
     bool is_ack = marker->takes_acks && headers.bare_ack;
     if (is_ack)
         reverse(&headers.fields);
-    policy_classify(marker->policy, &headers.fields, found);
+    policy_classify(marker->classes->policy, &headers.fields, found);
     return is_ack;
 }
 
@@ -117,10 +93,17 @@ static bool classify(struct marker *marker, const struct packet *packet, int64_t
 static bool within_cap(const struct marker *marker, struct flow *flow, double cap_bps,
                        uint32_t length)
 {
-    if (flow->cap_debt_ns > (float)marker->config->cap_burst_ns)
+    if (flow->cap_debt_ns > (double)marker->config->cap_burst_ns)
         return false;
-    flow->cap_debt_ns += (float)(8e9 * length / cap_bps);
+    flow->cap_debt_ns += 8e9 * length / cap_bps;
     return true;
+}
+
+static void *base_state_of(const struct marker *marker, const struct class_state *class,
+                           struct flow *flow)
+{
+    return flow == class->shared_flow ? flow->state + marker->state_bytes
+                                      : flow_table_second_state(marker->flows, flow);
 }
 
 static void write_value(struct marker *marker, struct packet *packet, struct flow *flow,
@@ -128,12 +111,13 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
 {
     const struct marker_config *config = marker->config;
     const struct carrier *carrier = &config->setup.carrier;
-    const struct policy_class *class = &marker->policy->classes[found->class_index];
+    const struct policy_class *class = &marker->classes->policy->classes[found->class_index];
+    const struct class_state *state = &marker->classes->states[found->class_index];
     struct marking marking = {
         .setup = &config->setup,
         .random = &marker->random,
         .class = class,
-        .prepared = marker->classes[found->class_index].prepared,
+        .prepared = state->prepared,
         .packet = packet,
         .age_ns = flow->last_ns - flow->created_ns,
         .length = packet->length,
@@ -141,7 +125,7 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
         .is_ack = is_ack,
         .important = found->important,
         .state = flow->state,
-        .base_state = class->important ? flow->state + marker->state_bytes : NULL,
+        .base_state = class->important ? base_state_of(marker, state, flow) : NULL,
     };
     struct label label = {config->algorithm->mark(&marking), class->delay_class};
     if (config->reserve_zero)
@@ -159,17 +143,18 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     struct classification found;
     bool is_ack = classify(marker, packet, now_ns, &found);
     struct flow *flow = find_flow(marker, &found, now_ns);
+    struct class_state *state = &marker->classes->states[found.class_index];
     flow_count_packet(flow, packet->length, now_ns);
-    for (size_t i = 0; i < COUNT_OF(marker->classes->counts); i++) {
-        marker->classes[found.class_index].counts[i].packets++;
-        marker->classes[found.class_index].counts[i].bytes += packet->length;
+    for (size_t i = 0; i < COUNT_OF(state->counts); i++) {
+        state->counts[i].packets++;
+        state->counts[i].bytes += packet->length;
     }
     if (flow->standing != FLOW_ADMITTED &&
-        !admission_judge(&marker->admission, flow, &marker->policy->classes[found.class_index],
-                         now_ns))
+        !admission_judge(&marker->admission, flow,
+                         &marker->classes->policy->classes[found.class_index], now_ns))
         return DROP_ADMISSION;
-    /* A shared flow is many subscribers, and no one's cap is theirs. */
-    bool capped = found.cap_bps > 0 && flow != marker->classes[found.class_index].shared_flow;
+    /* A shared flow mixes many subscribers, so one subscriber's cap cannot be applied to it. */
+    bool capped = found.cap_bps > 0 && flow != state->shared_flow;
     if (capped && !within_cap(marker, flow, found.cap_bps, packet->length))
         return DROP_CAP;
     write_value(marker, packet, flow, &found, is_ack);
@@ -180,13 +165,13 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
 
 static void receive(struct engine *engine, struct packet *packet, int64_t now_ns)
 {
-    struct marker *marker = (struct marker *)engine;
+    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     marker->sink.give(marker->sink.context, packet, judge(marker, packet, now_ns));
 }
 
 static int64_t advance(struct engine *engine, int64_t now_ns)
 {
-    struct marker *marker = (struct marker *)engine;
+    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     marker->now_ns = now_ns;
     expire_flows(marker, now_ns);
     return NEVER_NS;
@@ -199,32 +184,15 @@ static void release(struct engine *engine)
 
 static struct engine_needs needs(const struct engine *engine)
 {
-    const struct marker *marker = (const struct marker *)engine;
+    const struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     return (struct engine_needs){.header_bytes = HEADER_BYTES,
                                  .rewrites = carrier_rewrites(&marker->config->setup.carrier)};
-}
-
-static json_t *report_classes(struct marker *marker, enum report_scope scope, int64_t duration_ns)
-{
-    json_t *classes = json_object();
-    for (size_t i = 0; i < marker->policy->class_count; i++) {
-        struct class_counts *counts = &marker->classes[i].counts[scope];
-        json_t *class = json_object();
-        record_count(class, "packets", counts->packets);
-        record_count(class, "bytes", counts->bytes);
-        record_rate(class, "rate_bps", counts->bytes, duration_ns);
-        record_count(class, "flows", marker->classes[i].flows);
-        json_object_set_new(classes, marker->policy->classes[i].name, class);
-        if (scope == REPORT_INTERVAL)
-            *counts = (struct class_counts){0};
-    }
-    return classes;
 }
 
 static void report(struct engine *engine, enum report_scope scope, int64_t duration_ns,
                    json_t *record)
 {
-    struct marker *marker = (struct marker *)engine;
+    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     const struct marker_counts *now = &marker->counts;
     struct marker_counts then = {0};
     if (scope == REPORT_INTERVAL) {
@@ -238,76 +206,54 @@ static void report(struct engine *engine, enum report_scope scope, int64_t durat
     record_count(record, "packets_table_full", now->packets_table_full - then.packets_table_full);
     record_count(record, "packets_saturated", now->packets_saturated - then.packets_saturated);
     record_count(record, "reloads", now->reloads - then.reloads);
-    json_object_set_new(record, "classes", report_classes(marker, scope, duration_ns));
+    classes_report(marker->classes, scope, duration_ns, record);
     admission_report(&marker->admission, scope, record);
     paths_report(&marker->paths, scope, duration_ns, record);
     bottlenecks_report(&marker->bottlenecks, scope, marker->now_ns, record);
 }
 
-static void drop_policy(struct marker *marker)
-{
-    for (size_t i = 0; marker->policy && i < marker->policy->class_count; i++) {
-        free(marker->classes[i].prepared);
-        if (marker->classes[i].shared_flow)
-            paths_release(&marker->paths, marker->classes[i].shared_flow);
-        free(marker->classes[i].shared_flow);
-    }
-    free(marker->classes);
-    policy_destroy(marker->policy);
-}
-
-/* Moves what outlives a policy to the classes of the same name. */
-static void carry_over(struct marker *marker, const struct policy *policy,
-                       struct class_state *classes)
-{
-    uint16_t *new_index = xcalloc(marker->policy->class_count, sizeof *new_index);
-    bool renumbered = false;
-    for (size_t old = 0; old < marker->policy->class_count; old++) {
-        struct error ignored;
-        size_t i = 0;
-        bool kept = policy_find_class(policy, marker->policy->classes[old].name, &i, &ignored);
-        new_index[old] = kept ? (uint16_t)i : NO_CLASS;
-        renumbered |= new_index[old] != old;
-        if (kept) {
-            classes[i] = marker->classes[old];
-            classes[i].prepared = NULL;
-            marker->classes[old].shared_flow = NULL;
-        }
-    }
-    for (struct flow *flow = flow_table_newest(marker->flows); flow && renumbered;
-         flow = flow_table_older(marker->flows, flow)) {
-        if (flow->class_index != NO_CLASS)
-            flow->class_index = new_index[flow->class_index];
-    }
-    free(new_index);
-    marker->counts.reloads++;
-}
-
-void marker_set_policy(struct marker *marker, struct policy *policy)
+struct marker_change marker_prepare(const struct marker *marker, struct policy *policy)
 {
     const struct marker_config *config = marker->config;
-    struct class_state *classes = xcalloc(policy->class_count, sizeof *classes);
-    if (marker->policy)
-        carry_over(marker, policy, classes);
+    struct classes *classes = classes_create(policy, marker->classes, 2 * marker->state_bytes);
+    bool has_layers = false;
     for (size_t i = 0; i < policy->class_count; i++) {
         if (config->algorithm->prepare)
-            classes[i].prepared = config->algorithm->prepare(&config->setup, &policy->classes[i]);
-        if (!classes[i].shared_flow)
-            classes[i].shared_flow = xcalloc(1, sizeof(struct flow) + 2 * marker->state_bytes);
-        if (policy->classes[i].important)
-            flow_table_grow_state(marker->flows, 2 * marker->state_bytes);
+            classes->states[i].prepared =
+                config->algorithm->prepare(&config->setup, &policy->classes[i]);
+        has_layers |= policy->classes[i].important != NULL;
     }
-    drop_policy(marker);
-    marker->policy = policy;
-    marker->classes = classes;
+    return (struct marker_change){
+        classes, has_layers ? flow_table_allocate_second_states(marker->flows) : NULL};
+}
+
+void marker_swap(struct marker *marker, struct marker_change *change)
+{
+    struct classes *former = marker->classes;
+    if (former) {
+        classes_take_over(change->classes, former);
+        for (size_t i = 0; i < former->policy->class_count; i++)
+            paths_release(&marker->paths, former->states[i].shared_flow);
+        marker->counts.reloads++;
+    }
+    if (change->base_states)
+        flow_table_adopt_second_states(marker->flows, change->base_states);
+    marker->classes = change->classes;
+    *change = (struct marker_change){.classes = former};
+}
+
+void marker_change_free(struct marker_change *change)
+{
+    classes_destroy(change->classes);
+    free(change->base_states);
 }
 
 void marker_hear(struct marker *marker, const struct feedback *feedback, int64_t now_ns)
 {
     marker->now_ns = now_ns;
     bottlenecks_hear(&marker->bottlenecks, feedback, now_ns);
-    paths_hear(&marker->paths, feedback->node, marker->flows, marker->policy, now_ns);
-    admission_hear(&marker->admission, feedback->node, marker->flows, marker->policy, now_ns);
+    paths_hear(&marker->paths, feedback->node, marker->flows, marker->classes, now_ns);
+    admission_hear(&marker->admission, feedback->node, marker->flows, marker->classes, now_ns);
 }
 
 void marker_count_ignored(struct marker *marker, enum message_outcome outcome)
@@ -328,9 +274,9 @@ struct marker *marker_create(const struct marker_config *config, struct verdict_
     marker->random.state = mix64(seed);
     marker->key = *key;
     marker->flows = flow_table_create(config->max_flows, marker->state_bytes, key);
-    marker->bottlenecks.timeout_ns = config->feedback_timeout_ns;
-    paths_init(&marker->paths, config, &marker->bottlenecks);
-    marker->admission = (struct admission){config, &marker->bottlenecks, &marker->paths};
+    marker->bottlenecks.timeout_ns = config->steering.feedback_timeout_ns;
+    paths_init(&marker->paths, &config->steering, &marker->bottlenecks);
+    marker->admission = (struct admission){&config->steering, &marker->bottlenecks, &marker->paths};
     return marker;
 }
 
@@ -338,7 +284,7 @@ void marker_destroy(struct marker *marker)
 {
     if (!marker)
         return;
-    drop_policy(marker);
+    classes_destroy(marker->classes);
     flow_table_destroy(marker->flows);
     free(marker);
 }
@@ -348,9 +294,9 @@ struct engine *marker_engine(struct marker *marker)
     return &marker->engine;
 }
 
-const struct policy *marker_policy(const struct marker *marker)
+const struct classes *marker_classes(const struct marker *marker)
 {
-    return marker->policy;
+    return marker->classes;
 }
 
 const struct flow_table *marker_flows(const struct marker *marker)

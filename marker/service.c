@@ -4,11 +4,14 @@
 #include <sodium/randombytes.h>
 #include <stdlib.h>
 
-#include "marker/flows/top_flows.h"
+#include "marker/algorithms/all.h"
 #include "marker/listener.h"
 #include "marker/marker.h"
+#include "marker/top_flows.h"
 
 #define DEFAULT_TOP_FLOWS 20
+/* Commands and statistics get their turn however many messages come. */
+#define MESSAGES_PER_TURN 16
 
 struct service {
     struct marker_config config;
@@ -27,8 +30,25 @@ static void *load_policy(const char *path, struct error *error)
     return policy_load(path, error);
 }
 
-static bool install_policy(void *self, void *loaded, const char *path, json_t *reply,
-                           struct error *error)
+static void unload_policy(void *loaded)
+{
+    policy_destroy(loaded);
+}
+
+struct swap {
+    struct marker *marker;
+    struct marker_change change;
+};
+
+static void swap_policy(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    struct swap *swap = argument;
+    marker_swap(swap->marker, &swap->change);
+}
+
+static bool install_policy(void *self, void *loaded, const char *path, const struct gate *gate,
+                           json_t *reply, struct error *error)
 {
     (void)error;
     struct service *service = self;
@@ -37,7 +57,10 @@ static bool install_policy(void *self, void *loaded, const char *path, json_t *r
         notice("%s", policy->warnings[i]);
         json_array_append_new(json_object_get(reply, "warnings"), json_string(policy->warnings[i]));
     }
-    marker_set_policy(service->marker, policy);
+    struct swap swap = {service->marker, marker_prepare(service->marker, policy)};
+    gate_run(gate, swap_policy, &swap);
+    marker_change_free(&swap.change);
+
     char *old_path = service->policy_path; /* which `path` may be */
     service->policy_path = xstrdup(path);
     free(old_path);
@@ -87,7 +110,7 @@ static bool start(struct service *service, const struct settings *settings,
         return false;
     struct hash_key key = make_hash_key(environment);
     service->marker = marker_create(&service->config, environment->sink, environment->seed, &key);
-    return install_policy(service, policy, path, NULL, error);
+    return install_policy(service, policy, path, GATE_AT(0), NULL, error);
 }
 
 static void *create(const struct settings *settings, const struct environment *environment,
@@ -107,14 +130,14 @@ static struct engine *engine(void *self)
 
 static void describe(void *self, FILE *output)
 {
-    const struct policy *policy = marker_policy(((struct service *)self)->marker);
+    const struct policy *policy = marker_classes(((struct service *)self)->marker)->policy;
     fputs("ok, with the classes", output);
     for (size_t i = 0; i < policy->class_count; i++)
         fprintf(output, "%s %s", i > 0 ? "," : "", policy->classes[i].name);
     fputc('\n', output);
 }
 
-static bool list_flows(void *self, json_t *request, int64_t now_ns, json_t *reply,
+static bool list_flows(void *self, json_t *request, const struct gate *gate, json_t *reply,
                        struct error *error)
 {
     const struct marker *marker = ((struct service *)self)->marker;
@@ -124,33 +147,52 @@ static bool list_flows(void *self, json_t *request, int64_t now_ns, json_t *repl
         return error_usage(error, "\"limit\" must be a whole number from 1 to %d", MAX_TOP_FLOWS);
     json_object_set_new(
         reply, "flows",
-        top_flows(marker_flows(marker), marker_policy(marker), (size_t)limit, now_ns));
+        top_flows(marker_flows(marker), marker_classes(marker), (size_t)limit, gate));
     return true;
 }
 
-static bool take_feedback(void *self, json_t *request, int64_t now_ns, json_t *reply,
+struct message {
+    struct marker *marker;
+    enum message_outcome outcome;
+    struct feedback feedback;
+};
+
+static void deliver(void *argument, int64_t now_ns)
+{
+    struct message *message = argument;
+    if (message->outcome == MESSAGE_ACCEPTED)
+        marker_hear(message->marker, &message->feedback, now_ns);
+    else
+        marker_count_ignored(message->marker, message->outcome);
+}
+
+static bool take_feedback(void *self, json_t *request, const struct gate *gate, json_t *reply,
                           struct error *error)
 {
     (void)reply;
     struct service *service = self;
-    struct feedback feedback;
-    if (!feedback_from_json(request, &feedback, error))
+    struct message message = {service->marker, MESSAGE_ACCEPTED};
+    if (!feedback_from_json(request, &message.feedback, error))
         return false;
-    if (feedback.node <= service->config.paths && isinf(feedback.rate_bps))
+    if (message.feedback.node <= service->config.steering.paths && isinf(message.feedback.rate_bps))
         return error_usage(error, "feedback from a path needs \"rate_bps\", its link's rate");
-    marker_hear(service->marker, &feedback, now_ns);
+    gate_run(gate, deliver, &message);
     return true;
 }
 
-static bool connect_listener(void *self, int *fd, struct error *error)
+static bool connect_listener(void *self, const struct account *user, int *fd, struct error *error)
 {
-    return listener_connect(((struct service *)self)->listener, fd, error);
+    return listener_connect(((struct service *)self)->listener, user, fd, error);
 }
 
-static int64_t exchange(void *self, int64_t now_ns)
+static int64_t exchange(void *self, const struct gate *gate, int64_t now_ns)
 {
     struct service *service = self;
-    listener_receive(service->listener, service->marker, now_ns);
+    struct message message = {service->marker};
+    for (int i = 0; i < MESSAGES_PER_TURN && listener_receive(service->listener, now_ns,
+                                                              &message.outcome, &message.feedback);
+         i++)
+        gate_run(gate, deliver, &message);
     return NEVER_NS;
 }
 
@@ -204,6 +246,7 @@ const struct program marker_program = {
     .file_option = "policy",
     .file = policy_path,
     .load = load_policy,
+    .unload = unload_policy,
     .install = install_policy,
     .connect = connect_listener,
     .exchange = exchange,

@@ -36,8 +36,11 @@ struct policy {
     size_t warning_count;
 };
 
-/* Names one flow. It has no padding and unused fields are zero, so its bytes can be hashed. */
-struct flow_key {
+/*
+ * Names one flow. It has no padding and unused fields are zero, so its bytes can be hashed. It is
+ * packed because there is one for every flow.
+ */
+struct __attribute__((packed, aligned(4))) flow_key {
     struct address src, dst;
     /* Stands for the rule's match and `per`, or the subscriber's name, but not for a class or a
      * position in the file: a flow keeps its key when the policy around it is edited. */
@@ -46,7 +49,7 @@ struct flow_key {
     uint16_t sport, dport;
     uint8_t proto;
     uint8_t per; /* which of the fields above are in use */
-    uint8_t reserved[6];
+    uint8_t reserved[2];
 };
 
 struct classification {

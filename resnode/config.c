@@ -1,48 +1,10 @@
 #include "resnode/config.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#define MIN_COST  0.001
-#define MAX_COST  1000
-#define MAX_COSTS 4096
+#include "resnode/modes/all.h"
 
 #define FIELD(name) offsetof(struct node_config, name)
-
-bool parse_cost(const char *text, struct prefix *prefix, double *factor, struct error *error)
-{
-    const char *equals = strchr(text, '=');
-    if (!equals)
-        return error_usage(error, "'%.80s' is not PREFIX=R, as in 192.0.2.7=2", text);
-    char destination[128];
-    snprintf(destination, sizeof destination, "%.*s", (int)MIN(equals - text, 127), text);
-    if (!parse_prefix(destination, prefix, error) || !parse_number(equals + 1, factor, error))
-        return false;
-    return (*factor >= MIN_COST && *factor <= MAX_COST) ||
-           error_usage(error, "the cost in '%.80s' is not between %g and %d", text, MIN_COST,
-                       MAX_COST);
-}
-
-static bool option_cost(const struct option_spec *spec, const char *text, void *field,
-                        struct error *error)
-{
-    (void)spec;
-    struct costs *costs = field;
-    struct prefix prefix;
-    double factor = 1;
-    if (!parse_cost(text, &prefix, &factor, error))
-        return false;
-    if (costs->count == MAX_COSTS)
-        return error_usage(error, "there can be at most %d costs", MAX_COSTS);
-    if (!costs->by_destination) {
-        costs->by_destination = prefix_table_create();
-        costs->items = xcalloc(MAX_COSTS, sizeof *costs->items);
-    }
-    costs->items[costs->count] =
-        (struct cost){factor, (int)lround(CODES_PER_DECADE * log10(factor))};
-    prefix_table_put(costs->by_destination, &prefix, (uint32_t)costs->count++);
-    return true;
-}
 
 static bool option_mode(const struct option_spec *spec, const char *text, void *field,
                         struct error *error)
@@ -62,14 +24,15 @@ const struct option_spec node_options[] = {
      "the queue delay to aim at, in modes that have one (default: the mode's)", 1e4, 1e11},
     {"delay", "TIME", option_time, FIELD(delay_ns), "0ms",
      "propagation delay after the link; may be used alone", 0, 1e11},
-    {"overhead", "BYTES", option_bytes, FIELD(overhead_bytes), "0",
+    {"overhead", "BYTES", option_bytes, FIELD(setup.overhead_bytes), "0",
      "link framing added to each packet's IP bytes", 0, 1000},
     {"ecn", NULL, option_flag, FIELD(setup.ecn), NULL,
      "mark ECN-capable packets in place of a drop"},
     {"ecn-limit", "PART", option_number, FIELD(ecn_limit), "0.1",
      "above this probability, drop them all the same", 0, 1},
     {"cost", "PREFIX=R", option_cost, FIELD(costs), NULL,
-     "packets to PREFIX take R times the link time, and compete with value / R; repeatable"},
+     "packets to PREFIX take R times the link time, and compete with value / R; repeatable, and R "
+     "may be none"},
     {"clear", NULL, option_flag, FIELD(clear), NULL, "zero the carrier's field on the way out"},
     {"unmarked-value", "V", option_number, FIELD(unmarked_value), "0",
      "the value of packets whose field is zero; give the marker --reserve-zero"},
@@ -150,8 +113,7 @@ void node_config_destroy(struct node_config *config)
 {
     if (!config)
         return;
-    prefix_table_destroy(config->costs.by_destination);
-    free(config->costs.items);
+    costs_free(&config->costs);
     free(config->mode_params);
     free(config);
 }

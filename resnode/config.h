@@ -2,26 +2,14 @@
 #ifndef PPV_NODE_CONFIG_H
 #define PPV_NODE_CONFIG_H
 
-#include "common/packet/prefix.h"
 #include "resnode/aqm/mode.h"
-
-struct cost {
-    double factor;
-    int code_shift; /* what dividing a value by `factor` takes off its code */
-};
-
-struct costs {
-    struct prefix_table *by_destination; /* indexes `items`; NULL if there are none */
-    struct cost *items;
-    size_t count;
-};
+#include "resnode/costs.h"
 
 struct node_config {
     const struct mode *mode; /* NULL for a pure delay */
     void *mode_params;
     struct mode_setup setup;
     int64_t delay_ns;
-    uint64_t overhead_bytes;
     double ecn_limit;
     bool clear;
     double unmarked_value;
@@ -37,8 +25,5 @@ struct node_config *node_config_create(const struct settings *settings,
                                        const struct carrier *carrier, bool has_link,
                                        struct error *error);
 void node_config_destroy(struct node_config *config);
-
-/* "PREFIX=R" */
-bool parse_cost(const char *text, struct prefix *prefix, double *factor, struct error *error);
 
 #endif

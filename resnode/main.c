@@ -1,3 +1,4 @@
+#include "common/launch/launch.h"
 #include "resnode/service.h"
 
 int main(int argc, char **argv)

@@ -1,8 +1,8 @@
 #include "resnode/node.h"
 
 #include <stdlib.h>
-#include <string.h>
 
+#include "resnode/node_report.h"
 #include "resnode/node_state.h"
 
 static void give(struct node *node, struct entry *entry, enum verdict verdict)
@@ -174,7 +174,7 @@ static void run_link(struct node *node, int64_t now_ns)
 
 static int64_t advance(struct engine *engine, int64_t now_ns)
 {
-    struct node *node = (struct node *)engine;
+    struct node *node = CONTAINER_OF(engine, struct node, engine);
     absorb_stall(node, now_ns);
     run_link(node, now_ns);
     while (node->line_first && node->line_first->due_ns <= now_ns) {
@@ -183,16 +183,6 @@ static int64_t advance(struct engine *engine, int64_t now_ns)
         leave_delay_line(node);
     }
     return next_deadline_ns(node);
-}
-
-static struct cost cost_of(const struct costs *costs, const struct packet *packet)
-{
-    uint32_t index = NO_INDEX;
-    if (costs->by_destination) {
-        struct address destination = packet_destination(packet);
-        index = prefix_table_find(costs->by_destination, &destination);
-    }
-    return index == NO_INDEX ? (struct cost){1, 0} : costs->items[index];
 }
 
 static struct entry *make_entry(struct node *node, struct packet *packet)
@@ -210,8 +200,8 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
     *entry = (struct entry){
         .packet = packet,
         .arrival_ns = node->context.now_ns,
-        .link_bytes =
-            (double)(packet->length + packet->segments * config->overhead_bytes) * cost.factor,
+        .link_bytes = (double)(packet->length + packet->segments * config->setup.overhead_bytes) *
+                      cost.factor,
         .code = (uint16_t)MIN(MAX(code, 0), CODE_MAX),
         .tag = (uint16_t)(label.code / config->setup.carrier.code_step),
         .delay_class = label.delay_class,
@@ -227,8 +217,7 @@ static void admit(struct node *node, struct entry *entry)
     int64_t now_ns = node->context.now_ns;
     link_start(&node->link, now_ns);
     if (mode->value_aware)
-        threshold_note_arrival(&node->threshold, entry->code, entry->link_bytes, now_ns,
-                               node->config->smoothing_ns);
+        threshold_note_arrival(&node->threshold, entry->code, entry->link_bytes, now_ns);
     if (mode->arrive &&
         !survives(node, entry, mode->arrive(node->mode_state, &node->context, entry)))
         return;
@@ -238,13 +227,15 @@ static void admit(struct node *node, struct entry *entry)
         return;
     }
     backlog_add(&node->backlog, entry);
+    if (mode->enqueued)
+        mode->enqueued(node->mode_state, &node->context, entry);
     run_link(node, now_ns);
     shed(node);
 }
 
 static void receive(struct engine *engine, struct packet *packet, int64_t now_ns)
 {
-    struct node *node = (struct node *)engine;
+    struct node *node = CONTAINER_OF(engine, struct node, engine);
     if (now_ns != node->context.now_ns)
         advance(engine, now_ns);
     struct entry *entry = make_entry(node, packet);
@@ -258,7 +249,7 @@ static void receive(struct engine *engine, struct packet *packet, int64_t now_ns
 
 static void release(struct engine *engine)
 {
-    struct node *node = (struct node *)engine;
+    struct node *node = CONTAINER_OF(engine, struct node, engine);
     while (node->line_first)
         leave_delay_line(node);
     for (struct entry *entry; (entry = backlog_first(&node->backlog));) {
@@ -269,7 +260,7 @@ static void release(struct engine *engine)
 
 static struct engine_needs needs(const struct engine *engine)
 {
-    const struct node *node = (const struct node *)engine;
+    const struct node *node = CONTAINER_OF(engine, struct node, engine);
     const struct mode_setup *setup = &node->config->setup;
     bool writes_field = node->config->clear || (node->mode && node->mode->relabels);
     return (struct engine_needs){
@@ -278,51 +269,6 @@ static struct engine_needs needs(const struct engine *engine)
         .holds = true,
         .rate_bps = node->capacity ? capacity_nominal_bps(node->capacity) : 0,
     };
-}
-
-void node_configure(struct node *node, struct node_config *config)
-{
-    const struct mode *mode = config->mode;
-    if (mode != node->mode ||
-        (mode && mode->outdates && mode->outdates(config->mode_params, node->mode_state))) {
-        free(node->mode_state);
-        node->mode_state = xcalloc(1, mode->size);
-        node->tick_ns = NEVER_NS;
-        memset(&node->threshold, 0, sizeof node->threshold);
-    }
-    if (mode)
-        memcpy(node->mode_state, config->mode_params, mode->params_size);
-    if (mode && mode->tick)
-        node->tick_ns =
-            MIN(node->tick_ns, node->context.now_ns + mode->tick_period_ns(node->mode_state));
-
-    node_config_destroy(node->config);
-    node->config = config;
-    node->mode = mode;
-    node->context.setup = &config->setup;
-    node->unmarked_code = value_to_code(config->unmarked_value);
-}
-
-/* The packet on the wire goes on at a higher rate, so a rate set far too low can be undone. */
-static void hasten_transmission(struct node *node, double speed_up)
-{
-    int64_t left_ns = node->link.free_ns - node->context.now_ns;
-    if (left_ns <= 0 || speed_up <= 1 || !node->line_first)
-        return;
-    int64_t saved_ns = left_ns - (int64_t)((double)left_ns / speed_up);
-    node->link.free_ns -= saved_ns;
-    node->line_last->due_ns -= saved_ns;
-}
-
-void node_set_capacity(struct node *node, struct capacity *capacity)
-{
-    double old_bps = node->capacity ? link_rate_bps(&node->link, node->context.now_ns) : INFINITY;
-    capacity_destroy(node->capacity);
-    node->capacity = capacity;
-    link_set_capacity(&node->link, capacity);
-    hasten_transmission(node, link_rate_bps(&node->link, node->context.now_ns) / old_bps);
-    if (node->backlog.packets > 0)
-        link_start(&node->link, node->context.now_ns);
 }
 
 struct node *node_create(struct verdict_sink sink, uint64_t seed)

@@ -1,23 +1,30 @@
-/* What the node tells of itself, in statistics and feedback. */
+#include "resnode/node_report.h"
+
 #include "common/text/record.h"
 #include "resnode/node_state.h"
 
-double node_rate_bps(const struct node *node)
+static double node_rate_bps(const struct node *node)
 {
     return node->mode ? link_rate_bps(&node->link, node->context.now_ns) : NAN;
 }
 
-const struct threshold_meter *node_threshold_meter(const struct node *node)
-{
-    return &node->threshold;
-}
-
-double node_smoothed_threshold(const struct node *node)
+static double node_smoothed_threshold(const struct node *node)
 {
     if (!node->mode || !node->mode->value_aware)
         return NAN;
     return threshold_smoothed(&node->threshold, node->config->setup.carrier.code_step,
-                              node->context.now_ns, node->config->smoothing_ns);
+                              node->context.now_ns);
+}
+
+bool node_feedback(const struct node *node, struct feedback *feedback)
+{
+    feedback->ctv = node_smoothed_threshold(node);
+    feedback->rate_bps = node_rate_bps(node);
+    feedback->smoothing_ns = node->config->smoothing_ns;
+    feedback->has_load = true;
+    threshold_load(&node->threshold, node->config->setup.carrier.code_step, node->context.now_ns,
+                   feedback->load_bps);
+    return !isnan(feedback->ctv);
 }
 
 /* The mode's own filter, or else the highest value that was refused. */
@@ -34,7 +41,7 @@ void node_report(struct engine *engine, enum report_scope scope, int64_t duratio
                  json_t *record)
 {
     (void)duration_ns;
-    struct node *node = (struct node *)engine;
+    struct node *node = CONTAINER_OF(engine, struct node, engine);
     const struct mode *mode = node->mode;
     struct tally *tally = &node->tallies[scope];
     record_text(record, "mode", mode ? mode->name : "delay");

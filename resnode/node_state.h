@@ -1,10 +1,12 @@
-/* What the node's two files share: node.c moves the packets, and node_report.c tells of it. */
+/* What node.c, node_change.c and node_report.c share. */
 #ifndef PPV_NODE_STATE_H
 #define PPV_NODE_STATE_H
 
 #include "common/base/pool.h"
+#include "common/engine/engine.h"
+#include "resnode/config.h"
 #include "resnode/meters/tally.h"
-#include "resnode/node.h"
+#include "resnode/meters/threshold.h"
 
 struct node {
     struct engine engine;
@@ -27,9 +29,5 @@ struct node {
     struct threshold_meter threshold;
     struct backlog backlog;
 };
-
-/* The engine's `report`. */
-void node_report(struct engine *engine, enum report_scope scope, int64_t duration_ns,
-                 json_t *record);
 
 #endif

@@ -95,17 +95,9 @@ bool publisher_connect(struct publisher *publisher, struct error *error)
     return true;
 }
 
-bool publisher_measure(const struct publisher *publisher, const struct node *node,
-                       const struct node_config *config, int64_t now_ns, struct feedback *feedback)
+unsigned publisher_node_id(const struct publisher *publisher)
 {
-    *feedback = (struct feedback){.node = (unsigned)publisher->node,
-                                  .ctv = node_smoothed_threshold(node),
-                                  .rate_bps = node_rate_bps(node),
-                                  .smoothing_ns = config->smoothing_ns,
-                                  .has_load = true};
-    threshold_load(node_threshold_meter(node), config->setup.carrier.code_step, now_ns,
-                   config->smoothing_ns, feedback->load_bps);
-    return !isnan(feedback->ctv);
+    return (unsigned)publisher->node;
 }
 
 static void send_to(struct recipient *recipient, const uint8_t *message, int64_t now_ns)

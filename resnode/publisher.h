@@ -4,7 +4,6 @@
 
 #include "common/feedback/feedback.h"
 #include "common/text/options.h"
-#include "resnode/node.h"
 
 struct publisher;
 
@@ -14,14 +13,8 @@ struct publisher *publisher_create(const struct settings *settings, bool live, s
 void publisher_destroy(struct publisher *publisher);
 
 bool publisher_has_audience(const struct publisher *publisher);
+unsigned publisher_node_id(const struct publisher *publisher);
 bool publisher_connect(struct publisher *publisher, struct error *error);
-
-/*
- * What there is to tell of a node that runs with `config` and has just advanced to `now_ns`.
- * False in a mode that ignores values.
- */
-bool publisher_measure(const struct publisher *publisher, const struct node *node,
-                       const struct node_config *config, int64_t now_ns, struct feedback *feedback);
 
 /* Sends nothing if `feedback` is NULL. Returns when the next message is due. */
 int64_t publisher_send(struct publisher *publisher, const struct feedback *feedback,

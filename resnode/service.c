@@ -3,7 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "resnode/modes/all.h"
 #include "resnode/node.h"
+#include "resnode/node_change.h"
+#include "resnode/node_report.h"
 #include "resnode/publisher.h"
 
 struct link_choice {
@@ -63,23 +66,6 @@ static void forget_link(struct settings *settings)
         settings_remove(settings, spec->name);
 }
 
-/* A new cost for a prefix takes the place of the old one. */
-static void forget_cost(struct settings *settings, const char *text)
-{
-    struct prefix changed;
-    struct prefix prefix;
-    struct error ignored;
-    double factor = 1;
-    if (!parse_cost(text, &changed, &factor, &ignored))
-        return;
-    for (size_t i = settings->count; i-- > 0;) {
-        if (strcmp(settings->items[i].name, "cost") == 0 &&
-            parse_cost(settings->items[i].text, &prefix, &factor, &ignored) &&
-            memcmp(&prefix, &changed, sizeof prefix) == 0)
-            settings_remove_at(settings, i);
-    }
-}
-
 /* What of `old` still holds after `changes`, followed by those. */
 static struct settings merge(const struct settings *old, const struct settings *changes)
 {
@@ -89,22 +75,40 @@ static struct settings merge(const struct settings *old, const struct settings *
     struct settings merged = {0};
     for (size_t i = 0; i < old->count; i++) {
         const struct setting *setting = &old->items[i];
-        bool replaced = settings_get(changes, setting->name) && strcmp(setting->name, "cost") != 0;
+        bool replaced = strcmp(setting->name, "cost") != 0 && settings_get(changes, setting->name);
         if (!replaced && !(mode && choice_is_foreign(&mode_choice, mode->options, setting->name)))
             settings_add(&merged, setting->name, setting->text);
     }
     if (names_link(changes))
         forget_link(&merged);
-    for (size_t i = 0; i < changes->count; i++) {
-        if (strcmp(changes->items[i].name, "cost") == 0)
-            forget_cost(&merged, changes->items[i].text);
-    }
     settings_add_all(&merged, changes);
+    costs_keep_latest(&merged);
     return merged;
 }
 
+struct swap {
+    struct node *node;
+    struct node_change change;
+};
+
+static void swap_step(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    struct swap *swap = argument;
+    node_swap(swap->node, &swap->change);
+}
+
+static void put_in_force(struct service *service, struct node_change change,
+                         const struct gate *gate)
+{
+    struct swap swap = {service->node, change};
+    gate_run(gate, swap_step, &swap);
+    node_change_free(&swap.change);
+}
+
 /* Takes all of the changes, or none. */
-static bool change(struct service *service, const struct settings *changes, struct error *error)
+static bool change(struct service *service, const struct settings *changes, const struct gate *gate,
+                   struct error *error)
 {
     struct settings merged = merge(&service->settings, changes);
     struct capacity *capacity = NULL;
@@ -116,10 +120,8 @@ static bool change(struct service *service, const struct settings *changes, stru
         settings_free(&merged);
         return false;
     }
-    node_configure(service->node, config);
+    put_in_force(service, node_prepare(config, capacity), gate);
     service->config = config;
-    if (capacity)
-        node_set_capacity(service->node, capacity);
     settings_free(&service->settings);
     service->settings = merged;
     return true;
@@ -157,7 +159,7 @@ static void *create(const struct settings *settings, const struct environment *e
     struct service *service = xcalloc(1, sizeof *service);
     service->node = node_create(environment->sink, environment->seed);
     service->carrier = environment->carrier;
-    if (change(service, settings, error) &&
+    if (change(service, settings, GATE_AT(0), error) &&
         start_publisher(service, settings, environment->live, error))
         return service;
     destroy(service);
@@ -189,9 +191,9 @@ static size_t option_tables(const struct option_spec **tables)
     return count;
 }
 
-static bool set(void *self, json_t *request, int64_t now_ns, json_t *reply, struct error *error)
+static bool set(void *self, json_t *request, const struct gate *gate, json_t *reply,
+                struct error *error)
 {
-    (void)now_ns;
     (void)reply;
     const struct option_spec *tables[MAX_OPTION_TABLES + 1] = {0};
     settable_tables(tables);
@@ -199,36 +201,57 @@ static bool set(void *self, json_t *request, int64_t now_ns, json_t *reply, stru
     bool done = settings_from_json(json_object_get(request, "settings"), tables, &changes, error);
     if (done && settings_get(&changes, "trace"))
         done = error_usage(error, "a trace is read by `reload`, not by `set`");
-    done = done && change(self, &changes, error);
+    done = done && change(self, &changes, gate, error);
     settings_free(&changes);
     return done;
 }
 
-static bool tell_feedback(void *self, json_t *request, int64_t now_ns, json_t *reply,
+struct measurement {
+    const struct node *node;
+    struct feedback *feedback;
+    bool has_threshold;
+};
+
+static void measure_step(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    struct measurement *measurement = argument;
+    measurement->has_threshold = node_feedback(measurement->node, measurement->feedback);
+}
+
+static bool measure(const struct service *service, const struct gate *gate,
+                    struct feedback *feedback)
+{
+    struct measurement measurement = {service->node, feedback};
+    *feedback = (struct feedback){.node = publisher_node_id(service->publisher)};
+    gate_run(gate, measure_step, &measurement);
+    return measurement.has_threshold;
+}
+
+static bool tell_feedback(void *self, json_t *request, const struct gate *gate, json_t *reply,
                           struct error *error)
 {
     (void)request;
-    struct service *service = self;
     struct feedback feedback;
-    if (!publisher_measure(service->publisher, service->node, service->config, now_ns, &feedback))
-        return has_threshold(service, error);
+    if (!measure(self, gate, &feedback))
+        return has_threshold(self, error);
     feedback_to_json(&feedback, reply);
     return true;
 }
 
-static bool connect_publisher(void *self, int *fd, struct error *error)
+static bool connect_publisher(void *self, const struct account *user, int *fd, struct error *error)
 {
+    (void)user;
     *fd = -1;
     return publisher_connect(((struct service *)self)->publisher, error);
 }
 
 /* After a `set` to a mode without a threshold the node is silent, and its feedback goes stale. */
-static int64_t exchange(void *self, int64_t now_ns)
+static int64_t exchange(void *self, const struct gate *gate, int64_t now_ns)
 {
     struct service *service = self;
     struct feedback feedback;
-    bool measured =
-        publisher_measure(service->publisher, service->node, service->config, now_ns, &feedback);
+    bool measured = measure(service, gate, &feedback);
     return publisher_send(service->publisher, measured ? &feedback : NULL, now_ns);
 }
 
@@ -242,8 +265,13 @@ static void *load_trace(const char *path, struct error *error)
     return capacity_load_trace(path, error);
 }
 
-static bool install_trace(void *self, void *trace, const char *path, json_t *reply,
-                          struct error *error)
+static void unload_trace(void *trace)
+{
+    capacity_destroy(trace);
+}
+
+static bool install_trace(void *self, void *trace, const char *path, const struct gate *gate,
+                          json_t *reply, struct error *error)
 {
     (void)reply;
     struct service *service = self;
@@ -255,7 +283,7 @@ static bool install_trace(void *self, void *trace, const char *path, json_t *rep
     forget_link(&service->settings);
     settings_add(&service->settings, "trace", kept);
     free(kept);
-    node_set_capacity(service->node, trace);
+    put_in_force(service, node_prepare(NULL, trace), gate);
     return true;
 }
 
@@ -301,6 +329,7 @@ const struct program resnode_program = {
     .file_option = "trace",
     .file = trace_path,
     .load = load_trace,
+    .unload = unload_trace,
     .install = install_trace,
     .connect = connect_publisher,
     .exchange = exchange,

@@ -22,6 +22,10 @@
 #define MIN(a, b)       ((a) < (b) ? (a) : (b))
 #define MAX(a, b)       ((a) > (b) ? (a) : (b))
 
+/* From a pointer to a member, back to the struct around it. */
+#define CONTAINER_OF(pointer, type, member)                                                        \
+    ((type *)((const char *)(pointer)-offsetof(type, member)))
+
 #define PRINTF_LIKE(format_index, first_argument)                                                  \
     __attribute__((format(printf, format_index, first_argument)))
 

@@ -1,11 +1,6 @@
 #include "common/daemon/daemon.h"
 
-#include <string.h>
-#include <unistd.h>
-
 #include "common/packet/offload.h"
-
-#define MAX_COMMANDS 16
 
 static void count_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
@@ -30,6 +25,13 @@ bool daemon_create(struct daemon *daemon, const struct settings *settings,
     return true;
 }
 
+bool daemon_destroy(struct daemon *daemon, struct error *error)
+{
+    daemon->program->destroy(daemon->service);
+    json_decref(daemon->last_interval);
+    return stats_file_close(&daemon->stats_file, error);
+}
+
 void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns)
 {
     daemon->stats.total.packets_in++;
@@ -45,90 +47,46 @@ void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns
     daemon->engine->receive(daemon->engine, packet, now_ns);
 }
 
-json_t *error_reply(const struct error *error)
+struct recording {
+    struct daemon *daemon;
+    json_t *record;
+};
+
+static void record_interval(void *argument, int64_t now_ns)
 {
-    return json_pack("{s:b, s:s, s:i}", "ok", false, "error", error->text, "exit",
-                     error->exit_status);
+    struct recording *recording = argument;
+    recording->record =
+        stats_end_interval(&recording->daemon->stats, recording->daemon->engine, now_ns);
 }
 
-static json_t *conclude(json_t *reply, bool succeeded, const struct error *error)
+static void record_total(void *argument, int64_t now_ns)
 {
-    if (succeeded)
-        return reply;
-    json_decref(reply);
-    return error_reply(error);
+    struct recording *recording = argument;
+    recording->record =
+        stats_total_record(&recording->daemon->stats, recording->daemon->engine, now_ns);
 }
 
-static const char *text_in(const json_t *request, const char *key)
+void daemon_end_interval(struct daemon *daemon, const struct gate *gate)
 {
-    return json_string_value(json_object_get(request, key));
+    struct recording recording = {daemon};
+    gate_run(gate, record_interval, &recording);
+    json_decref(daemon->last_interval);
+    daemon->last_interval = recording.record;
+    stats_file_write(&daemon->stats_file, recording.record);
 }
 
-const char *daemon_reload_path(struct daemon *daemon, const json_t *request)
+json_t *daemon_total_record(struct daemon *daemon, const struct gate *gate)
 {
-    const char *command = text_in(request, "command");
-    if (!command || strcmp(command, "reload") != 0)
-        return NULL;
-    const char *key = daemon->program->file_option;
-    return json_object_get(request, key) ? text_in(request, key)
-                                         : daemon->program->file(daemon->service);
+    struct recording recording = {daemon};
+    gate_run(gate, record_total, &recording);
+    return recording.record;
 }
 
-json_t *daemon_finish_reload(struct daemon *daemon, void *loaded, const char *path,
-                             struct error *error)
+void daemon_end_run(struct daemon *daemon, int64_t now_ns)
 {
-    json_t *reply = json_pack("{s:b, s:[]}", "ok", true, "warnings");
-    bool installed =
-        loaded && daemon->program->install(daemon->service, loaded, path, reply, error);
-    return conclude(reply, installed, error);
-}
-
-static void add_status(struct daemon *daemon, int64_t now_ns, json_t *reply)
-{
-    json_object_update_new(reply, stats_total_record(&daemon->stats, daemon->engine, now_ns));
-    record_count(reply, "pid", getpid());
-    record_count(reply, "queue", daemon->config.queues.first);
-    record_count(reply, "queues", daemon->config.queues.count);
-    record_text(reply, "carrier", carrier_names[daemon->config.carrier]);
-    record_text(reply, daemon->program->file_option, daemon->program->file(daemon->service));
-    json_t *last = daemon->stats.last_interval;
-    json_object_set(reply, "last_interval", last ? last : json_null());
-}
-
-static bool dispatch(struct daemon *daemon, json_t *request, int64_t now_ns, json_t *reply,
-                     struct error *error)
-{
-    const struct program *program = daemon->program;
-    const char *name = text_in(request, "command");
-    if (!name)
-        return error_usage(error, "a request is an object like {\"command\": \"status\"}");
-    if (strcmp(name, "status") == 0) {
-        add_status(daemon, now_ns, reply);
-        return true;
-    }
-    if (strcmp(name, "reload") == 0) { /* with no file to read */
-        json_object_set_new(reply, "warnings", json_array());
-        return !json_object_get(request, program->file_option) ||
-               error_usage(error, "\"%s\" must be a file's name", program->file_option);
-    }
-
-    const char *known[MAX_COMMANDS] = {"status", "reload"};
-    size_t count = 2;
-    for (const struct command *command = program->commands; command->name; command++) {
-        if (strcmp(name, command->name) == 0)
-            return command->run(daemon->service, request, now_ns, reply, error);
-        known[count++] = command->name;
-    }
-    error_unknown(error, "command", name, known, count);
-    return error_prefix(error, "%s", program->name);
-}
-
-json_t *daemon_command(struct daemon *daemon, json_t *request, int64_t now_ns)
-{
-    struct error error;
-    const char *path = daemon_reload_path(daemon, request);
-    if (path)
-        return daemon_finish_reload(daemon, daemon->program->load(path, &error), path, &error);
-    json_t *reply = json_pack("{s:b}", "ok", true);
-    return conclude(reply, dispatch(daemon, request, now_ns, reply, &error), &error);
+    if (now_ns > daemon->stats.interval_start_ns || !stats_interval_is_empty(&daemon->stats))
+        daemon_end_interval(daemon, GATE_AT(now_ns));
+    json_t *total = daemon_total_record(daemon, GATE_AT(now_ns));
+    stats_file_write(&daemon->stats_file, total);
+    json_decref(total);
 }

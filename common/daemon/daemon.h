@@ -1,10 +1,11 @@
-/* A running program as its driver sees it: the engine, its books and its commands. */
+/* A running program as its driver sees it: the engine and its books. */
 #ifndef PPV_DAEMON_H
 #define PPV_DAEMON_H
 
 #include "common/daemon/program.h"
 #include "common/daemon/queue_range.h"
 #include "common/daemon/stats.h"
+#include "common/daemon/stats_file.h"
 
 struct daemon_config {
     struct queue_range queues;
@@ -33,6 +34,8 @@ struct daemon {
     void *service;
     struct engine *engine;
     struct stats stats;
+    struct stats_file stats_file; /* opened by the driver */
+    json_t *last_interval;
     struct verdict_sink driver; /* set by the driver before the first packet */
 };
 
@@ -40,22 +43,17 @@ struct daemon {
 bool daemon_create(struct daemon *daemon, const struct settings *settings,
                    struct environment environment, struct error *error);
 
+/* Fails if any record of statistics could not be written. */
+bool daemon_destroy(struct daemon *daemon, struct error *error);
+
 /* Counts a packet in. One that is not IP passes at once, unchanged. */
 void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns);
 
-/* Answers any request; a reload reads its file here and now. */
-json_t *daemon_command(struct daemon *daemon, json_t *request, int64_t now_ns);
-
-/* For reloading in two steps: the file that `request` asks to read, if it asks that. */
-const char *daemon_reload_path(struct daemon *daemon, const json_t *request);
-/* `loaded` is what the program's `load` returned, and `error` is its error. */
-json_t *daemon_finish_reload(struct daemon *daemon, void *loaded, const char *path,
-                             struct error *error);
-
-json_t *error_reply(const struct error *error);
-
-/* The two drivers. Each runs until its input ends or a signal stops it. */
-bool drive_live(struct daemon *daemon, struct error *error);
-bool drive_replay(struct daemon *daemon, struct error *error);
+/* Writes the record of the interval that ends now. */
+void daemon_end_interval(struct daemon *daemon, const struct gate *gate);
+/* To be released. */
+json_t *daemon_total_record(struct daemon *daemon, const struct gate *gate);
+/* Once no packet moves any more: writes the last, partial interval and the total. */
+void daemon_end_run(struct daemon *daemon, int64_t now_ns);
 
 #endif

@@ -1,12 +1,17 @@
 /*
  * What makes a daemon this daemon. A program's `service` wraps its engine, and does the I/O that
  * an engine may not: reading its file, and talking to other daemons.
+ *
+ * A service's functions are called one at a time, but for `load`. Live, packets flow meanwhile, so
+ * they reach what the engine changes only through the gate that they are given.
  */
 #ifndef PPV_PROGRAM_H
 #define PPV_PROGRAM_H
 
+#include "common/daemon/gate.h"
 #include "common/engine/engine.h"
 #include "common/packet/carrier.h"
+#include "common/system/account.h"
 #include "common/text/options.h"
 
 #define MAX_OPTION_TABLES 32
@@ -22,7 +27,8 @@ struct environment {
 /* A control request beyond `status` and `reload`. It adds its answer to `reply`. */
 struct command {
     const char *name;
-    bool (*run)(void *service, json_t *request, int64_t now_ns, json_t *reply, struct error *error);
+    bool (*run)(void *service, json_t *request, const struct gate *gate, json_t *reply,
+                struct error *error);
 };
 
 struct program {
@@ -45,24 +51,23 @@ struct program {
 
     /*
      * A reload reads the file named by the option `file_option`, or else again the `file` in use
-     * (NULL if there is none). Live, `load` runs on another thread while packets flow.
-     * `install` takes over what was loaded, even when it fails.
+     * (NULL if there is none). Live, `load` runs on a thread of its own.
+     * `install` takes over what was loaded, even when it fails; `unload` discards it, or NULL.
      */
     const char *file_option;
     const char *(*file)(void *service);
     void *(*load)(const char *path, struct error *error);
-    bool (*install)(void *service, void *loaded, const char *path, json_t *reply,
-                    struct error *error);
+    void (*unload)(void *loaded);
+    bool (*install)(void *service, void *loaded, const char *path, const struct gate *gate,
+                    json_t *reply, struct error *error);
 
     /*
-     * Optional, and live only: opens the service's own socket, once the queue is bound, and gives
-     * one to wake up for or -1. `exchange` is its turn to use it, and returns when the next is.
+     * Optional, and live only. `connect` opens the service's own socket, once the queue is bound
+     * and before the daemon becomes `user` (NULL without --user). It gives a socket to wake up for,
+     * or -1. `exchange` is the service's turn to use it, and returns when the next turn is.
      */
-    bool (*connect)(void *service, int *fd, struct error *error);
-    int64_t (*exchange)(void *service, int64_t now_ns);
+    bool (*connect)(void *service, const struct account *user, int *fd, struct error *error);
+    int64_t (*exchange)(void *service, const struct gate *gate, int64_t now_ns);
 };
-
-/* Runs the program as its command line says, and returns the exit status. */
-int program_main(const struct program *program, int argc, char **argv);
 
 #endif

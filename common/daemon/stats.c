@@ -1,7 +1,5 @@
 #include "common/daemon/stats.h"
 
-#include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 static const char *const drop_names[VERDICT_COUNT] = {
@@ -69,46 +67,12 @@ static json_t *make_record(const struct stats *stats, struct engine *engine,
     return record;
 }
 
-/* A full disk must not stop the packets: the failure is told once, and again at the end. */
-static void write_record(struct stats *stats, const json_t *record)
+json_t *stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns)
 {
-    if (!stats->file)
-        return;
-    char *line = record_format(record);
-    bool written = fprintf(stats->file, "%s\n", line) > 0 && fflush(stats->file) == 0;
-    if (!written && stats->write_errno == 0) {
-        stats->write_errno = errno;
-        if (stats->live)
-            notice("warning: cannot write statistics to %s: %s", stats->path, strerror(errno));
-    }
-    free(line);
-}
-
-bool stats_open(struct stats *stats, const char *path, struct error *error)
-{
-    stats->path = path;
-    if (path)
-        stats->file = strcmp(path, "-") == 0 ? stdout : fopen(path, "we");
-    return !path || stats->file ||
-           error_failure(error, "cannot write statistics to %s: %s", path, strerror(errno));
-}
-
-bool stats_close(struct stats *stats, struct error *error)
-{
-    json_decref(stats->last_interval);
-    if (stats->file && stats->file != stdout && fclose(stats->file) != 0 && !stats->write_errno)
-        stats->write_errno = errno;
-    return stats->write_errno == 0 || error_failure(error, "cannot write statistics to %s: %s",
-                                                    stats->path, strerror(stats->write_errno));
-}
-
-void stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns)
-{
-    json_decref(stats->last_interval);
-    stats->last_interval = make_record(stats, engine, REPORT_INTERVAL, now_ns);
-    write_record(stats, stats->last_interval);
+    json_t *record = make_record(stats, engine, REPORT_INTERVAL, now_ns);
     stats->interval_start_ns = now_ns;
     stats->at_interval_start = stats->total;
+    return record;
 }
 
 json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns)
@@ -116,12 +80,7 @@ json_t *stats_total_record(const struct stats *stats, struct engine *engine, int
     return make_record(stats, engine, REPORT_TOTAL, now_ns);
 }
 
-void stats_finish(struct stats *stats, struct engine *engine, int64_t now_ns)
+bool stats_interval_is_empty(const struct stats *stats)
 {
-    if (now_ns > stats->interval_start_ns ||
-        memcmp(&stats->total, &stats->at_interval_start, sizeof stats->total) != 0)
-        stats_end_interval(stats, engine, now_ns);
-    json_t *record = stats_total_record(stats, engine, now_ns);
-    write_record(stats, record);
-    json_decref(record);
+    return memcmp(&stats->total, &stats->at_interval_start, sizeof stats->total) == 0;
 }

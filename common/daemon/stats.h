@@ -1,11 +1,8 @@
-/* The books: every packet is counted in once, and out or dropped once. Written as JSON Lines. */
+/* The books: every packet is counted in once, and out or dropped once. */
 #ifndef PPV_STATS_H
 #define PPV_STATS_H
 
-#include <stdio.h>
-
 #include "common/engine/engine.h"
-#include "common/text/error.h"
 #include "common/text/record.h"
 
 #define STATS_VERSION 1
@@ -20,26 +17,19 @@ struct counters {
 
 struct stats {
     const char *program;
-    const char *path;
-    FILE *file; /* NULL if records are only kept for `status` */
-    int write_errno;
     bool live;
     int64_t interval_ns;
     int64_t unix_start_ns;
     int64_t interval_start_ns;
     struct counters total, at_interval_start;
-    json_t *last_interval;
 };
 
-/* `path` may be NULL, or "-" for standard output. */
-bool stats_open(struct stats *stats, const char *path, struct error *error);
-/* Fails if any record could not be written. */
-bool stats_close(struct stats *stats, struct error *error);
-
-void stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns);
-/* Writes the last, partial interval and the total. */
-void stats_finish(struct stats *stats, struct engine *engine, int64_t now_ns);
+/* Returns the record of the interval that ends now, and begins the next. */
+json_t *stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns);
 json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns);
+
+/* True if nothing has been counted in the present interval. */
+bool stats_interval_is_empty(const struct stats *stats);
 
 int64_t counters_dropped(const struct counters *counters);
 

@@ -44,7 +44,7 @@ enum report_scope {
     REPORT_TOTAL,
 };
 
-/* The first member of every engine. */
+/* A member of every engine. */
 struct engine {
     /* Takes a packet with a sound IP header. */
     void (*receive)(struct engine *engine, struct packet *packet, int64_t now_ns);

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "common/packet/prefix.h"
-#include "common/sockets/ip_port.h"
+#include "common/system/ip_port.h"
 #include "common/text/text_file.h"
 
 #define MAX_KEY_FILE_BYTES 4096
@@ -88,10 +88,11 @@ int endpoint_socket(const struct endpoint *endpoint, struct error *error)
     return fd;
 }
 
-int endpoint_listen(const struct endpoint *endpoint, struct error *error)
+int endpoint_listen(const struct endpoint *endpoint, const struct account *owner,
+                    struct error *error)
 {
     if (endpoint_is_local(endpoint))
-        return unix_listen(endpoint->address.local.sun_path, SOCK_DGRAM, error);
+        return unix_listen(endpoint->address.local.sun_path, SOCK_DGRAM, FOR_OWNER, owner, error);
     int fd = endpoint_socket(endpoint, error);
     if (fd < 0 || bind(fd, &endpoint->address.any, endpoint->length) == 0)
         return fd;

@@ -5,7 +5,7 @@
 #include <netinet/in.h>
 
 #include "common/feedback/message.h"
-#include "common/sockets/unix_socket.h"
+#include "common/system/unix_socket.h"
 #include "common/text/options.h"
 
 struct endpoint {
@@ -32,7 +32,8 @@ bool endpoint_check(const struct endpoint *endpoint, const char *option,
 
 /* A non-blocking datagram socket of the endpoint's family, or -1. */
 int endpoint_socket(const struct endpoint *endpoint, struct error *error);
-/* The same, bound to the endpoint. */
-int endpoint_listen(const struct endpoint *endpoint, struct error *error);
+/* The same, bound to the endpoint. A local one is given to `owner`, unless that is NULL. */
+int endpoint_listen(const struct endpoint *endpoint, const struct account *owner,
+                    struct error *error);
 
 #endif

@@ -5,8 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/daemon/daemon.h"
-#include "common/sockets/unix_socket.h"
+#include "common/daemon/requests.h"
 
 #define MAX_REQUEST_BYTES 65536
 
@@ -32,10 +31,10 @@ struct control {
     struct client clients[CONTROL_MAX_CLIENTS];
 };
 
-struct control *control_open(const char *path, control_handler *handler, void *context,
-                             struct error *error)
+struct control *control_open(const char *path, mode_t mode, const struct account *owner,
+                             control_handler *handler, void *context, struct error *error)
 {
-    int fd = unix_listen(path, SOCK_STREAM, error);
+    int fd = unix_listen(path, SOCK_STREAM, mode, owner, error);
     if (fd < 0)
         return NULL;
     struct control *control = xcalloc(1, sizeof *control);
@@ -74,7 +73,7 @@ static void send_reply(struct client *client)
 
 void control_reply(struct control *control, uint64_t ticket, json_t *reply)
 {
-    for (size_t i = 0; i < CONTROL_MAX_CLIENTS; i++) {
+    for (size_t i = 0; control && i < CONTROL_MAX_CLIENTS; i++) {
         struct client *client = &control->clients[i];
         if (client->state != CLIENT_WAITING || client->ticket != ticket)
             continue;
@@ -144,6 +143,8 @@ static void accept_client(struct control *control)
 
 size_t control_watch(const struct control *control, struct pollfd *fds)
 {
+    if (!control)
+        return 0;
     size_t count = 0;
     fds[count++] = (struct pollfd){.fd = control->fd, .events = POLLIN};
     for (size_t i = 0; i < CONTROL_MAX_CLIENTS; i++) {
@@ -166,6 +167,6 @@ void control_serve(struct control *control, const struct pollfd *fds, size_t cou
                 send_reply(client);
         }
     }
-    if (fds[0].revents)
+    if (count > 0 && fds[0].revents)
         accept_client(control);
 }

@@ -1,6 +1,6 @@
 /*
  * The control socket: a client sends one line of JSON, gets one back, and is disconnected.
- * Nothing here ever waits, so no client can stall a packet.
+ * Nothing here ever waits, so no client can hold up another.
  */
 #ifndef PPV_CONTROL_H
 #define PPV_CONTROL_H
@@ -8,7 +8,7 @@
 #include <jansson.h>
 #include <poll.h>
 
-#include "common/text/error.h"
+#include "common/system/unix_socket.h"
 
 #define CONTROL_MAX_CLIENTS 16
 #define CONTROL_MAX_FDS     (CONTROL_MAX_CLIENTS + 1)
@@ -18,8 +18,11 @@ typedef void control_handler(void *context, json_t *request, uint64_t ticket);
 
 struct control;
 
-struct control *control_open(const char *path, control_handler *handler, void *context,
-                             struct error *error);
+/* `path` must outlive it. `mode` and `owner` are as for unix_listen. */
+struct control *control_open(const char *path, mode_t mode, const struct account *owner,
+                             control_handler *handler, void *context, struct error *error);
+
+/* These take NULL too, for a daemon without that socket. */
 void control_close(struct control *control);
 
 /* Fills in what to poll for and returns how many; control_serve then takes the same array. */

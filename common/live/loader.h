@@ -4,28 +4,29 @@
 
 #include <pthread.h>
 
-#include "common/text/error.h"
+#include "common/daemon/requests.h"
 
 #define LOADER_MAX_JOBS 32
 
 struct load_job {
-    char *path;
+    struct reload reload;
     uint64_t ticket; /* of the control client that asked, or 0 */
-    void *loaded;
-    struct error error;
 };
 
 struct loader {
-    void *(*load)(const char *path, struct error *error);
-    int done_fd; /* readable once the first job is done */
+    const struct daemon *daemon;
+    int done_fd; /* readable once the first job's file has been read */
     pthread_t thread;
     bool has_thread;
     struct load_job jobs[LOADER_MAX_JOBS];
     size_t count;
 };
 
-bool loader_add(struct loader *loader, const char *path, uint64_t ticket, struct error *error);
-/* Waits for the first job and hands it over, path included; starts the next. */
-struct load_job loader_take(struct loader *loader);
+/* Takes over the job, even when it fails. */
+bool loader_add(struct loader *loader, struct load_job job, struct error *error);
+/* Waits until the first job's file has been read. */
+struct load_job *loader_await_first(struct loader *loader);
+/* Once that job is finished: forgets it, and begins the next. */
+void loader_move_on(struct loader *loader);
 
 #endif

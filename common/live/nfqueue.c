@@ -11,11 +11,12 @@
 #include <unistd.h>
 
 #include <libnetfilter_queue/libnetfilter_queue.h>
+#include <stdatomic.h>
 
 #include "common/base/pool.h"
 #include "common/live/queue_table.h"
-#include "common/live/system.h"
 #include "common/packet/offload.h"
+#include "common/system/account.h"
 
 #define WHOLE_PACKET         0xffff
 #define MESSAGE_BYTES        (WHOLE_PACKET + 1 + 1024) /* the longest packet and its attributes */
@@ -26,15 +27,18 @@
 #define MIN_SOCKET_BUFFER_BYTES 8e6
 #define MAX_SOCKET_BUFFER_BYTES 1e9
 #define SOCKET_BUFFER_S         0.1
-/* The kernel's limit counts held and unread packets; engine and socket reach theirs first. */
+/* The kernel's limit counts held and unread packets. Ours on each should be reached before it. */
 #define KERNEL_QUEUE_PACKETS (4 * MAX_HELD_PACKETS)
 
-/* A verdict's sequence number, which an error echoes, adds this and the length of each passed. */
+/*
+ * When the kernel refuses a verdict, it echoes only the header. So the header's sequence number
+ * says what the verdict passed: for each packet, ONE_PASSED plus its length is added to it.
+ */
 #define ONE_PASSED (UINT32_C(1) << 25)
 static_assert(NFQUEUE_BATCH <= 64, "a batch of aggregates, each under 512 kB, must fit");
 
 struct queued_packet {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     struct nfqueue *queue;
     struct queued_packet *next_decided;
     uint64_t serial; /* counts like the id, but has no gaps and does not wrap */
@@ -61,7 +65,8 @@ struct nfqueue {
     /* If the kernel's table cannot be read, gaps in the ids still tell of overflows. */
     uint32_t last_id;
     bool has_last_id;
-    struct nfqueue_drops drops;
+    atomic_int_least64_t ids_missed;
+    struct nfqueue_drops drops; /* by that table */
     struct queue_row last_row;
 
     struct mmsghdr headers[NFQUEUE_BATCH];
@@ -99,7 +104,7 @@ static void unlock(const struct nfqueue *queue)
 void nfqueue_give(void *context, struct packet *packet, enum verdict verdict)
 {
     (void)context;
-    struct queued_packet *queued = (struct queued_packet *)packet;
+    struct queued_packet *queued = CONTAINER_OF(packet, struct queued_packet, packet);
     struct nfqueue *queue = queued->queue;
     queued->pass = verdict == VERDICT_PASS;
     queued->next_decided = NULL;
@@ -223,8 +228,10 @@ static void size_socket_buffer(const struct nfqueue *queue)
 void nfqueue_set_needs(struct nfqueue *queue, struct engine_needs needs)
 {
     int old_range = copy_range(queue);
+    double old_bps = queue->config.needs.rate_bps;
     queue->config.needs = needs;
-    size_socket_buffer(queue);
+    if (needs.rate_bps != old_bps)
+        size_socket_buffer(queue);
     if (copy_range(queue) == old_range)
         return;
     struct config_message buffer;
@@ -239,7 +246,7 @@ void nfqueue_make_room(struct nfqueue *queue)
     size_socket_buffer(queue);
 }
 
-/* A queue that holds no packets and fails open passes them all. */
+/* With a length of 0 the queue is always full, and failing open then passes every packet. */
 void nfqueue_bypass(struct nfqueue *queue)
 {
     struct config_message buffer;
@@ -299,7 +306,7 @@ static void explain_refusal(int cause, unsigned number, struct error *error)
                       "kernel with CONFIG_NETFILTER_NETLINK_QUEUE, or replay a capture with "
                       "--read and --write",
                       strerror(cause));
-    else if ((cause == EPERM || cause == EACCES) && !system_has_net_admin())
+    else if ((cause == EPERM || cause == EACCES) && !process_has_net_admin())
         error_failure(error,
                       "queue %u needs the CAP_NET_ADMIN privilege; run as root with sudo, or "
                       "replay a capture with --read and --write",
@@ -396,8 +403,8 @@ static struct arrival read_arrival(struct nlmsghdr *message)
 static void note_id(struct nfqueue *queue, uint32_t id)
 {
     uint32_t step = id - queue->last_id;
-    if (!queue->table.file && queue->has_last_id && step - 1 < INT32_MAX)
-        queue->drops.socket_overflow += step - 1;
+    if (!queue->table.file && queue->has_last_id && step > 1 && step <= INT32_MAX)
+        queue->ids_missed += step - 1;
     queue->last_id = id;
     queue->has_last_id = true;
 }
@@ -458,7 +465,7 @@ int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler
                     struct error *error)
 {
     if (!queue->holds && queue->first_decided && !nfqueue_flush(queue, error))
-        return -1; /* those packets lie where the next will be read to */
+        return -1; /* packets that are not held lie in the receive buffers, so must go first */
     int count = recvmmsg(queue->fd, queue->headers, NFQUEUE_BATCH, MSG_DONTWAIT, NULL);
     if (count < 0 && errno != EAGAIN && errno != ENOBUFS && errno != EINTR) {
         error_failure(error, "cannot read queue %u: %s", queue->config.number, strerror(errno));
@@ -491,5 +498,6 @@ struct nfqueue_drops nfqueue_kernel_drops(struct nfqueue *queue)
             (uint32_t)(row.socket_overflow - queue->last_row.socket_overflow);
         queue->last_row = row;
     }
-    return queue->drops;
+    return (struct nfqueue_drops){queue->drops.queue_full,
+                                  queue->drops.socket_overflow + queue->ids_missed};
 }

@@ -57,6 +57,7 @@ void nfqueue_give(void *context, struct packet *packet, enum verdict verdict);
 /* Sends the verdicts given so far. Fails if any could not be sent. */
 bool nfqueue_flush(struct nfqueue *queue, struct error *error);
 
+/* Needs no lock, but is for one thread at a time. */
 struct nfqueue_drops nfqueue_kernel_drops(struct nfqueue *queue);
 
 #endif

@@ -1,5 +1,6 @@
 #include "common/live/worker.h"
 
+#include <poll.h>
 #include <string.h>
 #include <sys/eventfd.h>
 
@@ -14,6 +15,18 @@
 /* Another worker's command may bring a held packet's departure forward. */
 #define MAX_HOLDING_SLEEP_NS (5 * NS_PER_MS)
 
+/* Flows expire, and ticks run, only when the engine is advanced. */
+#define MAX_SLEEP_NS NS_PER_S
+
+struct wake_up {
+    bool queue, other;
+};
+
+struct gate_call {
+    gate_step *step; /* NULL closes the gate */
+    void *argument;
+};
+
 static void read_clock(struct worker *worker)
 {
     worker->woke_ns = clock_ns(CLOCK_MONOTONIC) - worker->crew->start_ns;
@@ -26,7 +39,8 @@ static int64_t shared_now(const struct worker *worker)
     return worker->crew->now_ns;
 }
 
-void worker_await(struct worker *worker, struct pollfd *fds, size_t count, int64_t until_ns)
+/* Sleeps until the worker has something to do or `other_fd` is readable, and says which it is. */
+static struct wake_up worker_await(struct worker *worker, int other_fd)
 {
     int64_t quantum_ns = worker->crew->daemon->config.quantum_ns;
     int64_t wake_ns = MAX(worker->departure_ns, worker->last_departure_ns + quantum_ns);
@@ -37,12 +51,13 @@ void worker_await(struct worker *worker, struct pollfd *fds, size_t count, int64
     if (gathering)
         wake_ns = worker->next_read_ns; /* within a quantum; departures go then too */
 
-    fds[0] = (struct pollfd){gathering ? -1 : nfqueue_fd(worker->queue), POLLIN};
-    struct timespec timeout = ns_to_timespec(MAX(MIN(wake_ns, until_ns) - worker->woke_ns, 0));
-    ppoll(fds, count, &timeout, NULL); /* after a failure nothing is ready, and we come back */
-    if (gathering)
-        fds[0].revents = POLLIN;
+    struct pollfd fds[] = {{gathering ? -1 : nfqueue_fd(worker->queue), POLLIN},
+                           {other_fd, POLLIN}};
+    struct timespec timeout = ns_to_timespec(MIN(MAX(wake_ns - worker->woke_ns, 0), MAX_SLEEP_NS));
+    ppoll(fds, COUNT_OF(fds), &timeout,
+          NULL); /* after a failure nothing is ready, and we come back */
     read_clock(worker);
+    return (struct wake_up){gathering || fds[0].revents, fds[1].revents};
 }
 
 static void take_packet(void *context, struct packet *packet)
@@ -73,18 +88,14 @@ static void plan_next_read(struct worker *worker, int packets)
     worker->next_read_ns = worker->busy && drained ? worker->woke_ns + quantum_ns : 0;
 }
 
-void worker_lock(struct worker *worker)
-{
-    struct engine *engine = worker->crew->daemon->engine;
-    pthread_mutex_lock(&worker->crew->lock);
-    engine->advance(engine, shared_now(worker));
-}
-
 /*
- * Any worker may bring about the verdict for a packet of this queue, and none wakes us for it. That
- * is safe: we next wake at the engine's first departure, which none of our packets precedes.
+ * Notes when the engine is next due, gives up the lock, and sends the verdicts.
+ *
+ * Another worker may release a packet of our queue, and does not wake us to send its verdict. It
+ * need not: we wake at the engine's next departure anyway, and no packet of ours leaves before
+ * that.
  */
-bool worker_unlock(struct worker *worker)
+static bool worker_unlock(struct worker *worker)
 {
     struct engine *engine = worker->crew->daemon->engine;
     int64_t now_ns = shared_now(worker);
@@ -96,7 +107,8 @@ bool worker_unlock(struct worker *worker)
     return !worker->failed;
 }
 
-bool worker_turn(struct worker *worker, bool readable)
+/* Takes what has come, runs the engine and sends the verdicts. */
+static bool worker_turn(struct worker *worker, bool readable)
 {
     struct nfqueue_handler handler = {take_packet, take_flushed, worker};
     if (readable) {
@@ -109,13 +121,66 @@ bool worker_turn(struct worker *worker, bool readable)
     return worker_unlock(worker);
 }
 
+static void call_first_worker(struct crew *crew, struct gate_call call)
+{
+    crew->call = &call;
+    eventfd_write(crew->call_fd, 1);
+    while (sem_wait(&crew->call_done) != 0)
+        continue;
+    crew->call = NULL;
+}
+
+static void run_on_first_worker(const struct gate *gate, gate_step *step, void *argument)
+{
+    call_first_worker(gate->context, (struct gate_call){step, argument});
+}
+
+struct gate crew_gate(struct crew *crew)
+{
+    return (struct gate){.run = run_on_first_worker, .context = crew};
+}
+
+void crew_close_gate(struct crew *crew)
+{
+    call_first_worker(crew, (struct gate_call){0});
+}
+
+/* Returns false if the call closed the gate. */
+static bool answer_call(struct worker *worker)
+{
+    struct crew *crew = worker->crew;
+    struct engine *engine = crew->daemon->engine;
+    eventfd_read(crew->call_fd, &(eventfd_t){0});
+    struct gate_call call = *crew->call;
+
+    pthread_mutex_lock(&crew->lock);
+    engine->advance(engine, shared_now(worker));
+    if (call.step)
+        call.step(call.argument, crew->now_ns);
+    for (size_t i = 0; i < crew->worker_count; i++)
+        nfqueue_set_needs(crew->workers[i].queue, engine->needs(engine));
+    worker_unlock(worker);
+    sem_post(&crew->call_done);
+    return call.step != NULL;
+}
+
+void worker_lead(struct worker *worker)
+{
+    for (bool open = true; open;) {
+        struct wake_up woke = worker_await(worker, worker->crew->call_fd);
+        if (!worker_turn(worker, woke.queue))
+            eventfd_write(worker->crew->stop_fd, 1);
+        open = !woke.other || answer_call(worker);
+    }
+}
+
 static void *run_thread(void *argument)
 {
     struct worker *worker = argument;
-    struct pollfd fds[] = {{0}, {worker->crew->stop_fd, POLLIN}};
+    struct wake_up woke;
     do
-        worker_await(worker, fds, COUNT_OF(fds), worker->woke_ns + NS_PER_S);
-    while (worker_turn(worker, fds[0].revents) && !fds[1].revents);
+        woke = worker_await(worker, worker->crew->stop_fd);
+    while (worker_turn(worker, woke.queue) && !woke.other);
     eventfd_write(worker->crew->stop_fd, 1);
     return NULL;
 }

@@ -6,8 +6,8 @@
 #ifndef PPV_WORKER_H
 #define PPV_WORKER_H
 
-#include <poll.h>
 #include <pthread.h>
+#include <semaphore.h>
 
 #include "common/daemon/daemon.h"
 #include "common/live/nfqueue.h"
@@ -20,6 +20,12 @@ struct crew {
 
     pthread_mutex_t lock; /* over `now_ns`, the daemon and its engine */
     int64_t now_ns;
+
+    struct worker *workers; /* the first also runs the steps of the crew's gate */
+    size_t worker_count;
+    int call_fd; /* readable when `call` has been set */
+    const struct gate_call *_Atomic call;
+    sem_t call_done;
 };
 
 struct worker {
@@ -37,17 +43,19 @@ struct worker {
     struct error error;
 };
 
-/* Sleeps until the worker has something to do, one of `fds` is ready, or `until_ns`. Fills fds[0].
+/*
+ * A gate for one thread that is no worker. Its steps are run by the first worker, between two
+ * turns. So that thread never holds the lock, and packets cannot come to wait for it.
  */
-void worker_await(struct worker *worker, struct pollfd *fds, size_t count, int64_t until_ns);
-/* Takes what has come, runs the engine and sends the verdicts. */
-bool worker_turn(struct worker *worker, bool readable);
-/* Takes the crew's lock, and brings its clock and the engine up to date. */
-void worker_lock(struct worker *worker);
-/* Notes when the engine is next due, gives up the lock, and sends the verdicts. */
-bool worker_unlock(struct worker *worker);
+struct gate crew_gate(struct crew *crew);
+/* From the same thread: no more steps will come. */
+void crew_close_gate(struct crew *crew);
 
-/* Runs the worker on a thread of its own until `stop_fd` is readable; a failure makes it so. */
+/* Runs the first worker on this thread until the gate is closed. A failure makes `stop_fd`
+ * readable. */
+void worker_lead(struct worker *worker);
+
+/* Runs another on a thread of its own until `stop_fd` is readable; a failure makes it so. */
 bool worker_start(struct worker *worker, struct error *error);
 void worker_join(struct worker *worker);
 

@@ -1,6 +1,7 @@
 #include "common/text/error.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -89,6 +90,15 @@ int error_report(const struct error *error)
     return error->exit_status;
 }
 
+static notice_sink *redirected;
+static void *redirected_context;
+
+void notice_redirect(notice_sink *sink, void *context)
+{
+    redirected = sink;
+    redirected_context = context;
+}
+
 void notice(const char *format, ...)
 {
     struct error message;
@@ -96,5 +106,10 @@ void notice(const char *format, ...)
     va_start(arguments, format);
     write_at(&message, 0, format, arguments);
     va_end(arguments);
-    fprintf(stderr, "%s: %s\n", program_invocation_short_name, message.text);
+    char line[NAME_MAX + sizeof ": " + sizeof message.text];
+    snprintf(line, sizeof line, "%s: %s", program_invocation_short_name, message.text);
+    if (redirected)
+        redirected(redirected_context, line);
+    else
+        fprintf(stderr, "%s\n", line);
 }

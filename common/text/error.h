@@ -28,6 +28,11 @@ int error_report(const struct error *error);
 /* Prints "PROGRAM: MESSAGE" on standard error. */
 void notice(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* Gives those lines, without their ends, to `sink` instead; NULL undoes it. Not while others print.
+ */
+typedef void notice_sink(void *context, const char *line);
+void notice_redirect(notice_sink *sink, void *context);
+
 /* Replaces control characters and bytes that are not UTF-8 with '?'. */
 void make_printable(char *text);
 

@@ -123,20 +123,27 @@ void settings_add(struct settings *settings, const char *name, const char *text)
     settings->items[settings->count++] = (struct setting){xstrdup(name), xstrdup(text)};
 }
 
-void settings_remove_at(struct settings *settings, size_t index)
+void settings_keep(struct settings *settings, const bool *kept)
 {
-    struct setting *item = &settings->items[index];
-    free(item->name);
-    free(item->text);
-    memmove(item, item + 1, (--settings->count - index) * sizeof *item);
+    size_t count = 0;
+    for (size_t i = 0; i < settings->count; i++) {
+        if (kept[i]) {
+            settings->items[count++] = settings->items[i];
+        } else {
+            free(settings->items[i].name);
+            free(settings->items[i].text);
+        }
+    }
+    settings->count = count;
 }
 
 void settings_remove(struct settings *settings, const char *name)
 {
-    for (size_t i = settings->count; i-- > 0;) {
-        if (strcmp(settings->items[i].name, name) == 0)
-            settings_remove_at(settings, i);
-    }
+    bool *kept = xcalloc(settings->count, sizeof *kept);
+    for (size_t i = 0; i < settings->count; i++)
+        kept[i] = strcmp(settings->items[i].name, name) != 0;
+    settings_keep(settings, kept);
+    free(kept);
 }
 
 const char *settings_get(const struct settings *settings, const char *name)

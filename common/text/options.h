@@ -53,7 +53,8 @@ struct settings {
 
 void settings_add(struct settings *settings, const char *name, const char *text);
 void settings_remove(struct settings *settings, const char *name);
-void settings_remove_at(struct settings *settings, size_t index);
+/* Removes each item whose place in `kept` is false. */
+void settings_keep(struct settings *settings, const bool *kept);
 /* The last text given for `name`, or NULL. */
 const char *settings_get(const struct settings *settings, const char *name);
 void settings_add_all(struct settings *settings, const struct settings *more);

@@ -1,14 +1,15 @@
 #include "ctl/client/client.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "common/base/clock.h"
+#include "common/system/unix_socket.h"
 #include "common/text/units.h"
 
 #define MAX_REPLY_BYTES (64 << 20)
@@ -136,10 +137,19 @@ json_t *client_ask(const char *socket_path, const json_t *request, int64_t timeo
     return reply;
 }
 
+static bool may_use(const char *socket_path)
+{
+    return faccessat(AT_FDCWD, socket_path, W_OK, AT_EACCESS) == 0;
+}
+
 json_t *client_status(const char *socket_path, struct error *error)
 {
+    char status_path[PATH_MAX];
+    snprintf(status_path, sizeof status_path, "%s" STATUS_SOCKET_SUFFIX, socket_path);
+    bool may_only_look = !may_use(socket_path) && may_use(status_path);
     json_t *request = json_pack("{ss}", "command", "status");
-    json_t *reply = client_ask(socket_path, request, CLIENT_TIMEOUT_NS, error);
+    json_t *reply =
+        client_ask(may_only_look ? status_path : socket_path, request, CLIENT_TIMEOUT_NS, error);
     json_decref(request);
     return reply;
 }

@@ -16,7 +16,8 @@
 json_t *client_ask(const char *socket_path, const json_t *request, int64_t timeout_ns,
                    struct error *error);
 
-/* The same for {"command": "status"}, within CLIENT_TIMEOUT_NS. */
+/* The same for {"command": "status"}, within CLIENT_TIMEOUT_NS. Without the right to use the
+ * control socket, it asks the status socket beside it. */
 json_t *client_status(const char *socket_path, struct error *error);
 
 /* A member of a reply, or of NULL: NAN, or "", if it is absent, null or of another type. */

@@ -1,21 +1,15 @@
 /* ppvctl metrics: Prometheus metrics on standard output, in a file, or over HTTP. */
 #include <errno.h>
 #include <limits.h>
-#include <microhttpd.h>
-#include <netdb.h>
-#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/sockets/ip_port.h"
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
+#include "ctl/watch/metrics_server.h"
 #include "ctl/watch/prometheus.h"
-
-#define MAX_CONNECTIONS 64U
-#define IDLE_TIMEOUT_S  10U
 
 struct metrics_options {
     const char *output;
@@ -31,8 +25,9 @@ struct exporter {
     struct daemon_list daemons;
 };
 
-static char *collect(struct exporter *exporter, struct error *error)
+static char *collect(void *context, struct error *error)
 {
+    struct exporter *exporter = context;
     if (!daemons_find(exporter->names.words, exporter->names.count, &exporter->daemons, error) &&
         exporter->daemons.count == 0)
         return NULL;
@@ -63,101 +58,6 @@ static bool replace_file(const char *path, const char *text, struct error *error
     return ok;
 }
 
-static enum MHD_Result respond(struct MHD_Connection *connection, unsigned code, const char *text)
-{
-    struct MHD_Response *response =
-        MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_MUST_COPY);
-    if (!response)
-        return MHD_NO;
-    MHD_add_response_header(response, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
-    enum MHD_Result result = MHD_queue_response(connection, code, response);
-    MHD_destroy_response(response);
-    return result;
-}
-
-static enum MHD_Result answer(void *exporter, struct MHD_Connection *connection, const char *url,
-                              const char *method, const char *version, const char *upload,
-                              size_t *upload_size, void **state)
-{
-    (void)version, (void)upload, (void)upload_size, (void)state;
-    if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
-        return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
-    if (strcmp(url, "/metrics") != 0)
-        return respond(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
-
-    struct error error;
-    char *text = collect(exporter, &error);
-    enum MHD_Result result = text ? respond(connection, MHD_HTTP_OK, text)
-                                  : respond(connection, MHD_HTTP_SERVICE_UNAVAILABLE, error.text);
-    free(text);
-    return result;
-}
-
-/* A bare port, like one after "localhost:", is on 127.0.0.1. */
-static bool parse_listen_address(const char *text, struct ip_port *address, struct error *error)
-{
-    const char *colon = strrchr(text, ':');
-    char local[128];
-    snprintf(local, sizeof local, "127.0.0.1:%s", colon ? colon + 1 : text);
-    bool is_local = !colon || strncasecmp(text, "localhost:", (size_t)(colon + 1 - text)) == 0;
-    return parse_ip_port(is_local ? local : text, address) ||
-           error_usage(error, "--listen: '%.80s' is not PORT, ADDRESS:PORT or [ADDRESS]:PORT",
-                       text);
-}
-
-static int open_listener(const char *text, struct error *error)
-{
-    struct ip_port ip;
-    if (!parse_listen_address(text, &ip, error))
-        return -1;
-    int listener = socket(ip.address.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (listener >= 0 && !setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) &&
-        !bind(listener, &ip.address.any, ip.length) && !listen(listener, SOMAXCONN))
-        return listener;
-    error_failure(error, "cannot listen on %s: %s", text, strerror(errno));
-    if (listener >= 0)
-        close(listener);
-    return -1;
-}
-
-static void announce(int listener)
-{
-    struct sockaddr_storage address;
-    socklen_t size = sizeof address;
-    char host[NI_MAXHOST];
-    char port[NI_MAXSERV];
-    if (getsockname(listener, (struct sockaddr *)&address, &size) == 0 &&
-        getnameinfo((struct sockaddr *)&address, size, host, sizeof host, port, sizeof port,
-                    NI_NUMERICHOST | NI_NUMERICSERV) == 0)
-        notice(strchr(host, ':') ? "serving http://[%s]:%s/metrics"
-                                 : "serving http://%s:%s/metrics",
-               host, port);
-}
-
-/* The library's one thread answers all requests, so the exporter needs no lock. */
-static bool serve(const char *endpoint, struct exporter *exporter, struct error *error)
-{
-    int listener = open_listener(endpoint, error);
-    if (listener < 0)
-        return false;
-    sigset_t stop;
-    sigemptyset(&stop);
-    sigaddset(&stop, SIGINT);
-    sigaddset(&stop, SIGTERM);
-    sigprocmask(SIG_BLOCK, &stop, NULL);
-
-    struct MHD_Daemon *server = MHD_start_daemon(
-        MHD_USE_AUTO_INTERNAL_THREAD, 0, NULL, NULL, answer, exporter, MHD_OPTION_LISTEN_SOCKET,
-        listener, MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
-        IDLE_TIMEOUT_S, MHD_OPTION_END);
-    if (!server)
-        return error_failure(error, "cannot start the HTTP server");
-    announce(listener);
-    sigwait(&stop, &(int){0});
-    MHD_stop_daemon(server);
-    return true;
-}
-
 static bool write_once(const char *path, struct exporter *exporter, struct error *error)
 {
     char *text = collect(exporter, error);
@@ -177,7 +77,7 @@ static bool run_metrics(const void *given, struct operands operands, struct erro
         return error_usage(error, "give --listen or --output, not both");
     struct exporter exporter = {.names = operands};
     bool ok = options->listen
-                  ? serve(options->listen, &exporter, error)
+                  ? metrics_serve(options->listen, collect, &exporter, error)
                   : daemons_find(operands.words, operands.count, &exporter.daemons, error) &&
                         write_once(options->output, &exporter, error);
     daemons_free(&exporter.daemons);

@@ -1,6 +1,6 @@
-#include "marker/metering/algorithm.h"
+#include "marker/algorithms/all.h"
 
-/* Each is defined in its file in algorithms/, as NAME_algorithm. */
+/* Each is defined in its file in this folder, as NAME_algorithm. */
 #define EACH_ALGORITHM(ROW)                                                                        \
     ROW(credit)                                                                                    \
     ROW(buckets)                                                                                   \

@@ -11,9 +11,11 @@
 
 /* Credit is earned: a new flow has only this much, for its slow start. */
 #define OPENING_CREDIT_NS (200 * NS_PER_MS)
-/* A bucket that has this part of its depth in tokens is not waiting for a packet of its phase. */
+/* A bucket with this part of its depth in tokens has ample, and takes packets of any phase. */
 #define AMPLE_PART 0.1
-/* A phase that a flow has used this many times beyond a third of its packets gets no rounding up.
+/*
+ * Each phase should have a quarter of a flow's packets. Once one is this many packets ahead of a
+ * third of them, its packets may no longer use the buckets of other phases.
  */
 #define MAX_PHASE_EXCESS 24.0F
 
@@ -74,7 +76,7 @@ static void open_account(const struct marking *marking, struct credit *credit)
 static uint16_t mark(struct marking *marking)
 {
     const struct ladder *ladder = marking->prepared;
-    struct credit *own = ladder_own_state(marking);
+    struct credit *own = marking_own_state(marking);
     if (!own->opened)
         open_account(marking, own);
     if (carrier_step_for(&marking->setup->carrier, marking->packet) != DSCP_STEP)

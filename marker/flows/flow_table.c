@@ -8,23 +8,20 @@
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
 #define CACHED_BYTES    ((size_t)1 << 20)
 
+_Static_assert(sizeof(struct flow) == 112, "with `random`, a flow takes under 128 bytes in all");
+
 struct flow_table {
     struct hash_key key;
     uint32_t *buckets;
     size_t bucket_count; /* a power of two */
     unsigned char *slots;
-    size_t slot_bytes;
+    unsigned char *second_states; /* by slot; NULL until they are needed */
+    size_t slot_bytes, state_bytes;
     size_t max_flows, count;
     uint32_t slots_used;
     uint32_t free_slots; /* linked by next_in_bucket */
     uint32_t oldest, newest;
 };
-
-static size_t slot_bytes_for(size_t state_bytes)
-{
-    size_t alignment = _Alignof(struct flow);
-    return sizeof(struct flow) + (state_bytes + alignment - 1) / alignment * alignment;
-}
 
 static struct flow *flow_in(const struct flow_table *table, uint32_t slot)
 {
@@ -54,9 +51,12 @@ struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
                                      const struct hash_key *key)
 {
     struct flow_table *table = xcalloc(1, sizeof *table);
+    size_t alignment = _Alignof(struct flow);
+    state_bytes = (state_bytes + alignment - 1) / alignment * alignment;
     *table = (struct flow_table){.key = *key,
                                  .bucket_count = 1,
-                                 .slot_bytes = slot_bytes_for(state_bytes),
+                                 .slot_bytes = sizeof(struct flow) + state_bytes,
+                                 .state_bytes = state_bytes,
                                  .max_flows = max_flows};
     while (table->bucket_count < max_flows)
         table->bucket_count *= 2;
@@ -68,21 +68,25 @@ struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
 void flow_table_destroy(struct flow_table *table)
 {
     free(table->buckets);
+    free(table->second_states);
     free(table->slots);
     free(table);
 }
 
-void flow_table_grow_state(struct flow_table *table, size_t state_bytes)
+void *flow_table_allocate_second_states(const struct flow_table *table)
 {
-    size_t slot_bytes = slot_bytes_for(state_bytes);
-    if (slot_bytes <= table->slot_bytes)
-        return;
-    unsigned char *slots = allocate_array(table->max_flows + 1, slot_bytes);
-    for (uint32_t slot = 1; slot <= table->slots_used; slot++)
-        memcpy(slots + slot * slot_bytes, flow_in(table, slot), table->slot_bytes);
-    free(table->slots);
-    table->slots = slots;
-    table->slot_bytes = slot_bytes;
+    return table->second_states ? NULL : allocate_array(table->max_flows + 1, table->state_bytes);
+}
+
+void flow_table_adopt_second_states(struct flow_table *table, void *states)
+{
+    table->second_states = states;
+}
+
+void *flow_table_second_state(const struct flow_table *table, const struct flow *flow)
+{
+    size_t slot = (size_t)((const unsigned char *)flow - table->slots) / table->slot_bytes;
+    return table->second_states + slot * table->state_bytes;
 }
 
 size_t flow_table_count(const struct flow_table *table)
@@ -90,7 +94,7 @@ size_t flow_table_count(const struct flow_table *table)
     return table->count;
 }
 
-/* In a large table a flow is not in the cache. Its lines are waited for together, not in turn. */
+/* In a large table a flow is not in the cache. Fetching all its lines at once costs one wait. */
 static void prefetch_flow(const struct flow_table *table, uint32_t slot)
 {
     if (table->count * table->slot_bytes < CACHED_BYTES)
@@ -134,6 +138,8 @@ static uint32_t take_slot(struct flow_table *table)
         return ++table->slots_used;
     table->free_slots = flow_in(table, slot)->next_in_bucket;
     memset(flow_in(table, slot), 0, table->slot_bytes);
+    if (table->second_states)
+        memset(table->second_states + slot * table->state_bytes, 0, table->state_bytes);
     return slot;
 }
 
@@ -156,7 +162,7 @@ struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key
         table->count++;
         list_as_newest(table, *link);
     } else if (flow && seconds_since(flow, now_ns) > 0) {
-        /* Once a second is enough, and spares most packets three cache lines. */
+        /* Moving it touches three other flows, so that is done only once a second. */
         unlist(table, flow);
         list_as_newest(table, *link);
     }
@@ -169,6 +175,7 @@ void flow_table_remove(struct flow_table *table, struct flow *flow)
     uint32_t slot = *link;
     *link = flow->next_in_bucket;
     unlist(table, flow);
+    flow->class_serial = 0;
     flow->next_in_bucket = table->free_slots;
     table->free_slots = slot;
     table->count--;
@@ -189,6 +196,16 @@ struct flow *flow_table_older(const struct flow_table *table, const struct flow 
     return flow_or_null(table, flow->older);
 }
 
+uint32_t flow_table_slots_used(const struct flow_table *table)
+{
+    return table->slots_used;
+}
+
+const struct flow *flow_table_in_slot(const struct flow_table *table, uint32_t slot)
+{
+    return flow_in(table, slot);
+}
+
 static uint32_t bytes_in_last_second(const struct flow *flow, int64_t now_ns)
 {
     int64_t seconds = seconds_since(flow, now_ns);
@@ -205,7 +222,7 @@ void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns)
     }
     flow->bytes_this_second += MIN(length, UINT32_MAX - flow->bytes_this_second);
     flow->bytes += length;
-    flow->cap_debt_ns = MAX(flow->cap_debt_ns - (float)(now_ns - flow->last_ns), 0);
+    flow->cap_debt_ns = MAX(flow->cap_debt_ns - (double)(now_ns - flow->last_ns), 0);
     flow->last_ns = now_ns;
 }
 

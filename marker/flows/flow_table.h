@@ -5,6 +5,8 @@
 #include "marker/flows/keyed_hash.h"
 #include "policy/policy.h"
 
+#define CLASS_SERIAL_BITS 25
+
 /* With admission control. */
 enum standing {
     FLOW_NEW,
@@ -15,14 +17,14 @@ enum standing {
 struct flow {
     struct flow_key key;
     uint32_t next_in_bucket, older, newer; /* the table's own */
-    uint16_t class_index;
-    uint8_t standing;
-    uint8_t path; /* from 1; 0 if it has none */
     int64_t created_ns, last_ns;
     uint64_t bytes;
     uint32_t bytes_this_second, bytes_last_second;
-    uint32_t decided_ms; /* when it got its standing; wraps */
-    float cap_debt_ns;   /* how long after `last_ns` its rate cap's bucket is full again */
+    uint32_t decided_ms;                       /* when it got its standing; wraps */
+    unsigned class_serial : CLASS_SERIAL_BITS; /* see classes.h; 0 if it has no class */
+    unsigned standing : 2;
+    unsigned path : 5;  /* from 1; 0 if it has none */
+    double cap_debt_ns; /* how long after `last_ns` its rate cap's bucket is full again */
     /* The marking algorithm's state, zeroed for a new flow. */
     _Alignas(double) unsigned char state[];
 };
@@ -33,8 +35,14 @@ struct flow_table;
 struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
                                      const struct hash_key *key);
 void flow_table_destroy(struct flow_table *table);
-/* Gives every flow room for this much state, keeping what it has. */
-void flow_table_grow_state(struct flow_table *table, size_t state_bytes);
+
+/*
+ * A second state for every flow, which only policies with a base layer need. Allocating gives NULL
+ * if the table has them already; what it gives otherwise is for the table to adopt.
+ */
+void *flow_table_allocate_second_states(const struct flow_table *table);
+void flow_table_adopt_second_states(struct flow_table *table, void *states);
+void *flow_table_second_state(const struct flow_table *table, const struct flow *flow);
 
 size_t flow_table_count(const struct flow_table *table);
 
@@ -47,6 +55,13 @@ void flow_table_remove(struct flow_table *table, struct flow *flow);
 struct flow *flow_table_oldest(const struct flow_table *table);
 struct flow *flow_table_newest(const struct flow_table *table);
 struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow);
+
+/*
+ * For a walk that lasts while flows come and go: each stays in its slot, from 1 to the number in
+ * use. A slot that has fallen free holds a flow without a class.
+ */
+uint32_t flow_table_slots_used(const struct flow_table *table);
+const struct flow *flow_table_in_slot(const struct flow_table *table, uint32_t slot);
 
 void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns);
 /* What the flow offered in the last whole second. */

@@ -1,13 +1,13 @@
 /*
  * A marking algorithm turns a flow's class and its recent packets into the next packet's code.
- * To add one, write one file in algorithms/ and one row in algorithm.c.
+ * To add one, write one file in algorithms/ and one row in algorithms/all.c.
  */
 #ifndef PPV_ALGORITHM_H
 #define PPV_ALGORITHM_H
 
 #include "common/base/random.h"
 #include "common/packet/carrier.h"
-#include "common/text/choice.h"
+#include "common/text/options.h"
 #include "policy/policy.h"
 
 #define PAPER_AVERAGING_DELAY_NS (40 * NS_PER_MS)
@@ -39,6 +39,12 @@ struct marking {
     bool saturated; /* for the algorithm to set: the carrier could not hold what was due */
 };
 
+/* The state of the packet's own layer. */
+static inline void *marking_own_state(const struct marking *marking)
+{
+    return marking->important ? marking->base_state : marking->state;
+}
+
 struct algorithm {
     const char *name;
     const char *summary;
@@ -55,10 +61,5 @@ struct algorithm {
 
     uint16_t (*mark)(struct marking *marking);
 };
-
-extern const struct algorithm *const algorithms[]; /* ends with NULL */
-extern const struct choice algorithm_choice;
-
-const struct algorithm *algorithm_find(const char *name, struct error *error);
 
 #endif

@@ -30,7 +30,7 @@ static double empty_at(const struct marking *marking)
     return (double)(marking->age_ns + marking->setup->averaging_delay_ns);
 }
 
-/* Of a block of slots, over which the limits repeat. */
+/* True if none of BLOCK slots is full by its limit. Slot i has the limit `limit_ns[i % PHASES]`. */
 static bool all_later(const double *full_ns, const double limit_ns[PHASES])
 {
 #pragma GCC unroll 4
@@ -45,9 +45,9 @@ static bool all_later(const double *full_ns, const double limit_ns[PHASES])
 size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns)
 {
     const struct ladder *ladder = marking->prepared;
-    const double *full_ns = ladder_own_state(marking);
+    const double *full_ns = marking_own_state(marking);
     double empty_ns = empty_at(marking);
-    double limits_ns[2 * PHASES]; /* by phase, and once more, as a block may begin with any */
+    double limits_ns[2 * PHASES]; /* by phase, twice over: a block may begin at any phase */
     for (size_t i = 0; i < COUNT_OF(limits_ns); i++)
         limits_ns[i] = other_ns;
     limits_ns[phase] = limits_ns[PHASES + phase] = empty_ns;
@@ -71,7 +71,7 @@ size_t ladder_first_with_tokens(const struct marking *marking)
     return ladder_first_in_phase(marking, 0, empty_at(marking));
 }
 
-/* An unused slot that was full is full still. */
+/* Sweeps over the slots without a bucket too: that is faster, and at 0 ns a byte they stay full. */
 static void charge(const struct marking *marking, double *restrict full_ns, size_t first)
 {
     const struct ladder *ladder = marking->prepared;

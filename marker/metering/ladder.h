@@ -9,6 +9,9 @@
  *  - b_k is not on a fixed grid of rates, but where the TVF crosses the k-th code. That keeps the
  *    TVF's knees exact.
  *
+ * A base layer (III-B) chooses by buckets of its own, as if the rest of the flow were not there,
+ * and is charged to the flow's buckets too. The rest gets what that leaves of the one quota.
+ *
  * A flow's bucket is stored as the time at which it is full again, so time alone touches none, and
  * the state stays meaningful when a reload changes the rates.
  */
@@ -30,8 +33,8 @@ struct rung {
 struct ladder {
     unsigned code_step;
     size_t count;
-    double
-        ns_per_byte[CODE_COUNT / TOS_STEP]; /* by slot, to be charged in one sweep; 0 if unused */
+    /* What a byte costs each bucket, by slot; 0 for a slot without one. */
+    double ns_per_byte[CODE_COUNT / TOS_STEP];
     struct rung rungs[];
 };
 
@@ -41,18 +44,12 @@ struct ladder {
  */
 struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step);
 
-/*
- * A base layer (III-B) chooses by buckets of its own, as if the rest of the flow were not there,
- * and is charged to the flow's buckets too. The rest gets what that leaves of the one quota.
- */
-static inline void *ladder_own_state(const struct marking *marking)
-{
-    return marking->important ? marking->base_state : marking->state;
-}
-
-/* The ladder's count if no bucket has any. */
+/* The first bucket that has tokens; the ladder's count if none has. */
 size_t ladder_first_with_tokens(const struct marking *marking);
-/* The same; but a bucket of another phase must be full by `other_ns`, unless it is a `last` one. */
+/*
+ * The same for the buckets of `phase`, and for each that is its own `last`. Any other bucket counts
+ * only if it is so well filled that it will be full by `other_ns`.
+ */
 size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns);
 
 /*

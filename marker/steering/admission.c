@@ -20,7 +20,7 @@ struct need {
 
 static struct need need_of(const struct admission *admission, const struct policy_class *class)
 {
-    unsigned step = MAX(admission->config->setup.carrier.code_step, CODES_PER_LOAD_STEP);
+    unsigned step = MAX(admission->config->code_step, CODES_PER_LOAD_STEP);
     struct need need = {.value = tvf_value_at(&class->tvf, class->min_rate_bps),
                         .rate_bps = class->min_rate_bps,
                         .most_bps = INFINITY};
@@ -90,7 +90,7 @@ static bool find_room(struct admission *admission, struct flow *flow,
 
 static void decide(struct flow *flow, enum standing standing, int64_t now_ns)
 {
-    flow->standing = (uint8_t)standing;
+    flow->standing = standing;
     flow->decided_ms = (uint32_t)(now_ns / NS_PER_MS);
 }
 
@@ -170,16 +170,18 @@ static struct need *find_starved(const struct admission *admission, const struct
 }
 
 static size_t list_candidates(const struct admission *admission, unsigned node,
-                              const struct flow_table *table, const struct need *needs,
-                              size_t class_count, int64_t now_ns, struct candidate *candidates)
+                              const struct flow_table *table, const struct classes *classes,
+                              const struct need *needs, int64_t now_ns,
+                              struct candidate *candidates)
 {
     size_t count = 0;
     struct flow *flow = flow_table_newest(table);
     for (size_t seen = 0; flow && seen < MAX_FLOWS_SEEN; seen++) {
-        if (flow->standing == FLOW_ADMITTED && flow->class_index < class_count &&
-            needs[flow->class_index].rate_bps > 0 && now_ns - flow->last_ns < SILENCE_NS &&
+        uint32_t class_index = classes_index_of(classes, flow);
+        if (flow->standing == FLOW_ADMITTED && class_index != NO_INDEX &&
+            needs[class_index].rate_bps > 0 && now_ns - flow->last_ns < SILENCE_NS &&
             way_of(admission, flow) & only_node(node))
-            candidates[count++] = (struct candidate){flow, &needs[flow->class_index],
+            candidates[count++] = (struct candidate){flow, &needs[class_index],
                                                      since_decision_ns(flow, now_ns), seen};
         flow = flow_table_older(table, flow);
     }
@@ -213,18 +215,18 @@ static void take_off(struct admission *admission, unsigned node, const struct ca
 }
 
 /* Takes as many flows as the load calls for. Without the load it takes one, and waits to see. */
-void admission_hear(struct admission *admission, unsigned node, const struct flow_table *table,
-                    const struct policy *policy, int64_t now_ns)
+static void preempt(struct admission *admission, unsigned node, const struct flow_table *table,
+                    const struct classes *classes, int64_t now_ns)
 {
     const struct bottleneck *bottleneck = &admission->bottlenecks->nodes[node];
-    struct need *needs =
-        now_ns >= admission->preempt_ns[node] ? find_starved(admission, bottleneck, policy) : NULL;
+    struct need *needs = now_ns >= admission->preempt_ns[node]
+                             ? find_starved(admission, bottleneck, classes->policy)
+                             : NULL;
     if (!needs)
         return;
     struct candidate *candidates =
         xcalloc(MIN(flow_table_count(table), MAX_FLOWS_SEEN) + 1, sizeof *candidates);
-    size_t count =
-        list_candidates(admission, node, table, needs, policy->class_count, now_ns, candidates);
+    size_t count = list_candidates(admission, node, table, classes, needs, now_ns, candidates);
     for (size_t i = 0; i < count; i++) {
         if (bottleneck->has_load ? room_bps(admission, bottleneck, candidates[i].need) < 0 : i == 0)
             take_off(admission, node, &candidates[i], now_ns);
@@ -233,6 +235,33 @@ void admission_hear(struct admission *admission, unsigned node, const struct flo
         now_ns + bottleneck->smoothing_ns * (bottleneck->has_load ? 1 : SETTLING_TIME_CONSTANTS);
     free(candidates);
     free(needs);
+}
+
+/*
+ * Any packet of a shared flow may be the first of a new flow. So it stays admitted only while a new
+ * flow would be, and otherwise its next packet is judged as one.
+ */
+static void review_shared_flows(const struct admission *admission, unsigned node,
+                                const struct classes *classes)
+{
+    for (size_t i = 0; i < classes->policy->class_count; i++) {
+        const struct policy_class *class = &classes->policy->classes[i];
+        struct flow *flow = classes->states[i].shared_flow;
+        if (class->min_rate_bps == 0 || flow->standing != FLOW_ADMITTED)
+            continue;
+        struct need need = need_of(admission, class);
+        if (too_full(admission, way_of(admission, flow) & only_node(node), &need)) {
+            paths_release(admission->paths, flow);
+            flow->standing = FLOW_NEW;
+        }
+    }
+}
+
+void admission_hear(struct admission *admission, unsigned node, const struct flow_table *table,
+                    const struct classes *classes, int64_t now_ns)
+{
+    review_shared_flows(admission, node, classes);
+    preempt(admission, node, table, classes, now_ns);
 }
 
 void admission_report(struct admission *admission, enum report_scope scope, json_t *record)

@@ -18,7 +18,7 @@ struct admission_counts {
 
 /* Starts as all zeros, but for the pointers. */
 struct admission {
-    const struct marker_config *config;
+    const struct steering_config *config;
     struct bottlenecks *bottlenecks;
     struct paths *paths;
     int64_t preempt_ns[MAX_FEEDBACK_NODES + 1]; /* when each node may next cost flows */
@@ -29,9 +29,9 @@ struct admission {
 bool admission_judge(struct admission *admission, struct flow *flow,
                      const struct policy_class *class, int64_t now_ns);
 
-/* After feedback from `node`: may pre-empt flows. */
+/* After feedback from `node`: may pre-empt flows, and withdraw a shared flow's admission. */
 void admission_hear(struct admission *admission, unsigned node, const struct flow_table *table,
-                    const struct policy *policy, int64_t now_ns);
+                    const struct classes *classes, int64_t now_ns);
 
 void admission_report(struct admission *admission, enum report_scope scope, json_t *record);
 

@@ -7,7 +7,7 @@
 /* The part of its rate for which even the fullest path is given new flows. */
 #define LEAST_ROOM 0.05
 
-void paths_init(struct paths *paths, const struct marker_config *config,
+void paths_init(struct paths *paths, const struct steering_config *config,
                 struct bottlenecks *bottlenecks)
 {
     *paths = (struct paths){.config = config, .bottlenecks = bottlenecks};
@@ -31,7 +31,7 @@ static void put_on(struct paths *paths, struct flow *flow, unsigned id)
     for (size_t scope = 0; scope < COUNT_OF(paths->moves); scope++)
         paths->moves[scope] += flow->path && flow->path != id;
     paths_release(paths, flow);
-    flow->path = (uint8_t)id;
+    flow->path = id;
     paths->items[id].flows++;
 }
 
@@ -158,14 +158,15 @@ static void carry_out(struct paths *paths, struct round *round, struct flow *flo
 
 /* Returns true if a flow should move and has not. */
 static bool run_round(struct paths *paths, struct round *round, const struct flow_table *table,
-                      const struct policy *policy, bool may_move)
+                      const struct classes *classes, bool may_move)
 {
     struct flow *flow = flow_table_newest(table);
     for (size_t seen = 0; flow && seen < FLOWS_PER_ROUND; seen++) {
-        if (round->fresh & only_node(flow->path) && flow->class_index < policy->class_count &&
+        uint32_t class_index = classes_index_of(classes, flow);
+        if (round->fresh & only_node(flow->path) && class_index != NO_INDEX &&
             flow_rate_is_known(flow, round->now_ns) && flow_rate_bps(flow, round->now_ns) > 0) {
             struct move move =
-                find_move(paths, round, flow, &policy->classes[flow->class_index].tvf);
+                find_move(paths, round, flow, &classes->policy->classes[class_index].tvf);
             if (move.to && !may_move)
                 return true;
             if (move.to)
@@ -181,7 +182,7 @@ static bool run_round(struct paths *paths, struct round *round, const struct flo
  * By then the feedback shows the last change, and a chance swing of a threshold has passed.
  */
 void paths_hear(struct paths *paths, unsigned node, const struct flow_table *table,
-                const struct policy *policy, int64_t now_ns)
+                const struct classes *classes, int64_t now_ns)
 {
     if (!(paths->all & only_node(node)))
         return;
@@ -197,7 +198,7 @@ void paths_hear(struct paths *paths, unsigned node, const struct flow_table *tab
             smoothing_ns = MAX(smoothing_ns, paths->bottlenecks->nodes[id].smoothing_ns);
     }
     bool may_move = paths->uneven_rounds + 1 >= SETTLING_TIME_CONSTANTS;
-    bool uneven = run_round(paths, &round, table, policy, may_move);
+    bool uneven = run_round(paths, &round, table, classes, may_move);
     paths->uneven_rounds = uneven ? paths->uneven_rounds + 1 : 0;
     paths->round_ns = now_ns + smoothing_ns;
 }

@@ -9,9 +9,9 @@
 #ifndef PPV_PATHS_H
 #define PPV_PATHS_H
 
-#include "marker/config.h"
-#include "marker/flows/flow_table.h"
+#include "marker/flows/classes.h"
 #include "marker/steering/bottlenecks.h"
+#include "marker/steering/steering_config.h"
 
 struct path {
     double weight, credit; /* for its turn at new flows */
@@ -20,7 +20,7 @@ struct path {
 };
 
 struct paths {
-    const struct marker_config *config;
+    const struct steering_config *config;
     struct bottlenecks *bottlenecks;
     node_set all;                     /* empty without --paths */
     node_set usable;                  /* all but those that fell silent while others were heard */
@@ -31,7 +31,7 @@ struct paths {
     struct path items[MAX_FEEDBACK_NODES + 1];
 };
 
-void paths_init(struct paths *paths, const struct marker_config *config,
+void paths_init(struct paths *paths, const struct steering_config *config,
                 struct bottlenecks *bottlenecks);
 
 /* Puts the flow on one of `choices`, which is not empty. */
@@ -43,7 +43,7 @@ void paths_route(struct paths *paths, struct flow *flow, struct packet *packet);
 
 /* After feedback from `node`: may move flows. */
 void paths_hear(struct paths *paths, unsigned node, const struct flow_table *table,
-                const struct policy *policy, int64_t now_ns);
+                const struct classes *classes, int64_t now_ns);
 
 void paths_report(struct paths *paths, enum report_scope scope, int64_t duration_ns,
                   json_t *record);

@@ -5,7 +5,7 @@
 
 #include "policy/rules/rules.h"
 
-static_assert(sizeof(struct flow_key) == 56, "a flow key has no padding");
+static_assert(sizeof(struct flow_key) == 52, "a flow key has no padding");
 
 static void fill_key(struct flow_key *key, const struct packet_fields *fields)
 {

@@ -17,10 +17,9 @@ bool red_configure(struct red_profile *profile, const struct mode_setup *setup, 
            error_usage(error, "the minimum threshold must be below the maximum one");
 }
 
-bool red_unit_changed(const void *params, const void *old)
+bool red_unit_changed(const struct red_profile *profile, const struct red_profile *old)
 {
-    return ((const struct red_params *)params)->profile.min.unit !=
-           ((const struct red_params *)old)->profile.min.unit;
+    return profile->min.unit != old->min.unit;
 }
 
 void red_update_average(struct red_average *average, double weight, double queue,

@@ -10,7 +10,7 @@ struct red_profile {
     double max_probability;
 };
 
-struct red_params {
+struct early_drop_params {
     struct red_profile profile;
     double queue_weight;
 };
@@ -32,8 +32,8 @@ struct red_params {
 bool red_configure(struct red_profile *profile, const struct mode_setup *setup,
                    struct error *error);
 
-/* For a mode whose parameters begin with red_params: the average is in the thresholds' unit. */
-bool red_unit_changed(const void *params, const void *old);
+/* For `outdates`: an average queue is kept in the unit of the thresholds. */
+bool red_unit_changed(const struct red_profile *profile, const struct red_profile *old);
 
 /* Starts as all zeros. */
 struct red_average {

@@ -1,40 +1,5 @@
 #include "resnode/aqm/mode.h"
 
-/* Each is defined in its file in modes/, as NAME_mode. */
-#define EACH_MODE(ROW)                                                                             \
-    ROW(steady)                                                                                    \
-    ROW(fifo)                                                                                      \
-    ROW(drop_smallest)                                                                             \
-    ROW(pvpie)                                                                                     \
-    ROW(delay_aware)                                                                               \
-    ROW(wred)                                                                                      \
-    ROW(tred)                                                                                      \
-    ROW(csfq)                                                                                      \
-    ROW(rio)                                                                                       \
-    ROW(pie)                                                                                       \
-    ROW(pi2)                                                                                       \
-    ROW(red)                                                                                       \
-    ROW(codel)
-
-#define DECLARE(name) extern const struct mode name##_mode;
-#define LIST(name)    &name##_mode,
-
-EACH_MODE(DECLARE)
-const struct mode *const modes[] = {EACH_MODE(LIST) NULL};
-
-static struct alternative mode_at(size_t index)
-{
-    return (struct alternative){modes[index]->name, modes[index]->options};
-}
-
-const struct choice mode_choice = {"mode", COUNT_OF(modes) - 1, mode_at};
-
-const struct mode *mode_find(const char *name, struct error *error)
-{
-    size_t index = 0;
-    return choice_find(&mode_choice, name, &index, error) ? modes[index] : NULL;
-}
-
 double mode_backlog_as(const struct mode_context *context, const struct queue_size *like,
                        double extra_bytes)
 {

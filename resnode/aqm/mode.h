@@ -1,13 +1,14 @@
 /*
  * A mode decides which packets the node drops or marks. The node itself keeps the queue, the
- * link, the buffer limit and ECN. To add a mode, write one file in modes/ and one row in mode.c.
+ * link, the buffer limit and ECN. To add a mode, write one file in modes/ and one row in
+ * modes/all.c.
  */
 #ifndef PPV_MODE_H
 #define PPV_MODE_H
 
 #include "common/base/random.h"
 #include "common/packet/carrier.h"
-#include "common/text/choice.h"
+#include "common/text/options.h"
 #include "common/text/units.h"
 #include "resnode/queue/backlog.h"
 #include "resnode/queue/link.h"
@@ -23,6 +24,7 @@ struct mode_setup {
     struct carrier carrier;
     struct queue_size buffer;
     int64_t target_ns;
+    uint64_t overhead_bytes;
     bool ecn;
 };
 
@@ -35,16 +37,21 @@ struct mode_context {
     struct random *random;
 };
 
+/* For a `struct mode` whose state is a `type` with a member `params`. */
+#define MODE_STATE(type)                                                                           \
+    .size = sizeof(type), .params_offset = offsetof(type, params),                                 \
+    .params_size = sizeof(((type *)0)->params)
+
 /*
- * `self` is the mode's own struct of `size` bytes, zeroed at the start. It begins with
- * `params_size` bytes that `options` fill in, and which a `set` command may replace while the
- * rest goes on. Every function may be NULL.
+ * `self` is the mode's state, zeroed at the start. `options` fill in its parameters, which a `set`
+ * command may replace while the rest goes on. So the rest must not hold anything that was worked
+ * out from a parameter, and would outlast a change of it. Every function may be NULL.
  */
 struct mode {
     const char *name;
     const char *summary;
     const struct option_spec *options;
-    size_t size, params_size;
+    size_t size, params_offset, params_size; /* see MODE_STATE */
 
     const char *default_buffer;
     const char *default_target; /* NULL if the mode has no target */
@@ -62,6 +69,8 @@ struct mode {
 
     /* Before a packet is queued. May choose its band. */
     enum action (*arrive)(void *self, const struct mode_context *context, struct entry *entry);
+    /* After a packet has joined the queue: neither `arrive` nor the buffer has refused it. */
+    void (*enqueued)(void *self, const struct mode_context *context, const struct entry *entry);
     /* After an arrival or a tick: a queued packet to drop. Asked until it gives NULL. */
     struct entry *(*shed)(void *self, const struct mode_context *context);
     /* After a packet has left the queue, before it is sent. */
@@ -80,11 +89,6 @@ struct mode {
     /* The value that it filters by, if it does. */
     double (*threshold)(const void *self);
 };
-
-extern const struct mode *const modes[]; /* the default first; ends with NULL */
-extern const struct choice mode_choice;
-
-const struct mode *mode_find(const char *name, struct error *error);
 
 /* The backlog, and `extra_bytes` in one more packet unless that is 0, in the unit of `like`. */
 double mode_backlog_as(const struct mode_context *context, const struct queue_size *like,

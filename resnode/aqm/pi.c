@@ -1,10 +1,5 @@
 #include "resnode/aqm/pi.h"
 
-int64_t pi_tick_period_ns(const void *self)
-{
-    return ((const struct pi_params *)self)->update_interval_ns;
-}
-
 bool pi_update(struct pi_vars *vars, const struct pi_params *params, double gain, int64_t delay_ns,
                int64_t target_ns)
 {

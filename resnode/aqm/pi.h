@@ -25,9 +25,6 @@ struct pi_vars {
      "time between updates of the probability", 1e5, 1e10}
 // clang-format on
 
-/* For a mode whose struct begins with its pi_params. */
-int64_t pi_tick_period_ns(const void *self);
-
 /*
  * p += gain * (alpha * (delay - target) + beta * (delay - old delay)), within [0, 1]
  * (PIE paper, III-B). Returns false if nothing changed.

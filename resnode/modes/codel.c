@@ -7,6 +7,7 @@
 
 /* A spell of dropping that ended within this many intervals is taken up where it left off. */
 #define MEMORY_INTERVALS 16
+#define USUAL_MTU_BYTES  1500
 
 struct codel_params {
     int64_t interval_ns;
@@ -16,7 +17,7 @@ struct codel {
     struct codel_params params;
     double largest_packet_bytes;
     bool above_target;
-    int64_t above_for_long_ns; /* when it will have been above for an interval */
+    int64_t above_since_ns;
     bool dropping;
     bool just_dropped; /* the next drop's time waits on the next packet's sojourn */
     int64_t next_drop_ns;
@@ -35,17 +36,30 @@ static int64_t drop_spacing_ns(const struct codel *codel)
     return (int64_t)((double)codel->params.interval_ns / sqrt((double)codel->count));
 }
 
+/*
+ * The RFC drops nothing while at most an MTU is queued. The MTU is taken to be the largest packet
+ * seen, but no more than the usual one: else a single aggregate would allow a long queue for good.
+ * Where packets really are larger, one of them may wait.
+ */
+static bool queue_is_tiny(const struct codel *codel, const struct mode_context *context)
+{
+    double mtu_bytes = fmin(codel->largest_packet_bytes,
+                            (double)(USUAL_MTU_BYTES + context->setup->overhead_bytes));
+    return context->backlog->packets <= 1 || context->backlog->link_bytes <= mtu_bytes;
+}
+
 static bool queue_is_standing(struct codel *codel, const struct mode_context *context,
                               const struct entry *entry)
 {
     bool was_above = codel->above_target;
     codel->largest_packet_bytes = fmax(codel->largest_packet_bytes, entry->link_bytes);
     codel->sojourn_ns = context->now_ns - entry->arrival_ns;
-    codel->above_target = codel->sojourn_ns >= context->setup->target_ns &&
-                          context->backlog->link_bytes > codel->largest_packet_bytes;
+    codel->above_target =
+        codel->sojourn_ns >= context->setup->target_ns && !queue_is_tiny(codel, context);
     if (codel->above_target && !was_above)
-        codel->above_for_long_ns = context->now_ns + codel->params.interval_ns;
-    return codel->above_target && context->now_ns >= codel->above_for_long_ns;
+        codel->above_since_ns = context->now_ns;
+    return codel->above_target &&
+           context->now_ns - codel->above_since_ns >= codel->params.interval_ns;
 }
 
 static void start_dropping(struct codel *codel, int64_t now_ns)
@@ -73,6 +87,8 @@ static enum action depart(void *self, const struct mode_context *context, struct
     }
     if (just_dropped)
         codel->next_drop_ns += drop_spacing_ns(codel);
+    /* It is further off than this only if `set` has shortened the interval. */
+    codel->next_drop_ns = MIN(codel->next_drop_ns, context->now_ns + drop_spacing_ns(codel));
     if (context->now_ns < codel->next_drop_ns)
         return ACTION_KEEP;
     codel->count++;
@@ -101,8 +117,7 @@ const struct mode codel_mode = {
     .name = "codel",
     .summary = "CoDel (RFC 8289); ignores values",
     .options = options,
-    .size = sizeof(struct codel),
-    .params_size = sizeof(struct codel_params),
+    MODE_STATE(struct codel),
     .default_buffer = "1s",
     .default_target = "5ms",
     .depart = depart,

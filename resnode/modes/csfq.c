@@ -90,8 +90,7 @@ static double threshold(const void *self)
     return csfq->alpha_bps > 0 ? UNIT_WEIGHT_VALUE_BPS / csfq->alpha_bps : 0;
 }
 
-/* What is left of the flow has the label alpha, or the next bottleneck would thin it as much again.
- */
+/* What is left of the flow gets the label alpha. Else the next node would thin it as much again. */
 static void relabel(const struct entry *entry, const struct mode_context *context, double part_kept)
 {
     const struct carrier *carrier = &context->setup->carrier;
@@ -134,8 +133,7 @@ const struct mode csfq_mode = {
     .name = "csfq",
     .summary = "weighted Core-Stateless Fair Queueing, behind --algorithm csfq",
     .options = options,
-    .size = sizeof(struct csfq),
-    .params_size = sizeof(struct csfq_params),
+    MODE_STATE(struct csfq),
     .default_buffer = "100ms",
     .value_aware = true,
     .relabels = true,

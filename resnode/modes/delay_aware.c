@@ -24,7 +24,10 @@
 
 #define MARGINS_PER_BOUND 8
 
-/* The bands in use are the last ones, where other modes queue; the others have no bound. */
+/*
+ * With n bounds, the last n bands are in use and the others have 0. So the least urgent class is
+ * always in LAST_BAND, where packets queued by an earlier mode are too.
+ */
 struct delay_aware_params {
     int64_t bounds_ns[BAND_COUNT];
 };
@@ -36,7 +39,7 @@ struct delay_aware_params {
 struct filter {
     size_t first, count;
     struct filter_term {
-        int64_t until_ns;
+        int64_t dropped_ns;
         uint16_t code;
     } terms[CODE_COUNT];
 };
@@ -97,16 +100,16 @@ static struct filter_term *filter_term(struct filter *filter, size_t index)
     return &filter->terms[(filter->first + index) % CODE_COUNT];
 }
 
-static void filter_add(struct filter *filter, uint16_t code, int64_t until_ns)
+static void filter_add(struct filter *filter, uint16_t code, int64_t now_ns)
 {
     while (filter->count > 0 && filter_term(filter, filter->count - 1)->code <= code)
         filter->count--;
-    *filter_term(filter, filter->count++) = (struct filter_term){until_ns, code};
+    *filter_term(filter, filter->count++) = (struct filter_term){now_ns, code};
 }
 
-static bool filter_refuses(struct filter *filter, uint16_t code, int64_t now_ns)
+static bool filter_refuses(struct filter *filter, uint16_t code, int64_t now_ns, int64_t bound_ns)
 {
-    while (filter->count > 0 && filter_term(filter, 0)->until_ns <= now_ns) {
+    while (filter->count > 0 && filter_term(filter, 0)->dropped_ns + bound_ns <= now_ns) {
         filter->first++;
         filter->count--;
     }
@@ -114,12 +117,10 @@ static bool filter_refuses(struct filter *filter, uint16_t code, int64_t now_ns)
 }
 
 /* The code above which the load is just the link's rate, or -1 if all of it fits. */
-static double fitting_code(const struct threshold_meter *meter, const struct mode_context *context,
-                           int64_t smoothing_ns)
+static double fitting_code(const struct threshold_meter *meter, const struct mode_context *context)
 {
     double load_bps[LOAD_STEPS];
-    threshold_load(meter, context->setup->carrier.code_step, context->now_ns, smoothing_ns,
-                   load_bps);
+    threshold_load(meter, context->setup->carrier.code_step, context->now_ns, load_bps);
     double room_bps = link_rate_bps(context->link, context->now_ns);
     for (size_t step = LOAD_STEPS; step-- > 0;) {
         if (load_bps[step] > room_bps)
@@ -133,10 +134,11 @@ static bool band_refuses(struct delay_aware *aware, size_t band, const struct mo
                          const struct entry *entry)
 {
     struct load *load = &aware->loads[band];
-    if (!filter_refuses(&aware->filters[band], entry->code, context->now_ns))
+    if (!filter_refuses(&aware->filters[band], entry->code, context->now_ns,
+                        aware->params.bounds_ns[band]))
         return false;
     if (load->fitted_ns != load->meter.aged_ns) {
-        load->fitting_code = fitting_code(&load->meter, context, aware->params.bounds_ns[band]);
+        load->fitting_code = fitting_code(&load->meter, context);
         load->fitted_ns = load->meter.aged_ns;
     }
     return entry->code <= load->fitting_code;
@@ -150,9 +152,11 @@ static enum action arrive(void *self, const struct mode_context *context, struct
         first_band++;
     entry->band = (uint8_t)MIN(first_band + entry->delay_class, LAST_BAND);
 
-    for (size_t band = MAX(entry->band, first_band + 1); band < BAND_COUNT; band++)
-        threshold_note_arrival(&aware->loads[band].meter, entry->code, entry->link_bytes,
-                               context->now_ns, aware->params.bounds_ns[band]);
+    for (size_t band = MAX(entry->band, first_band + 1); band < BAND_COUNT; band++) {
+        struct threshold_meter *meter = &aware->loads[band].meter;
+        threshold_set_smoothing(meter, aware->params.bounds_ns[band], context->now_ns);
+        threshold_note_arrival(meter, entry->code, entry->link_bytes, context->now_ns);
+    }
     for (size_t band = entry->band + 1U; band < BAND_COUNT; band++) {
         if (band_refuses(aware, band, context, entry))
             return ACTION_DROP;
@@ -176,7 +180,7 @@ static struct entry *shed(void *self, const struct mode_context *context)
             continue;
         struct entry *smallest = backlog_smallest(context->backlog, i);
         if (estimate_ns > bound_ns || smallest->band < i) {
-            filter_add(&aware->filters[i], smallest->code, context->now_ns + bound_ns);
+            filter_add(&aware->filters[i], smallest->code, context->now_ns);
             return smallest;
         }
     }
@@ -187,8 +191,7 @@ const struct mode delay_aware_mode = {
     .name = "delay-aware",
     .summary = "a queue and a delay bound for each Delay Class (PPV paper)",
     .options = options,
-    .size = sizeof(struct delay_aware),
-    .params_size = sizeof(struct delay_aware_params),
+    MODE_STATE(struct delay_aware),
     .default_buffer = "10s",
     .value_aware = true,
     .drops_smallest = true,

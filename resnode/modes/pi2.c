@@ -41,6 +41,11 @@ static enum action depart(void *self, const struct mode_context *context, struct
     return ACTION_KEEP;
 }
 
+static int64_t tick_period_ns(const void *self)
+{
+    return ((const struct pi2 *)self)->params.pi.update_interval_ns;
+}
+
 static bool tick(void *self, const struct mode_context *context)
 {
     struct pi2 *pi2 = self;
@@ -52,13 +57,12 @@ const struct mode pi2_mode = {
     .name = "pi2",
     .summary = "PI2: a PI controller's output, squared; ignores values",
     .options = options,
-    .size = sizeof(struct pi2),
-    .params_size = sizeof(struct pi2_params),
+    MODE_STATE(struct pi2),
     .default_buffer = "1s",
     .default_target = "20ms",
     .arrive = arrive,
     .depart = depart,
-    .tick_period_ns = pi_tick_period_ns,
+    .tick_period_ns = tick_period_ns,
     .tick = tick,
     .probability = probability,
 };

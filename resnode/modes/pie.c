@@ -106,6 +106,11 @@ static enum action depart(void *self, const struct mode_context *context, struct
     return ACTION_KEEP;
 }
 
+static int64_t tick_period_ns(const void *self)
+{
+    return ((const struct pie *)self)->params.pi.update_interval_ns;
+}
+
 static bool tick(void *self, const struct mode_context *context)
 {
     struct pie *pie = self;
@@ -132,14 +137,13 @@ const struct mode pie_mode = {
     .name = "pie",
     .summary = "PIE as in the 2013 paper, or RFC 8033; ignores values",
     .options = options,
-    .size = sizeof(struct pie),
-    .params_size = sizeof(struct pie_params),
+    MODE_STATE(struct pie),
     .default_buffer = "1s",
     .default_target = "20ms",
     .preset = preset,
     .arrive = arrive,
     .depart = depart,
-    .tick_period_ns = pi_tick_period_ns,
+    .tick_period_ns = tick_period_ns,
     .tick = tick,
     .probability = probability,
 };

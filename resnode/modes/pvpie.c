@@ -89,6 +89,11 @@ static void forget_oldest(struct pvpie *pvpie)
     memset(oldest, 0, sizeof *oldest);
 }
 
+static int64_t tick_period_ns(const void *self)
+{
+    return ((const struct pvpie *)self)->params.pi.update_interval_ns;
+}
+
 static bool tick(void *self, const struct mode_context *context)
 {
     struct pvpie *pvpie = self;
@@ -108,7 +113,10 @@ static double probability(const void *self)
     return ((const struct pvpie *)self)->pi.probability;
 }
 
-/* p signals nothing until it covers the lowest value, which is a large part in a coarse carrier. */
+/*
+ * Nothing is signalled until p is above the part of the packets that have the lowest value, which
+ * in a coarse carrier is large. So only what p has beyond that part counts against --ecn-limit.
+ */
 static double pressure(const void *self)
 {
     const struct pvpie *pvpie = self;
@@ -126,13 +134,12 @@ const struct mode pvpie_mode = {
     .name = "pvpie",
     .summary = "PIE's probability turned into a threshold on values (PVPIE paper)",
     .options = options,
-    .size = sizeof(struct pvpie),
-    .params_size = sizeof(struct pvpie_params),
+    MODE_STATE(struct pvpie),
     .default_buffer = "1s",
     .default_target = "40ms",
     .value_aware = true,
     .arrive = arrive,
-    .tick_period_ns = pi_tick_period_ns,
+    .tick_period_ns = tick_period_ns,
     .tick = tick,
     .probability = probability,
     .pressure = pressure,

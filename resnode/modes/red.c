@@ -1,30 +1,40 @@
 /* RED as Floyd and Jacobson gave it in 1993, without the later "gentle" slope. */
 #include "resnode/aqm/early_drop.h"
 
+struct red_params {
+    struct early_drop_params red;
+};
+
 struct red {
-    struct red_params red;
+    struct red_params params;
     struct red_average average;
     uint64_t count;
 };
 
-static const struct option_spec options[] = {RED_OPTIONS(struct red, "0.1"), {0}};
+static const struct option_spec options[] = {RED_OPTIONS(struct red_params, "0.1"), {0}};
 
 static bool configure(void *params, const struct mode_setup *setup, struct error *error)
 {
-    return red_configure(&((struct red_params *)params)->profile, setup, error);
+    return red_configure(&((struct red_params *)params)->red.profile, setup, error);
 }
 
 static double probability(const void *self)
 {
     const struct red *red = self;
-    return red_probability(&red->red.profile, red->average.queue);
+    return red_probability(&red->params.red.profile, red->average.queue);
+}
+
+static bool outdates(const void *params, const void *old)
+{
+    return red_unit_changed(&((const struct red_params *)params)->red.profile,
+                            &((const struct red_params *)old)->red.profile);
 }
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct red *red = self;
-    red_update_average(&red->average, red->red.queue_weight,
-                       mode_backlog_as(context, &red->red.profile.min, 0), context, entry);
+    red_update_average(&red->average, red->params.red.queue_weight,
+                       mode_backlog_as(context, &red->params.red.profile.min, 0), context, entry);
     return red_decide(probability(red), &red->count, context->random);
 }
 
@@ -32,10 +42,9 @@ const struct mode red_mode = {
     .name = "red",
     .summary = "Random Early Detection; ignores values",
     .options = options,
-    .size = sizeof(struct red),
-    .params_size = sizeof(struct red_params),
+    MODE_STATE(struct red),
     .default_buffer = "1s",
-    .outdates = red_unit_changed,
+    .outdates = outdates,
     .configure = configure,
     .arrive = arrive,
     .probability = probability,

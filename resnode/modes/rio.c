@@ -20,7 +20,9 @@ struct rio {
     struct rio_params params;
     struct red_average average_in, average_all;
     uint64_t count_in, count_out;
-    struct in_amount queued, arriving;
+    struct in_amount queued;
+    size_t
+        counted_packets; /* in and out: the last so many of the backlog were queued by this state */
 };
 
 #define FIELD(name) offsetof(struct rio_params, name)
@@ -54,7 +56,7 @@ static bool unit_changed(const void *self, const void *before)
 {
     const struct rio_params *params = self;
     const struct rio_params *old = before;
-    return params->in.min.unit != old->in.min.unit || params->out.min.unit != old->out.min.unit;
+    return red_unit_changed(&params->in, &old->in) || red_unit_changed(&params->out, &old->out);
 }
 
 /* By the field as it came: a transmission cost does not put a packet out of its profile. */
@@ -65,13 +67,10 @@ static struct in_amount in_amount_of(const struct entry *entry, const struct mod
 }
 
 /* In the unit of the in profile. */
-static double queue_of_in(struct rio *rio, const struct mode_context *context)
+static double queue_of_in(const struct rio *rio, const struct mode_context *context)
 {
-    /* Packets that an earlier mode queued leave without having been counted. */
-    if (rio->queued.packets <= 0 || context->backlog->packets == 0) {
-        rio->queued = (struct in_amount){0};
+    if (rio->queued.packets == 0)
         return 0;
-    }
     if (rio->params.in.min.unit == SIZE_PACKETS)
         return rio->queued.packets;
     return mode_backlog_as(context, &rio->params.in.min, 0) * rio->queued.link_bytes /
@@ -84,8 +83,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     const struct rio_params *params = &rio->params;
     red_update_average(&rio->average_all, params->queue_weight,
                        mode_backlog_as(context, &params->out.min, 0), context, entry);
-    rio->arriving = in_amount_of(entry, context);
-    if (rio->arriving.packets == 0)
+    if (in_amount_of(entry, context).packets == 0)
         return red_decide(red_probability(&params->out, rio->average_all.queue), &rio->count_out,
                           context->random);
     red_update_average(&rio->average_in, params->queue_weight, queue_of_in(rio, context), context,
@@ -94,23 +92,26 @@ static enum action arrive(void *self, const struct mode_context *context, struct
                       context->random);
 }
 
-/* Sheds nothing. Only here is it known that neither a signal nor the buffer cost the newcomer. */
-static struct entry *count_newcomer(void *self, const struct mode_context *context)
+static void enqueued(void *self, const struct mode_context *context, const struct entry *entry)
 {
-    (void)context;
     struct rio *rio = self;
-    rio->queued.packets += rio->arriving.packets;
-    rio->queued.link_bytes += rio->arriving.link_bytes;
-    rio->arriving = (struct in_amount){0};
-    return NULL;
+    struct in_amount joining = in_amount_of(entry, context);
+    rio->queued.packets += joining.packets;
+    rio->queued.link_bytes += joining.link_bytes;
+    rio->counted_packets++;
 }
 
 static enum action depart(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct rio *rio = self;
+    if (context->backlog->packets >= rio->counted_packets)
+        return ACTION_KEEP; /* an earlier mode queued it, so it was never counted */
+    rio->counted_packets--;
     struct in_amount leaving = in_amount_of(entry, context);
     rio->queued.packets -= leaving.packets;
-    rio->queued.link_bytes -= leaving.link_bytes;
+    /* Sizes times costs are not whole numbers: the last packet takes the rounding with it. */
+    rio->queued.link_bytes =
+        rio->queued.packets > 0 ? rio->queued.link_bytes - leaving.link_bytes : 0;
     return ACTION_KEEP;
 }
 
@@ -124,13 +125,12 @@ const struct mode rio_mode = {
     .name = "rio",
     .summary = "DiffServ's RED with In and Out, behind --algorithm in-out",
     .options = options,
-    .size = sizeof(struct rio),
-    .params_size = sizeof(struct rio_params),
+    MODE_STATE(struct rio),
     .default_buffer = "200p",
     .outdates = unit_changed,
     .configure = configure,
     .arrive = arrive,
-    .shed = count_newcomer,
+    .enqueued = enqueued,
     .depart = depart,
     .probability = probability,
 };

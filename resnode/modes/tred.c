@@ -18,7 +18,7 @@
 #include "resnode/aqm/early_drop.h"
 
 struct tred_params {
-    struct red_params red;
+    struct early_drop_params red;
     double exponent, rich_factor;
     int64_t window_ns;
     uint64_t interval_packets;
@@ -94,6 +94,12 @@ static double probability(const void *self)
     return red_probability(&tred->params.red.profile, tred->average.queue);
 }
 
+static bool outdates(const void *params, const void *old)
+{
+    return red_unit_changed(&((const struct tred_params *)params)->red.profile,
+                            &((const struct tred_params *)old)->red.profile);
+}
+
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct tred *tred = self;
@@ -114,10 +120,9 @@ const struct mode tred_mode = {
     .name = "tred",
     .summary = "PPS's ticket-based RED: the fewer tickets a packet has, the likelier its drop",
     .options = options,
-    .size = sizeof(struct tred),
-    .params_size = sizeof(struct tred_params),
+    MODE_STATE(struct tred),
     .default_buffer = "200p",
-    .outdates = red_unit_changed,
+    .outdates = outdates,
     .configure = configure,
     .arrive = arrive,
     .probability = probability,

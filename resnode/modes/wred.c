@@ -15,7 +15,7 @@ struct levels {
 };
 
 struct wred_params {
-    struct red_params red;
+    struct early_drop_params red;
     struct levels levels;
     struct red_profile profiles[MAX_LEVELS];
 };
@@ -107,6 +107,12 @@ static bool configure(void *self, const struct mode_setup *setup, struct error *
     return true;
 }
 
+static bool outdates(const void *params, const void *old)
+{
+    return red_unit_changed(&((const struct wred_params *)params)->red.profile,
+                            &((const struct wred_params *)old)->red.profile);
+}
+
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct wred *wred = self;
@@ -127,11 +133,10 @@ const struct mode wred_mode = {
     .name = "wred",
     .summary = "a few levels of value with a RED profile each, as on existing equipment",
     .options = options,
-    .size = sizeof(struct wred),
-    .params_size = sizeof(struct wred_params),
+    MODE_STATE(struct wred),
     .default_buffer = "200ms",
     .value_aware = true,
-    .outdates = red_unit_changed,
+    .outdates = outdates,
     .configure = configure,
     .arrive = arrive,
 };

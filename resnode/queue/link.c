@@ -84,8 +84,7 @@ static int64_t send_by_trace(struct link *link, int64_t start_ns, double bytes)
     seek_opportunity(link, start_ns);
     double used = link->opportunity_bytes_used + bytes;
     double further = MAX(ceil(used / OPPORTUNITY_BYTES) - 1, 0);
-    /* No packet holds the link for more than MAX_TIME_NS or one repeat, so times cannot overflow.
-     */
+    /* A packet holds the link for at most MAX_TIME_NS or one repeat, so no time overflows. */
     double most = (double)link->capacity->opportunity_count *
                   (double)MAX(MAX_TIME_NS / trace_period_ns(link->capacity), 1);
     link->opportunity += (uint64_t)MIN(further, most);

@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/daemon/daemon.h"
+#include "common/daemon/requests.h"
 #include "marker/service.h"
 #include "resnode/service.h"
 
@@ -20,7 +20,7 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 struct test_packet {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     uint8_t bytes[28];
     bool held;
 };
@@ -57,7 +57,7 @@ static void *load_fixed_trace(const char *path, struct error *error)
 static void take_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
     (void)context, (void)verdict;
-    struct test_packet *test = (struct test_packet *)packet;
+    struct test_packet *test = CONTAINER_OF(packet, struct test_packet, packet);
     assert(test->held);
     test->held = false;
 }
@@ -93,7 +93,7 @@ static void ask(struct rig *rig, const char *line, size_t length)
     if (!request)
         return;
     json_object_del(json_object_get(request, "settings"), "trace"); /* a file's name */
-    json_t *reply = daemon_command(&rig->daemon, request, rig->now_ns);
+    json_t *reply = request_answer(&rig->daemon, request, GATE_AT(rig->now_ns));
     const char *cause = json_string_value(json_object_get(reply, "error"));
     assert(json_is_true(json_object_get(reply, "ok")) == !cause);
     char *text = record_format(reply);

@@ -2,6 +2,9 @@
 
 #include <stdlib.h>
 
+#include "resnode/node_change.h"
+#include "resnode/node_report.h"
+
 #define FEEDBACK_PERIOD_NS (200 * NS_PER_MS)
 #define UDP_HEADERS_BYTES  28
 
@@ -32,7 +35,7 @@ static struct settings parse_settings(const char *text)
 static void leave_node(void *context, struct packet *packet, enum verdict verdict)
 {
     const struct loop *loop = context;
-    struct sent_packet *sent = (struct sent_packet *)packet;
+    struct sent_packet *sent = CONTAINER_OF(packet, struct sent_packet, packet);
     if (verdict == VERDICT_PASS)
         sent->source->received_bps += 8 * packet->length / ns_to_s(loop->span_ns);
     else
@@ -43,14 +46,14 @@ static void leave_node(void *context, struct packet *packet, enum verdict verdic
 static void leave_marker(void *context, struct packet *packet, enum verdict verdict)
 {
     struct loop *loop = context;
-    struct sent_packet *sent = (struct sent_packet *)packet;
+    struct sent_packet *sent = CONTAINER_OF(packet, struct sent_packet, packet);
     if (verdict != VERDICT_PASS) {
         sent->source->refused++;
         free(sent);
         return;
     }
-    if (loop->config.paths > 0)
-        sent->source->node = (packet->mark & loop->config.path_mask) - 1;
+    if (loop->config.steering.paths > 0)
+        sent->source->node = (packet->mark & loop->config.steering.path_mask) - 1;
     struct engine *engine = node_engine(loop->nodes[sent->source->node].node);
     engine->receive(engine, packet, loop->now_ns);
 }
@@ -70,7 +73,9 @@ struct loop *loop_create(const char *policy, enum carrier_kind carrier, const ch
     require(parsed, &error);
     loop->marker = marker_create(&loop->config, (struct verdict_sink){leave_marker, loop}, 1,
                                  &(struct hash_key){{0}});
-    marker_set_policy(loop->marker, parsed);
+    struct marker_change change = marker_prepare(loop->marker, parsed);
+    marker_swap(loop->marker, &change);
+    marker_change_free(&change);
     return loop;
 }
 
@@ -79,16 +84,21 @@ void loop_destroy(struct loop *loop)
     for (struct loop_node *each = loop->nodes; each < loop->nodes + loop->node_count; each++) {
         node_engine(each->node)->release(node_engine(each->node));
         node_destroy(each->node);
-        publisher_destroy(each->publisher);
     }
     marker_destroy(loop->marker);
     marker_config_free(&loop->config);
     free(loop);
 }
 
+static void change_node(struct node *node, struct node_change change)
+{
+    node_swap(node, &change);
+    node_change_free(&change);
+}
+
 void loop_set_rate(struct loop *loop, size_t node, double rate_bps)
 {
-    node_set_capacity(loop->nodes[node].node, capacity_constant(rate_bps));
+    change_node(loop->nodes[node].node, node_prepare(NULL, capacity_constant(rate_bps)));
 }
 
 void loop_add_node(struct loop *loop, double rate_bps, const char *options)
@@ -96,13 +106,12 @@ void loop_add_node(struct loop *loop, double rate_bps, const char *options)
     struct loop_node *added = &loop->nodes[loop->node_count++];
     struct settings settings = parse_settings(options);
     struct error error;
-    added->config = node_config_create(&settings, &loop->config.setup.carrier, true, &error);
-    added->publisher = added->config ? publisher_create(&settings, true, &error) : NULL;
-    require(added->publisher, &error);
+    struct node_config *config =
+        node_config_create(&settings, &loop->config.setup.carrier, true, &error);
+    require(config, &error);
     settings_free(&settings);
     added->node = node_create((struct verdict_sink){leave_node, loop}, loop->node_count);
-    node_configure(added->node, added->config);
-    loop_set_rate(loop, loop->node_count - 1, rate_bps);
+    change_node(added->node, node_prepare(config, capacity_constant(rate_bps)));
 }
 
 struct loop_source *loop_add_source(struct loop *loop, double rate_bps, uint32_t packet_bytes)
@@ -114,10 +123,8 @@ struct loop_source *loop_add_source(struct loop *loop, double rate_bps, uint32_t
 
 struct feedback loop_feedback(const struct loop *loop, size_t node)
 {
-    const struct loop_node *asked = &loop->nodes[node];
-    struct feedback feedback;
-    publisher_measure(asked->publisher, asked->node, asked->config, loop->now_ns, &feedback);
-    feedback.node = (unsigned)node + 1;
+    struct feedback feedback = {.node = (unsigned)node + 1};
+    node_feedback(loop->nodes[node].node, &feedback);
     return feedback;
 }
 

@@ -6,7 +6,7 @@
 #define PPV_TESTS_FEEDBACK_LOOP_H
 
 #include "marker/marker.h"
-#include "resnode/publisher.h"
+#include "resnode/node.h"
 
 #define LOOP_FIRST_PORT  5000
 #define LOOP_MAX_SOURCES 64
@@ -24,8 +24,6 @@ struct loop_source {
 
 struct loop_node {
     struct node *node;
-    struct node_config *config;
-    struct publisher *publisher;
     bool muted;
 };
 

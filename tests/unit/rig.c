@@ -37,7 +37,7 @@ struct carrier rig_carrier(const struct settings *settings)
 static void note_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
     struct rig *rig = context;
-    struct probe *probe = (struct probe *)packet;
+    struct probe *probe = CONTAINER_OF(packet, struct probe, packet);
     expect_that(probe->rank == 0, "packet %td got two verdicts", probe - rig->probes);
     probe->rank = ++rig->decided;
     probe->verdict = verdict;
@@ -129,7 +129,7 @@ struct probe *rig_send(struct rig *rig, int64_t at_ns, struct ip_sample sample)
 
 json_t *rig_ask(struct rig *rig, json_t *request)
 {
-    json_t *reply = daemon_command(&rig->daemon, request, rig->now_ns);
+    json_t *reply = request_answer(&rig->daemon, request, GATE_AT(rig->now_ns));
     json_decref(request);
     rig_jump(rig, rig->now_ns);
     return reply;

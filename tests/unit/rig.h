@@ -2,7 +2,7 @@
 #ifndef PPV_TESTS_RIG_H
 #define PPV_TESTS_RIG_H
 
-#include "common/daemon/daemon.h"
+#include "common/daemon/requests.h"
 #include "tests/unit/expect.h"
 #include "tests/unit/ip_sample.h"
 
@@ -10,7 +10,7 @@
 
 /* A packet and what became of it. */
 struct probe {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     int64_t sent_ns, decided_ns;
     size_t rank; /* of its verdict among all, from 1; 0 while it is held */
     enum verdict verdict;

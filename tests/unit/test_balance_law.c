@@ -135,7 +135,7 @@ static double measure_and_balance(struct loop *loop, struct balance *balance, bo
         loop_set_rate(loop, i, balance->nodes[i].rate_bps);
     double value = 0;
     for (size_t i = 0; i < loop->source_count; i++)
-        value += tvf_integral(&marker_policy(loop->marker)->classes[0].tvf,
+        value += tvf_integral(&marker_classes(loop->marker)->policy->classes[0].tvf,
                               loop->sources[i].received_bps);
     return value;
 }

@@ -116,7 +116,7 @@ static void a_signature_does_not_make_nonsense_acceptable(void **state)
 static double load_in_step(const struct threshold_meter *meter, int64_t now_ns, size_t step)
 {
     double load_bps[LOAD_STEPS];
-    threshold_load(meter, 256, now_ns, NS_PER_S, load_bps);
+    threshold_load(meter, 256, now_ns, load_bps);
     return load_bps[step];
 }
 
@@ -125,8 +125,9 @@ static void the_load_is_an_exponential_average(void **state)
 {
     (void)state;
     static struct threshold_meter meter;
+    threshold_set_smoothing(&meter, NS_PER_S, 0);
     for (int ms = 1; ms <= 8000; ms++) {
-        threshold_note_arrival(&meter, 10 * 256, 1000, ms * NS_PER_MS, NS_PER_S);
+        threshold_note_arrival(&meter, 10 * 256, 1000, ms * NS_PER_MS);
         assert_float_equal(load_in_step(&meter, ms * NS_PER_MS, 40 + ms % 4),
                            -2e6 * expm1(-ms / 1e3), ms < 3000 ? 30e3 : 6e3);
     }

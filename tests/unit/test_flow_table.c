@@ -9,7 +9,8 @@
 struct model {
     struct flow_table *table;
     bool present[KEYS];
-    uint8_t state[KEYS];
+    uint8_t state[KEYS], second_state[KEYS];
+    bool has_second;
     size_t count;
 };
 
@@ -21,13 +22,16 @@ static void touch(struct model *model, uint16_t port, int64_t now_ns)
     assert_int_equal(is_new, !model->present[port] && model->count < MAX_FLOWS);
     if (is_new) {
         model->present[port] = true;
-        model->state[port] = 0;
+        model->state[port] = model->second_state[port] = 0;
         model->count++;
     }
     assert_int_equal(flow != NULL, model->present[port]);
     if (flow) {
         assert_int_equal(flow->key.dport, port);
         assert_int_equal(flow->state[4]++, model->state[port]++);
+        if (model->has_second)
+            assert_int_equal(((uint8_t *)flow_table_second_state(model->table, flow))[4]--,
+                             model->second_state[port]--);
         flow_count_packet(flow, 100, now_ns);
     }
 }
@@ -51,15 +55,19 @@ static struct flow *walk(const struct model *model, size_t place)
     return chosen;
 }
 
-TEST(the_table_agrees_with_an_array_through_filling_emptying_and_growth)
+TEST(the_table_agrees_with_an_array_through_filling_emptying_and_a_second_state)
 {
     struct random random = {1};
     struct model model = {flow_table_create(MAX_FLOWS, 5, &(struct hash_key){{1}})};
     int times_full = 0;
     int times_empty = 0;
     for (int step = 0; step < 20000; step++) {
-        if (step % 5000 == 500)
-            flow_table_grow_state(model.table, (size_t)step / 100);
+        if (step == 500) {
+            flow_table_adopt_second_states(model.table,
+                                           flow_table_allocate_second_states(model.table));
+            model.has_second = true;
+            assert_null(flow_table_allocate_second_states(model.table));
+        }
         if (random_chance(&random, step / 1000 % 2 ? 0.1 : 0.9)) {
             touch(&model, (uint16_t)draw_below(&random, KEYS), MS(10 * step));
         } else if (model.count > 0) {
@@ -111,7 +119,8 @@ TEST(the_exponential_estimate_rises_alike_however_far_apart_packets_are)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_table_agrees_with_an_array_through_filling_emptying_and_growth),
+        cmocka_unit_test(
+            the_table_agrees_with_an_array_through_filling_emptying_and_a_second_state),
         cmocka_unit_test(a_flows_rate_is_that_of_the_last_whole_second),
         cmocka_unit_test(the_exponential_estimate_rises_alike_however_far_apart_packets_are),
     };

@@ -27,7 +27,8 @@ static struct bench *open_bench(const char *words)
     settings_free(&settings);
     bench->mode = bench->config->mode;
     bench->self = xcalloc(1, bench->mode->size);
-    memcpy(bench->self, bench->config->mode_params, bench->mode->params_size);
+    memcpy((char *)bench->self + bench->mode->params_offset, bench->config->mode_params,
+           bench->mode->params_size);
     bench->capacity = capacity_constant(8e6);
     link_set_capacity(&bench->link, bench->capacity);
     bench->context = (struct mode_context){.setup = &bench->config->setup,

@@ -1,5 +1,5 @@
 /* The Resource Node as a whole. Unless a test says otherwise, a packet takes 1 ms on the link. */
-#include "resnode/aqm/mode.h"
+#include "resnode/modes/all.h"
 #include "resnode/service.h"
 #include "tests/unit/rig.h"
 

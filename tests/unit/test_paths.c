@@ -37,7 +37,7 @@ static double total_value(const struct loop *loop)
 {
     double value = 0;
     for (size_t i = 0; i < loop->source_count; i++)
-        value += tvf_integral(&marker_policy(loop->marker)->classes[0].tvf,
+        value += tvf_integral(&marker_classes(loop->marker)->policy->classes[0].tvf,
                               loop->sources[i].received_bps);
     return value;
 }

@@ -31,7 +31,7 @@ struct sender {
 };
 
 struct segment {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     struct sender *sender;
     struct segment *next;
     int64_t number, sent_ns, acknowledged_ns;
@@ -56,7 +56,7 @@ static void leave_marker(void *context, struct packet *packet, enum verdict verd
 static void leave_node(void *context, struct packet *packet, enum verdict verdict)
 {
     struct path *path = context;
-    struct segment *segment = (struct segment *)packet;
+    struct segment *segment = CONTAINER_OF(packet, struct segment, packet);
     if (verdict == VERDICT_PASS) {
         segment->sender->delivered++;
         path->delay_sum_ms += ns_to_ms(path->now_ns - segment->sent_ns);

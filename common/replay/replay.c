@@ -1,15 +1,16 @@
-/* The replay driver: packets from a capture file, on the capture's clock. */
+#include "common/replay/replay.h"
+
 #include <signal.h>
 #include <string.h>
 
 #include "common/base/pool.h"
-#include "common/daemon/daemon.h"
+#include "common/daemon/requests.h"
 #include "common/replay/capture.h"
 #include "common/replay/framing.h"
 #include "common/replay/progress.h"
 #include "common/replay/script.h"
 
-/* Time that steps back by less is jitter between CPUs; by more, a clock that was set. */
+/* A capture's time that steps back by less than this is jitter. By more, its clock was set. */
 #define MAX_JITTER_NS (100 * NS_PER_MS)
 /* A longer silence becomes one statistics record. */
 #define MAX_SILENT_INTERVALS 100
@@ -18,7 +19,7 @@
 #define MAX_SPAN_NS (INT64_C(4300000000) * NS_PER_S)
 
 struct replayed_packet {
-    struct packet packet; /* first, so that a verdict leads back here */
+    struct packet packet;
     struct frame frame;
     uint8_t bytes[];
 };
@@ -46,7 +47,7 @@ static void note_interruption(int signal_number)
 static void write_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
     struct replay *replay = context;
-    struct replayed_packet *replayed = (struct replayed_packet *)packet;
+    struct replayed_packet *replayed = CONTAINER_OF(packet, struct replayed_packet, packet);
     if (verdict == VERDICT_PASS) {
         if (!replay->keeps_times)
             replayed->frame.unix_ns = replay->daemon->stats.unix_start_ns + replay->now_ns;
@@ -65,7 +66,7 @@ static void advance(struct replay *replay, int64_t now_ns)
 static bool run_step(struct replay *replay, struct error *error)
 {
     const struct script_step *step = &replay->script.steps[replay->next_step++];
-    json_t *reply = daemon_command(replay->daemon, step->request, replay->now_ns);
+    json_t *reply = request_answer(replay->daemon, step->request, GATE_AT(replay->now_ns));
     const char *cause = json_string_value(json_object_get(reply, "error"));
     bool done = !cause || error_usage(error, "%s:%zu: %s", replay->daemon->config.commands_path,
                                       step->line, cause);
@@ -75,12 +76,13 @@ static bool run_step(struct replay *replay, struct error *error)
 }
 
 /* When the next record is due, if nothing else happens before `event_ns`. */
-static int64_t next_record(const struct stats *stats, int64_t event_ns)
+static int64_t next_record(const struct daemon *daemon, int64_t event_ns)
 {
-    if (!stats->file)
+    const struct stats *stats = &daemon->stats;
+    if (!daemon->config.stats_path)
         return NEVER_NS;
     int64_t intervals = (event_ns - stats->interval_start_ns) / stats->interval_ns;
-    bool silent = memcmp(&stats->total, &stats->at_interval_start, sizeof stats->total) == 0;
+    bool silent = stats_interval_is_empty(stats);
     return stats->interval_start_ns +
            stats->interval_ns * (silent && intervals > MAX_SILENT_INTERVALS ? intervals : 1);
 }
@@ -94,10 +96,10 @@ static bool run_until(struct replay *replay, int64_t until_ns, struct error *err
                               ? replay->script.steps[replay->next_step].time_ns
                               : NEVER_NS;
         int64_t event_ns = MIN(MIN(step_ns, replay->deadline_ns), until_ns);
-        int64_t record_ns = next_record(&daemon->stats, event_ns);
+        int64_t record_ns = next_record(daemon, event_ns);
         advance(replay, MIN(event_ns, record_ns));
         if (replay->now_ns == record_ns)
-            stats_end_interval(&daemon->stats, daemon->engine, record_ns);
+            daemon_end_interval(daemon, GATE_AT(record_ns));
         else if (replay->now_ns == step_ns && !run_step(replay, error))
             return false;
         else if (replay->now_ns == until_ns && replay->now_ns != step_ns)
@@ -177,7 +179,7 @@ static bool run(struct replay *replay, struct error *error)
             replay->next_step = replay->script.count;
         whole = run_until(replay, replay->deadline_ns, error) && whole;
     }
-    stats_finish(&daemon->stats, daemon->engine, replay->now_ns);
+    daemon_end_run(daemon, replay->now_ns);
     return whole;
 }
 
@@ -191,8 +193,9 @@ bool drive_replay(struct daemon *daemon, struct error *error)
 
     if (!config->commands_path || script_load(&replay.script, config->commands_path, error))
         replay.capture = capture_open(config->read_path, config->write_path, error);
-    bool done = replay.capture && stats_open(&daemon->stats, config->stats_path, error) &&
-                run(&replay, error);
+    bool done = replay.capture &&
+                stats_file_open(&daemon->stats_file, config->stats_path, NULL, error) &&
+                stats_file_begin(&daemon->stats_file, false, error) && run(&replay, error);
     if (replay.capture)
         done = capture_close(replay.capture, error) && done;
     if (done)

@@ -1,10 +1,13 @@
-#include "common/sockets/unix_socket.h"
+#include "common/system/unix_socket.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <libgen.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "common/system/guarded_open.h"
 
 #define LISTEN_BACKLOG 128
 
@@ -40,18 +43,35 @@ static bool clear_path(const struct sockaddr_un *address, int type, struct error
     return true;
 }
 
-int unix_listen(const char *path, int type, struct error *error)
+/* By a descriptor: the name may already stand for another file than the socket just made. */
+static bool give_to(const struct account *owner, const char *path, struct error *error)
+{
+    int fd = guarded_open(path, O_PATH, owner, error);
+    struct stat file;
+    bool given = fd >= 0 &&
+                 ((fstat(fd, &file) == 0 && S_ISSOCK(file.st_mode)) ||
+                  error_failure(error, "it has been replaced")) &&
+                 (fchownat(fd, "", owner->uid, owner->gid, AT_EMPTY_PATH) == 0 ||
+                  error_failure(error, "%s; start as root", strerror(errno)));
+    if (fd >= 0)
+        close(fd);
+    return given || error_prefix(error, "--user: cannot give %s to '%.80s'", path, owner->name);
+}
+
+int unix_listen(const char *path, int type, mode_t mode, const struct account *owner,
+                struct error *error)
 {
     struct sockaddr_un address;
     if (!unix_address(path, &address, error) || !clear_path(&address, type, error))
         return -1;
     int fd = socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    mode_t mask = umask(0177);
+    mode_t mask = umask(0777 & ~mode);
     bool bound = fd >= 0 && bind(fd, (const struct sockaddr *)&address, sizeof address) == 0;
     umask(mask);
-    if (bound && (type != SOCK_STREAM || listen(fd, LISTEN_BACKLOG) == 0))
+    if (!bound || (type == SOCK_STREAM && listen(fd, LISTEN_BACKLOG) != 0))
+        error_failure(error, "cannot listen on %s: %s", path, strerror(errno));
+    else if (!owner || give_to(owner, path, error))
         return fd;
-    error_failure(error, "cannot listen on %s: %s", path, strerror(errno));
     if (fd >= 0)
         close(fd);
     return -1;

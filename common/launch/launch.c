@@ -1,5 +1,4 @@
-/* From a command line to a running daemon. */
-#include "common/daemon/program.h"
+#include "common/launch/launch.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -8,7 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/daemon/daemon.h"
+#include "common/live/live.h"
+#include "common/replay/replay.h"
 
 #define FIELD(name) offsetof(struct daemon_config, name)
 
@@ -209,9 +209,8 @@ static int run(const struct program *program, const struct option_spec *const *t
         describe(&daemon);
     else if (!(environment.live ? drive_live : drive_replay)(&daemon, &error))
         status = error_report(&error);
-    if (!stats_close(&daemon.stats, &error))
+    if (!daemon_destroy(&daemon, &error))
         status = error_report(&error);
-    program->destroy(daemon.service);
     return status;
 }
 

@@ -1,4 +1,4 @@
-#include "common/sockets/ip_port.h"
+#include "common/system/ip_port.h"
 
 #include <netdb.h>
 #include <stdio.h>

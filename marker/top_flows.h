@@ -4,12 +4,13 @@
 
 #include <jansson.h>
 
-#include "marker/flows/flow_table.h"
+#include "common/daemon/gate.h"
+#include "marker/flows/classes.h"
 
 #define MAX_TOP_FLOWS 1000
 
 /* An array of at most `limit` flows, the fastest first. */
-json_t *top_flows(const struct flow_table *table, const struct policy *policy, size_t limit,
-                  int64_t now_ns);
+json_t *top_flows(const struct flow_table *table, const struct classes *classes, size_t limit,
+                  const struct gate *gate);
 
 #endif

@@ -1,0 +1,173 @@
+#include "common/live/live.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "common/base/clock.h"
+#include "common/live/steward.h"
+#include "common/system/line_writer.h"
+
+#define TIMER_SLACK_NS  1000UL
+#define STRAGGLER_US    5000 /* for a packet that another CPU is just putting in the queue */
+#define LOG_PATIENCE_NS NS_PER_S
+
+struct live {
+    struct daemon *daemon;
+    struct crew crew;
+    struct worker workers[MAX_QUEUES];
+    struct steward *steward;
+    struct line_writer *log; /* standard error */
+};
+
+static bool open_crew(struct live *live, struct error *error)
+{
+    struct daemon *daemon = live->daemon;
+    const struct daemon_config *config = &daemon->config;
+    struct crew *crew = &live->crew;
+    if (crew->stop_fd < 0 || crew->call_fd < 0)
+        return error_failure(error, "cannot start: too many open files");
+    for (unsigned i = 0; i < config->queues.count; i++) {
+        struct nfqueue_config wanted = {.number = (uint16_t)(config->queues.first + i),
+                                        .needs = daemon->engine->needs(daemon->engine),
+                                        .socket_buffer_bytes = config->socket_buffer_bytes,
+                                        .fail_open = config->fail_open,
+                                        .gso = config->gso,
+                                        .lock = &crew->lock};
+        struct nfqueue *queue = nfqueue_open(&wanted, error);
+        if (!queue)
+            return false;
+        crew->workers[crew->worker_count++] = (struct worker){.crew = crew, .queue = queue};
+    }
+    daemon->driver = (struct verdict_sink){nfqueue_give, NULL};
+    return true;
+}
+
+static bool become(const struct account *user, struct error *error)
+{
+    if (account_become(user, true, error)) /* every verdict needs CAP_NET_ADMIN */
+        return true;
+    error_append(error, "; start as root");
+    return error_prefix(error, "--user");
+}
+
+/*
+ * Opening the statistics can take any time, so it comes before packets wait in a queue. But a
+ * second daemon must fail on the queue before it changes the first one's files.
+ */
+static bool open_all(struct live *live, struct error *error)
+{
+    struct daemon *daemon = live->daemon;
+    struct account account;
+    const struct account *user = daemon->config.user ? &account : NULL;
+    if (user && !account_find(daemon->config.user, &account, error))
+        return error_prefix(error, "--user");
+    if (!stats_file_open(&daemon->stats_file, daemon->config.stats_path, user, error))
+        return false;
+    steward_block_signals();
+    return open_crew(live, error) && (live->steward = steward_open(&live->crew, user, error)) &&
+           stats_file_begin(&daemon->stats_file, true, error) && (!user || become(user, error));
+}
+
+static void log_line(void *log, const char *line)
+{
+    line_writer_put(log, line);
+}
+
+/* Standard error may hang like the statistics, and may be the very same pipe. */
+static bool start_writers(struct live *live, struct error *error)
+{
+    live->log = line_writer_create(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0));
+    if (!line_writer_start(live->log))
+        return error_failure(error, "cannot start a thread");
+    notice_redirect(log_line, live->log);
+    return stats_file_start_thread(&live->daemon->stats_file, error);
+}
+
+/* The main thread is the first worker, so what is set for the process id applies to packets. */
+static bool run(struct live *live, struct error *error)
+{
+    prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS, 0, 0, 0);
+    live->crew.start_ns = clock_ns(CLOCK_MONOTONIC);
+    live->daemon->stats.unix_start_ns = clock_ns(CLOCK_REALTIME);
+    for (size_t i = 1; i < live->crew.worker_count; i++) {
+        if (!worker_start(&live->workers[i], error))
+            return false;
+    }
+    if (!start_writers(live, error) || !steward_start(live->steward, error))
+        return false;
+    worker_lead(&live->workers[0]);
+    steward_join(live->steward);
+    return true;
+}
+
+static void pass_unread(struct crew *crew)
+{
+    for (size_t i = 0; i < crew->worker_count; i++) {
+        while (worker_pass_unread(&crew->workers[i]) > 0)
+            continue;
+    }
+}
+
+/* Closing a socket drops what it holds, so first everything is passed, read or not. */
+static void let_go(struct crew *crew)
+{
+    eventfd_write(crew->stop_fd, 1);
+    for (size_t i = 0; i < crew->worker_count; i++)
+        worker_join(&crew->workers[i]);
+
+    crew->daemon->engine->release(crew->daemon->engine);
+    for (size_t i = 0; i < crew->worker_count; i++) {
+        struct worker *worker = &crew->workers[i];
+        nfqueue_make_room(worker->queue);
+        worker->failed |= !nfqueue_flush(worker->queue, &worker->error);
+        nfqueue_bypass(worker->queue);
+    }
+    pass_unread(crew);
+    usleep(STRAGGLER_US);
+    pass_unread(crew);
+}
+
+/* Fails if a worker did. */
+static bool close_all(struct live *live, struct error *error)
+{
+    bool healthy = true;
+    for (size_t i = 0; i < live->crew.worker_count; i++) {
+        if (live->workers[i].failed) {
+            *error = live->workers[i].error;
+            healthy = false;
+        }
+        nfqueue_close(live->workers[i].queue);
+    }
+    steward_close(live->steward);
+    notice_redirect(NULL, NULL);
+    if (live->log)
+        line_writer_close(live->log, LOG_PATIENCE_NS);
+    close(live->crew.stop_fd);
+    close(live->crew.call_fd);
+    sem_destroy(&live->crew.call_done);
+    return healthy;
+}
+
+bool drive_live(struct daemon *daemon, struct error *error)
+{
+    struct live *live = xcalloc(1, sizeof *live);
+    live->daemon = daemon;
+    live->crew = (struct crew){.daemon = daemon,
+                               .stop_fd = eventfd(0, EFD_CLOEXEC),
+                               .lock = PTHREAD_MUTEX_INITIALIZER,
+                               .workers = live->workers,
+                               .call_fd = eventfd(0, EFD_CLOEXEC)};
+    sem_init(&live->crew.call_done, 0, 0);
+    bool healthy = open_all(live, error);
+    if (healthy) {
+        healthy = run(live, error);
+        let_go(&live->crew);
+        steward_end_run(live->steward);
+    }
+    healthy = close_all(live, error) && healthy;
+    free(live);
+    return healthy;
+}

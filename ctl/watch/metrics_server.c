@@ -1,0 +1,133 @@
+#include "ctl/watch/metrics_server.h"
+
+#include <errno.h>
+#include <microhttpd.h>
+#include <netdb.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/system/account.h"
+#include "common/system/ip_port.h"
+
+#define MAX_CONNECTIONS 64U
+#define IDLE_TIMEOUT_S  10U
+#define POWERLESS_USER  "nobody"
+
+static enum MHD_Result respond(struct MHD_Connection *connection, unsigned code, const char *text)
+{
+    struct MHD_Response *response =
+        MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_MUST_COPY);
+    if (!response)
+        return MHD_NO;
+    MHD_add_response_header(response, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
+    enum MHD_Result result = MHD_queue_response(connection, code, response);
+    MHD_destroy_response(response);
+    return result;
+}
+
+static enum MHD_Result answer(void *collector, struct MHD_Connection *connection, const char *url,
+                              const char *method, const char *version, const char *upload,
+                              size_t *upload_size, void **state)
+{
+    (void)version, (void)upload, (void)upload_size, (void)state;
+    if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
+        return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
+    if (strcmp(url, "/metrics") != 0)
+        return respond(connection, MHD_HTTP_NOT_FOUND, "The metrics are at /metrics.\n");
+
+    struct error error;
+    char *text = collector_ask(collector, &error);
+    enum MHD_Result result = text ? respond(connection, MHD_HTTP_OK, text)
+                                  : respond(connection, MHD_HTTP_SERVICE_UNAVAILABLE, error.text);
+    free(text);
+    return result;
+}
+
+/* A bare port, like one after "localhost:", is on 127.0.0.1. */
+static bool parse_listen_address(const char *text, struct ip_port *address, struct error *error)
+{
+    const char *colon = strrchr(text, ':');
+    char local[128];
+    snprintf(local, sizeof local, "127.0.0.1:%s", colon ? colon + 1 : text);
+    bool is_local = !colon || strncasecmp(text, "localhost:", (size_t)(colon + 1 - text)) == 0;
+    return parse_ip_port(is_local ? local : text, address) ||
+           error_usage(error, "--listen: '%.80s' is not PORT, ADDRESS:PORT or [ADDRESS]:PORT",
+                       text);
+}
+
+static int open_listener(const char *text, struct error *error)
+{
+    struct ip_port ip;
+    if (!parse_listen_address(text, &ip, error))
+        return -1;
+    int listener = socket(ip.address.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (listener >= 0 && !setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) &&
+        !bind(listener, &ip.address.any, ip.length) && !listen(listener, SOMAXCONN))
+        return listener;
+    error_failure(error, "cannot listen on %s: %s", text, strerror(errno));
+    if (listener >= 0)
+        close(listener);
+    return -1;
+}
+
+static void announce(int listener)
+{
+    struct sockaddr_storage address;
+    socklen_t size = sizeof address;
+    char host[NI_MAXHOST];
+    char port[NI_MAXSERV];
+    if (getsockname(listener, (struct sockaddr *)&address, &size) == 0 &&
+        getnameinfo((struct sockaddr *)&address, size, host, sizeof host, port, sizeof port,
+                    NI_NUMERICHOST | NI_NUMERICSERV) == 0)
+        notice(strchr(host, ':') ? "serving http://[%s]:%s/metrics"
+                                 : "serving http://%s:%s/metrics",
+               host, port);
+}
+
+/* In a container that has only root this cannot be done, and the metrics are still wanted. */
+static void give_up_root(void)
+{
+    struct account account;
+    struct error error;
+    if (geteuid() == 0 && !(account_find(POWERLESS_USER, &account, &error) &&
+                            account_become(&account, false, &error)))
+        notice("warning: serving as root: %s", error.text);
+}
+
+/* The library's one thread answers all requests, so the collector needs no lock. */
+static bool serve(const char *address, struct collector *collector, struct error *error)
+{
+    int listener = open_listener(address, error);
+    if (listener < 0)
+        return false;
+    give_up_root();
+    sigset_t stop;
+    sigemptyset(&stop);
+    sigaddset(&stop, SIGINT);
+    sigaddset(&stop, SIGTERM);
+    sigprocmask(SIG_BLOCK, &stop, NULL);
+
+    struct MHD_Daemon *server = MHD_start_daemon(
+        MHD_USE_AUTO_INTERNAL_THREAD, 0, NULL, NULL, answer, collector, MHD_OPTION_LISTEN_SOCKET,
+        listener, MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
+        IDLE_TIMEOUT_S, MHD_OPTION_END);
+    if (!server)
+        return error_failure(error, "cannot start the HTTP server");
+    announce(listener);
+    sigwait(&stop, &(int){0});
+    MHD_stop_daemon(server);
+    return true;
+}
+
+bool metrics_serve(const char *address, collect_text *collect, void *context, struct error *error)
+{
+    struct collector collector;
+    if (!collector_start(&collector, collect, context, error))
+        return false;
+    bool served = serve(address, &collector, error);
+    collector_stop(&collector);
+    return served;
+}

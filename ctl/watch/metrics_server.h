@@ -1,0 +1,11 @@
+/* The HTTP server of `ppvctl metrics --listen`. It has no authentication, and so gets few rights.
+ */
+#ifndef PPV_METRICS_SERVER_H
+#define PPV_METRICS_SERVER_H
+
+#include "ctl/watch/collector.h"
+
+/* Serves what `collect` gives at /metrics, until SIGINT or SIGTERM. */
+bool metrics_serve(const char *address, collect_text *collect, void *context, struct error *error);
+
+#endif

@@ -1,0 +1,102 @@
+#include "marker/flows/classes.h"
+
+#include <stdlib.h>
+
+#include "common/text/record.h"
+
+#define MAX_SERIAL ((UINT32_C(1) << CLASS_SERIAL_BITS) - 1)
+
+/* After some thirty million classes the numbers begin again, passing over those in use. */
+static uint32_t next_serial(struct classes *classes, const struct classes *former)
+{
+    do
+        classes->last_serial = classes->last_serial % MAX_SERIAL + 1;
+    while (former && index_table_find(former->by_serial, &classes->last_serial) != NO_INDEX);
+    return classes->last_serial;
+}
+
+struct classes *classes_create(struct policy *policy, const struct classes *former,
+                               size_t state_bytes)
+{
+    struct classes *classes = xcalloc(1, sizeof *classes);
+    *classes = (struct classes){
+        .policy = policy,
+        .states = xcalloc(policy->class_count, sizeof *classes->states),
+        .by_serial = index_table_create(sizeof classes->last_serial),
+        .last_serial = former ? former->last_serial : 0,
+    };
+    for (uint32_t i = 0; i < policy->class_count; i++) {
+        struct class_state *state = &classes->states[i];
+        state->former_index =
+            former ? policy_class_index(former->policy, policy->classes[i].name) : NO_INDEX;
+        state->serial = former && state->former_index != NO_INDEX
+                            ? former->states[state->former_index].serial
+                            : next_serial(classes, former);
+        state->shared_flow = xcalloc(1, sizeof(struct flow) + state_bytes);
+        index_table_put(classes->by_serial, &state->serial, i);
+    }
+    return classes;
+}
+
+void classes_destroy(struct classes *classes)
+{
+    if (!classes)
+        return;
+    for (size_t i = 0; i < classes->policy->class_count; i++) {
+        free(classes->states[i].prepared);
+        free(classes->states[i].shared_flow);
+    }
+    free(classes->states);
+    index_table_destroy(classes->by_serial);
+    policy_destroy(classes->policy);
+    free(classes);
+}
+
+void classes_take_over(struct classes *classes, struct classes *former)
+{
+    for (size_t i = 0; i < classes->policy->class_count; i++) {
+        struct class_state *state = &classes->states[i];
+        if (state->former_index == NO_INDEX)
+            continue;
+        struct class_state *old = &former->states[state->former_index];
+        struct flow *unused = state->shared_flow;
+        state->shared_flow = old->shared_flow;
+        old->shared_flow = unused;
+        state->flows = old->flows;
+        memcpy(state->counts, old->counts, sizeof state->counts);
+    }
+}
+
+uint32_t classes_index_of(const struct classes *classes, const struct flow *flow)
+{
+    uint32_t serial = flow->class_serial;
+    return index_table_find(classes->by_serial, &serial);
+}
+
+void classes_move_flow(struct classes *classes, struct flow *flow, uint32_t index)
+{
+    uint32_t old = classes_index_of(classes, flow);
+    if (old != NO_INDEX)
+        classes->states[old].flows--;
+    flow->class_serial = index == NO_INDEX ? 0 : classes->states[index].serial;
+    if (index != NO_INDEX)
+        classes->states[index].flows++;
+}
+
+void classes_report(struct classes *classes, enum report_scope scope, int64_t duration_ns,
+                    json_t *record)
+{
+    json_t *members = json_object();
+    for (size_t i = 0; i < classes->policy->class_count; i++) {
+        struct class_counts *counts = &classes->states[i].counts[scope];
+        json_t *class = json_object();
+        record_count(class, "packets", counts->packets);
+        record_count(class, "bytes", counts->bytes);
+        record_rate(class, "rate_bps", counts->bytes, duration_ns);
+        record_count(class, "flows", classes->states[i].flows);
+        json_object_set_new(members, classes->policy->classes[i].name, class);
+        if (scope == REPORT_INTERVAL)
+            *counts = (struct class_counts){0};
+    }
+    json_object_set_new(record, "classes", members);
+}
