@@ -150,6 +150,12 @@ def check_restart_and_metrics(router):
         client.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         assert 'ppv_up{daemon="upload.resnode"} 1' in client.makefile().read()
 
+    # With the server's user and groups, the control sockets are closed.
+    as_server = ("p=/proc/$(systemctl show -P MainPID ppv-metrics); setpriv "
+                 "--reuid $(stat -c %u $p) --regid $(stat -c %g $p) --groups ppv ppvctl ")
+    router.shell(as_server + "status upload")
+    assert "try sudo" in router.shell(as_server + "set upload rate=1mbit", check=False).stderr
+
 
 def test_from_the_packages_under_systemd(router):
     *preparation, start, _, remove = PACKAGE_WAY

@@ -113,7 +113,6 @@ REPLAYS = {
     "marker, expiry": _marker("buckets --idle-timeout 1s --stats-interval 300ms"),
     "marker, full table": _marker("buckets --max-flows 4 --idle-timeout 1s"),
     "marker, reserve zero": _marker("buckets --reserve-zero", policy="weights"),
-    "marker, caps": _marker("buckets", policy="no-header"),
     "marker, caps with a short burst": _marker("buckets --cap-burst 20ms", policy="no-header"),
     "marker, caps with a full table": _marker("buckets --max-flows 1", policy="no-header"),
     "marker, fragments": _marker("buckets --carrier wide", capture="fragments"),

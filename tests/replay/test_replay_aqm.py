@@ -104,3 +104,14 @@ def test_an_earlier_mark_is_kept(tmp_path, options):
     source = write_pcap(tmp_path / "in.pcap", spaced([udp(5001, tos=CE), udp(5001, 99, 6, tos=CE)]))
     replay = node(marker(source).path, "--mode", "pvpie", "--rate", "10mbit", "--clear", *options)
     assert [tos_of(frame.data) for frame in replay.frames] == [CE, CE]
+
+
+@pytest.mark.parametrize("size, options", [(60000, ()), (1000, ("--cost", "10.0.2.9=60"))])
+def test_one_huge_packet_does_not_switch_codel_off(tmp_path, size, options):
+    """A packet takes 8 ms, so CoDel's floor is a queue of two or three; the huge one takes 480."""
+    huge = constant_rate(udp(5002, size, dst="10.0.2.9"), 8 * size, 1)
+    frames = mix(huge, constant_rate(udp(5001), 1.05e6, 60, start_s=1, jitter=1))
+    replay = node(write_pcap(tmp_path / "in.pcap", frames), "--mode", "codel", "--rate", "1mbit",
+                  *options)
+    assert len(huge) == 1
+    assert statistics.fmean(sojourns_ms(frames, between(replay.frames, 30, 60))) < 5 * 8

@@ -85,6 +85,17 @@ def test_rio_judges_in_packets_by_their_own_queue(tmp_path, low, high):
     assert backlog == pytest.approx(55, rel=0.1)
 
 
+def test_rio_counts_in_packets_rightly_when_it_takes_over_a_queue(tmp_path):
+    """As above, but fifo has queued 150 packets by then, and the queue never runs dry."""
+    tagged = marked(tmp_path, ["guarantee: 20mbit", "weight: 1"], [10.2e6, 1e6],
+                    "--algorithm", "in-out")
+    shaped = node(tagged.path, "--mode", "fifo", "--buffer", "150p", "--rate", "10mbit",
+                  commands=[{"time_s": 2, "command": "set", "settings": {
+                      "mode": "rio", "buffer": "500p", "queue-weight": 0.05}}])
+    backlog = statistics.fmean(record["backlog_packets"] for record in shaped.intervals[14:19])
+    assert backlog == pytest.approx(55, rel=0.1)
+
+
 def test_rio_names_the_profile_that_is_wrong():
     result = run("ppv-resnode", "--check", "--mode", "rio", "--rate", "1mbit",
                  "--out-min-threshold", "35p")

@@ -60,6 +60,17 @@ def test_an_admitted_flow_stays_unless_its_class_may_be_preempted(mark):
     assert replay.total["packets_dropped"] == 0
 
 
+def test_flows_that_find_the_table_full_are_refused_while_there_is_no_room(mark):
+    """Port 80 fills the table. The videos share one flow, which 5001 gets admitted."""
+    late = {5002 + index: 3 for index in range(20)}
+    replay = mark({5001: 1, **late}, feedback(0, 2, ctv=0) + feedback(2, 5, ctv=1e6)
+                  + feedback(5, 10, ctv=0), "--max-flows", "1")
+    assert passing(replay, 0, 2) == {80, 5001}
+    assert passing(replay, 2, 7) == {80}
+    assert passing(replay, 7, 10) == {80, 5001, *late}
+    assert (replay.total["flows_admitted"], replay.total["flows_refused"]) == (2, 1)
+
+
 @pytest.mark.parametrize("options, back_s", [((), 6), (("--admission-retry", "3s"), 4)])
 def test_a_refused_flow_waits_its_turn_to_try_again(mark, options, back_s):
     replay = mark({5001: 1}, feedback(0, 2, ctv=1e6) + feedback(2, 10, ctv=0), *options)

@@ -1,0 +1,122 @@
+/* Reloads that overlap other changes, and what a service does within its gate. */
+#include "marker/service.h"
+#include "resnode/service.h"
+#include "tests/unit/rig.h"
+
+#define ONE_CLASS "classes: {all: {weight: 1}}\ndefault: {class: all, per: dport}\n"
+
+static struct reload begin_plain_reload(struct rig *rig)
+{
+    struct reload reload;
+    json_t *request = json_pack("{s:s}", "command", "reload");
+    assert_true(reload_from_request(&rig->daemon, request, &reload));
+    json_decref(request);
+    reload_begin(&rig->daemon, &reload);
+    reload_read(rig->daemon.program, &reload);
+    return reload;
+}
+
+static void finish_reload(struct rig *rig, struct reload *reload, const struct gate *gate)
+{
+    json_t *reply = reload_finish(&rig->daemon, reload, gate);
+    assert_true(json_is_true(json_object_get(reply, "ok")));
+    json_decref(reply);
+    free(reload->path);
+}
+
+TEST(a_rate_set_while_the_old_trace_is_read_again_stays)
+{
+    struct rig *rig = rig_start(&resnode_program, "trace=%s", rig_file("1\n"));
+    struct reload reload = begin_plain_reload(rig);
+    assert_true(rig_set(rig, "rate=3mbit"));
+    finish_reload(rig, &reload, GATE_AT(rig->now_ns));
+    expect_near(rig_status(rig, "rate_bps"), 3e6, 0);
+    rig_stop(rig);
+}
+
+/* A gate that notes what happens in its steps. */
+struct watch {
+    struct rig *rig;
+    size_t steps, allocations;
+    void (*between_steps)(struct rig *rig);
+};
+
+static void run_watched(const struct gate *gate, gate_step *step, void *argument)
+{
+    struct watch *watch = gate->context;
+    size_t before = rig_allocations();
+    step(argument, watch->rig->now_ns);
+    watch->allocations += rig_allocations() - before;
+    watch->steps++;
+    if (watch->between_steps)
+        watch->between_steps(watch->rig);
+}
+
+static json_t *ask_watched(struct watch *watch, json_t *request)
+{
+    json_t *reply =
+        request_answer(&watch->rig->daemon, request, &(struct gate){run_watched, watch});
+    assert_true(json_is_true(json_object_get(reply, "ok")));
+    json_decref(request);
+    return reply;
+}
+
+TEST(a_change_is_one_step_that_allocates_nothing)
+{
+    (void)rig_allocations();
+    struct watch node = {rig_start(&resnode_program, "rate=1mbit")};
+    json_decref(
+        ask_watched(&node, json_pack("{ss s{ss ss ss}}", "command", "set", "settings", "mode",
+                                     "pvpie", "rate", "2mbit", "cost", "10.0.0.0/8=2")));
+    assert_true(node.steps == 1 && node.allocations == 0);
+    rig_stop(node.rig);
+
+    struct watch marker = {rig_start(&marker_program, "policy=%s", rig_file(ONE_CLASS))};
+    rig_send(marker.rig, 0, (struct ip_sample){0});
+    rig_file("classes: {video: {important: {sport: 1}}}\n");
+    json_decref(ask_watched(&marker, json_pack("{ss}", "command", "reload")));
+    assert_true(marker.steps == 1 && marker.allocations == 0);
+    rig_stop(marker.rig);
+}
+
+static void add_a_flow(struct rig *rig)
+{
+    rig_send(rig, rig->now_ns, (struct ip_sample){.dport = (uint16_t)rig->sent, .length = 1500});
+}
+
+TEST(the_fastest_of_many_flows_are_found_in_steps_while_packets_move)
+{
+    enum {
+        FLOWS = 20000,
+        LIMIT = 30
+    };
+    (void)rig_allocations();
+    struct watch watch = {
+        rig_start(&marker_program, "algorithm=random policy=%s", rig_file(ONE_CLASS)),
+        .between_steps = add_a_flow};
+    /* 7919 is prime to FLOWS, so every length from 100 to 20099 occurs once. */
+    for (unsigned port = 0; port < FLOWS; port++)
+        rig_send(watch.rig, 0,
+                 (struct ip_sample){.dport = port, .length = 100 + port * 7919 % FLOWS});
+    rig_run(watch.rig, MS(1500));
+
+    json_t *reply = ask_watched(&watch, json_pack("{ss si}", "command", "flows", "limit", LIMIT));
+    const json_t *flows = json_object_get(reply, "flows");
+    assert_int_equal(json_array_size(flows), LIMIT);
+    for (size_t i = 0; i < LIMIT; i++)
+        assert_int_equal(json_integer_value(json_object_get(json_array_get(flows, i), "bytes")),
+                         20099 - i);
+    assert_true(watch.steps >= 4 && watch.allocations == 0);
+    json_decref(reply);
+    rig_stop(watch.rig);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_rate_set_while_the_old_trace_is_read_again_stays),
+        cmocka_unit_test(a_change_is_one_step_that_allocates_nothing),
+        cmocka_unit_test(the_fastest_of_many_flows_are_found_in_steps_while_packets_move),
+    };
+    return cmocka_run_group_tests_name("requests", tests, NULL, NULL);
+}
