@@ -70,4 +70,4 @@ clean:
 	$(RM) -r $(BUILD)
 
 -include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)
-include $(wildcard packaging/install.mk tests/fuzz/fuzz.mk bench/bench.mk)
+include $(wildcard packaging/install.mk tests/fuzz/fuzz.mk bench/bench.mk testbed/traffic/traffic.mk)
