@@ -1,0 +1,1 @@
+"""Mutation testing of the engines: see scripts/mutate --help."""
