@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..system.programs import OptionValue
+from .apps import App
 
 # Every flow sends from these ports, which tells its packets from iperf3's control connection.
 FIRST_SOURCE_PORT = 20000
@@ -122,6 +123,8 @@ class Flow:
     costs: dict[str, Steps]
     ideal_bps: Steps | None
     weight: float | None
+    # None for the flows that iperf3 sends.
+    app: App | None = None
 
     @property
     def demand_bps(self) -> float | None:
