@@ -1,21 +1,25 @@
 """Reads a scenario's topology, its nodes, and the routes and pools between them."""
 
 import collections
+import gzip
 import re
+import zlib
 
 from ..base import units
+from ..base.errors import suggestion
 from ..system.programs import OptionValue
 from .document import Item, Section, decode
 from .plan import Node, Pool, Route, Steps, Topology
+from .qdiscs import QDISCS, read_parameters
 
 DUMBBELL = [("sender", "edge"), ("edge", "core"), ("core", "receiver")]
-QDISCS = ("htb", "pie", "fq_codel", "cake")
 MAX_NAMES = 64
 MAX_LINKS = 250
 MAX_TRACE_BYTES = 64_000_000
 TRACE_PACKET_BITS = 1500 * 8
 TRACE_STEP_MS = 100
 
+_GZIP_MAGIC = b"\x1f\x8b"
 _MARK = "(0x[0-9a-f]{1,8}|0|[1-9][0-9]{0,9})"
 # The testbed sets these itself.
 _OWN_OPTIONS = ("queue", "read", "write", "stats", "stats_interval", "control", "commands",
@@ -118,15 +122,15 @@ def _read_link(item: Item, topology: Topology) -> tuple[str, str]:
 
 def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
     qdisc = Section(item, [], allow_others=True)["qdisc"].choice("qdisc", QDISCS)
-    section = Section(item, ["link", "qdisc", "mode", "rate",
-                             "buffer" if qdisc == "htb" else "parameters"])
+    keys = ["link", "qdisc", "rate", "buffer" if qdisc == "htb" else "parameters"]
+    section = Section(item, keys, allow_others=True)
+    for key, value in section.others.items():
+        value.fail(f"the kernel's {qdisc} cannot honour '{key[:60]}' (a variant can set it to "
+                   f"null){suggestion(key, keys)}")
     rate_bps = section["rate"].rate()
-    parameters = section.get("parameters", "")
-    if not re.fullmatch(r"[\w .%-]*", parameters.text(), re.ASCII):
-        parameters.fail("'parameters' holds words for tc, such as: target 20ms ecn")
     options = read_options({key: section[key] for key in ("rate", "buffer") if key in section})
-    if parameters.text():
-        options["parameters"] = parameters.text()
+    if parameters := read_parameters(qdisc, section.get("parameters", "")):
+        options["parameters"] = parameters
     return Node(name, router, next_hop, f"kernel-{qdisc}", options, [(0.0, rate_bps)], qdisc,
                 _buffer_bytes(section.get("buffer", "40ms"), rate_bps))
 
@@ -152,16 +156,24 @@ def _read_schedule(item: Item, time_scale: float) -> Steps:
     return [(time_s * time_scale, rate.rate()) for time_s, rate in item.over_time()]
 
 
-def _read_trace(item: Item, duration_s: float) -> Steps:
-    """A mahimahi trace lists the milliseconds at which 1500 bytes may leave, and then repeats."""
+def _trace_text(item: Item) -> str:
+    """A gzipped file is known by its first bytes, whatever its name."""
     try:
         with item.path().open("rb") as file:
-            data = file.read(MAX_TRACE_BYTES + 1)
+            packed = file.peek(2).startswith(_GZIP_MAGIC)
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_TRACE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        item.fail(f"{item.path()}: the gzip data is damaged: {error}")
     except OSError as error:
         item.fail(f"{item.path()}: {error.strerror}")
     if len(data) > MAX_TRACE_BYTES:
-        item.fail("the trace is larger than the limit of 64 MB")
-    text = decode(data, item.path())
+        item.fail("the trace is larger than the limit of 64 MB" + (" when unpacked" * packed))
+    return decode(data, item.path())
+
+
+def _read_trace(item: Item, duration_s: float) -> Steps:
+    """A mahimahi trace lists the milliseconds at which 1500 bytes may leave, and then repeats."""
+    text = _trace_text(item)
     times_ms = [int(ms) for ms in re.findall(r"^[ \t]*(\d{1,12})\b", text, re.MULTILINE)]
     period_ms = max(times_ms, default=0)
     if period_ms == 0:

@@ -1,0 +1,102 @@
+"""A user-mode-linux guest that sends each frame from a tap back to it, through its own qdiscs.
+
+It has no address and routes nothing. It boots on the host's files, which bubblewrap shows to it
+read-only and without the privilege to change that; its memory and its own few files are in a
+private tmpfs. It is a child of the worker, and so ends with the worker's PID namespace.
+"""
+
+import contextlib
+import os
+import shlex
+import shutil
+from pathlib import Path
+
+from ..system import programs
+from ..system.hosts import Host
+from ..system.priority import REAL_TIME_PRIORITY, set_real_time
+from .dialogue import ENDED, PIPES, Dialogue
+
+DEVICE = "eth0"
+
+_MODULES = Path("/usr/lib/uml/modules")
+_TUN = Path("/dev/net/tun")
+_KERNEL = "linux.uml"
+_PACKAGES = {_KERNEL: "user-mode-linux", "modprobe": "kmod", "bwrap": "bubblewrap"}
+_HOME = "/run/ppv"
+# Room for fq_codel's default limit of 10240 packets. Only what is used takes the host's memory.
+_MEMORY = "256M"
+
+
+def obstacle() -> str:
+    """What a guest needs and this machine lacks, or ""."""
+    missing = [package for name, package in _PACKAGES.items() if not _find(name)]
+    if missing:
+        return f"install {' and '.join(missing)} (sudo scripts/setup demo)"
+    return "" if _TUN.exists() else f"the machine needs {_TUN} (modprobe tun)"
+
+
+def release() -> str:
+    """The version of the guest's kernel."""
+    return programs.capture([_find(_KERNEL), "--version"]).stdout.strip()
+
+
+def start(name: str, host: Host, tap: str, qdiscs: list[str], tc_commands: list[str],
+          last_command: list[str]) -> Dialogue:
+    """Boots and builds the qdiscs. The dialogue is with the last command."""
+    with open(os.memfd_create("init"), "w+") as init:
+        init.write(_init_script(qdiscs, tc_commands, last_command))
+        init.seek(0)
+        kernel = [_find(_KERNEL), f"mem={_MEMORY}", f"uml_dir={_HOME}", "rootfstype=hostfs",
+                  "rootflags=/", "ro", f"init={_HOME}/init", f"{DEVICE}=tuntap,{tap}", "con=null",
+                  "con0=fd:0,fd:1", "ssl=null", "loglevel=1"]
+        dialogue = Dialogue(name, host.popen([*_sandbox(init.fileno()), *kernel],
+                                             pass_fds=[init.fileno()], **PIPES))
+    dialogue.await_greeting()
+    # Not sooner, or the boot would hold up the daemons of the networks beside this one. The first
+    # process with the kernel's name moves the packets; the rest are the guest's own processes.
+    for rank, pid in enumerate(_descendants(dialogue.pid, _KERNEL)):
+        set_real_time(pid, REAL_TIME_PRIORITY - bool(rank))
+    return dialogue
+
+
+def _find(name: str) -> str:
+    return shutil.which(name, path=programs.search_path()) or ""
+
+
+def _sandbox(init_fd: int) -> list[str]:
+    return [_find("bwrap"), "--ro-bind", "/", "/", "--dev", "/dev", "--dev-bind", str(_TUN),
+            str(_TUN), "--tmpfs", "/run", "--ro-bind", str(_MODULES), f"{_HOME}/lib/modules",
+            "--perms", "0755", "--file", str(init_fd), f"{_HOME}/init", "--chdir", _HOME,
+            "--setenv", "TMPDIR", _HOME, "--unshare-pid", "--die-with-parent", "--new-session",
+            "--cap-drop", "ALL"]
+
+
+def _init_script(qdiscs: list[str], tc_commands: list[str], last_command: list[str]) -> str:
+    modules = [f"sch_{name}" for name in ("ingress", *qdiscs)] + ["cls_u32", "act_mirred"]
+    commands = [
+        [programs.tool("mount"), "-n", "-t", "proc", "proc", "/proc"],
+        # Then only the tap can lose a frame on its way in, where the host counts it.
+        [programs.tool("sysctl"), "-q", "-w", "net.core.netdev_max_backlog=1000000"],
+        [_find("modprobe"), "--config", "/dev/null", "--dirname", _HOME, "--all", *modules],
+        [programs.tool("ip"), "link", "set", "dev", DEVICE, "up"],
+        *([programs.tool("tc"), *command.split()] for command in tc_commands),
+        ["echo", "{}"], last_command]
+    # It then waits to be killed: were it to end, the kernel would panic and might dump core.
+    return (f"#!/bin/sh\n{' && '.join(map(shlex.join, commands))}\n"
+            f"echo {shlex.quote(ENDED)}\nwhile read -r _; do :; done\n")
+
+
+def _descendants(pid: int, name: str) -> list[int]:
+    """Those with this name, parents before their children."""
+    children: dict[int, list[int]] = {}
+    named = set()
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError):
+            front, _, fields = path.read_text(errors="replace").rpartition(")")
+            children.setdefault(int(fields.split()[1]), []).append(int(path.parent.name))
+            if front.endswith(f"({name}"):
+                named.add(int(path.parent.name))
+    family = [pid]
+    for member in family:
+        family += children.get(member, [])
+    return [member for member in family if member in named]
