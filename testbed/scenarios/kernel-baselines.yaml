@@ -1,8 +1,8 @@
 title: One queue with packet values against the kernel's qdiscs
 description: >
   Gold and Silver TCP beside a Background flood. HTB has a queue for each flow and is told each
-  flow's share. pie, fq_codel and cake know nothing of the policy, and are skipped on a kernel
-  that lacks them.
+  flow's share. pie, fq_codel and cake know nothing of the policy: cake shares equally among
+  the hosts, fq_codel among the connections, and pie leaves the shares to the senders.
 duration: 40s
 settle: 10s
 rtt: 40ms
@@ -17,7 +17,7 @@ variants:
   htb: {node.qdisc: htb, marker: false}
   pie: {node.qdisc: pie, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
-  cake: {node: {qdisc: cake, parameters: besteffort}, marker: false}
+  cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
 claims:
   htb-shares:
     says: With a class for each flow, the kernel gives the ideal shares.
@@ -30,3 +30,23 @@ claims:
     measure: share_error
     minus: {variant: htb}
     at_most: 5%
+  cake-shares-by-host:
+    says: CAKE gives each of the five hosts a fifth of the link, the flood too.
+    variant: cake
+    measure: rate
+    across: each
+    about: 2mbit
+    within: 10%
+  fq-codel-shares-by-connection:
+    says: fq_codel gives the flood what each of the 21 connections gets.
+    variant: fq_codel
+    measure: rate
+    flows: background
+    about: 476kbit
+    within: 20%
+  pie-yields-to-the-flood:
+    says: Under pie the flood takes most of the link.
+    variant: pie
+    measure: rate
+    flows: background
+    at_least: 5mbit
