@@ -25,7 +25,7 @@ UNIT_HELPERS := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
 
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ $(PPV_LIBS)
 
-.PHONY: all libraries unit run-unit sanitized print-cflags clean
+.PHONY: all libraries unit run-unit sanitized thread-sanitized print-cflags clean
 .SECONDARY:
 
 all: $(PROGRAMS)
@@ -59,6 +59,10 @@ sanitized:
 
 unit:
 	+$(SANITIZED_MAKE) run-unit
+
+thread-sanitized:
+	+$(MAKE) --no-print-directory BUILD=$(BUILD)/threads CFLAGS="-O1 -g -fsanitize=thread" \
+		$(PROGRAMS:$(BUILD)/%=$(BUILD)/threads/%) $(BUILD)/threads/tests/unit/test_line_writer
 
 run-unit: $(UNIT_TESTS)
 	@status=0; for test in $^; do $$test || status=1; done; exit $$status

@@ -143,7 +143,8 @@ static json_t *collect_delays_us(int fd)
     }
 }
 
-static json_t *watch(const struct config *config, int probe_fd, int interfaces_fd)
+static json_t *watch(const struct config *config, int probe_fd, int interfaces_fd,
+                     json_int_t *probes_sent)
 {
     json_t *timeline = json_array();
     int64_t end_ns = clock_ns(CLOCK_MONOTONIC) + config->duration_ns;
@@ -151,6 +152,7 @@ static json_t *watch(const struct config *config, int probe_fd, int interfaces_f
         if (config->probe) {
             int64_t sent_ns = clock_ns(CLOCK_REALTIME);
             must(send(probe_fd, &sent_ns, sizeof sent_ns, 0), "cannot send a probe");
+            ++*probes_sent;
         } else {
             struct arrivals arrivals = read_arrivals(interfaces_fd);
             json_array_append_new(timeline, json_pack("[f, I]", ns_to_s(arrivals.time_ns),
@@ -182,11 +184,13 @@ int main(int argc, char **argv)
     load_start(&load);
     sleep_until(clock_ns(CLOCK_MONOTONIC) + config.warm_up_ns);
     json_t *start = snapshot(&config, &load, interfaces_fd);
-    json_t *timeline = watch(&config, probe_sender, interfaces_fd);
+    json_int_t probes_sent = 0;
+    json_t *timeline = watch(&config, probe_sender, interfaces_fd, &probes_sent);
     json_t *end = snapshot(&config, &load, interfaces_fd);
     json_t *delays = collect_delays_us(probe_receiver);
     load_stop(&load);
     settings_free(&settings);
-    return print_result(json_pack("{s:o, s:o, s:o, s:o}", "start", start, "end", end, "timeline",
-                                  timeline, "delays_us", delays));
+    return print_result(json_pack("{s:o, s:o, s:o, s:o, s:I}", "start", start, "end", end,
+                                  "timeline", timeline, "delays_us", delays, "probes_sent",
+                                  probes_sent));
 }

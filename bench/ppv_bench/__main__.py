@@ -13,13 +13,13 @@ from ppv_testbed.base.json_files import Json, write_json
 from ppv_testbed.base.units import parse_rate
 from ppv_testbed.system import environment
 
-from . import engines, forwarding, goals, link, printout, replay, shares
+from . import engines, forwarding, goals, link, pauses, printout, replay, shares
 from .harness import Cases, Figures, Setup
 from .namespaces import Network
 from .samples import Samples
 
 VERSION = 1
-LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares"}
+LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
   alone     plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
@@ -29,6 +29,7 @@ EPILOG = """parts:
   link      1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
   accuracy  the delivered rate, from 64 kbit/s to 1 Gbit/s
   shares    the share error of weighted flows, with and without aggregates
+  pauses    the longest wait of a packet during reloads, requests and unread statistics
   engines   the engines alone, by flows and buffer (needs no root)
   replay    beside tcpdump (needs no root)
 
@@ -92,6 +93,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
             found["accuracy"] = link.accuracy_cases(setup, network)
         if "shares" in setup.parts:
             found["shares"] = shares.cases(setup, network)
+        if "pauses" in setup.parts:
+            found["pauses"] = pauses.cases(setup, network)
     if "engines" in setup.parts:
         found["node engine"] = engines.node_cases(setup)
         found["marker engine"] = engines.marker_cases(setup)

@@ -8,7 +8,7 @@ from typing import Callable, Iterator, Mapping, Sequence
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.base.units import format_rate
 
-from . import engines, link, replay, shares
+from . import engines, link, pauses, replay, shares
 from .harness import Setup
 from .samples import Samples, summary
 
@@ -98,6 +98,13 @@ def _shares(_: Setup, tables: Tables) -> Iterator[Goal]:
         yield Goal(f"share error at {case}", tables["shares"].values(case, "share_error"))
 
 
+def _pauses(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for case in pauses.CASES:
+        text, waits = f"longest wait in ms, {case}", tables["pauses"].values(case, "longest_ms")
+        yield (Goal(text, waits) if case in (pauses.UNDISTURBED, pauses.BESIDE)
+               else Goal(f"{text}, in every round", waits, "<=", 10, judged_by=max))
+
+
 def _node_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
     name, cost = engines.node_name, "ns_per_packet"
     few, *_, many = engines.NODE_FLOWS
@@ -138,7 +145,8 @@ def _replay(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
-    "accuracy": _accuracy, "shares": _shares, "engines": _engines, "replay": _replay}
+    "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
+    "replay": _replay}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:

@@ -174,6 +174,9 @@ class Network:
         if process.returncode not in (0, -signal.SIGTERM):
             raise RunError(f"status {process.returncode}: {log.read_text().strip()[-300:]}")
 
+    def run_in_source(self, *command: str) -> None:
+        run(self._source.command(*command))
+
     def traffic(self, load: str, warm_up_s: float, duration_s: float,
                 rate_bps: float | None = None, **options: programs.OptionValue) -> Json:
         """What bench/traffic.c saw, with each counter's growth under "grown"."""

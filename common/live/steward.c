@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <malloc.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -195,10 +196,21 @@ static void take_turn(struct steward *steward)
     control_serve(steward->status_only, control_fds + control_count, status_count);
 }
 
+/* A real-time thread is never interrupted for one of its own priority, so the workers need more. */
+static void give_way_to_workers(void)
+{
+    struct sched_param own = {0};
+    if (sched_getparam(0, &own) != 0 || own.sched_priority == 0)
+        return;
+    own.sched_priority--;
+    sched_setscheduler(0, own.sched_priority > 0 ? SCHED_FIFO : SCHED_OTHER, &own);
+}
+
 static void *run_thread(void *argument)
 {
     struct steward *steward = argument;
     struct queue_range queues = steward->daemon->config.queues;
+    give_way_to_workers();
     service_manager_notify("READY=1");
     if (!steward->daemon->config.quiet)
         notice(queues.count > 1 ? "ready on queues %u-%u" : "ready on queue %u", queues.first,

@@ -3,18 +3,14 @@
 import json
 import os
 import subprocess
-import sys
 
 import pytest
 
 from netlab import BUILD, ROOT, open_lab
+from ppv_bench import goals, link, shares
+from ppv_bench.harness import Setup
+from ppv_bench.samples import Samples
 from ppv_testbed.analysis.formulas import share_error
-
-sys.path.append(str(ROOT / "bench"))
-
-from ppv_bench import goals, link, shares  # noqa: E402
-from ppv_bench.harness import Setup  # noqa: E402
-from ppv_bench.samples import Samples  # noqa: E402
 
 
 def test_a_capped_run_measures_but_claims_nothing(tmp_path):
@@ -39,6 +35,16 @@ def test_a_capped_run_measures_but_claims_nothing(tmp_path):
         assert max(case[figure]["median"] for case in cases.values()) > 0
     for goal in result["goals"]:
         assert (goal["verdict"] == goals.NOT_MEASURED) == ("textbooks" in goal["goal"])
+
+
+def test_every_case_of_the_pauses_runs(tmp_path):
+    with open_lab():
+        pass
+    subprocess.run([ROOT / "scripts" / "bench", "--only", "pauses", "--rounds", "1", "--seconds",
+                    "0.03", "--json", tmp_path / "bench.json"], capture_output=True, timeout=300)
+    result = json.loads((tmp_path / "bench.json").read_text())
+    assert result["problems"] == []
+    assert [goal["measured"]["median"] > 0 for goal in result["goals"]] == [True] * 6
 
 
 def test_the_node_engine_is_timed_under_the_overload_asked_for():

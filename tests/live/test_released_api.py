@@ -1,13 +1,10 @@
 """The part of tests/released that needs root: a script on the Python API, and all it is told."""
 
-import sys
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).resolve().parents[1]))
-
-from live_runs import require_testbed  # noqa: E402
-from released import live  # noqa: E402
-from released.product import current, differences, recorded  # noqa: E402
+from live_runs import require_testbed
+from released import live
+from released.product import current, differences, recorded
 
 
 def test_a_script_gets_the_answers_of_the_release(tmp_path: Path) -> None:
