@@ -15,7 +15,8 @@ PROGRAM_NAMES := $(notdir $(PROGRAMS))
 UNITS := $(notdir $(wildcard packaging/systemd/*.service))
 EXAMPLES := $(wildcard examples/*.* packaging/config/*)
 MAN_PAGES := $(patsubst %.in,$(BUILD)/%,$(wildcard man/*.8.in))
-TESTBED_FOLDERS = $(shell find testbed -type d ! -name __pycache__ ! -path '*/.*')
+TESTBED_FOLDERS = $(shell find testbed/ppv_testbed testbed/scenarios -type d \
+	! -name __pycache__ ! -path '*/.*')
 VERSION := $(shell sed -n 's/.*define PPV_VERSION "\(.*\)"/\1/p' common/base/base.h)
 
 # Its page is not made from --help, so that building needs no Python.
@@ -56,7 +57,7 @@ install-testbed: $(TESTBED_PAGE)
 		find $$folder -maxdepth 1 -type f ! -name '.*' \
 			-exec $(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/$$folder" {} + || exit; \
 	done
-	chmod 755 "$(DESTDIR)$(DATADIR)/ppv/testbed/ppv-testbed"
+	$(INSTALL) -m 755 -t "$(DESTDIR)$(DATADIR)/ppv/testbed" testbed/ppv-testbed
 	$(INSTALL) -d "$(DESTDIR)$(BINDIR)"
 	ln -sfr "$(DESTDIR)$(DATADIR)/ppv/testbed/ppv-testbed" "$(DESTDIR)$(BINDIR)/ppv-testbed"
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(MANDIR)/man1" $(TESTBED_PAGE)

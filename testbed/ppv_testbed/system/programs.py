@@ -8,10 +8,13 @@ from typing import Any, Mapping, Sequence
 
 from ..base.errors import RunError
 
-# The folder testbed/, in the checkout or as installed.
-HOME = Path(__file__).resolve().parents[2]
-LAUNCHER = HOME / "ppv-testbed"
-SCENARIOS = HOME / "scenarios"
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The folder to import the package from: testbed/, in the checkout or as `make install` copies it,
+# or pip's site-packages. pip puts the scenarios inside the package, and the command elsewhere.
+HOME = _PACKAGE.parent
+_FROM_PIP = (_PACKAGE / "scenarios").is_dir()
+LAUNCHER = _PACKAGE / "__main__.py" if _FROM_PIP else HOME / "ppv-testbed"
+SCENARIOS = (_PACKAGE if _FROM_PIP else HOME) / "scenarios"
 
 OptionValue = str | int | float | bool | Path | Sequence[str] | None
 
@@ -34,7 +37,8 @@ def find(name: str) -> str:
     found = shutil.which(name, path=os.pathsep.join([*map(str, filter(None, places)),
                                                      search_path()]))
     if not found:
-        raise RunError(f"{name} was not found: run `make`, or set PPV_BUILD to its directory")
+        remedy = "`make install-programs` in ppv's source" if _FROM_PIP else "`make`"
+        raise RunError(f"{name} was not found: run {remedy}, or set PPV_BUILD to its directory")
     return os.path.abspath(found)
 
 
