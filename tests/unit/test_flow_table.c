@@ -100,6 +100,64 @@ TEST(a_flows_rate_is_that_of_the_last_whole_second)
     }
 }
 
+TEST(a_flows_second_saturates_and_its_total_does_not)
+{
+    struct flow flow = {0};
+    for (int i = 0; i < 3; i++)
+        flow_count_packet(&flow, 2000000000, 0);
+    expect_near(flow_rate_bps(&flow, MS(1000)), 8.0 * UINT32_MAX, 0);
+    assert_int_equal(flow.bytes, 6000000000);
+}
+
+TEST(a_flows_rate_is_known_once_it_was_there_for_a_whole_second_of_the_clock)
+{
+    struct flow flow = {.created_ns = MS(7900)};
+    assert_false(flow_rate_is_known(&flow, MS(8999)));
+    assert_true(flow_rate_is_known(&flow, MS(9000)));
+    assert_true(flow_rate_is_known(&flow, MS(60000)));
+}
+
+TEST(time_repays_a_caps_debt_and_earns_nothing_beyond)
+{
+    struct flow flow = {.last_ns = MS(100), .cap_debt_ns = 5e6};
+    flow_count_packet(&flow, 100, MS(102));
+    expect_near(flow.cap_debt_ns, 3e6, 0);
+    flow_count_packet(&flow, 100, MS(110));
+    expect_near(flow.cap_debt_ns, 0, 0);
+}
+
+TEST(a_flow_keeps_its_slot_and_a_freed_one_has_no_class_until_it_is_used_again)
+{
+    struct flow_table *table = flow_table_create(3, 1, &(struct hash_key){{1}});
+    struct flow *flows[3];
+    bool is_new = false;
+    for (uint16_t i = 0; i < 3; i++) {
+        flows[i] = flow_table_get(table, &(struct flow_key){.dport = i}, MS(5), &is_new);
+        flows[i]->class_serial = 7;
+        assert_int_equal(flows[i]->created_ns, MS(5));
+        assert_int_equal((uintptr_t)flows[i]->state % _Alignof(double), 0);
+        assert_ptr_equal(flow_table_in_slot(table, i + 1U), flows[i]);
+    }
+    flow_table_remove(table, flows[1]);
+    assert_int_equal(flow_table_in_slot(table, 2)->class_serial, 0);
+    assert_ptr_equal(flow_table_get(table, &(struct flow_key){.dport = 9}, MS(5), &is_new),
+                     flows[1]);
+    assert_int_equal(flow_table_slots_used(table), 3);
+
+    /* Within a second of the clock a packet does not move its flow. */
+    flow_table_get(table, &(struct flow_key){.dport = 0}, MS(999), &is_new);
+    assert_ptr_equal(flow_table_oldest(table), flows[0]);
+    flow_table_destroy(table);
+}
+
+TEST(an_estimate_stands_for_one_averaging_time_of_silence_and_then_fades)
+{
+    struct rate_estimate estimate = {1e6, MS(100)};
+    expect_near(rate_estimate_now(&estimate, MS(110), MS(40)), 1e6, 0);
+    expect_near(rate_estimate_now(&estimate, MS(140), MS(40)), 1e6, 0);
+    expect_near(rate_estimate_now(&estimate, MS(160), MS(40)), 1e6 * exp(-0.5), 1e-6);
+}
+
 TEST(the_exponential_estimate_rises_alike_however_far_apart_packets_are)
 {
     static const double gaps_ms[] = {0.1, 10, 500};
@@ -122,6 +180,11 @@ int main(void)
         cmocka_unit_test(
             the_table_agrees_with_an_array_through_filling_emptying_and_a_second_state),
         cmocka_unit_test(a_flows_rate_is_that_of_the_last_whole_second),
+        cmocka_unit_test(a_flows_second_saturates_and_its_total_does_not),
+        cmocka_unit_test(a_flows_rate_is_known_once_it_was_there_for_a_whole_second_of_the_clock),
+        cmocka_unit_test(time_repays_a_caps_debt_and_earns_nothing_beyond),
+        cmocka_unit_test(a_flow_keeps_its_slot_and_a_freed_one_has_no_class_until_it_is_used_again),
+        cmocka_unit_test(an_estimate_stands_for_one_averaging_time_of_silence_and_then_fades),
         cmocka_unit_test(the_exponential_estimate_rises_alike_however_far_apart_packets_are),
     };
     return cmocka_run_group_tests_name("flow_table", tests, NULL, NULL);

@@ -1,97 +1,5 @@
-/*
- * The modes, call by call, beside a backlog whose size the test sets. On the link of 8 Mbit/s,
- * 1000 bytes are 1 ms.
- */
-#include "resnode/config.h"
-#include "tests/unit/rig.h"
-
-struct bench {
-    struct node_config *config;
-    const struct mode *mode;
-    void *self;
-    struct capacity *capacity;
-    struct link link;
-    struct random random;
-    struct mode_context context;
-    struct backlog backlog;
-};
-
-static struct bench *open_bench(const char *words)
-{
-    struct settings settings = rig_settings(words);
-    struct carrier carrier = rig_carrier(&settings);
-    struct error error;
-    struct bench *bench = xcalloc(1, sizeof *bench);
-    bench->config = node_config_create(&settings, &carrier, true, &error);
-    expect_that(bench->config, "%s", error.text);
-    settings_free(&settings);
-    bench->mode = bench->config->mode;
-    bench->self = xcalloc(1, bench->mode->size);
-    memcpy((char *)bench->self + bench->mode->params_offset, bench->config->mode_params,
-           bench->mode->params_size);
-    bench->capacity = capacity_constant(8e6);
-    link_set_capacity(&bench->link, bench->capacity);
-    bench->context = (struct mode_context){.setup = &bench->config->setup,
-                                           .backlog = &bench->backlog,
-                                           .link = &bench->link,
-                                           .random = &bench->random};
-    return bench;
-}
-
-static void close_bench(struct bench *bench)
-{
-    node_config_destroy(bench->config);
-    capacity_destroy(bench->capacity);
-    free(bench->self);
-    free(bench);
-}
-
-static void fill(struct bench *bench, double queue_ms)
-{
-    bench->backlog.link_bytes = 1000 * queue_ms;
-    bench->backlog.packets = (size_t)ceil(queue_ms);
-}
-
-static double probability(const struct bench *bench)
-{
-    return bench->mode->probability(bench->self);
-}
-
-/* One update at this queue; returns the probability after it. */
-static double update(struct bench *bench, double queue_ms)
-{
-    fill(bench, queue_ms);
-    bench->mode->tick(bench->self, &bench->context);
-    return probability(bench);
-}
-
-static enum action arrive(struct bench *bench, unsigned code)
-{
-    struct entry entry = {.link_bytes = 1000, .code = (uint16_t)code};
-    return bench->mode->arrive(bench->self, &bench->context, &entry);
-}
-
-static double part_refused(struct bench *bench, unsigned code)
-{
-    int refused = 0;
-    for (int i = 0; i < 20000; i++)
-        refused += arrive(bench, code) != ACTION_KEEP;
-    return refused / 20000.0;
-}
-
-static enum action depart(struct bench *bench, double sojourn_ms)
-{
-    struct entry entry = {.link_bytes = 1000, .arrival_ns = bench->context.now_ns - MS(sojourn_ms)};
-    return bench->mode->depart(bench->self, &bench->context, &entry);
-}
-
-static void drain(struct bench *bench, int packets, double each_ms)
-{
-    for (int i = 0; i < packets; i++) {
-        bench->context.now_ns += MS(each_ms);
-        depart(bench, 0);
-    }
-}
+/* The modes of the papers, call by call. */
+#include "tests/unit/mode_bench.h"
 
 TEST(pie_steps_by_an_eighth_a_half_and_the_whole_of_its_gains)
 {
@@ -100,16 +8,16 @@ TEST(pie_steps_by_an_eighth_a_half_and_the_whole_of_its_gains)
         double queue_ms, step;
     } rows[] = {{40, 0.0525 / 8}, {60, 0.03 / 8}, {100, 0.06 / 2},  {200, 0.1475 / 2},
                 {200, 0.0225},    {120, -0.0875}, {120, 0.0125 / 2}};
-    struct bench *bench = open_bench("mode=pie");
+    struct bench *bench = bench_open("mode=pie");
     assert_int_equal(bench->mode->tick_period_ns(bench->self), MS(30));
     double expected = 0;
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         expected += rows[i].step;
-        expect_near(update(bench, rows[i].queue_ms), expected, 1e-12);
+        expect_near(bench_update(bench, rows[i].queue_ms), expected, 1e-12);
     }
-    expect_near(update(bench, 0), 0, 0);
-    expect_near(update(bench, 9000), 1, 0);
-    close_bench(bench);
+    expect_near(bench_update(bench, 0), 0, 0);
+    expect_near(bench_update(bench, 9000), 1, 0);
+    bench_close(bench);
 }
 
 static double rfc_divisor(double p)
@@ -124,108 +32,108 @@ static double rfc_divisor(double p)
 
 TEST(the_rfc_profile_climbs_through_all_seven_gains)
 {
-    struct bench *bench = open_bench("mode=pie profile=rfc8033");
+    struct bench *bench = bench_open("mode=pie profile=rfc8033");
     assert_int_equal(bench->mode->tick_period_ns(bench->self), MS(15));
     /* At the target of 15 ms only beta acts; a slower controller then meets every gain. */
-    expect_near(update(bench, 15), 1.25 * 0.015 / 2048, 1e-15);
-    close_bench(bench);
+    expect_near(bench_update(bench, 15), 1.25 * 0.015 / 2048, 1e-15);
+    bench_close(bench);
 
-    bench = open_bench("mode=pie profile=rfc8033 beta=0");
+    bench = bench_open("mode=pie profile=rfc8033 beta=0");
     for (double p = 0; p < 0.11;) {
         p += 0.125 * 0.01 / rfc_divisor(p);
-        expect_near(update(bench, 25), p, 1e-12);
+        expect_near(bench_update(bench, 25), p, 1e-12);
     }
-    close_bench(bench);
+    bench_close(bench);
 }
 
 TEST(only_the_rfc_profile_decays_when_idle)
 {
     for (int rfc = 0; rfc <= 1; rfc++) {
-        struct bench *bench = open_bench(rfc ? "mode=pie profile=rfc8033 fixed-gains beta=0"
+        struct bench *bench = bench_open(rfc ? "mode=pie profile=rfc8033 fixed-gains beta=0"
                                              : "mode=pie target=15ms fixed-gains beta=0");
         double fall = 0.125 * 0.015;
-        expect_near(update(bench, 4015), 0.5, 1e-12);
-        expect_near(update(bench, 0), 0.5 - fall, 1e-12);
-        expect_near(update(bench, 0), (0.5 - 2 * fall) * (rfc ? 0.98 : 1), 1e-12);
-        close_bench(bench);
+        expect_near(bench_update(bench, 4015), 0.5, 1e-12);
+        expect_near(bench_update(bench, 0), 0.5 - fall, 1e-12);
+        expect_near(bench_update(bench, 0), (0.5 - 2 * fall) * (rfc ? 0.98 : 1), 1e-12);
+        bench_close(bench);
     }
 }
 
 TEST(pie_judges_the_queue_by_the_departure_rate_that_it_measured)
 {
     /* With these gains, an update adds the delay in seconds less 0.02. */
-    struct bench *bench = open_bench("mode=pie fixed-gains alpha=1 beta=0");
-    fill(bench, 10);
-    drain(bench, 50, 9); /* no sample: the backlog is not above 10 kB */
-    expect_near(update(bench, 50), 0.03, 1e-9);
-    drain(bench, 1 + 11, 2); /* 500 kB/s */
-    expect_near(update(bench, 50), 0.03 + 0.08, 1e-9);
-    drain(bench, 11, 0.5); /* 2000 kB/s, which makes the average 1250 */
-    expect_near(update(bench, 50), 0.03 + 0.08 + 0.02, 1e-9);
+    struct bench *bench = bench_open("mode=pie fixed-gains alpha=1 beta=0");
+    bench_fill(bench, 10);
+    bench_drain(bench, 50, 9); /* no sample: the backlog is not above 10 kB */
+    expect_near(bench_update(bench, 50), 0.03, 1e-9);
+    bench_drain(bench, 1 + 11, 2); /* 500 kB/s */
+    expect_near(bench_update(bench, 50), 0.03 + 0.08, 1e-9);
+    bench_drain(bench, 11, 0.5); /* 2000 kB/s, which makes the average 1250 */
+    expect_near(bench_update(bench, 50), 0.03 + 0.08 + 0.02, 1e-9);
 
-    fill(bench, 0); /* the idle time that follows is in no sample */
-    drain(bench, 1, 1);
-    fill(bench, 50);
-    drain(bench, 1, 5000);
-    drain(bench, 11, 0.8);
-    expect_near(update(bench, 50), 0.03 + 0.08 + 0.02 + 0.02, 1e-9);
-    close_bench(bench);
+    bench_fill(bench, 0); /* the idle time that follows is in no sample */
+    bench_drain(bench, 1, 1);
+    bench_fill(bench, 50);
+    bench_drain(bench, 1, 5000);
+    bench_drain(bench, 11, 0.8);
+    expect_near(bench_update(bench, 50), 0.03 + 0.08 + 0.02 + 0.02, 1e-9);
+    bench_close(bench);
 }
 
 TEST(pie_lets_a_burst_pass_and_earns_the_allowance_back_in_calm)
 {
-    struct bench *bench = open_bench("mode=pie fixed-gains alpha=0 beta=1");
-    expect_near(update(bench, 300), 0.3, 1e-9);
-    drain(bench, 1 + 9 * 11, 1); /* nine samples of 11 ms */
-    expect_near(part_refused(bench, 0), 0, 0);
-    drain(bench, 11, 1);
-    expect_near(part_refused(bench, 0), 0.3, 0.01);
+    struct bench *bench = bench_open("mode=pie fixed-gains alpha=0 beta=1");
+    expect_near(bench_update(bench, 300), 0.3, 1e-9);
+    bench_drain(bench, 1 + 9 * 11, 1); /* nine samples of 11 ms */
+    expect_near(bench_part_refused(bench, 0), 0, 0);
+    bench_drain(bench, 11, 1);
+    expect_near(bench_part_refused(bench, 0), 0.3, 0.01);
 
-    update(bench, 0); /* one calm sample is not enough */
-    update(bench, 300);
-    expect_near(part_refused(bench, 0), 0.3, 0.01);
-    update(bench, 0);
-    update(bench, 0);
-    expect_near(update(bench, 300), 0.3, 1e-9);
-    expect_near(part_refused(bench, 0), 0, 0);
-    close_bench(bench);
+    bench_update(bench, 0); /* one calm sample is not enough */
+    bench_update(bench, 300);
+    expect_near(bench_part_refused(bench, 0), 0.3, 0.01);
+    bench_update(bench, 0);
+    bench_update(bench, 0);
+    expect_near(bench_update(bench, 300), 0.3, 1e-9);
+    expect_near(bench_part_refused(bench, 0), 0, 0);
+    bench_close(bench);
 }
 
 TEST(the_rfc_profile_spares_bursts_short_queues_and_mild_congestion)
 {
-    struct bench *bench = open_bench("mode=pie profile=rfc8033 fixed-gains alpha=1 beta=0");
+    struct bench *bench = bench_open("mode=pie profile=rfc8033 fixed-gains alpha=1 beta=0");
     for (int i = 0; i < 9; i++)
-        update(bench, 15 + 21);
-    expect_near(part_refused(bench, 0), 0, 0);
-    expect_near(update(bench, 15 + 21), 0.21, 1e-9); /* 150 ms have passed */
-    expect_near(part_refused(bench, 0), 0.21, 0.01);
-    fill(bench, 2);
-    expect_near(part_refused(bench, 0), 0, 0);
+        bench_update(bench, 15 + 21);
+    expect_near(bench_part_refused(bench, 0), 0, 0);
+    expect_near(bench_update(bench, 15 + 21), 0.21, 1e-9); /* 150 ms have passed */
+    expect_near(bench_part_refused(bench, 0), 0.21, 0.01);
+    bench_fill(bench, 2);
+    expect_near(bench_part_refused(bench, 0), 0, 0);
 
-    expect_near(update(bench, 7), 0.202, 1e-9); /* under half the target, but p is high */
-    expect_near(part_refused(bench, 0), 0.202, 0.01);
-    expect_near(update(bench, 7), 0.194, 1e-9);
-    expect_near(part_refused(bench, 0), 0, 0);
-    close_bench(bench);
+    expect_near(bench_update(bench, 7), 0.202, 1e-9); /* under half the target, but p is high */
+    expect_near(bench_part_refused(bench, 0), 0.202, 0.01);
+    expect_near(bench_update(bench, 7), 0.194, 1e-9);
+    expect_near(bench_part_refused(bench, 0), 0, 0);
+    bench_close(bench);
 }
 
 TEST(pi2_drops_with_the_square_and_has_no_tuning_or_allowance)
 {
-    struct bench *bench = open_bench("mode=pi2");
-    expect_near(update(bench, 40), 0.0525 * 0.0525, 1e-12);
+    struct bench *bench = bench_open("mode=pi2");
+    expect_near(bench_update(bench, 40), 0.0525 * 0.0525, 1e-12);
     double p = 0.0525 + 0.125 * 0.32 + 1.25 * 0.3;
-    expect_near(update(bench, 340), p * p, 1e-12);
-    expect_near(part_refused(bench, 0), p * p, 0.01);
-    close_bench(bench);
+    expect_near(bench_update(bench, 340), p * p, 1e-12);
+    expect_near(bench_part_refused(bench, 0), p * p, 0.01);
+    bench_close(bench);
 }
 
 TEST(pvpie_has_the_fixed_gains_of_its_paper)
 {
-    struct bench *bench = open_bench("mode=pvpie");
+    struct bench *bench = bench_open("mode=pvpie");
     assert_int_equal(bench->mode->tick_period_ns(bench->self), MS(32));
-    expect_near(update(bench, 48), 0.125 * 0.008 + 1.25 * 0.048, 1e-12);
-    expect_near(update(bench, 40), 0.061 - 1.25 * 0.008, 1e-12);
-    close_bench(bench);
+    expect_near(bench_update(bench, 48), 0.125 * 0.008 + 1.25 * 0.048, 1e-12);
+    expect_near(bench_update(bench, 40), 0.061 - 1.25 * 0.008, 1e-12);
+    bench_close(bench);
 }
 
 /* With these gains p is the queue in seconds. Codes below are the paper's: 30 log10(V). */
@@ -234,12 +142,12 @@ TEST(pvpie_has_the_fixed_gains_of_its_paper)
 static void offer_codes(struct bench *bench, unsigned first, unsigned count)
 {
     for (unsigned code = first; code < first + count; code++)
-        arrive(bench, 64 * code);
+        bench_arrive(bench, 64 * code);
 }
 
 static double threshold_code_at(struct bench *bench, double p)
 {
-    update(bench, 1000 * p);
+    bench_update(bench, 1000 * p);
     double threshold = bench->mode->threshold(bench->self);
     return threshold > 0 ? round(30 * log10(threshold)) : 0;
 }
@@ -256,16 +164,16 @@ TEST(pvpie_filters_by_the_quantile_of_the_values_that_arrived)
                 {9, 0.105, 0} /* fewer than 1/p */,
                 {10, 0.105, 102},
                 {0, 0.5, 0}};
-    struct bench *bench = open_bench(PVPIE);
+    struct bench *bench = bench_open(PVPIE);
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         offer_codes(bench, 101, rows[i].packets);
         expect_near(threshold_code_at(bench, rows[i].p), rows[i].code, 0);
     }
     offer_codes(bench, 101, 100);
-    update(bench, 255);
-    expect_near(part_refused(bench, 64 * 125), 1, 0);
-    expect_near(part_refused(bench, 64 * 126), 0, 0);
-    close_bench(bench);
+    bench_update(bench, 255);
+    expect_near(bench_part_refused(bench, 64 * 125), 1, 0);
+    expect_near(bench_part_refused(bench, 64 * 126), 0, 0);
+    bench_close(bench);
 }
 
 static int compare_codes(const void *a, const void *b)
@@ -280,7 +188,7 @@ static void check_window_against_sorting(const char *words, size_t window)
     size_t starts[250];
     size_t count = 0;
     struct random random = {window};
-    struct bench *bench = open_bench(words);
+    struct bench *bench = bench_open(words);
     for (size_t i = 0; i < COUNT_OF(starts); i++) {
         starts[i] = count;
         for (uint32_t left = draw_below(&random, 20); left > 0; left--) {
@@ -291,10 +199,10 @@ static void check_window_against_sorting(const char *words, size_t window)
         size_t first = starts[i >= window ? i + 1 - window : 0];
         memcpy(sorted, codes + first, count - first);
         qsort(sorted, count - first, 1, compare_codes);
-        double rank = probability(bench) * (double)(count - first);
+        double rank = bench_probability(bench) * (double)(count - first);
         expect_near(code, rank < 1 ? 0 : sorted[(size_t)ceil(rank) - 1], 0);
     }
-    close_bench(bench);
+    bench_close(bench);
 }
 
 TEST(pvpies_window_holds_exactly_gamma_intervals)
@@ -307,50 +215,50 @@ TEST(pvpies_window_holds_exactly_gamma_intervals)
 TEST(reds_probability_rises_between_its_thresholds)
 {
     static const double rows[][2] = {{19, 0}, {20, 0}, {35, 0.025}, {50, 0.05}, {80, 1}, {99, 1}};
-    struct bench *bench = open_bench("mode=red buffer=100p queue-weight=1");
+    struct bench *bench = bench_open("mode=red buffer=100p queue-weight=1");
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        fill(bench, rows[i][0]);
-        enum action action = arrive(bench, 0);
-        expect_near(probability(bench), rows[i][1], 1e-12);
+        bench_fill(bench, rows[i][0]);
+        enum action action = bench_arrive(bench, 0);
+        expect_near(bench_probability(bench), rows[i][1], 1e-12);
         assert_int_equal(action == ACTION_DROP, rows[i][1] == 1);
     }
-    close_bench(bench);
+    bench_close(bench);
 }
 
 TEST(red_averages_arrivals_and_forgets_over_idle_time)
 {
     /* The probability is a thousandth of the average, in ms. */
-    struct bench *bench = open_bench("mode=red min-threshold=0s max-threshold=100ms");
-    arrive(bench, 0);
-    fill(bench, 50);
+    struct bench *bench = bench_open("mode=red min-threshold=0s max-threshold=100ms");
+    bench_arrive(bench, 0);
+    bench_fill(bench, 50);
     for (int i = 0; i < 500; i++)
-        arrive(bench, 0);
+        bench_arrive(bench, 0);
     double average_ms = 50 * (1 - pow(0.998, 500));
-    expect_near(probability(bench), average_ms / 1000, 1e-12);
+    expect_near(bench_probability(bench), average_ms / 1000, 1e-12);
 
-    fill(bench, 0);
+    bench_fill(bench, 0);
     bench->link.free_ns = MS(50);
     bench->context.now_ns = MS(350);
-    arrive(bench, 0);
-    expect_near(probability(bench), average_ms * pow(0.998, 300) / 1000, 1e-12);
-    close_bench(bench);
+    bench_arrive(bench, 0);
+    expect_near(bench_probability(bench), average_ms * pow(0.998, 300) / 1000, 1e-12);
+    bench_close(bench);
 }
 
 TEST(reds_gaps_between_drops_are_uniform_up_to_one_over_p)
 {
-    struct bench *bench = open_bench("mode=red buffer=100p queue-weight=1 max-probability=0.25");
-    fill(bench, 50);
+    struct bench *bench = bench_open("mode=red buffer=100p queue-weight=1 max-probability=0.25");
+    bench_fill(bench, 50);
     int gaps[1 + 8] = {0};
     for (int i = 0; i < 8000; i++) {
         int gap = 1;
-        while (arrive(bench, 0) == ACTION_KEEP)
+        while (bench_arrive(bench, 0) == ACTION_KEEP)
             gap++;
         expect_that(gap <= 8, "a gap of %d packets", gap);
         gaps[gap]++;
     }
     for (int gap = 1; gap <= 8; gap++)
         expect_near(gaps[gap], 1000, 100);
-    close_bench(bench);
+    bench_close(bench);
 }
 
 TEST(wred_gives_up_its_levels_one_after_another)
@@ -360,16 +268,16 @@ TEST(wred_gives_up_its_levels_one_after_another)
         double queue, value, p;
     } rows[] = {{30, 90, 0.25}, {30, 110, 0},  {50, 90, 1},       {50, 110, 0.25},
                 {65, 900, 1},   {65, 1100, 0}, {80, 1100, 0.125}, {90, 1e8, 1}};
-    struct bench *bench = open_bench("mode=wred carrier=wide buffer=100p queue-weight=1 "
+    struct bench *bench = bench_open("mode=wred carrier=wide buffer=100p queue-weight=1 "
                                      "levels=100,1000 level-profile=2=70p:90p:0.25");
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         double p = rows[i].p;
-        fill(bench, rows[i].queue);
+        bench_fill(bench, rows[i].queue);
         /* The mean gap is (1/p + 1) / 2. */
-        expect_near(part_refused(bench, (unsigned)(1920 * log10(rows[i].value))), 2 * p / (1 + p),
-                    0.01);
+        expect_near(bench_part_refused(bench, (unsigned)(1920 * log10(rows[i].value))),
+                    2 * p / (1 + p), 0.01);
     }
-    close_bench(bench);
+    bench_close(bench);
 }
 
 /* Departures every 0.1 ms until a drop, whose time is returned; -1 if there is none for 1 s. */
@@ -377,7 +285,7 @@ static double next_drop_ms(struct bench *bench, double sojourn_ms)
 {
     for (int i = 0; i < 10000; i++) {
         bench->context.now_ns += MS(0.1);
-        if (depart(bench, sojourn_ms) != ACTION_KEEP)
+        if (bench_depart(bench, sojourn_ms) != ACTION_KEEP)
             return ns_to_ms(bench->context.now_ns);
     }
     return -1;
@@ -394,28 +302,28 @@ static void expect_control_law(struct bench *bench, int first_count, int drops)
 
 TEST(codel_spaces_drops_by_the_root_of_their_count_and_resumes_a_recent_spell)
 {
-    struct bench *bench = open_bench("mode=codel");
-    fill(bench, 20);
+    struct bench *bench = bench_open("mode=codel");
+    bench_fill(bench, 20);
     expect_control_law(bench, 1, 10);
     expect_near(next_drop_ms(bench, 4.9), -1, 0);
     expect_control_law(bench, 10 - 1, 5);
     expect_near(next_drop_ms(bench, 4.9), -1, 0);
     expect_near(next_drop_ms(bench, 4.9), -1, 0); /* more than 16 intervals */
     expect_control_law(bench, 1, 3);
-    close_bench(bench);
+    bench_close(bench);
 }
 
 TEST(codel_spares_a_queue_of_one_packet_and_one_that_dips_below_the_target)
 {
-    struct bench *bench = open_bench("mode=codel");
-    fill(bench, 1);
+    struct bench *bench = bench_open("mode=codel");
+    bench_fill(bench, 1);
     expect_near(next_drop_ms(bench, 500), -1, 0);
-    fill(bench, 20);
+    bench_fill(bench, 20);
     for (int ms = 0; ms < 1000; ms++) {
         bench->context.now_ns += MS(1);
-        assert_int_equal(depart(bench, ms % 100 == 0 ? 4 : 50), ACTION_KEEP);
+        assert_int_equal(bench_depart(bench, ms % 100 == 0 ? 4 : 50), ACTION_KEEP);
     }
-    close_bench(bench);
+    bench_close(bench);
 }
 
 int main(void)

@@ -1,5 +1,6 @@
 /* The node's parts: pool, backlog, link and delay histogram. */
 #include "common/base/pool.h"
+#include "common/text/units.h"
 #include "resnode/meters/delay_histogram.h"
 #include "resnode/queue/backlog.h"
 #include "resnode/queue/link.h"
@@ -59,6 +60,19 @@ static void remove_from_both(struct backlog *backlog, struct naive_backlog *naiv
         naive->entries[at] = naive->entries[at + 1];
 }
 
+static void expect_band(const struct backlog *backlog, const struct naive_backlog *naive,
+                        size_t band)
+{
+    size_t packets = 0;
+    double bytes = 0;
+    for (size_t i = 0; i < naive->count; i++) {
+        packets += naive->entries[i]->band == band;
+        bytes += naive->entries[i]->band == band ? naive->entries[i]->link_bytes : 0;
+    }
+    assert_int_equal(backlog->bands[band].packets, packets);
+    expect_near(backlog->bands[band].link_bytes, bytes, 1e-9 * bytes);
+}
+
 TEST(the_backlog_agrees_with_a_plain_list)
 {
     static const uint16_t edges[] = {0, 1, 63, 64, 4095, 4096, CODE_MAX};
@@ -83,6 +97,7 @@ TEST(the_backlog_agrees_with_a_plain_list)
             bytes += naive.entries[i]->link_bytes;
         assert_int_equal(backlog.packets, naive.count);
         expect_near(backlog.link_bytes, bytes, 1e-9 * bytes);
+        expect_band(&backlog, &naive, step % BAND_COUNT);
     }
 }
 
@@ -167,13 +182,110 @@ TEST(a_trace_lets_1500_bytes_through_at_each_line_and_repeats)
     expect_ends(trace, rows, COUNT_OF(rows));
 }
 
+TEST(a_step_holds_from_its_very_moment_and_a_schedule_waits_for_the_first_packet)
+{
+    struct error error;
+    struct capacity *schedule = capacity_parse_schedule("0s=8mbit,1s=16mbit,2s=4mbit", &error);
+    struct link link = {0};
+    link_set_capacity(&link, schedule);
+    expect_near(capacity_nominal_bps(schedule), 16e6, 0);
+    expect_near(link_rate_bps(&link, MS(7000)), 8e6, 0);
+    link_start(&link, MS(7000));
+    link_start(&link, MS(7500));
+    expect_near(link_rate_bps(&link, MS(8000) - 1), 8e6, 0);
+    expect_near(link_rate_bps(&link, MS(8000)), 16e6, 0);
+    assert_int_equal(link_time_for(&link, MS(9000), 1000), MS(2));
+    capacity_destroy(schedule);
+}
+
+TEST(fractions_of_a_nanosecond_cross_a_step_but_not_idle_time)
+{
+    /* A byte takes 2.5 ns, and from 4 ns on 800 ns. */
+    struct error error;
+    struct capacity *schedule = capacity_parse_schedule("0s=3.2gbit,0.004us=10mbit", &error);
+    struct link link = started_link(schedule, 0);
+    assert_int_equal(send_at(&link, 0, 1), 2);
+    expect_near(send_at(&link, 0, 1), 4 + 0.4 * 800 - 0.5, 0.5);
+    capacity_destroy(schedule);
+
+    struct capacity *constant = capacity_constant(3.2e9);
+    link = started_link(constant, 0);
+    assert_int_equal(send_at(&link, 0, 1), 2);
+    assert_int_equal(send_at(&link, 100, 1), 102);
+    assert_int_equal(send_at(&link, 100, 1), 105);
+    assert_int_equal(send_at(&link, 200, 1), 202);
+    capacity_destroy(constant);
+}
+
+static struct capacity *trace_of(const char *text)
+{
+    struct error error;
+    struct capacity *trace = capacity_load_trace(rig_file(text), &error);
+    expect_that(trace, "%s", error.text);
+    return trace;
+}
+
+TEST(a_trace_agrees_with_walking_through_it_line_by_line)
+{
+    static const int64_t lines_ms[] = {0, 1, 1, 4, 5, 5, 5, 9};
+    struct capacity *trace = trace_of("0\n1\n1\n4\n5\n5\n5\n9");
+    struct link link = started_link(trace, MS(7000));
+    struct random random = {1};
+    int64_t now_ns = MS(7000);
+    int64_t line_ns = now_ns;
+    int room = 1500;
+    for (size_t count = 0, line = 0; count < 3000; count++) {
+        now_ns += draw_below(&random, 2) ? MS(draw_below(&random, 25)) + draw_below(&random, 2) : 0;
+        int bytes = 500 * (1 + (int)draw_below(&random, 7));
+        int64_t foreseen_ns = now_ns + link_time_for(&link, now_ns, bytes);
+        assert_int_equal(link_time_for(&link, now_ns, 0), 0);
+        int64_t sent_ns = send_at(&link, now_ns, bytes);
+        while (bytes > 0) {
+            if (line_ns < now_ns || room == 0) {
+                line++;
+                line_ns = (7000 + 9 * (int64_t)(line / 8) + lines_ms[line % 8]) * NS_PER_MS;
+                room = 1500;
+            } else {
+                room -= 500;
+                bytes -= 500;
+            }
+        }
+        assert_int_equal(sent_ns, line_ns);
+        assert_int_equal(foreseen_ns, line_ns);
+        now_ns = sent_ns;
+    }
+    capacity_destroy(trace);
+}
+
+TEST(no_packet_holds_the_link_for_longer_than_the_longest_time)
+{
+    struct capacity *capacities[] = {capacity_constant(1), trace_of("500\n1000\n"),
+                                     trace_of("0\n1000000000\n")};
+    for (size_t i = 0; i < COUNT_OF(capacities); i++) {
+        struct link link = started_link(capacities[i], 0);
+        expect_near(ns_to_s(send_at(&link, 0, 1e15)), ns_to_s(MAX_TIME_NS), 0.5);
+        capacity_destroy(capacities[i]);
+    }
+}
+
+TEST(the_shortest_trace_is_one_line)
+{
+    struct capacity *trace = trace_of("1");
+    expect_near(capacity_nominal_bps(trace), 12e6, 0);
+    capacity_destroy(trace);
+}
+
 TEST(bad_schedules_and_traces_are_refused_with_their_place)
 {
     static const char *const schedules[][2] = {{"1s=1mbit", "must be at 0s"},
                                                {"0s=1mbit,5s=2mbit,5s=3mbit", "5s is not later"},
                                                {"0s=1mbit,", "not TIME=RATE"},
-                                               {"0s=10", "no unit"}};
+                                               {"0s=10", "no unit"},
+                                               {"0s=1mbit,0s=2mbit", "0s is not later"},
+                                               {"now=1mbit", "'now'"}};
     static const char *const traces[][2] = {{"1\n3\n2\n", ":3: the time 2 is before"},
+                                            {"2\n1\n", ":2: the time 1 is before"},
+                                            {"1000000001\n", ":1: '1000000001' is not"},
                                             {"1\n1.5\n", ":2: '1.5' is not a whole number"},
                                             {"0\n0\n", ":1: the trace takes no time"},
                                             {"", ":1: the trace takes no time"}};
@@ -231,6 +343,12 @@ int main(void)
         cmocka_unit_test(idle_time_earns_no_burst),
         cmocka_unit_test(a_schedule_changes_the_rate_in_the_middle_of_a_packet),
         cmocka_unit_test(a_trace_lets_1500_bytes_through_at_each_line_and_repeats),
+        cmocka_unit_test(
+            a_step_holds_from_its_very_moment_and_a_schedule_waits_for_the_first_packet),
+        cmocka_unit_test(fractions_of_a_nanosecond_cross_a_step_but_not_idle_time),
+        cmocka_unit_test(a_trace_agrees_with_walking_through_it_line_by_line),
+        cmocka_unit_test(no_packet_holds_the_link_for_longer_than_the_longest_time),
+        cmocka_unit_test(the_shortest_trace_is_one_line),
         cmocka_unit_test(bad_schedules_and_traces_are_refused_with_their_place),
         cmocka_unit_test(quantiles_of_delay_are_within_half_a_bin),
         cmocka_unit_test(a_delay_report_lists_the_upper_edges_of_bins_in_use),

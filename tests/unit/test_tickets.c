@@ -105,6 +105,27 @@ static void policing_scales_by_issued_over_spent(void **state)
     }
 }
 
+/* A steady stream of 100 packets a second, each of which earns 1000 tickets and is due as many. */
+static void a_debt_counts_as_spending_over_a_window_and_a_window_can_be_saved(void **state)
+{
+    (void)state;
+    static const struct {
+        double debt, claim, tag, debt_after;
+    } cases[] = {{1000, 1, 1000, 1000},
+                 {501000, 1, 500, 500500},
+                 {501000, 0, 0, 500000},
+                 {-1e9, 1, 1000, -499000}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct stream stream;
+        open_stream(&stream, CARRIER_WIDE, 1);
+        stream.marking.age_ns = 60 * NS_PER_S;
+        stream.exchange = (struct ticket_exchange){
+            {100, 5, 60 * NS_PER_S}, {1e5, 5, 60 * NS_PER_S}, cases[i].debt};
+        assert_near(mean_tag(&stream, 1, 10, cases[i].claim, 1e5), cases[i].tag, 1e-6);
+        assert_float_equal(stream.exchange.debt, cases[i].debt_after, 0.1);
+    }
+}
+
 static void any_claims_buy_the_issued_rate(void **state)
 {
     (void)state;
@@ -131,6 +152,7 @@ int main(void)
         cmocka_unit_test(the_past_fades_by_e_each_window),
         cmocka_unit_test(tags_are_the_ticket_rate_over_the_packet_rate),
         cmocka_unit_test(policing_scales_by_issued_over_spent),
+        cmocka_unit_test(a_debt_counts_as_spending_over_a_window_and_a_window_can_be_saved),
         cmocka_unit_test(any_claims_buy_the_issued_rate),
     };
     return cmocka_run_group_tests_name("tickets", tests, NULL, NULL);
