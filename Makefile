@@ -6,7 +6,8 @@ BUILD ?= build
 CFLAGS ?= -O2 -g -flto=auto
 PKG_CONFIG ?= pkg-config
 
-PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodium libmicrohttpd
+PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodium \
+	libmicrohttpd zlib
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.

@@ -24,6 +24,12 @@ const struct option_spec node_options[] = {
      "the queue delay to aim at, in modes that have one (default: the mode's)", 1e4, 1e11},
     {"delay", "TIME", option_time, FIELD(delay_ns), "0ms",
      "propagation delay after the link; may be used alone", 0, 1e11},
+    {"jitter", "TIME", option_time, FIELD(impairment.jitter_ns), "0ms",
+     "a further delay that wanders between 0 and this; the order is kept", 0, 1e10},
+    {"loss", "PART", option_number, FIELD(impairment.loss), "0",
+     "lose this part of the packets at random after the link, as 0.01 or 1%", 0, 1},
+    {"loss-burst", "N", option_number, FIELD(impairment.loss_burst), "0",
+     "lose them in runs of N packets on average; 0 makes each loss independent", 0, 1e6},
     {"overhead", "BYTES", option_bytes, FIELD(setup.overhead_bytes), "0",
      "link framing added to each packet's IP bytes", 0, 1000},
     {"ecn", NULL, option_flag, FIELD(setup.ecn), NULL,
@@ -49,7 +55,8 @@ static bool check_kind(const struct mode *mode, const struct settings *settings,
 {
     if (mode && !has_link)
         return error_usage(error, "--mode needs the link's --rate, as in --rate 10mbit");
-    if (!mode && !settings_get(settings, "delay"))
+    if (!mode && !settings_get(settings, "delay") && !settings_get(settings, "jitter") &&
+        !settings_get(settings, "loss"))
         return error_usage(error, "give the link's --rate, or --delay alone (see --help)");
     struct alternative chosen = {mode ? mode->name : "a pure delay", mode ? mode->options : NULL};
     return choice_refuse_foreign(&mode_choice, chosen, settings, error);
@@ -69,9 +76,21 @@ static struct settings with_defaults(const struct mode *mode, const struct setti
     return settings;
 }
 
+static bool check_loss(const struct impairment_params *params, struct error *error)
+{
+    double burst = params->loss_burst;
+    if (burst > 0 && burst < 1)
+        return error_usage(error, "--loss-burst must be at least 1, or 0 for independent losses");
+    if (burst > 0 && params->loss > impairment_most_loss(burst))
+        return error_usage(error, "with --loss-burst %g, --loss can be at most %.4g", burst,
+                           impairment_most_loss(burst));
+    return true;
+}
+
 static bool fill(struct node_config *config, const struct settings *settings, struct error *error)
 {
-    if (!options_apply(node_options, settings, config, error))
+    if (!options_apply(node_options, settings, config, error) ||
+        !check_loss(&config->impairment, error))
         return false;
     if (config->setup.ecn && config->setup.carrier.kind == CARRIER_TOS)
         return error_usage(error, "--ecn does not go with --carrier tos, whose value fills the ECN "

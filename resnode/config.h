@@ -4,12 +4,14 @@
 
 #include "resnode/aqm/mode.h"
 #include "resnode/costs.h"
+#include "resnode/queue/impairment.h"
 
 struct node_config {
     const struct mode *mode; /* NULL for a pure delay */
     void *mode_params;
     struct mode_setup setup;
     int64_t delay_ns;
+    struct impairment_params impairment;
     double ecn_limit;
     bool clear;
     double unmarked_value;

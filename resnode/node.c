@@ -56,7 +56,9 @@ static bool survives(struct node *node, struct entry *entry, enum action action)
 static void enter_delay_line(struct node *node, struct entry *entry, int64_t sent_ns)
 {
     entry->next = NULL;
-    entry->due_ns = sent_ns + node->config->delay_ns;
+    entry->due_ns =
+        sent_ns + node->config->delay_ns +
+        impairment_extra_delay_ns(&node->impairment, &node->config->impairment, sent_ns);
     if (node->line_first) {
         entry->due_ns = MAX(entry->due_ns, node->line_last->due_ns); /* if the delay was cut */
         node->line_last->next = entry;
@@ -66,7 +68,7 @@ static void enter_delay_line(struct node *node, struct entry *entry, int64_t sen
     node->line_last = entry;
 }
 
-static void leave_delay_line(struct node *node)
+static void leave_delay_line(struct node *node, enum verdict verdict)
 {
     struct entry *entry = node->line_first;
     node->line_first = entry->next;
@@ -74,7 +76,7 @@ static void leave_delay_line(struct node *node)
         __builtin_prefetch(entry->next->next);
         __builtin_prefetch(entry->next->packet);
     }
-    give(node, entry, VERDICT_PASS);
+    give(node, entry, verdict);
 }
 
 static void transmit_next(struct node *node)
@@ -180,7 +182,8 @@ static int64_t advance(struct engine *engine, int64_t now_ns)
     while (node->line_first && node->line_first->due_ns <= now_ns) {
         for (size_t i = 0; i < COUNT_OF(node->tallies); i++)
             tally_departure(&node->tallies[i], now_ns - node->line_first->due_ns);
-        leave_delay_line(node);
+        bool lost = impairment_loses(&node->impairment, &node->config->impairment);
+        leave_delay_line(node, lost ? DROP_LOSS : VERDICT_PASS);
     }
     return next_deadline_ns(node);
 }
@@ -251,7 +254,7 @@ static void release(struct engine *engine)
 {
     struct node *node = CONTAINER_OF(engine, struct node, engine);
     while (node->line_first)
-        leave_delay_line(node);
+        leave_delay_line(node, VERDICT_PASS);
     for (struct entry *entry; (entry = backlog_first(&node->backlog));) {
         backlog_remove(&node->backlog, entry);
         give(node, entry, VERDICT_PASS);
@@ -278,6 +281,7 @@ struct node *node_create(struct verdict_sink sink, uint64_t seed)
     node->sink = sink;
     /* Not the marker's numbers, when both are given one seed. */
     node->random.state = mix64(~seed);
+    node->impairment = impairment_create(mix64(node->random.state));
     node->tick_ns = NEVER_NS;
     node->context = (struct mode_context){
         .backlog = &node->backlog, .link = &node->link, .random = &node->random};

@@ -23,6 +23,7 @@ struct node {
     size_t held;
     struct capacity *capacity;
     struct link link;
+    struct impairment impairment;
     struct entry *line_first, *line_last; /* the delay line, which begins with the wire */
 
     struct tally tallies[2]; /* by report_scope */

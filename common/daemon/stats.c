@@ -3,8 +3,8 @@
 #include <string.h>
 
 static const char *const drop_names[VERDICT_COUNT] = {
-    [DROP_OVERFLOW] = "overflow",   [DROP_AQM] = "aqm",         [DROP_CAP] = "cap",
-    [DROP_ADMISSION] = "admission", [DROP_FLUSHED] = "flushed",
+    [DROP_OVERFLOW] = "overflow",   [DROP_AQM] = "aqm",   [DROP_CAP] = "cap",
+    [DROP_ADMISSION] = "admission", [DROP_LOSS] = "loss", [DROP_FLUSHED] = "flushed",
 };
 
 int64_t counters_dropped(const struct counters *counters)
@@ -30,8 +30,11 @@ static void add_counters(json_t *record, const struct counters *now, const struc
     record_rate(record, "rate_out_bps", now->bytes_out - then->bytes_out, duration_ns);
 
     json_t *drops = json_object();
-    for (int verdict = DROP_OVERFLOW; verdict < VERDICT_COUNT; verdict++)
-        record_count(drops, drop_names[verdict], now->verdicts[verdict] - then->verdicts[verdict]);
+    for (int verdict = DROP_OVERFLOW; verdict < VERDICT_COUNT; verdict++) {
+        if (verdict != DROP_LOSS || now->verdicts[verdict] > 0) /* only experiments have any */
+            record_count(drops, drop_names[verdict],
+                         now->verdicts[verdict] - then->verdicts[verdict]);
+    }
     json_object_set_new(record, "drops", drops);
 }
 

@@ -21,6 +21,7 @@ enum verdict {
     DROP_AQM,       /* the mode's own choice */
     DROP_CAP,       /* over a subscriber's rate cap */
     DROP_ADMISSION, /* of a flow that was refused or pre-empted */
+    DROP_LOSS,      /* by an emulated bad line */
     DROP_FLUSHED,   /* by the kernel, while it was held; no engine gives this */
     VERDICT_COUNT,
 };

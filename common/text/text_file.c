@@ -2,9 +2,9 @@
 
 #include <errno.h>
 #include <iconv.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zlib.h>
 
 #include "common/text/utf8.h"
 
@@ -100,22 +100,27 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct er
 
 char *text_file_read(const char *path, size_t max_bytes, struct error *error)
 {
-    FILE *file = fopen(path, "rbe");
+    gzFile file = gzopen(path, "rbe"); /* which reads any other file as it is */
     if (!file) {
         error_usage(error, "%s: %s", path, strerror(errno));
         return NULL;
     }
     uint8_t *bytes = xreallocarray(NULL, max_bytes + 1, 1);
-    size_t size = fread(bytes, 1, max_bytes + 1, file);
+    size_t size = gzfread(bytes, 1, max_bytes + 1, file);
+    int cause = errno;
+    int outcome = Z_OK;
+    gzerror(file, &outcome);
     char *text = NULL;
-    if (ferror(file))
-        error_usage(error, "%s: %s", path, strerror(errno));
+    if (outcome == Z_ERRNO)
+        error_usage(error, "%s: %s", path, strerror(cause));
+    else if (outcome != Z_OK)
+        error_usage(error, "%s: the gzip data is damaged or cut short", path);
     else if (size > max_bytes)
         error_usage(error, "%s: the file is larger than the limit of %zu bytes", path, max_bytes);
     else
         text = text_decode(path, bytes, size, error);
     free(bytes);
-    fclose(file);
+    gzclose(file);
     return text;
 }
 

@@ -11,7 +11,7 @@
  */
 char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct error *error);
 
-/* The same for a file, which is refused if it has more than `max_bytes`. */
+/* The same for a file, which may be gzipped. It is refused if it holds more than `max_bytes`. */
 char *text_file_read(const char *path, size_t max_bytes, struct error *error);
 
 /* Cuts the next line off `*rest`, trimmed of blanks. NULL at the end. */
