@@ -5,7 +5,8 @@ import statistics
 from dataclasses import replace
 from typing import Callable, Sequence
 
-from ..scenario.claims import STATS, Measure, selectors
+from ..scenario.claims import APP_MEASURES, STATS, Measure, selectors
+from .recording import lookup
 from .window import FlowMeasures, Window
 
 SERVED_FRACTION = 0.95
@@ -32,18 +33,29 @@ _OF_FLOW: dict[str, Callable[[FlowMeasures], float | None]] = {
 
 def selected(measure: Measure, window: Window) -> dict[str, FlowMeasures]:
     """The flows and layers that the measure names and that are on in the window."""
-    if not measure.flows:
-        return window.flows
-    known = selectors(window.recording.plan)
-    names = [name for selector in measure.flows for name in known.get(selector, [])]
-    present = {**window.flows, **window.layers}
-    return {name: present[name] for name in names if name in present}
+    chosen = window.flows
+    if measure.flows:
+        known = selectors(window.recording.plan)
+        names = [name for selector in measure.flows for name in known.get(selector, [])]
+        present = {**window.flows, **window.layers}
+        chosen = {name: present[name] for name in names if name in present}
+    if measure.name not in APP_MEASURES:
+        return chosen
+    return {name: each for name, each in chosen.items()
+            if each.flow.app and each.flow.app.kind in APP_MEASURES[measure.name][2]}
+
+
+def _of_flow(measure: Measure, window: Window, each: FlowMeasures) -> float | None:
+    if measure.name in _OF_FLOW:
+        return _OF_FLOW[measure.name](each)
+    value = lookup(window.app(each.flow, measure.sizes) or {}, APP_MEASURES[measure.name][0])
+    return None if value is None else float(value)
 
 
 def value_of(measure: Measure, window: Window) -> float | None:
     node = measure.daemon or window.recording.plan.nodes[0].name
-    if measure.name in _OF_FLOW:
-        values = [_OF_FLOW[measure.name](each) for each in selected(measure, window).values()]
+    if measure.name in _OF_FLOW or measure.name in APP_MEASURES:
+        values = [_of_flow(measure, window, each) for each in selected(measure, window).values()]
         known = [value for value in values if value is not None]
         return _COMBINE[measure.combination](known) if known else None
     if measure.name.startswith(STATS):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..base.json_files import Json
 from ..scenario.plan import Flow, Node, Phase, Plan, Stream, mean_over
+from . import apps
 from .recording import BYTES, Recording, lookup
 from .window import FlowMeasures, Window
 
@@ -66,14 +67,17 @@ def _phase(window: Window, phase: Phase) -> Json:
 
 def _identity(flow: Flow) -> Json:
     return {"name": flow.name, "group": flow.group, "class": flow.class_name,
-            "protocol": flow.protocol}
+            "protocol": flow.protocol, **({"device": flow.device} if flow.device else {})}
 
 
 def _flow(window: Window, measures: FlowMeasures) -> Json:
     def figures(each: FlowMeasures) -> Json:
         return {"rate_bps": each.rate_bps, "offered_bps": each.offered_bps, "loss": each.loss}
 
-    entry = {**_identity(measures.flow), **figures(measures), "ideal_bps": measures.ideal_bps}
+    entry: Json = {**_identity(measures.flow), **figures(measures),
+                   "ideal_bps": measures.ideal_bps}
+    if app := window.app(measures.flow):
+        entry["app"] = app
     layers = [{"name": stream.layer, **figures(window.layers[stream.name])}
               for stream in measures.flow.streams if stream.layer]
     return {**entry, "layers": layers} if layers else entry
@@ -103,9 +107,11 @@ def series(recording: Recording) -> Json:
             "nodes": [_node_series(recording, node) for node in plan.nodes]}
 
 
-def _phase_at(plan: Plan, time_s: float) -> Phase:
-    return next((phase for phase in plan.phases if phase.start_s <= time_s < phase.end_s),
-                Phase(0.0, 0.0, 0.0))
+def _ideals(recording: Recording, start_s: float, end_s: float) -> Phase:
+    for phase in recording.plan.phases:
+        if phase.start_s <= (start_s + end_s) / 2 < phase.end_s:
+            return recording.ideals(phase, start_s, end_s)
+    return Phase(0.0, 0.0, 0.0)
 
 
 def _flow_series(recording: Recording, flow: Flow, spans: list[tuple[float, float]]) -> Json:
@@ -118,8 +124,10 @@ def _flow_series(recording: Recording, flow: Flow, spans: list[tuple[float, floa
 
     entry = {**_identity(flow), "start_s": flow.start_s + flow.lateness_s, "stop_s": flow.stop_s,
              "rate_bps": rates(flow.streams),
-             "ideal_bps": [_phase_at(recording.plan, (a + b) / 2).ideal_bps.get(flow.name) if on
-                           else None for (a, b), on in zip(spans, is_on)]}
+             "ideal_bps": [_ideals(recording, *span).judged_bps(flow.name) if on else None
+                           for span, on in zip(spans, is_on)]}
+    if app := apps.series(recording, flow, spans):
+        entry["app"] = app
     layers = [{"name": stream.layer, "rate_bps": rates([stream])}
               for stream in flow.streams if stream.layer]
     return {**entry, "layers": layers} if layers else entry
@@ -128,11 +136,11 @@ def _flow_series(recording: Recording, flow: Flow, spans: list[tuple[float, floa
 def _node_series(recording: Recording, node: Node) -> Json:
     plan = recording.plan
     records = Window(recording, [(0.0, plan.duration_s)]).records(node.name)
-    middles = [(record["start_s"] + record["end_s"]) / 2 for record in records]
     histogram = Window.of_phases(recording, plan.phases).histogram(node.name)
     return {"name": node.name, "mode": _mode(node, recording),
             "time_s": [round(record["end_s"], 4) for record in records],
             **{key: [lookup(record, path) for record in records]
                for key, path in _NODE_SERIES.items()},
-            "ideal_ctv": [_phase_at(plan, time_s).ideal_ctv.get(node.name) for time_s in middles],
+            "ideal_ctv": [_ideals(recording, each["start_s"], each["end_s"]).ideal_ctv.get(
+                node.name) for each in records],
             "delay_histogram": sorted(histogram.items())}

@@ -72,6 +72,8 @@ def _words(measure: Measure) -> str:
         text = f"delays under {measure.limit_ms:g} ms"
     if measure.name.startswith("delay_") and measure.field != Measure().field:
         text += f" in {measure.field}"
+    if measure.name.startswith("completion_") and measure.sizes != Measure().sizes:
+        text += f" for {measure.sizes[0] / 1e3:g} to {measure.sizes[1] / 1e3:g} kB"
     if measure.across and measure.combination not in ("", "each"):
         text = f"{measure.across} of {text}"
     if measure.flows and (measure.combination or measure.name == "share_error"):

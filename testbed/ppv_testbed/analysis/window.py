@@ -10,6 +10,7 @@ from typing import Iterable, Sequence
 from ..base.json_files import Json
 from ..scenario import ideal
 from ..scenario.plan import Flow, Phase, mean_over
+from . import apps
 from .formulas import percentile, share_error
 from .recording import BYTES, PACKETS, Recording, lookup
 
@@ -89,13 +90,22 @@ class Window:
         return max(errors)[::-1] if errors else (None, None)
 
     def share_error(self, flows: Iterable[FlowMeasures] | None = None) -> float | None:
-        judged = [each for each in flows or self.flows.values() if each.ideal_bps is not None]
-        return share_error([each.rate_bps * each.seconds for each in judged],
-                           [(each.ideal_bps or 0) * each.seconds for each in judged])
+        """The flows of a device count as one, since no policy says how they share."""
+        measured: dict[tuple[str, ...], float] = collections.defaultdict(float)
+        wanted = measured.copy()
+        for each in flows or self.flows.values():
+            if each.ideal_bps is not None:
+                measured[ideal.sharer(each.flow)] += each.rate_bps * each.seconds
+                wanted[ideal.sharer(each.flow)] += each.ideal_bps * each.seconds
+        return share_error(list(measured.values()), list(wanted.values()))
+
+    def app(self, flow: Flow, sizes: Span = (0, math.inf)) -> Json | None:
+        return apps.measures(self.recording, flow, self._app_spans(), sizes)
 
     def throughput_bps(self) -> float:
-        return (sum(each.rate_bps * each.seconds for each in self.flows.values())
-                / _length_s(self.spans))
+        return sum(8 * self.recording.counted("received", stream.name, BYTES, a, b)
+                   for each in self.flows.values() for stream in each.flow.streams
+                   for a, b in self.spans) / _length_s(self.spans)
 
     def utilisation(self, node: str = "") -> float | None:
         """Of the main bottleneck's whole pool, or of one node."""
@@ -110,6 +120,9 @@ class Window:
             * mean_over(flow.costs[name], a, b)
             for flow in plan.flows for name in pool.nodes if name in flow.costs
             for stream in flow.streams for a, b in self.spans)
+        used_bits += sum(8 * self.recording.counted("received", flow.answer_counter, BYTES, a, b)
+                         for flow in plan.flows for name in pool.nodes if name in flow.answer_nodes
+                         for a, b in self.spans)
         capacity_bits = sum(plan.capacity_bps(pool, a, b) * (b - a) for a, b in self.spans)
         return used_bits / capacity_bits if capacity_bits else None
 
@@ -124,11 +137,11 @@ class Window:
 
     def ideal_total_value(self) -> float | None:
         return _weighted([(phase.ideal_total_value, spans)
-                          for phase, spans in self._by_phase(self.spans)])
+                          for phase, spans in self._ideals(self.spans)])
 
     def ideal_ctv(self, node: str) -> float | None:
         return _weighted([(phase.ideal_ctv.get(node), spans)
-                          for phase, spans in self._by_phase(self.spans)])
+                          for phase, spans in self._ideals(self.spans)])
 
     def records(self, daemon: str) -> list[Json]:
         """The interval records whose middle is in the window."""
@@ -178,14 +191,22 @@ class Window:
                  for phase in self.recording.plan.phases)
         return [(phase, part) for phase, part in parts if part]
 
+    def _ideals(self, spans: list[Span]) -> list[tuple[Phase, list[Span]]]:
+        return [(self.recording.ideals(phase, *span), [span])
+                for phase, part in self._by_phase(spans) for span in part]
+
+    def _app_spans(self) -> list[Span]:
+        """What was due just before the end may have begun just after it."""
+        return [(0.0, math.inf)] if self.whole else self.spans
+
     def _measure(self, flow: Flow, streams: list[str]) -> FlowMeasures:
         spans = self._lifetime(flow)
         seconds = _length_s(spans)
         # A burst is shorter than the time between readings, so it is counted whole.
-        entire = self.whole or (
-            flow.is_burst and math.isclose(seconds, flow.stop_s - flow.start_s - flow.lateness_s))
+        is_whole_burst = flow.is_burst and math.isclose(
+            seconds, flow.stop_s - flow.start_s - flow.lateness_s)
 
-        def count(side: str, column: int) -> float:
+        def count(side: str, column: int, entire: bool) -> float:
             if entire:
                 return sum(self.recording.total(side, name, column) for name in streams)
             return sum(self.recording.counted(side, name, column, a, b)
@@ -193,12 +214,23 @@ class Window:
 
         ideal_bps = None
         if len(streams) == len(flow.streams):
-            ideal_bps = _weighted([(phase.ideal_bps.get(flow.name), part)
-                                   for phase, part in self._by_phase(spans)])
-        sent = count("sent", PACKETS)
-        return FlowMeasures(flow, seconds, 8 * count("received", BYTES) / seconds,
-                            8 * count("sent", BYTES) / seconds, ideal_bps, sent,
-                            max(0.0, sent - count("received", PACKETS)))
+            ideals = [(phase.judged_bps(flow.name), part) for phase, part in self._ideals(spans)]
+            if not any(flow.name in phase.unjudged for phase, _ in self._by_phase(spans)):
+                ideal_bps = _weighted(ideals)
+        sent, received = (count(side, PACKETS, self.whole or is_whole_burst)
+                          for side in ("sent", "received"))
+        packets = apps.packet_counts(self.recording, flow, self._app_spans()) or (
+            sent, max(0.0, sent - received))
+        # TCP goes on after its stop, with what the kernel still holds. That is no part of its rate.
+        entire = is_whole_burst and flow.protocol == "udp"
+        rate_bps, offered_bps = (8 * count(side, BYTES, entire) / seconds
+                                 for side in ("received", "sent"))
+        if entire:
+            # What had to queue took longer to arrive than to send: as long as the link needed.
+            plan = self.recording.plan
+            rate_bps = min([rate_bps, *(plan.capacity_bps(plan.pool_of(node), *spans[0])
+                                        for node in flow.costs)])
+        return FlowMeasures(flow, seconds, rate_bps, offered_bps, ideal_bps, *packets)
 
 
 def _weighted(values: Sequence[tuple[float | None, list[Span]]]) -> float | None:

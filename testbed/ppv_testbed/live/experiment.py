@@ -1,5 +1,6 @@
 """One variant from start to end: the network, the daemons, and the timetable of the traffic."""
 
+import dataclasses
 import functools
 import json
 import socket
@@ -15,7 +16,9 @@ from ..system import programs
 from ..system.daemon import Daemon
 from . import rules
 from .baseline import Baseline, Unsupported
+from .commands import Commands
 from .network import Network
+from .senders import Senders
 from .traffic import Traffic
 
 TCP_CONGESTION = 13
@@ -27,9 +30,10 @@ _QUANTUM = "600us"
 
 
 def sample_times(plan: Plan) -> list[float]:
-    """Every interval, and the edges of what is measured in each phase."""
+    """Every interval, the edges of what is measured in each phase, and the end of short flows."""
     grid = [step * plan.interval_s for step in range(int(plan.duration_s / plan.interval_s) + 1)]
     edges = [time_s for phase in plan.phases for time_s in (phase.measured_from_s, phase.end_s)]
+    edges += [flow.stop_s for flow in plan.flows if flow.is_burst and flow.protocol == "tcp"]
     return sorted({round(time_s, 6) for time_s in grid + edges})
 
 
@@ -56,14 +60,20 @@ class Experiment:
         self._start_daemons()
         self.network.install_rules()
         self.balancer = self._start_balancer() if plan.balanced_nodes else None
-        self.traffic = Traffic(plan, self.network, raw / "iperf3")
+        self.iperf_flows = [flow for flow in plan.flows if flow.app is None]
+        self.traffic = Traffic(dataclasses.replace(plan, flows=self.iperf_flows), self.network,
+                               raw / "iperf3")
         self.traffic.start_servers()
+        self.senders = Senders(plan, self.network, raw / "apps")
+        self.commands = Commands(plan, self.network, raw / "apps")
 
     def run(self, announce_start: Callable[[], None]) -> Json:
         """Sends the traffic, and returns the outcome."""
         timetable = self._timetable()
         announce_start()
-        started_unix_s, started_s = time.time(), time.monotonic()
+        notice_s = self.senders.notice_s
+        started_unix_s, started_s = time.time() + notice_s, time.monotonic() + notice_s
+        self.senders.begin(started_unix_s)
         worst_lag_s = 0.0
         for time_s, action in timetable:
             time.sleep(max(0.0, started_s + time_s - time.monotonic()))
@@ -72,12 +82,14 @@ class Experiment:
         clock_step_s = time.time() - started_unix_s - (time.monotonic() - started_s)
         self._drain()
         self._sample()
+        self.senders.finish()
+        self.commands.finish()
         if self.balancer:
             self.balancer.terminate()
         for daemon in self.daemons.values():
             daemon.stop()
         self.traffic.finish()
-        return {"status": "finished", "problems": self.traffic.problems,
+        return {"status": "finished", "problems": self.traffic.problems + self.senders.problems,
                 "started_unix_s": started_unix_s, "worst_lag_s": worst_lag_s,
                 "clock_step_s": clock_step_s}
 
@@ -120,13 +132,16 @@ class Experiment:
         bind = functools.partial
         actions: list[tuple[float, Callable[[], None]]] = []
         actions += [(time_s, self._sample) for time_s in sample_times(plan)]
-        for flow in plan.flows:
+        actions += [(flow.stop_s, bind(self.commands.stop, flow)) for flow in self.commands.flows]
+        for flow in self.iperf_flows:
             grace_s = BURST_GRACE_S if flow.is_burst and flow.protocol == "udp" else 0
             actions.append((flow.stop_s + grace_s, bind(self.traffic.stop, flow)))
         actions += [(event.time_s, bind(self._apply, event)) for event in plan.events]
         actions += [(phase.start_s, bind(self._share_out, phase)) for phase in plan.phases]
         actions += [(flow.start_s + flow.lateness_s, bind(self.traffic.start, flow))
-                    for flow in plan.flows]
+                    for flow in self.iperf_flows]
+        actions += [(flow.start_s + flow.lateness_s, bind(self.commands.start, flow))
+                    for flow in self.commands.flows]
         return sorted(actions, key=lambda action: round(action[0], 6))
 
     def _sample(self) -> None:
@@ -166,3 +181,6 @@ class Experiment:
             empty = (all(node.status()["packets_held"] == 0 for node in nodes)
                      and all(baseline.is_empty() for baseline in self.baselines))
             empty_polls = empty_polls + 1 if empty else 0
+        # The last echoes are still in a delay line.
+        time.sleep(max((flow.rtt_s for flow in self.plan.flows
+                        if flow.app and flow.protocol == "udp"), default=0))

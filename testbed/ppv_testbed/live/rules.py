@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..scenario.apps import Command
 from ..scenario.plan import FIRST_SOURCE_PORT, HOOKS, MAX_CONNECTIONS, Flow, Marker, Node, Plan
 
 FIRST_TABLE = 100
@@ -11,11 +12,13 @@ _TRAFFIC = {
     "forward": [f"-p tcp --sport {_DATA_PORTS}", f"-p udp --sport {_DATA_PORTS}"],
     "reverse": [f"-p tcp --dport {_DATA_PORTS}"],
 }
+# A rule's text, and the flow that it is for if it is for one alone.
+_Rule = tuple[Flow | None, str]
 
 
 @dataclass
 class DelayLine:
-    """Delays the acknowledgements of all the flows that one host sends with one RTT."""
+    """Delays the acknowledgements and echoes of all the flows that one host sends with one RTT."""
 
     name: str
     host: str
@@ -26,7 +29,7 @@ class DelayLine:
 def delay_lines(plan: Plan) -> list[DelayLine]:
     lines: dict[tuple[str, float], DelayLine] = {}
     for flow in plan.flows:
-        if flow.protocol == "tcp" and flow.rtt_s > 0:
+        if flow.has_answers and flow.rtt_s > 0:
             line = DelayLine(f"delay.{len(lines) + 1}", flow.path[0], flow.rtt_s, [])
             lines.setdefault((line.host, line.rtt_s), line).flows.append(flow)
     return list(lines.values())
@@ -59,7 +62,7 @@ def address_commands(plan: Plan, name: str) -> list[str]:
         for host, address in ((flow.path[0], flow.source), (flow.path[-1], flow.destination)):
             if host == name:
                 commands.append(f"address add {address}{single} dev lo")
-    return commands
+    return list(dict.fromkeys(commands))
 
 
 def route_commands(plan: Plan, name: str) -> list[str]:
@@ -72,13 +75,16 @@ def route_commands(plan: Plan, name: str) -> list[str]:
 
     commands = [f"route add {topology.host_prefix(host)} {via(paths[host][1])}"
                 for host in topology.hosts if host != name]
+    # The flows of a device share the route to it.
+    routes: dict[str, dict[str, str]] = {}
     for flow in (flow for flow in plan.flows if name in flow.path):
-        hop = flow.path.index(name)
-        if hop > 0:
-            commands.append(f"route add {flow.source} {via(flow.path[hop - 1])}")
-        if hop < len(flow.path) - 1:
-            ecn = " features ecn" if flow.ecn and hop == 0 else ""
-            commands.append(f"route add {flow.destination} {via(flow.path[hop + 1])}{ecn}")
+        for path, own, other in ((flow.path[::-1], flow.destination, flow.source),
+                                 (flow.path, flow.source, flow.destination)):
+            if name != path[-1]:
+                words = routes.setdefault(f"{other} {via(path[path.index(name) + 1])}", {})
+                words |= _end_options(flow, own) if name == path[0] else {}
+    commands += [" ".join(["route add", route, *(f"{key} {value}" for key, value in words.items())])
+                 for route, words in routes.items()]
     for table, route in enumerate(plan.routes, FIRST_TABLE):
         if route.router == name:
             commands += [f"route add default {via(route.next_hop)} table {table}",
@@ -86,27 +92,58 @@ def route_commands(plan: Plan, name: str) -> list[str]:
     return commands
 
 
+def _end_options(flow: Flow, own_address: str) -> dict[str, str]:
+    """A user's program gets from its route what the testbed's own ask of their sockets."""
+    options = {"features": "ecn"} if flow.ecn and flow.protocol == "tcp" else {}
+    if isinstance(flow.app, Command):
+        options |= {"src": own_address, "congctl": flow.cc}
+    return options
+
+
 def firewall(plan: Plan, name: str) -> str:
+    """An application's packets are known by their addresses, and iperf3's by their ports.
+
+    The former come first in each chain, so that their handshakes take no short cut.
+    """
     chains: dict[tuple[str, str], list[str]] = {}
     numbers = queues(plan)
+
+    def add(hook: tuple[str, str], rules: list[_Rule]) -> None:
+        chains[hook] = [*(rule for flow, rule in rules if flow and flow.app),
+                        *chains.get(hook, _setup_rules(plan)),
+                        *(rule for flow, rule in rules if not (flow and flow.app))]
+
     for marker in (marker for marker in plan.markers if marker.router == name):
-        chains.setdefault(HOOKS[marker.stage], _setup_rules(plan)).extend(
-            _marker_rules(plan, marker, numbers[marker.name]))
+        add(HOOKS[marker.stage], _marker_rules(plan, marker, numbers[marker.name]))
     for node in (node for node in plan.nodes if node.router == name):
-        chains.setdefault(("mangle", "POSTROUTING"), _setup_rules(plan)).extend(
-            _node_rules(plan, node, numbers.get(node.name, 0)))
+        add(("mangle", "POSTROUTING"), _node_rules(plan, node, numbers.get(node.name, 0)))
     for line in (line for line in delay_lines(plan) if line.host == name):
         chains.setdefault(("mangle", "INPUT"), []).extend(
-            f"-d {flow.source} {_TRAFFIC['reverse'][0]} -j NFQUEUE --queue-num {numbers[line.name]}"
+            f"{_match(flow, 'reverse')} -j NFQUEUE --queue-num {numbers[line.name]}"
             for flow in line.flows)
-    for flow in plan.flows:
-        for host, chain in ((flow.path[0], "OUTPUT"), (flow.path[-1], "INPUT")):
-            if host == name:
-                chains.setdefault(("filter", chain), _setup_rules(plan)).extend(_counters(flow))
+    for host, data_chain, answer_chain in ((0, "OUTPUT", "INPUT"), (-1, "INPUT", "OUTPUT")):
+        for flow in (flow for flow in plan.flows if flow.path[host] == name):
+            add(("filter", data_chain), _counters(flow))
+            if flow.answer_nodes:
+                add(("filter", answer_chain),
+                    [(flow, _counter(_match(flow, "reverse"), flow.answer_counter))])
     return "".join(
         f"*{table}\n" + "".join(f"-A {chain} {rule}\n" for (its_table, chain), rules
                                 in chains.items() if its_table == table for rule in rules)
         + "COMMIT\n" for table in dict.fromkeys(table for table, _ in chains))
+
+
+def _match(flow: Flow, direction: str) -> str:
+    """The packets of one flow: its data, or the answers to it."""
+    ends, side = ((flow.source, flow.destination), "--sport") if direction == "forward" else (
+        (flow.destination, flow.source), "--dport")
+    ports = "" if flow.app else f" -p {flow.protocol} {side} {_DATA_PORTS}"
+    return f"-s {ends[0]} -d {ends[1]}{ports}"
+
+
+def _all_traffic(plan: Plan, direction: str) -> list[_Rule]:
+    return [*((flow, _match(flow, direction)) for flow in plan.flows if flow.app),
+            *((None, match) for match in _TRAFFIC[direction])]
 
 
 def _setup_rules(plan: Plan) -> list[str]:
@@ -117,33 +154,44 @@ def _setup_rules(plan: Plan) -> list[str]:
     header with timestamps) and the 4-byte greeting. The delay lines still see the replies, so TCP's
     first RTT sample is right. The control connection uses other ports, and matches no rule at all.
     """
-    header = 40 if plan.topology.ip == 6 else 20
+    header = plan.topology.ip_header
     return ["-p tcp --tcp-flags SYN SYN -j ACCEPT",
             f"-p tcp -m length --length {header + 32 + 37} -j ACCEPT",
             f"-p udp -m length --length {header + 8 + 4} -j ACCEPT"]
 
 
-def _marker_rules(plan: Plan, marker: Marker, queue: int) -> list[str]:
-    rules = []
-    for direction in marker.directions:
-        link = ""
-        if marker.neighbour:
-            flag = "-i" if direction == "forward" else "-o"
-            link = f"{flag} {plan.topology.interface(marker.router, marker.neighbour)} "
-        rules += [f"{link}{match} -j NFQUEUE --queue-num {queue}" for match in _TRAFFIC[direction]]
-    return rules
+def _marker_rules(plan: Plan, marker: Marker, queue: int) -> list[_Rule]:
+    def link(flag: str) -> str:
+        if not marker.neighbour:
+            return ""
+        return f"{flag} {plan.topology.interface(marker.router, marker.neighbour)} "
+
+    matches = [(flow, link("-i" if direction == "forward" else "-o") + match)
+               for direction in marker.directions for flow, match in _all_traffic(plan, direction)]
+    matches += [(flow, link("-i") + _match(flow, "reverse"))
+                for flow in plan.flows if flow.name in marker.answers]
+    return [(flow, f"{match} -j NFQUEUE --queue-num {queue}") for flow, match in matches]
 
 
-def _node_rules(plan: Plan, node: Node, queue: int) -> list[str]:
+def _node_rules(plan: Plan, node: Node, queue: int) -> list[_Rule]:
     link = f"-o {plan.topology.interface(node.router, node.next_hop)}"
     if not node.qdisc:
-        return [f"{link} {match} -j NFQUEUE --queue-num {queue}"
-                for match in _TRAFFIC["forward"] + _TRAFFIC["reverse"]]
-    return [f"{link} -d {flow.destination} -p {flow.protocol} --sport {_DATA_PORTS} "
-            f"-j CLASSIFY --set-class {htb_class(plan, node, flow)}"
-            for flow in plan.flows if node.name in flow.costs]
+        return [(flow, f"{link} {match} -j NFQUEUE --queue-num {queue}")
+                for direction in _TRAFFIC for flow, match in _all_traffic(plan, direction)]
+    crossing = [flow for flow in plan.flows if node.name in flow.costs]
+    classes = [(flow, "forward", flow) for flow in crossing]
+    for flow in (flow for flow in plan.flows if node.name in flow.answer_nodes):
+        # HTB has classes only for data. Answers join their device's, or else the first.
+        hosts = [each for each in crossing if each.subscriber == flow.subscriber]
+        classes.append((flow, "reverse", [*hosts, *crossing, flow][0]))
+    return [(flow, f"{link} {_match(flow, direction)} -j CLASSIFY --set-class "
+             + htb_class(plan, node, owner)) for flow, direction, owner in classes]
 
 
-def _counters(flow: Flow) -> list[str]:
-    return [f"-d {flow.destination} -p {flow.protocol} --sport {_DATA_PORTS} --dport {stream.port} "
-            f"-m comment --comment {stream.name} -j ACCEPT" for stream in flow.streams]
+def _counter(match: str, name: str) -> str:
+    return f"{match} -m comment --comment {name} -j ACCEPT"
+
+
+def _counters(flow: Flow) -> list[_Rule]:
+    return [(flow, _counter(_match(flow, "forward") + ("" if flow.app else f" --dport {each.port}"),
+                            each.name)) for each in flow.streams]

@@ -5,9 +5,23 @@ from dataclasses import dataclass, replace
 from typing import Callable
 
 from ..base import units
+from .apps import TIMED_KINDS
 from .document import Item, Section
 from .plan import Plan
 
+# The measures of applications: each one's place in the summary's "app", its unit, and the kinds
+# that have it.
+APP_MEASURES: dict[str, tuple[str, str, tuple[str, ...]]] = {
+    **{f"{name}_{figure}": (f"{name}_{unit}.{figure}", unit, kinds) for name, unit, kinds in (
+        ("completion", "s", ("transfers",)), ("load_time", "s", ("pages",)),
+        ("chunk_time", "s", ("video",)), ("one_way", "ms", TIMED_KINDS),
+        ("round_trip", "ms", TIMED_KINDS)) for figure in ("mean", "p50", "p99", "max")},
+    "unfinished": ("unfinished", "", ("transfers", "pages")), "stalls": ("stalls", "", ("video",)),
+    "stalled_time": ("stalled_s", "s", ("video",)), "bitrate": ("bitrate_bps", "bps", ("video",)),
+    "longest_gap": ("longest_gap_ms", "ms", TIMED_KINDS),
+    "reordered": ("reordered", "fraction", TIMED_KINDS),
+    "exit_status": ("exit_status", "", ("command",)),
+}
 # Each measure's unit, and for those of single flows how they combine by default.
 MEASURES = {
     "share_error": ("fraction", ""), "worst_class_error": ("fraction", ""),
@@ -19,6 +33,7 @@ MEASURES = {
     "delay_p50": ("ms", ""), "delay_p99": ("ms", ""), "delay_max": ("ms", ""),
     "delay_under": ("fraction", ""), "ctv": ("", ""), "ideal_ctv": ("", ""),
     "settling_time": ("s", ""),
+    **{name: (unit, "each") for name, (_, unit, _) in APP_MEASURES.items()},
 }
 STATS = "stats."
 ACROSS = ("each", "mean", "sum", "min", "max", "std")
@@ -26,7 +41,7 @@ OVER_TIME = ("mean", "median", "sum", "min", "max", "last", "std", "first", "rev
 MAX_CLAIMS = 200
 
 _MEASURE_KEYS = ("measure", "variant", "phase", "from", "to", "flows", "across", "node", "marker",
-                 "limit", "field", "over_time", "of", "band", "hold")
+                 "limit", "field", "over_time", "of", "band", "hold", "sizes")
 _CLAIM_KEYS = ("says", "paper", "reason", "over", "minus", "at_least", "at_most", "about", "within")
 _PARSERS: dict[str, Callable[[str], float]] = {
     "bps": units.parse_rate, "s": units.parse_time, "ms": lambda text: units.parse_time(text) * 1e3,
@@ -51,6 +66,8 @@ class Measure:
     of: str = ""
     band: tuple[float, float] = (0.0, 0.0)
     hold_s: float = 2.0
+    # Of the transfers that count, both ends included.
+    sizes: tuple[float, float] = (0.0, math.inf)
 
     @property
     def unit(self) -> str:
@@ -95,7 +112,10 @@ def selectors(plan: Plan) -> dict[str, list[str]]:
         for stream in (stream for stream in flow.streams if stream.layer):
             by_group.setdefault(f"{flow.group}/{stream.layer}", []).append(stream.name)
             by_group[stream.name] = [stream.name]
-    return {**by_class, **by_group, **{flow.name: [flow.name] for flow in plan.flows}}
+    by_device: dict[str, list[str]] = {}
+    for flow in (flow for flow in plan.flows if flow.device):
+        by_device.setdefault(flow.device, []).append(flow.name)
+    return {**by_device, **by_class, **by_group, **{flow.name: [flow.name] for flow in plan.flows}}
 
 
 def read_claims(item: Item, plans: list[Plan]) -> list[Claim]:
@@ -167,7 +187,24 @@ def _read_measure(section: Section, measure: Measure, plans: list[Plan]) -> Meas
     for plan in plans:
         if not measure.variants or plan.variant in measure.variants:
             measure = _read_subject(section, _read_window(section, measure, plan), plan)
-    return _read_details(section, measure)
+    measure = _read_details(section, measure)
+    _require_app(section, measure, [plan for plan in plans
+                                    if not measure.variants or plan.variant in measure.variants])
+    return measure
+
+
+def _require_app(section: Section, measure: Measure, plans: list[Plan]) -> None:
+    name = measure.of if measure.name == "settling_time" else measure.name
+    if name not in APP_MEASURES:
+        return
+    kinds = APP_MEASURES[name][2]
+    for plan in plans:
+        known = selectors(plan)
+        chosen = [each for selector in measure.flows or known for each in known.get(selector, [])]
+        if any(flow.name in chosen and flow.app and flow.app.kind in kinds for flow in plan.flows):
+            return
+    section.get("flows").fail(f"{name} is measured of the app {' or '.join(kinds)}, which none of "
+                              "these flows has")
 
 
 def _read_window(section: Section, measure: Measure, plan: Plan) -> Measure:
@@ -212,6 +249,11 @@ def _read_details(section: Section, measure: Measure) -> Measure:
             measure, over_time=section["over_time"].choice("way to combine", OVER_TIME))
     if "field" in section:
         measure = replace(measure, field=section["field"].text())
+    if "sizes" in section:
+        sizes = [item.parsed(units.parse_size) for item in section["sizes"].items()]
+        if len(sizes) != 2 or sizes[0] > sizes[1]:
+            section["sizes"].fail("'sizes' is [LOW, HIGH]")
+        measure = replace(measure, sizes=(sizes[0], sizes[1]))
     if measure.name == "settling_time":
         measure = _read_settling(section, measure)
     taken = replace(measure, name=measure.of) if measure.name == "settling_time" else measure
@@ -222,7 +264,7 @@ def _read_details(section: Section, measure: Measure) -> Measure:
     applies = {
         "flows": of_flows or taken.name == "share_error", "across": of_flows,
         "over_time": of_stats, "limit": taken.name == "delay_under",
-        "field": taken.name.startswith("delay_"),
+        "field": taken.name.startswith("delay_"), "sizes": taken.name.startswith("completion_"),
         "node": of_stats or taken.name.startswith("delay_")
         or taken.name in ("utilisation", "ctv", "ideal_ctv"),
         **dict.fromkeys(("of", "band", "hold"), measure.name == "settling_time")}

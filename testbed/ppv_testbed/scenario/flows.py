@@ -1,10 +1,13 @@
 """Expands a scenario's groups of flows into single flows."""
 
 import random
-import re
 from dataclasses import dataclass
 
 from ..base import units
+from . import app_reader
+from .congestion import read_congestion_control
+from .devices import Devices
+from .distributions import Dice
 from .document import Item, Section, normal
 from .plan import FIRST_SOURCE_PORT, MAX_CONNECTIONS, Flow, Node, Steps, Stream, Topology
 from .policies import FlowClass, Policy
@@ -16,8 +19,9 @@ FIRST_PORT = 5001
 SHARED_KEYS = ("rtt", "cc", "packet_size", "connections", "ecn", "pacing")
 
 _VARYING_KEYS = ("class", "rate", "connections", "cc", "packet_size", "rtt", "start", "stop",
-                 "length", "cost", "ideal", "weight", "from", "to", "via")
-_KEYS = (*_VARYING_KEYS, "count", "policy", "protocol", "layers", "ecn", "spread", "port", "pacing")
+                 "length", "cost", "ideal", "weight", "from", "to", "via", "device")
+_KEYS = tuple(dict.fromkeys((*_VARYING_KEYS, "count", "policy", "ecn", "spread", "port",
+                             *app_reader.KEYS)))
 # Units that a stepped value may mix, each with the unit that the result is written in.
 _KINDS = ((units.parse_number, ""), (units.parse_time, "s"), (units.parse_rate, "bit"))
 
@@ -39,20 +43,27 @@ class FlowReader:
         self.classes: list[FlowClass] = []
         self.ports: set[int] = set()
         self.random = random.Random(self.seed)
+        self.dice = Dice(self.seed)
+        self.devices = Devices(self.top, self.topology, not (self.policy and self.policy.has_rules))
 
     def read(self) -> list[Flow]:
         for group, item in self.top["flows"].named().items():
             self._read_group(group, Section(item, _KEYS))
         if not self.flows:
             self.top["flows"].fail("a scenario needs at least one flow")
+        self.devices.require_used()
         return self.flows
 
     def _read_group(self, group: str, section: Section) -> None:
-        for first, second in (("stop", "length"), ("rate", "layers"), ("class", "policy")):
+        for first, second in (("stop", "length"), ("rate", "layers"), ("class", "policy"),
+                              ("device", "via")):
             section.refuse_together(first, second)
+        kind = app_reader.read_kind(section)
         lifetimes = self._lifetimes(section)
         count = len(lifetimes)
         shared = {key: self.top[key] for key in SHARED_KEYS if key in self.top}
+        shared |= {key: section.item.holding(text)
+                   for key, text in app_reader.DEFAULTS.get(kind, {}).items()}
         port = section["port"].integer(1, FIRST_SOURCE_PORT - 1) if "port" in section else None
         for index, lifetime in enumerate(lifetimes):
             values = {key: _nth(item, index, count) if key in _VARYING_KEYS else item
@@ -64,8 +75,8 @@ class FlowReader:
                 values["policy"] = values["policy"].holding({
                     key: _nth(item, index, count) if normal(key) != "tvf" else item
                     for key, item in values["policy"].mapping().items()})
-            self._read_flow(name, group, Section(section.item.holding(values), _KEYS), lifetime,
-                            port)
+            own = Section(section.item.holding(values), _KEYS)
+            self._read_flow(name, group, own, lifetime, port, kind)
             port = port and self.flows[-1].streams[-1].port + 1
 
     def _lifetimes(self, section: Section) -> list[tuple[float, float]]:
@@ -89,10 +100,13 @@ class FlowReader:
         return lifetimes
 
     def _read_flow(self, name: str, group: str, section: Section, lifetime: tuple[float, float],
-                   port: int | None) -> None:
+                   port: int | None, kind: str) -> None:
         protocol = section.get("protocol", "udp" if "layers" in section else "tcp").choice(
             "protocol", ["tcp", "udp"])
-        class_item = section.get("class", name if "policy" in section else group)
+        device = self.devices.spelling(section["device"]) if "device" in section else ""
+        class_item = section.get("class", device or (name if "policy" in section else group))
+        if kind not in ("", "command") and protocol == "tcp":
+            self._require_no_port(section, class_item)
         start_s, stop_s, is_burst = self._times(section, lifetime)
         path = self._path(section)
         number = len(self.flows) + 1
@@ -101,10 +115,10 @@ class FlowReader:
             section["spread"].fail("'spread' must be shorter than the flow")
         flow = Flow(
             name=name, group=group, class_name=class_item.name(), protocol=protocol,
-            streams=self._streams(name, protocol, section, class_item, port),
+            streams=self._streams(name, protocol, section, class_item, port, kind),
             connections=1 if protocol == "udp" else section.get("connections", "1").integer(
                 1, MAX_CONNECTIONS),
-            cc=_congestion_control(section.get("cc", "cubic")),
+            cc=read_congestion_control(section.get("cc", "cubic")),
             ecn=section.get("ecn", "false").flag(),
             packet_size=section.get("packet_size", "1500").integer(
                 160 if protocol == "tcp" else 68, 1500, units.parse_size),
@@ -115,8 +129,33 @@ class FlowReader:
             destination=self.topology.flow_address(path[-1], 2 * number),
             costs=self._costs(section.get("cost", "1"), path), ideal_bps=self._ideal(section),
             weight=section["weight"].positive() if "weight" in section else None)
+        self._complete(flow, section, kind)
         self.flows.append(flow)
         self.classes.append(FlowClass(flow, class_item, section.values.get("policy")))
+
+    def _complete(self, flow: Flow, section: Section, kind: str) -> None:
+        """A command's words hold the addresses, and a device's ports depend on the application."""
+        if "device" in section:
+            self.devices.give_address(flow, section["device"])
+        if kind:
+            app_reader.AppReader(flow, section, self.dice, self.time_scale,
+                                 self.topology.ip_header).read(kind)
+        if "device" in section:
+            self.devices.give_ports(flow, section["device"])
+        if flow.has_answers:
+            flow.answer_nodes = [node.name for node in self._crossed(flow.path[::-1])]
+
+    def _require_no_port(self, section: Section, class_item: Item) -> None:
+        cause = "this flow's connections come from ports that the kernel picks"
+        if "port" in section:
+            section["port"].fail(f"'port' does not apply: {cause}")
+        if self.policy and self.policy.needs_port(class_item.text()):
+            class_item.fail(f"the policy knows the class '{class_item.text()}' only by its port, "
+                            f"but {cause}: match its address instead")
+
+    def _crossed(self, path: list[str]) -> list[Node]:
+        hops = list(zip(path, path[1:]))
+        return [node for node in self.nodes if (node.router, node.next_hop) in hops]
 
     def _times(self, section: Section, lifetime: tuple[float, float]) -> tuple[float, float, bool]:
         start_s = section["start"].time() if "start" in section else lifetime[0]
@@ -148,13 +187,13 @@ class FlowReader:
         return path
 
     def _streams(self, name: str, protocol: str, section: Section, class_item: Item,
-                 port: int | None) -> list[Stream]:
+                 port: int | None, kind: str) -> list[Stream]:
         rates: dict[str, float | None] = {"": None}
         if "layers" in section:
             rates = {layer: item.rate() for layer, item in section["layers"].named().items()}
             if protocol != "udp" or not 1 <= len(rates) <= MAX_LAYERS:
                 section["layers"].fail(f"layers are 1 to {MAX_LAYERS} UDP streams")
-        elif "rate" in section or protocol == "udp":
+        elif not kind and ("rate" in section or protocol == "udp"):
             rates = {"": section["rate"].rate()}
         free = range(port or FIRST_PORT, FIRST_SOURCE_PORT)
         if not port and self.policy:
@@ -171,8 +210,7 @@ class FlowReader:
         return streams
 
     def _costs(self, item: Item, path: list[str]) -> dict[str, Steps]:
-        hops = list(zip(path, path[1:]))
-        crossed = [node for node in self.nodes if (node.router, node.next_hop) in hops]
+        crossed = self._crossed(path)
         costs = {node.name: 1.0 if isinstance(item.value, dict) else item.positive()
                  for node in crossed}
         if isinstance(item.value, dict):
@@ -187,12 +225,6 @@ class FlowReader:
             return None
         return [(time_s * self.time_scale, 0.0 if item.text() == "0" else item.rate())
                 for time_s, item in section["ideal"].over_time()]
-
-
-def _congestion_control(item: Item) -> str:
-    if not re.fullmatch(r"\w{1,15}", item.text(), re.ASCII):
-        item.fail("'cc' names a congestion control, such as cubic, reno or bbr")
-    return item.text().lower()
 
 
 def _nth(item: Item, index: int, count: int) -> Item:

@@ -3,13 +3,19 @@
 import json
 import math
 import tempfile
+from dataclasses import replace
 from pathlib import Path
-from typing import Mapping
+from typing import Iterable, Mapping
 
 from ..base.errors import RunError
 from ..base.json_files import Json
 from ..system import programs
-from .plan import Flow, Phase, Plan, value_at
+from .apps import Paced
+from .document import normal
+from .plan import Flow, Phase, Plan, changes_within, value_at
+
+# Acknowledgements that need more of a link than this hold their own flows back.
+MAX_ANSWER_FRACTION = 0.5
 
 # What one bit/s of a flow takes of each link it crosses: {flow: {link: cost}}.
 Usage = dict[str, dict[str, float]]
@@ -17,20 +23,106 @@ Usage = dict[str, dict[str, float]]
 
 def fill_in(plan: Plan) -> None:
     for phase in plan.phases:
-        flows = [flow for flow in plan.active_flows(phase) if flow.costs]
-        if not flows:
-            continue
-        if all(flow.ideal_bps for flow in flows):
-            phase.ideal_bps = {flow.name: value_at(flow.ideal_bps or [], phase.middle_s)
-                               for flow in flows}
-        elif phase.policy_file and not all(flow.weight for flow in flows):
-            _apply_calculus(plan, phase, flows)
-        else:
-            weighted = all(flow.weight for flow in flows)
-            phase.ideal_bps = max_min(
-                {flow.name: (weighted and flow.weight) or flow.connections for flow in flows},
-                {flow.name: flow.demand_bps or math.inf for flow in flows},
-                _usage(plan, phase, flows), _capacities(plan, phase))
+        _share_out(plan, phase, capacities(plan, phase.measured_from_s, phase.end_s))
+
+
+def at_capacities(plan: Plan, phase: Phase, capacities_bps: Mapping[str, float]) -> Phase:
+    """The phase with the ideals of other `capacities` than its own mean ones."""
+    other = replace(phase)
+    _share_out(plan, other, capacities_bps)
+    return other
+
+
+def capacities(plan: Plan, start_s: float, end_s: float) -> dict[str, float]:
+    return {_link(plan, pool.nodes[0]): plan.capacity_bps(pool, start_s, end_s)
+            for pool in plan.pools}
+
+
+def _share_out(plan: Plan, phase: Phase, capacities_bps: Mapping[str, float]) -> None:
+    flows = [flow for flow in plan.active_flows(phase)
+             if flow.costs and flow.demand_at(phase.middle_s) != 0]
+    if not flows:
+        return
+    if all(flow.ideal_bps for flow in flows):
+        phase.ideal_bps = {flow.name: value_at(flow.ideal_bps or [], phase.middle_s)
+                           for flow in flows}
+        return
+    _divide(plan, phase, flows, capacities_bps)
+    answers_bps = _answers_bps(plan, phase)
+    crowded = {link for link, rate_bps in answers_bps.items()
+               if rate_bps > MAX_ANSWER_FRACTION * capacities_bps[link]}
+    if answers_bps:
+        _divide(plan, phase, flows, {
+            link: rate_bps - min(answers_bps.get(link, 0), MAX_ANSWER_FRACTION * rate_bps)
+            for link, rate_bps in capacities_bps.items()})
+    _withhold(plan, phase, flows, crowded)
+
+
+def _divide(plan: Plan, phase: Phase, flows: list[Flow],
+            capacities_bps: Mapping[str, float]) -> None:
+    weighted = all(flow.weight for flow in flows)
+    if phase.policy_file and not weighted:
+        _apply_calculus(plan, phase, flows, capacities_bps)
+    else:
+        phase.ideal_bps = max_min(
+            {flow.name: (weighted and flow.weight) or flow.connections for flow in flows},
+            _demands(phase, flows), _usage(plan, phase, flows), capacities_bps)
+
+
+def _demands(phase: Phase, flows: list[Flow]) -> dict[str, float]:
+    return {flow.name: flow.demand_at(phase.middle_s) or math.inf for flow in flows}
+
+
+def _answers_bps(plan: Plan, phase: Phase) -> dict[str, float]:
+    """What acknowledgements and echoes take of each link, while the flows have their shares."""
+    loads: dict[str, float] = {}
+    for flow in plan.active_flows(phase):
+        # TCP acknowledges every second packet, with a header of 32 bytes.
+        size = (flow.app.echo_size if isinstance(flow.app, Paced) and flow.protocol == "udp"
+                else (plan.topology.ip_header + 32) / 2)
+        rate_bps = phase.ideal_bps.get(flow.name, flow.demand_at(phase.middle_s) or 0)
+        for link in (_link(plan, node) for node in flow.answer_nodes):
+            loads[link] = loads.get(link, 0) + rate_bps * size / flow.packet_size
+    return loads
+
+
+def _is_unsteady(flow: Flow, phase: Phase) -> bool:
+    """Whether it sends in the measured part of the phase, but not alike all through it."""
+    start_s, end_s = phase.measured_from_s + 1e-6, phase.end_s - 1e-6
+    if flow.stop_s <= start_s or end_s <= flow.start_s:
+        return False
+    return (flow.is_sporadic or bool(changes_within(flow.rate_steps or [], start_s, end_s))
+            or (flow.is_burst and (start_s < flow.start_s or flow.stop_s < end_s)))
+
+
+def _withhold(plan: Plan, phase: Phase, flows: list[Flow], crowded: set[str]) -> None:
+    """Takes the ideal from every flow whose share depends on traffic that comes and goes.
+
+    That includes a flow which no node limits, if its acknowledgements cross one.
+    """
+    def links(nodes: Iterable[str]) -> set[str]:
+        return {_link(plan, node) for node in nodes}
+
+    unsure = set(crowded)
+    for flow in plan.flows:
+        unlimited = (not flow.costs and flow.is_active(phase.middle_s)
+                     and flow.demand_at(phase.middle_s) is None)
+        if unlimited or _is_unsteady(flow, phase):
+            unsure |= links([*flow.costs, *flow.answer_nodes])
+    phase.unjudged = []
+    while found := [flow for flow in flows if flow.name not in phase.unjudged
+                    and (links(flow.costs) & unsure or links(flow.answer_nodes) & crowded)]:
+        phase.unjudged += [flow.name for flow in found]
+        unsure |= links(node for flow in found for node in flow.costs)
+    if phase.unjudged:
+        phase.ideal_total_value = None
+        phase.ideal_ctv = {node: ctv for node, ctv in phase.ideal_ctv.items()
+                           if _link(plan, node) not in unsure}
+
+
+def sharer(flow: Flow) -> tuple[str, ...]:
+    """The same for the flows that a policy sees as one."""
+    return (flow.subscriber, normal(flow.class_name), *flow.costs)
 
 
 def max_min(weights: Mapping[str, float], demands_bps: Mapping[str, float], usage: Usage,
@@ -58,8 +150,9 @@ def total_value(plan: Plan, phase: Phase, rates_bps: Mapping[str, float]) -> flo
     """The value that these rates deliver per second, if the phase has a policy to price them."""
     if phase.ideal_total_value is None:
         return None
-    flows = [f"{phase.classes[name]}=1@{rate:.0f}bit" for name, rate in rates_bps.items()
-             if rate >= 1]
+    sharers = _by_sharer(flow for flow in plan.flows if flow.name in rates_bps and flow.costs)
+    flows = [f"{phase.classes[members[0].name]}=1@{rate:.0f}bit" for members in sharers
+             if (rate := sum(rates_bps[flow.name] for flow in members)) >= 1]
     if not flows:
         return 0.0
     return float(_shares(plan, phase, ["--value-at", *flows])["total_value"])
@@ -67,11 +160,6 @@ def total_value(plan: Plan, phase: Phase, rates_bps: Mapping[str, float]) -> flo
 
 def _link(plan: Plan, node: str) -> str:
     return f"link{plan.pools.index(plan.pool_of(node))}"
-
-
-def _capacities(plan: Plan, phase: Phase) -> dict[str, float]:
-    return {_link(plan, pool.nodes[0]): plan.capacity_bps(pool, phase.measured_from_s, phase.end_s)
-            for pool in plan.pools}
 
 
 def _usage(plan: Plan, phase: Phase, flows: list[Flow]) -> Usage:
@@ -83,19 +171,34 @@ def _usage(plan: Plan, phase: Phase, flows: list[Flow]) -> Usage:
     return usage
 
 
-def _apply_calculus(plan: Plan, phase: Phase, flows: list[Flow]) -> None:
-    words = [word for link, capacity_bps in _capacities(plan, phase).items()
+def _apply_calculus(plan: Plan, phase: Phase, flows: list[Flow],
+                    capacities_bps: Mapping[str, float]) -> None:
+    """A device's share is split among its flows by their connections, up to their demands."""
+    words = [word for link, capacity_bps in capacities_bps.items()
              for word in ("--link", f"{link}={max(capacity_bps, 1):.0f}bit")]
     usage = _usage(plan, phase, flows)
-    for flow in flows:
-        demand = f"@{flow.demand_bps:.0f}bit" if flow.demand_bps else ""
-        route = ",".join(f"{link}/{cost:g}" for link, cost in usage[flow.name].items())
-        words.append(f"{phase.classes[flow.name]}=1{demand}:{route}")
+    sharers = _by_sharer(flows)
+    for members in sharers:
+        demand_bps, name = sum(_demands(phase, members).values()), members[0].name
+        demand = f"@{max(demand_bps, 1):.0f}bit" if math.isfinite(demand_bps) else ""
+        route = ",".join(f"{link}/{cost:g}" for link, cost in usage[name].items())
+        words.append(f"{phase.classes[name]}=1{demand}:{route}")
     shares = _shares(plan, phase, words)
-    phase.ideal_bps = {flow.name: entry["rate_bps"] for flow, entry in zip(flows, shares["flows"])}
+    phase.ideal_bps = {}
+    for members, entry in zip(sharers, shares["flows"]):
+        phase.ideal_bps |= {members[0].name: entry["rate_bps"]} if len(members) == 1 else max_min(
+            {flow.name: flow.connections for flow in members}, _demands(phase, members),
+            {flow.name: {"share": 1} for flow in members}, {"share": entry["rate_bps"]})
     thresholds = {link["name"]: link["ctv"] for link in shares["links"]}
     phase.ideal_ctv = {node.name: thresholds[_link(plan, node.name)] for node in plan.nodes}
     phase.ideal_total_value = shares["total_value"]
+
+
+def _by_sharer(flows: Iterable[Flow]) -> list[list[Flow]]:
+    members: dict[tuple[str, ...], list[Flow]] = {}
+    for flow in flows:
+        members.setdefault(sharer(flow), []).append(flow)
+    return list(members.values())
 
 
 def _shares(plan: Plan, phase: Phase, words: list[str]) -> Json:

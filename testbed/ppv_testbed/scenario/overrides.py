@@ -5,7 +5,10 @@ from pathlib import Path
 from ..base import units
 from ..base.errors import UsageError
 from . import document
+from .distributions import LAWS
 from .document import MAX_DEPTH, Item, normal
+
+_DRAWN_KEYS = ("size", "every", "first", "objects", "pause", "on_time", "off_time")
 
 
 def apply_variant(scenario: Item, variant: Item) -> Item:
@@ -57,6 +60,8 @@ def _set(base: Item, path: list[str], value: Item) -> Item:
 
 def _merges(key: str, old: Item, new: Item) -> bool:
     if not isinstance(old.value, dict) or not isinstance(new.value, dict):
+        return False
+    if normal(key) in _DRAWN_KEYS and any(normal(inner) in LAWS for inner in new.value):
         return False
     return normal(key) != "policy" and not any(
         normal(inner) == "step" or _is_time(inner) for inner in new.value)

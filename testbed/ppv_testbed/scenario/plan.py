@@ -1,11 +1,13 @@
 """What one variant of a scenario runs, with every default and shorthand resolved."""
 
+import bisect
 import ipaddress
+import operator
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..system.programs import OptionValue
-from .apps import App
+from .apps import App, Paced
 
 # Every flow sends from these ports, which tells its packets from iperf3's control connection.
 FIRST_SOURCE_PORT = 20000
@@ -18,15 +20,21 @@ FIRST_HOOK_AFTER_ROUTING = 2
 
 # A value over time, as (from when, value) in order of time.
 Steps = list[tuple[float, float]]
+_since = operator.itemgetter(0)
 
 
 def value_at(steps: Steps, time_s: float) -> float:
     """The first step also holds before its time."""
-    return next((value for since_s, value in reversed(steps) if since_s <= time_s), steps[0][1])
+    return steps[max(0, bisect.bisect_right(steps, time_s, key=_since) - 1)][1]
+
+
+def changes_within(steps: Steps, start_s: float, end_s: float) -> list[float]:
+    first = bisect.bisect_right(steps, start_s, key=_since)
+    return [time_s for time_s, _ in steps[first:bisect.bisect_left(steps, end_s, key=_since)]]
 
 
 def mean_over(steps: Steps, start_s: float, end_s: float) -> float:
-    edges = [start_s, *(time_s for time_s, _ in steps if start_s < time_s < end_s), end_s]
+    edges = [start_s, *changes_within(steps, start_s, end_s), end_s]
     return sum(value_at(steps, a) * (b - a) for a, b in zip(edges, edges[1:])) / (end_s - start_s)
 
 
@@ -40,6 +48,10 @@ class Topology:
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(name for link in self.links for name in link))
+
+    @property
+    def ip_header(self) -> int:
+        return 40 if self.ip == 6 else 20
 
     @property
     def hosts(self) -> list[str]:
@@ -86,7 +98,7 @@ class Topology:
 
 @dataclass
 class Stream:
-    """One iperf3 test: a whole flow, or one of its layers."""
+    """What is counted as one: a whole flow, or one of its layers."""
 
     name: str
     layer: str
@@ -125,6 +137,35 @@ class Flow:
     weight: float | None
     # None for the flows that iperf3 sends.
     app: App | None = None
+    # What an application sends while it is on, if it has a rate.
+    rate_steps: Steps | None = None
+    # It sends at some times and not at others, so that no one rate is its due.
+    is_sporadic: bool = False
+    # The flows of a device have its address at one end: the destination, or else the source.
+    device: str = ""
+    is_from_device: bool = False
+    # The nodes that its acknowledgements or echoes cross.
+    answer_nodes: list[str] = field(default_factory=list)
+
+    @property
+    def subscriber(self) -> str:
+        """The address by which a policy knows the flow."""
+        return self.source if self.is_from_device else self.destination
+
+    @property
+    def has_answers(self) -> bool:
+        if isinstance(self.app, Paced) and self.protocol == "udp":
+            return self.app.echo_size > 0
+        return self.protocol == "tcp" or self.app is not None
+
+    @property
+    def answer_counter(self) -> str:
+        """The name under which its answers are counted, which no stream can have."""
+        return f"{self.name}//answers"
+
+    def demand_at(self, time_s: float) -> float | None:
+        """None for no limit."""
+        return value_at(self.rate_steps, time_s) if self.rate_steps else self.demand_bps
 
     @property
     def demand_bps(self) -> float | None:
@@ -152,6 +193,11 @@ class Node:
     qdisc: str = ""
     buffer_bytes: int = 0
 
+    @property
+    def has_timetable(self) -> bool:
+        """The daemon counts a schedule or a trace from the first packet that it gets."""
+        return "rate_schedule" in self.options or "trace" in self.options
+
 
 @dataclass
 class Marker:
@@ -163,6 +209,8 @@ class Marker:
     stage: int
     options: dict[str, OptionValue]
     policy_file: str
+    # The flows whose answers it sees as well, because they are on their way to a node.
+    answers: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -202,10 +250,16 @@ class Phase:
     ideal_bps: dict[str, float] = field(default_factory=dict)
     ideal_ctv: dict[str, float] = field(default_factory=dict)
     ideal_total_value: float | None = None
+    # Flows that share a link with sporadic traffic. Their `ideal_bps` is what they would get if all
+    # sent all the time: enough to set up HTB, but nothing to judge them by.
+    unjudged: list[str] = field(default_factory=list)
 
     @property
     def middle_s(self) -> float:
         return (self.measured_from_s + self.end_s) / 2
+
+    def judged_bps(self, flow: str) -> float | None:
+        return None if flow in self.unjudged else self.ideal_bps.get(flow)
 
 
 @dataclass

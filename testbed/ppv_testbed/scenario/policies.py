@@ -10,7 +10,7 @@ from ..base.errors import suggestion
 from ..system import programs
 from . import document
 from .document import Item, Section, normal
-from .plan import Flow
+from .plan import Flow, Marker
 
 _TEXT_TAG = "tag:yaml.org,2002:str"
 
@@ -50,15 +50,24 @@ class Policy:
                         return range(max(1, int(match[1])), int(match[2] or match[1]) + 1)
         return None
 
+    def needs_port(self, class_name: str) -> bool:
+        """Whether nothing but a destination port leads to the class."""
+        rules = [Section(item, [], allow_others=True) for item in self.section.listed("rules")]
+        own = [rule for rule in rules if normal(rule.get("class", "").text()) == normal(class_name)]
+        return (bool(own) and all("dport" in rule for rule in own)
+                and normal(self._default_class() or "") != normal(class_name))
+
+    def _default_class(self) -> str | None:
+        default = self.section.get("default")
+        if isinstance(default.value, dict):
+            default = Section(default, [], allow_others=True).get("class")
+        return self.spelling(default.value) if isinstance(default.value, str) else None
+
     def class_of(self, wanted: FlowClass) -> str | None:
         """A policy with a default puts there the flows whose class it lacks."""
         if wanted.definition and not self.has_rules:
             return wanted.flow.class_name
-        default = self.section.get("default")
-        if isinstance(default.value, dict):
-            default = Section(default, [], allow_others=True).get("class")
-        return self.spelling(wanted.flow.class_name) or (
-            self.spelling(default.value) if isinstance(default.value, str) else None)
+        return self.spelling(wanted.flow.class_name) or self._default_class()
 
     def require_classes(self, flows: list[FlowClass]) -> None:
         for wanted in flows:
@@ -67,7 +76,7 @@ class Policy:
                 wanted.name.fail(f"the policy has no class '{name}'"
                                  + suggestion(name, self.classes))
 
-    def completed(self, flows: list[FlowClass], directions: list[str]) -> Item:
+    def completed(self, flows: list[FlowClass], marker: Marker | None = None) -> Item:
         """The policy with the flows' own classes and, if it has no rules, a rule for each class."""
         top = self.section.item
         entries = dict(self.section.values)
@@ -77,18 +86,29 @@ class Policy:
             return top.holding(entries)
         own = {wanted.flow.class_name: wanted.definition for wanted in flows if wanted.definition}
         entries["classes"] = top.holding({**self.classes, **own})
-        addresses: dict[str, list[Item]] = {}
+        addresses: dict[tuple[str, str], dict[str, Item]] = {}
         for wanted in flows:
+            flow = wanted.flow
             if name := self.class_of(wanted):
-                addresses.setdefault(name, []).append(top.holding(wanted.flow.destination))
+                for field in _fields(flow, marker):
+                    addresses.setdefault((name, field), {})[flow.subscriber] = top.holding(
+                        flow.subscriber)
         if not addresses:
             top.fail("no flow has a class of this policy, and it has no rules of its own")
-        fields = ["dst" if direction == "forward" else "src" for direction in directions]
         entries["rules"] = top.holding([
-            top.holding({field: top.holding(listed), "class": top.holding(name),
+            top.holding({field: top.holding(list(listed.values())), "class": top.holding(name),
                          "per": top.holding(field)})
-            for name, listed in addresses.items() for field in fields])
+            for (name, field), listed in addresses.items()])
         return top.holding(entries)
+
+
+def _fields(flow: Flow, marker: Marker | None) -> list[str]:
+    """Where the subscriber's address stands in those of the flow's packets that the marker sees."""
+    directions = list(marker.directions) if marker else ["forward"]
+    if marker and flow.name in marker.answers:
+        directions.append("reverse")
+    return ["src" if (direction == "forward") == flow.is_from_device else "dst"
+            for direction in directions]
 
 
 def _as_yaml(item: Item) -> yaml.Node:

@@ -3,17 +3,17 @@
 from typing import Any
 
 from ..system.programs import OptionValue
-from . import policies, topology
+from . import answers, policies, topology
 from .document import Item, Section, normal
 from .flows import SHARED_KEYS, FlowReader
 from .markers import marker_sections, read_marker
-from .plan import Event, Marker, Node, Phase, Plan, value_at
+from .plan import Event, Marker, Node, Phase, Plan, changes_within
 from .policies import Policy
 from .trial import Trial
 
 KEYS = ("duration", "phases", "settle", "interval", "stats_interval", "quick", "ip", "carrier",
         "seed", "policy", "flows", "links", "node", "nodes", "marker", "markers", "routes",
-        "pools", "balance", "events", *SHARED_KEYS)
+        "pools", "balance", "events", "devices", *SHARED_KEYS)
 MAX_PHASES = 200
 MAX_EVENTS = 1000
 MAX_INTERVALS = 400_000
@@ -83,14 +83,15 @@ class _Builder:
     def _add_nodes(self) -> None:
         for node, item in zip(self.nodes, topology.node_items(self.top).values()):
             crossing = [flow for flow in self.flows if node.name in flow.costs]
-            costs = [f"{flow.cost_prefix}={cost:g}" for flow in crossing
-                     if (cost := flow.costs[node.name][0][1]) != 1]
+            costs = list(dict.fromkeys(f"{flow.cost_prefix}={cost:g}" for flow in crossing
+                                       if (cost := flow.costs[node.name][0][1]) != 1))
             if "cost" in node.options:
                 item.fail("give 'cost' to the flows, so that the ideal shares know of it")
             if costs:
                 node.options["cost"] = costs
             # The node counts a schedule or a trace from its first packet.
-            first_s = min((flow.start_s for flow in crossing), default=0.0)
+            first_s = min((flow.start_s for flow in self.flows
+                           if node.name in (*flow.costs, *flow.answer_nodes)), default=0.0)
             node.capacity_bps = [(time_s + first_s, rate) for time_s, rate in node.capacity_bps]
             if not node.qdisc:
                 self.trials.append(Trial("ppv-resnode", dict(node.options), item))
@@ -100,14 +101,19 @@ class _Builder:
             if normal(name) in (normal(node.name) for node in self.nodes):
                 section.item.fail(f"a node is already named '{name}'")
             marker = read_marker(name, section, self.top, self.topology, self.markers)
+            marker.answers = answers.passing(marker, self.flows, self.nodes)
             policy = Policy(section["policy"]) if "policy" in section else self.policy
             if not policy:
                 section.item.fail("a marker needs a 'policy', its own or the scenario's")
             self._add_policy(marker, marker.policy_file, policy)
             self.markers.append(marker)
+        for node, item in zip(self.nodes, topology.node_items(self.top).values()):
+            if flow := answers.unmarked(self.flows, self.markers, node):
+                item.fail(f"the acknowledgements of '{flow.name}' would reach this node without "
+                          f"values, and starve: add a marker between '{flow.path[-1]}' and it")
 
     def _add_policy(self, marker: Marker, file: str, policy: Policy) -> None:
-        completed = policy.completed(self.classes, marker.directions)
+        completed = policy.completed(self.classes, marker)
         self.files[file] = policies.render(completed)
         self.trials.append(
             Trial("ppv-marker", marker.options, self.sections[marker.name].item, completed))
@@ -120,7 +126,7 @@ class _Builder:
             return
         policy.require_classes(self.classes)
         file = f"ideal.{len(self.ideal_policies)}.policy.yaml"
-        completed = policy.completed(self.classes, ["forward"])
+        completed = policy.completed(self.classes)
         self.files[file] = policies.render(completed)
         self.trials.append(Trial("ppv-marker", {}, policy.section.item, completed))
         self.ideal_policies.append((time_s, file))
@@ -169,12 +175,14 @@ class _Builder:
         only = self._daemon_node(section["node"], self.nodes) if "node" in section else None
         for key, item in section["cost"].mapping().items():
             chosen = item.holding(key).choice("flow or group", names)
-            for flow in (flow for flow in self.flows if chosen in (flow.group, flow.name)):
+            # A cost goes by address, so it holds for all that a device receives.
+            prefixes = {flow.cost_prefix for flow in self.flows
+                        if chosen in (flow.group, flow.name)}
+            for flow in (flow for flow in self.flows if flow.cost_prefix in prefixes):
                 for name in (name for name in flow.costs if not only or name == only.name):
                     self._daemon_node(item.holding(name), self.nodes)
                     flow.costs[name].append((time_s, item.positive()))
-                    costs.setdefault(name, []).append(
-                        f"{flow.cost_prefix}={value_at(flow.costs[name], time_s):g}")
+                    costs.setdefault(name, []).append(f"{flow.cost_prefix}={item.positive():g}")
         label = ", ".join(f"{key} costs {item.text()}"
                           for key, item in section["cost"].mapping().items())
         return Event(time_s, label, {name: {"command": "set", "settings": {"cost": listed}}
@@ -221,6 +229,7 @@ class _Builder:
             if not flow.is_burst:
                 changes += [flow.start_s, flow.stop_s]
             changes += [time_s for time_s, _ in flow.ideal_bps or []]
+            changes += changes_within(flow.rate_steps or [], flow.start_s, flow.stop_s)
         for node in self.nodes:
             if "rate_schedule" in node.options:
                 changes += [time_s for time_s, _ in node.capacity_bps]

@@ -1,0 +1,141 @@
+"""Sends the flows that have an application, each with one ppv-traffic for both its ends."""
+
+import contextlib
+import json
+import subprocess
+from pathlib import Path
+
+from ..base.errors import RunError
+from ..base.json_files import Json
+from ..scenario.apps import TIMED_KINDS, Command, Paced, Pages, Transfers, Video
+from ..scenario.plan import FIRST_SOURCE_PORT, Flow, Node, Plan
+from ..system import programs
+from ..system.daemon import PATIENCE_S
+from ..system.priority import REAL_TIME_PRIORITY, set_real_time
+from .network import Network
+
+ECT_0 = 2
+DISCARD_PORT = 9
+# Real-time priority is safe while no sender can keep a processor to itself.
+MAX_REAL_TIME_BPS = 250e6
+MAX_REAL_TIME_PACKETS_PER_S = 20000
+
+
+def _ns(time_s: float) -> int:
+    return round(time_s * 1e9)
+
+
+def _with_port(address: str, port: int) -> str:
+    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+
+def script(plan: Plan, flow: Flow) -> Json:
+    """What ppv-traffic reads, but for the namespaces of the two ends."""
+    is_udp = flow.protocol == "udp"
+    headers = plan.topology.ip_header + (8 if is_udp else 32)
+    stream, app = flow.streams[0], flow.app
+    common = {
+        "source": {"address": _with_port(flow.source, stream.source_port)},
+        "destination": {"address": _with_port(flow.destination, stream.port if is_udp else 0)},
+        "cc": flow.cc, "payload_bytes": flow.packet_size - headers,
+        "start_ns": _ns(flow.start_s + flow.lateness_s), "stop_ns": _ns(flow.stop_s)}
+    if isinstance(app, Transfers):
+        return {**common, "app": "transfers",
+                "transfers": [[_ns(start_s), size] for start_s, size in app.transfers]}
+    if isinstance(app, Pages):
+        return {**common, "app": "pages", "pages": [
+            [[[[page.first_bytes]], page.objects], _ns(page.pause_s)] for page in app.pages]}
+    if isinstance(app, Video):
+        return {**common, "app": "video",
+                "bitrates_bps": [round(rate_bps) for rate_bps in app.bitrates_bps],
+                "chunk_ns": _ns(app.chunk_s), "buffer_ns": _ns(app.buffer_s)}
+    assert isinstance(app, Paced)
+    common["periods"] = [[_ns(each.start_s), _ns(each.stop_s), _ns(each.gap_s), each.packets]
+                         for each in app.periods]
+    if not is_udp:
+        return {**common, "app": "stream", "connections": flow.connections}
+    return {**common, "app": "datagrams", "timed": app.kind in TIMED_KINDS,
+            "answer_bytes": max(0, app.echo_size - headers), "tos": ECT_0 if flow.ecn else 0}
+
+
+def _starter_script(plan: Plan, node: Node) -> Json:
+    """One small packet across the link, so that the node's timetable begins when the plan says."""
+    start_ns = _ns(node.capacity_bps[0][0])
+    here, there = node.router, node.next_hop
+    return {"source": {"address": _with_port(plan.topology.link_address(here, there),
+                                             FIRST_SOURCE_PORT)},
+            "destination": {"address": _with_port(plan.topology.link_address(there, here),
+                                                  DISCARD_PORT)},
+            "cc": "", "payload_bytes": 8, "start_ns": start_ns, "stop_ns": start_ns + 1,
+            "app": "datagrams", "periods": [[start_ns, start_ns + 1, 0, 1]], "timed": False,
+            "answer_bytes": 0, "tos": 0}
+
+
+def _is_light(plan: Plan, flow: Flow) -> bool:
+    if flow.protocol == "udp":
+        return sum(max(rate for _, rate in each.rate_steps) / (8 * each.packet_size)
+                   for each in plan.flows if each.rate_steps and each.protocol == "udp"
+                   and (each is flow or each.app and each.app.kind not in TIMED_KINDS)
+                   ) <= MAX_REAL_TIME_PACKETS_PER_S
+    return any(max(rate for _, rate in plan.node(name).capacity_bps) <= MAX_REAL_TIME_BPS
+               for name in flow.costs)
+
+
+class Senders:
+    """Each keeps its own time, so nothing here has a place in the experiment's timetable."""
+
+    def __init__(self, plan: Plan, network: Network, directory: Path) -> None:
+        self.problems: list[str] = []
+        self._network = network
+        self._directory = directory
+        self._processes: dict[str, "subprocess.Popen[bytes]"] = {}
+        flows = [flow for flow in plan.flows if flow.app and not isinstance(flow.app, Command)]
+        for flow in flows:
+            self._spawn(flow.name, script(plan, flow), flow.path[0], flow.path[-1])
+        for node in (node for node in plan.nodes if node.has_timetable):
+            self._spawn(f"{node.name}.starter", _starter_script(plan, node), node.router,
+                        node.next_hop)
+        heavy = {flow.name for flow in flows if not _is_light(plan, flow)}
+        for name, process in self._processes.items():
+            assert process.stdout
+            if not process.stdout.readline():
+                raise RunError(self._failure(name))
+            if name not in heavy:
+                set_real_time(process.pid, REAL_TIME_PRIORITY - 1)
+
+    @property
+    def notice_s(self) -> float:
+        """How long before second 0 `begin` must be called."""
+        return 0.05 + 0.001 * len(self._processes) if self._processes else 0.0
+
+    def begin(self, started_unix_s: float) -> None:
+        for process in self._processes.values():
+            assert process.stdin
+            with contextlib.suppress(BrokenPipeError):
+                process.stdin.write(b"%d\n" % _ns(started_unix_s))
+
+    def finish(self) -> None:
+        """Has each write its result."""
+        for process in self._processes.values():
+            assert process.stdin
+            process.stdin.close()
+        for name, process in self._processes.items():
+            programs.wait_or_kill(process, PATIENCE_S)
+            if process.returncode != 0:
+                (self._directory / f"{name}.result.json").unlink(missing_ok=True)
+                self.problems.append(self._failure(name))
+
+    def _spawn(self, name: str, content: Json, source: str, destination: str) -> None:
+        for end, host in (("source", source), ("destination", destination)):
+            content[end]["namespace"] = f"/proc/{self._network.hosts[host].pid}/ns/net"
+        self._directory.mkdir(exist_ok=True)
+        file = self._directory / f"{name}.script.json"
+        file.write_text(json.dumps(content))
+        with (self._directory / f"{name}.log").open("w") as log:
+            self._processes[name] = subprocess.Popen(
+                [programs.find("ppv-traffic"), file, self._directory / f"{name}.result.json"],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, bufsize=0)
+
+    def _failure(self, name: str) -> str:
+        words = (self._directory / f"{name}.log").read_text(errors="replace")[-300:].strip()
+        return f"the sender of {name} failed: {words or 'it was killed'}"

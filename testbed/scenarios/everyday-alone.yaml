@@ -1,0 +1,19 @@
+title: A game beside one download
+description: >
+  One device downloads, and another plays a game.
+  The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
+  has a special port or DSCP.
+duration: 35s
+settle: 5s
+rtt: 30ms
+cc: cubic
+policy: policies/devices.yaml
+node: {rate: 25mbit}
+flows:
+  download: {class: device}
+  game: {app: game, class: device}
+variants:
+  steady: {node.mode: steady}
+  cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
+  fq_codel: {node.qdisc: fq_codel, marker: false}
+  pie: {node.qdisc: pie, marker: false}

@@ -1,0 +1,38 @@
+/* Each of the script's [start_ns, bytes] on a new connection, whether or not others have ended. */
+#include "testbed/traffic/app.h"
+#include "testbed/traffic/tcp.h"
+
+static struct {
+    json_t *list;
+    json_int_t next_bytes;
+} transfers;
+
+static void await_next(struct flow *flow)
+{
+    json_t *next = json_array_get(transfers.list, flow->row_count);
+    json_int_t start_ns = NEVER_NS;
+    if (next)
+        script_unpack(next, "[II]", &start_ns, &transfers.next_bytes);
+    flow->alarm_ns = start_ns;
+}
+
+static void on_fetched(struct flow *flow, struct client *client, size_t row)
+{
+    (void)client;
+    flow->rows[row][2] = loop_now_ns(&flow->loop);
+}
+
+static void transfers_open(struct flow *flow, json_t *script)
+{
+    script_unpack(script, "{s:o}", "transfers", &transfers.list);
+    tcp_listen(flow, on_fetched);
+    await_next(flow);
+}
+
+static void transfers_wake(struct flow *flow)
+{
+    tcp_fetch(tcp_connect(flow_add_row(flow, transfers.next_bytes)), transfers.next_bytes, true);
+    await_next(flow);
+}
+
+const struct app transfers_app = {"transfers", transfers_open, transfers_wake, tcp_abort};
