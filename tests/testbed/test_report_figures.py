@@ -5,28 +5,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from made_up_runs import variant, write_run
-from ppv_testbed.report.canvas import style
 from ppv_testbed.report.figures import KINDS, usual_figures
 from ppv_testbed.report.flow_map import bands
 from ppv_testbed.report.palette import FlowPalette
 from ppv_testbed.report.scales import log_ticks, power_label
 from ppv_testbed.report.timelines import floats, ideal_levels
 from ppv_testbed.results.run_files import FIGURE_NAMES, load_run
+from read_back import legend
 
 THIRTY = [("pps", f"pps-{index}", 1e4 * index) for index in range(1, 31)]
-
-
-@pytest.fixture
-def draw(tmp_path):
-    def figure(name, *variants):
-        sheet = KINDS[name].draw(load_run(write_run(tmp_path, variants)))
-        return sheet and sheet.finish()
-    with style():
-        yield figure
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_every_figure_that_a_scenario_may_name_is_drawn():

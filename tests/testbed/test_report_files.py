@@ -3,7 +3,6 @@
 import base64
 import json
 import shutil
-from html.parser import HTMLParser
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
@@ -17,23 +16,7 @@ from ppv_testbed.report import write_report
 from ppv_testbed.report.tables import headline
 from ppv_testbed.report.text import spreadsheet
 from ppv_testbed.results.run_files import Variant
-
-MARKUP = "<script>alert(1)</script> $\\frac{$ \x1b[31m"
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(self.text.split())
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.addresses += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += " " + data
+from read_back import MARKUP, Page
 
 
 def unmeasured(directory, **fields):

@@ -107,7 +107,8 @@ def test_the_figure_has_the_means_in_order_of_size(tmp_path):
     with style():
         axes = draw_sweep(sweep, sweep.estimates())[0].figure.axes[2]
     assert axes.get_ylabel() == "Mean delay (ms)"
-    assert [label.get_text() for label in axes.get_xticklabels()] == ["20ms", "100ms", "1s"]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["20", "100", "1000"]
+    assert (axes.get_xlabel(), list(axes.lines[0].get_xdata())) == ("rtt (ms)", [20, 100, 1000])
     assert list(axes.lines[0].get_ydata()) == [10, 40, 70]
     assert axes.collections[0].get_segments()[0][1, 1] == pytest.approx(10 + 12.706, rel=1e-3)
 

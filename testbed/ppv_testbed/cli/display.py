@@ -1,7 +1,8 @@
 """What the terminal shows of a run: its measures beside the ideal, and its claims."""
 
+import itertools
 import sys
-from typing import Iterable, Sequence
+from typing import Iterable, Iterator, Sequence
 
 import rich.box
 from rich.console import Console
@@ -11,11 +12,14 @@ from rich.text import Text
 from ..base.errors import printable
 from ..base.json_files import Json
 from ..base.units import format_value
+from ..report.app_tables import full_app_table
 from ..results.run_files import Run
 
 _STYLES = {"reproduced": "green", "not reproduced": "red", "not measured": "yellow"}
 # More classes than this are summed up by the share error alone.
 MAX_CLASSES_SHOWN = 12
+# More variants than this go on in another table.
+MAX_VARIANTS_ACROSS = 4
 
 
 def console() -> Console:
@@ -28,8 +32,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]],
           left_aligned: int = 1) -> Table:
     result = Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
-        result.add_column(heading, justify="left" if index < left_aligned else "right",
-                          overflow="fold")
+        result.add_column(Text(printable(heading)), overflow="fold",
+                          justify="left" if index < left_aligned else "right")
     for row in rows:
         result.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row))
     return result
@@ -43,7 +47,7 @@ def show(run: Run, output: Console) -> None:
     measured = [(variant.name, phase) for variant in run.variants
                 for phase in variant.result["phases"]]
     if measured:
-        for part in (_shares_table(measured), _links_table(measured)):
+        for part in (_shares_table(measured), _links_table(measured), *_app_tables(run)):
             if part.row_count:
                 output.print()
                 output.print(part)
@@ -66,6 +70,28 @@ def _when(variant: str, phase: Json) -> str:
     return f"{variant} {phase['start_s']:g}-{phase['end_s']:g} s".strip()
 
 
+def _measured_columns(headings: Sequence[str], rows: Sequence[Sequence[str]],
+                      left_aligned: int) -> Table:
+    """Without the columns that no row has a value for, as with traffic that has no ideal."""
+    kept = [index for index in range(len(headings)) if any(row[index] != "-" for row in rows)]
+    return table([headings[index] for index in kept],
+                 [[row[index] for index in kept] for row in rows], left_aligned)
+
+
+def _app_tables(run: Run) -> Iterator[Table]:
+    """Each application heads its measures, so that four variants fit into 80 columns."""
+    apps = full_app_table(run)
+    words = apps.text_columns
+    for first in range(words, len(apps.headers), MAX_VARIANTS_ACROSS):
+        shown = slice(first, first + MAX_VARIANTS_ACROSS)
+        rows: list[list[str | Text]] = []
+        for subject, lines in itertools.groupby(apps.rows, lambda row: row[:words - 1]):
+            rows.append([Text(printable(" ".join(subject).strip()), "bold")])
+            rows += [["  " + line[words - 1], *line[shown]] for line in lines]
+        has_pairs = any(" / " in cell for row in apps.rows for cell in row[shown])
+        yield table(["median / p99" if has_pairs else "", *apps.headers[shown]], rows)
+
+
 def _shares_table(measured: list[tuple[str, Json]]) -> Table:
     rows = [
         [_when(name, phase) if index == 0 else "", each["name"], str(each["flows"]),
@@ -73,17 +99,17 @@ def _shares_table(measured: list[tuple[str, Json]]) -> Table:
          "-" if each["error"] is None else f"{each['error']:+.1%}"]
         for name, phase in measured if len(phase["classes"]) <= MAX_CLASSES_SHOWN
         for index, each in enumerate(phase["classes"])]
-    return table(["", "class", "flows", "each got", "ideal", "error"], rows, left_aligned=2)
+    return _measured_columns(["", "class", "flows", "each got", "ideal", "error"], rows, 2)
 
 
 def _links_table(measured: list[tuple[str, Json]]) -> Table:
     def percent(fraction: float | None) -> str:
         return "-" if fraction is None else f"{fraction:.1%}"
 
-    return table(["", "share error", "utilisation", "mean delay", "p99 delay"], [
+    return _measured_columns(["", "share error", "utilisation", "mean delay", "p99 delay"], [
         [_when(name, phase), percent(phase["share_error"]), percent(phase["utilisation"]),
-         *(format_value(phase["queue_delay_ms"][key], "ms") for key in ("mean", "p99"))]
-        for name, phase in measured])
+         *(format_value((phase["queue_delay_ms"] or {}).get(key), "ms") for key in ("mean", "p99"))]
+        for name, phase in measured], 1)
 
 
 def _claims_table(claims: list[Json]) -> Table:

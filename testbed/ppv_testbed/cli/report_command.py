@@ -19,6 +19,7 @@ _EXAMPLES = """examples:
   ppv-testbed report runs/ppv-fig4 --figures all --format pdf
   ppv-testbed report runs                           redraw all, and write runs/index.html
   ppv-testbed report host-a host-b --out merged     merge a sweep made on two machines
+  ppv-testbed report grid --measures utilisation,one_way_p99_ms.game
   ppv-testbed report runs/ppv-fig4 --publish results
   ppv-testbed report --publish results              only rewrite results/README.md"""
 
@@ -42,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="svg,pdf", help="also write the figures in these formats")
     add("--figures", action="extend", type=_names(FIGURE_NAMES), default=[], metavar="NAME,...",
         help=f"draw these beside the overview: all, or some of {', '.join(FIGURE_NAMES[1:])}")
+    add("--measures", action="extend", type=lambda text: text.split(","), default=[],
+        metavar="NAME,...", help="show these measures of a sweep, by the names in its CSV file")
     add("--dpi", type=whole_number(50, 600), metavar="N",
         help=f"resolution of the PNG files (default {DEFAULT_DPI})")
     add("--out", type=Path, metavar="DIR",
@@ -50,26 +53,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="copy each run's summary and small figures to RESULTS/SCENARIO, and rewrite "
         "RESULTS/README.md; several runs of a scenario give medians")
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
+    add("--redraw", action="store_true",
+        help="with --publish: draw again those published figures that need only a summary")
 
 
 def main(args: argparse.Namespace) -> int:
     if args.publish:
-        if args.format or args.figures or args.dpi or args.out:
-            raise UsageError("--publish takes no --format, --figures, --dpi or --out")
-        _publish(find_runs(args.directories), args.publish, args.force)
+        if args.format or args.figures or args.measures or args.dpi or args.out:
+            raise UsageError("--publish takes no --format, --figures, --measures, --dpi or --out")
+        _publish(find_runs(args.directories), args.publish, args.force, args.redraw)
         return 0
-    if args.force:
-        raise UsageError("--force goes with --publish")
+    if args.force or args.redraw:
+        raise UsageError(f"{'--force' if args.force else '--redraw'} goes with --publish")
     if not args.directories:
         raise UsageError("name a run's directory, or a directory that holds runs")
     dpi = args.dpi or DEFAULT_DPI
-    for directory in find_runs(args.directories):
+    directories = find_runs(args.directories)
+    out = args.out or next((path for path in args.directories if not _is_run(path)), None)
+    if args.measures and not (out and any(map(read_record, directories))):
+        raise UsageError("--measures goes with a sweep's directory")
+    for directory in directories:
         # A sweep may have thousands of runs, so one of them is drawn only when it is named.
         if directory in args.directories or read_record(directory) is None:
             _say(write_report(directory, args.format, dpi, args.figures)[0])
-    out = args.out or next((path for path in args.directories if not _is_run(path)), None)
     if out:
-        write_summaries(args.directories, out, args.format, dpi)
+        write_summaries(args.directories, out, args.format, dpi, args.measures)
     return 0
 
 
@@ -101,7 +109,7 @@ def find_runs(roots: Sequence[Path]) -> list[Path]:
 
 
 def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (),
-                    dpi: int = DEFAULT_DPI) -> None:
+                    dpi: int = DEFAULT_DPI, measures: Sequence[str] = ()) -> None:
     """A report for each scenario that was swept, and an index unless that report is all."""
     from ..report.merge import Member, Sweep
     from ..report.run_page import write_index
@@ -118,14 +126,14 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
         out.mkdir(parents=True, exist_ok=True)
         pages = []
         for members in sweeps.values():
-            page, means = write_sweep_report(Sweep(members), out, formats, dpi)
-            _say(f"{means.as_text()}\n{page}".lstrip())
+            page, means = write_sweep_report(Sweep(members), out, formats, dpi, measures)
+            _say(("\n\n".join(table.as_text() for table in means) + f"\n{page}").lstrip())
             pages.append(page)
         if singles or len(pages) > 1:
             _say(write_index(out, singles, pages))
 
 
-def _publish(directories: Sequence[Path], results: Path, force: bool) -> None:
+def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool) -> None:
     """Everything is checked before anything is written."""
     from ..report import publish
     from ..report.medians import median_run
@@ -136,6 +144,9 @@ def _publish(directories: Sequence[Path], results: Path, force: bool) -> None:
         run = load_run(directory)
         publish.check_publishable(run, results, force)
         by_name.setdefault(run.summary["scenario"], []).append(run)
-    for run in [median_run(repeats) for repeats in by_name.values()]:
+    medians = [median_run(repeats) for repeats in by_name.values()]
+    for path in publish.redraw(results) if redraw else []:
+        _say(path)
+    for run in medians:
         _say(publish.publish_run(run, results))
     _say(publish.write_results_page(results))

@@ -16,6 +16,7 @@ from typing import Any
 import matplotlib  # type: ignore[import]
 from matplotlib.backends.backend_agg import FigureCanvasAgg  # type: ignore[import]
 from matplotlib.figure import Figure  # type: ignore[import]
+from matplotlib.lines import Line2D  # type: ignore[import]
 from PIL import Image
 
 from .text import shorten
@@ -28,7 +29,6 @@ MUTED = "#6b6b6b"
 _STYLE = {
     "font.family": "DejaVu Sans",
     "font.size": 8.5,
-    "text.parse_math": False,  # a "$" in a user's name is a dollar sign
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.linewidth": 0.6,
@@ -57,7 +57,7 @@ _UNDATED: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"Creati
 
 _LEFT_IN, _RIGHT_IN, _BOTTOM_IN = 0.72, 0.22, 0.48
 _COLUMN_GAP_IN, _ROW_GAP_IN = 0.25, 0.2
-_LABELLED_COLUMN_GAP_IN = 0.75
+_NUMBERED_COLUMN_GAP_IN, _LABELLED_COLUMN_GAP_IN = 0.5, 0.75
 _HEADING_IN, _LEGEND_LINE_IN = 0.42, 0.2
 _CHARACTER_IN = 0.072
 _LEGEND_KEY_IN = 0.55
@@ -73,23 +73,32 @@ def style() -> Iterator[None]:
         yield
 
 
+def literal(text: str, characters: int) -> str:
+    """A user's text for a figure, where two bare dollar signs would enclose a formula."""
+    return shorten(text, characters).replace("$", r"\$")
+
+
 class Sheet:
     """Cells side by side, wrapped into bands. A cell is a heading over a stack of panels."""
 
     def __init__(self, cells: int, panel_heights_in: Sequence[float], *, max_columns: int = 4,
                  panel_width_in: float | None = None, own_y_labels: bool = False,
-                 headings: bool = True) -> None:
+                 own_scales: bool = False, headings: bool = True, name_characters: int = 0
+                 ) -> None:
+        """`name_characters` makes room for so many, left of the first column."""
         bands = math.ceil(cells / max_columns)
         self.columns = math.ceil(cells / bands)
         usual_width_in = {1: 6.2, 2: 4.0, 3: 3.1}.get(self.columns, 2.6)
         self._panel_width_in = panel_width_in or usual_width_in
         self._heights_in = list(panel_heights_in)
         self._heading_in = _HEADING_IN if headings else 0.1
-        gap_in = _LABELLED_COLUMN_GAP_IN if own_y_labels else _COLUMN_GAP_IN
+        self._left_in = max(_LEFT_IN, 0.2 + _CHARACTER_IN * name_characters)
+        gap_in = (_LABELLED_COLUMN_GAP_IN if own_y_labels
+                  else _NUMBERED_COLUMN_GAP_IN if own_scales else _COLUMN_GAP_IN)
         self._pitch_in = self._panel_width_in + gap_in
         self._band_in = (self._heading_in + sum(self._heights_in) + _BOTTOM_IN
                          + _ROW_GAP_IN * (len(self._heights_in) - 1))
-        self._width_in = _LEFT_IN + self.columns * self._pitch_in - gap_in + _RIGHT_IN
+        self._width_in = self._left_in + self.columns * self._pitch_in - gap_in + _RIGHT_IN
         self._height_in = bands * self._band_in
         self._keys: dict[str, Any] = {}
         self.figure = Figure(figsize=(self._width_in, self._height_in))
@@ -97,7 +106,7 @@ class Sheet:
 
     def panel(self, cell: int, row: int = 0) -> Axes:
         band, column = divmod(cell, self.columns)
-        left_in = _LEFT_IN + column * self._pitch_in
+        left_in = self._left_in + column * self._pitch_in
         below_top_in = (band * self._band_in + self._heading_in
                         + sum(self._heights_in[:row + 1]) + row * _ROW_GAP_IN)
         axes = self.figure.add_axes((
@@ -113,15 +122,23 @@ class Sheet:
 
     def heading(self, axes: Axes, title: str, detail: str = "", columns: int = 1) -> None:
         characters = int(columns * self._panel_width_in / _CHARACTER_IN)
-        axes.set_title(shorten(title, int(characters * 0.85)), loc="left", fontsize=9.5,
-                       fontweight="bold", pad=16 if detail else 6)
+        axes.set_title(literal(title, characters), loc="left", fontweight="bold",
+                       fontsize=9.5 if len(title) <= 0.85 * characters else 8,
+                       pad=16 if detail else 6)
         if detail:
-            axes.annotate(shorten(detail, int(characters * 1.25)), (0, 1), (0, 5), color=MUTED,
+            axes.annotate(literal(detail, int(characters * 1.25)), (0, 1), (0, 5), color=MUTED,
                           xycoords="axes fraction", textcoords="offset points", fontsize=7.5)
 
     def key(self, label: str, handle: Any) -> None:
         """Add a line to the sheet's one legend; a repeated label is listed once."""
-        self._keys.setdefault(shorten(label, 36), handle)
+        self._keys.setdefault(literal(label, 36), handle)
+
+    def share_y_label(self, axes: Axes, cell: int, label: str, own_scale: bool = False) -> None:
+        """Only the first panel in a band has the label, and the numbers if they hold for all."""
+        if cell % self.columns:
+            axes.tick_params(labelleft=own_scale)
+        else:
+            axes.set_ylabel(label)
 
     def finish(self, warning: str = "") -> Any:
         """Grow the sheet by the legend and the warning, above the panels. Returns the figure."""
@@ -140,9 +157,13 @@ class Sheet:
                              fontweight="bold")
             top -= _LEGEND_LINE_IN / height_in
         if labels:
-            self.figure.legend(list(self._keys.values()), labels, loc="upper center", ncol=columns,
-                               bbox_to_anchor=(0.5, top), borderaxespad=0, borderpad=0.1,
-                               columnspacing=1.3, handlelength=2.2, handletextpad=0.6)
+            legend = self.figure.legend(
+                list(self._keys.values()), ["key"] * len(labels), loc="upper center", ncol=columns,
+                bbox_to_anchor=(0.5, top), borderaxespad=0, borderpad=0.1, columnspacing=1.3,
+                handlelength=2.2, handletextpad=0.6)
+            # Given at once, a label that begins with an underscore would be left out.
+            for text, label in zip(legend.get_texts(), labels):
+                text.set_text(label)
         return self.figure
 
     def _legend_columns(self, labels: Sequence[str]) -> int:
@@ -153,6 +174,33 @@ class Sheet:
                    for column in columns) <= self._width_in:
                 return len(columns)
         return 1
+
+
+def line_key(**look: Any) -> Any:
+    """A line or a marker for the legend."""
+    return Line2D([], [], **look)
+
+
+def remark(axes: Axes, text: str) -> None:
+    """Words in a panel that has nothing to draw."""
+    axes.text(0.5, 0.5, text, color=MUTED, ha="center", va="center", transform=axes.transAxes)
+    axes.grid(False)
+
+
+def mark_beyond(axes: Axes, places: Sequence[float], edge: str, shade: str) -> list[Any]:
+    """Arrowheads on the "top", "bottom" or "right" edge, where something goes on past it."""
+    if not places:
+        return []
+    at_edge = [0.0 if edge == "bottom" else 1.0] * len(places)
+    points, transform = (((at_edge, places), axes.get_yaxis_transform()) if edge == "right"
+                         else ((places, at_edge), axes.get_xaxis_transform()))
+    return list(axes.plot(*points, transform=transform, clip_on=False, zorder=4, scalex=False,
+                          scaley=False, **beyond_style(edge, shade)))
+
+
+def beyond_style(edge: str, shade: str = MUTED) -> dict[str, Any]:
+    return {"marker": {"top": "^", "bottom": "v", "right": ">"}[edge], "linestyle": "",
+            "markersize": 5.5, "color": shade, "markerfacecolor": "white"}
 
 
 def save(figure: Any, stem: Path, formats: Sequence[str], dpi: int) -> list[Path]:
@@ -169,7 +217,7 @@ def save(figure: Any, stem: Path, formats: Sequence[str], dpi: int) -> list[Path
 
 def _with_palette(image: Any) -> Any:
     """Line drawings need few colours, and a palette makes the file a third of the size."""
-    reduced = image.quantize(128, Image.Quantize.FASTOCTREE)
+    reduced = image.quantize(128, Image.FASTOCTREE)  # Pillow 9.0 has no Image.Quantize
     # Each entry is the mean of the colours it replaces, which would leave the paper off-white.
     palette, paper = reduced.getpalette(), 3 * reduced.getpixel((0, 0))
     palette[paper:paper + 3] = (255, 255, 255)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..results.run_files import Run
+from .app_measures import NAMES, flat_measures
 from .data import Record, phases, records
 from .distributions import cumulative
 from .tables import phase_measures
@@ -19,6 +20,11 @@ _FLOW = ("group", "class", "protocol", "rate_bps", "ideal_bps", "offered_bps", "
 _NODE_SERIES = ("capacity_bps", "rate_in_bps", "rate_out_bps", "delay_mean_ms", "delay_p99_ms",
                 "delay_max_ms", "target_ms", "probability", "ctv", "ideal_ctv", "packets_dropped",
                 "ecn_marks")
+_LATENCY = ("one_way_p50_ms", "one_way_max_ms")
+_APP_EVENTS = {"transfers": ("start_s", "bytes", "completion_s"),
+               "pages": ("start_s", "load_time_s"),
+               "chunks": ("start_s", "chunk_time_s", "bitrate_bps"),
+               "stalls": ("start_s", "length_s")}
 
 
 def write_csv(path: Path, rows: Iterable[Record]) -> list[Path]:
@@ -56,7 +62,62 @@ def _phase_rows(run: Run) -> Rows:
 def _flow_rows(run: Run) -> Rows:
     for key, phase in _phases(run):
         for flow in phase["flows"]:
-            yield key | {"flow": flow["name"]} | _pick(flow, _FLOW)
+            yield key | {"flow": flow["name"]} | _pick(flow, _FLOW) | {"device": flow.get("device")}
+
+
+def _app_key(flow: Record) -> Record:
+    return {"flow": flow["name"], "group": flow["group"], "device": flow.get("device"),
+            "kind": flow["app"]["kind"]}
+
+
+def _phase_apps(run: Run) -> Iterator[tuple[Record, Record]]:
+    """Each application in each phase, after the columns that identify it."""
+    for key, phase in _phases(run):
+        for flow in phase["flows"]:
+            if flow.get("app"):
+                yield key | _app_key(flow), flow["app"]
+
+
+def _app_rows(run: Run) -> Rows:
+    for key, app in _phase_apps(run):
+        yield key | dict.fromkeys(NAMES) | flat_measures(app)
+
+
+def _size_rows(run: Run) -> Rows:
+    for key, app in _phase_apps(run):
+        for sizes in app.get("by_size") or []:
+            yield key | {"up_to_bytes": sizes["up_to_bytes"]} | flat_measures(sizes)
+
+
+def _series_apps(run: Run) -> Iterator[tuple[Record, Record, list[float]]]:
+    """Each application's series, between the columns that identify it and the intervals' ends."""
+    for variant in run.variants:
+        for flow in records(variant, "flows"):
+            assert variant.series is not None
+            if flow.get("app"):
+                yield ({"variant": variant.name} | _app_key(flow), flow["app"],
+                       variant.series["time_s"])
+
+
+def _event_rows(name: str, run: Run) -> Rows:
+    for key, app, _ in _series_apps(run):
+        for event in app.get(name) or []:
+            yield key | dict(zip(_APP_EVENTS[name], event, strict=True))
+
+
+def _latency_rows(run: Run) -> Rows:
+    for key, app, end_s in _series_apps(run):
+        if _LATENCY[0] in app:
+            for time_s, *delays_ms in zip(end_s, *(app[name] for name in _LATENCY), strict=True):
+                if delays_ms[0] is not None:
+                    yield key | {"time_s": time_s} | dict(zip(_LATENCY, delays_ms))
+
+
+def _latency_cdf_rows(run: Run) -> Rows:
+    for key, app, _ in _series_apps(run):
+        for way in ("one_way", "round_trip"):
+            for delay_ms, fraction in app.get(f"{way}_cdf") or []:
+                yield key | {"delay": way, "delay_ms": delay_ms, "fraction": fraction}
 
 
 def _throughput_rows(run: Run) -> Rows:
@@ -98,7 +159,11 @@ def _claim_rows(run: Run) -> Rows:
 
 
 def write_run_csv(run: Run, directory: Path) -> list[Path]:
-    tables = {"phases": _phase_rows, "flows": _flow_rows, "throughput": _throughput_rows,
-              "nodes": _node_rows, "delay-cdf": _cdf_rows, "claims": _claim_rows}
+    tables = {"phases": _phase_rows(run), "flows": _flow_rows(run),
+              "throughput": _throughput_rows(run), "nodes": _node_rows(run),
+              "delay-cdf": _cdf_rows(run), "claims": _claim_rows(run),
+              "applications": _app_rows(run), "completion": _size_rows(run),
+              "latency": _latency_rows(run), "latency-cdf": _latency_cdf_rows(run),
+              **{name: _event_rows(name, run) for name in _APP_EVENTS}}
     return [path for name, rows in tables.items()
-            for path in write_csv(directory / f"{name}.csv", rows(run))]
+            for path in write_csv(directory / f"{name}.csv", rows)]

@@ -33,6 +33,19 @@ def phases(variant: Variant) -> list[Record]:
     return list(variant.result.get("phases") or [])
 
 
+def measured_variants(run: Run) -> list[Variant]:
+    return [variant for variant in run.variants if phases(variant)]
+
+
+def span(phase: Record) -> str:
+    return f"{phase['start_s']:g}\N{EN DASH}{phase['end_s']:g} s"
+
+
+def settled_from_s(variant: Variant) -> float:
+    """The end of the first settling time."""
+    return float(phases(variant)[0]["measured_from_s"]) if phases(variant) else 0.0
+
+
 def present(series: Iterable[Record], key: str) -> list[float]:
     """Every measured value in the lists under this key."""
     return [value for record in series for value in record[key] if value is not None]
@@ -82,6 +95,8 @@ def explaining_errors(directory: Path) -> Iterator[None]:
         raise UsageError(f"{directory}: the results are damaged: no key {error}") from error
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise UsageError(f"{directory}: the results are damaged: {error}") from error
+    except BrokenPipeError:
+        raise  # whoever read the output has left
     except OSError as error:
         hint = "; use sudo, or copy the run" if isinstance(error, PermissionError) else ""
         raise RunError(f"{error.filename or directory}: {error.strerror}{hint}") from error

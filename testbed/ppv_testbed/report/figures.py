@@ -8,14 +8,15 @@ from pathlib import Path
 
 from matplotlib.patheffects import withStroke  # type: ignore[import]
 
-from ..results.run_files import Run, Variant
-from . import distributions, timelines
-from .canvas import MUTED, Axes, Sheet, save, style
+from ..results.run_files import APP_FIGURE_NAMES, Run, Variant
+from . import app_bars, app_curves, distributions, timelines
+from .app_latency import Latency
+from .app_measures import subjects
+from .canvas import MUTED, Axes, Sheet, literal, save, style
 from .data import all_records, display_name, phases
 from .flow_map import FlowMap
 from .palette import FlowPalette
 from .tables import headline
-from .text import shorten
 
 _BURST_S = 2.0
 _HALO = withStroke(linewidth=2, foreground="white")
@@ -36,21 +37,24 @@ class Drawing:
     width_in: float
 
 
-def _stack(run: Run, rows: Sequence[timelines.Timeline]) -> Sheet | None:
+def _stack(run: Run, rows: Sequence[timelines.Timeline], first_height_in: float = 2.2
+           ) -> Sheet | None:
     """The variants side by side, each with these panels above one time axis."""
     variants = [variant for variant in run.variants if variant.series and variant.series["time_s"]]
     rows = [row for row in rows if row.available]
     if not variants or not rows:
         return None
-    sheet = Sheet(len(variants), [2.2] + [1.35] * (len(rows) - 1))
+    sheet = Sheet(len(variants), [first_height_in] + [1.35] * (len(rows) - 1),
+                  own_scales=any(row.own_scales for row in rows),
+                  name_characters=10 if any("\n" in row.label for row in rows) else 0)
     for row_index, row in enumerate(rows):
         for cell, variant in enumerate(variants):
             axes = sheet.panel(cell, row_index)
             row.draw(sheet, axes, variant)
             _mark_time(axes, variant, with_labels=row_index == 0)
-            is_left, is_bottom = cell % sheet.columns == 0, row is rows[-1]
-            axes.tick_params(labelleft=is_left, labelbottom=is_bottom)
-            axes.set(ylabel=row.label if is_left else "", xlabel="Time (s)" if is_bottom else "")
+            sheet.share_y_label(axes, cell, row.label, row.own_scales)
+            axes.tick_params(labelbottom=row is rows[-1])
+            axes.set_xlabel("Time (s)" if row is rows[-1] else "")
             if row_index == 0:
                 sheet.heading(axes, display_name(variant), headline(variant))
     return sheet
@@ -63,7 +67,7 @@ def _mark_time(axes: Axes, variant: Variant, with_labels: bool) -> None:
     for event in variant.result["events"]:
         axes.axvline(event["time_s"], color=MUTED, linewidth=0.6, linestyle=":", zorder=1.2)
         if with_labels and event["label"]:
-            axes.annotate(shorten(event["label"], 28), (event["time_s"], 1), (2, -1), color=MUTED,
+            axes.annotate(literal(event["label"], 28), (event["time_s"], 1), (2, -1), color=MUTED,
                           xycoords=axes.get_xaxis_transform(), textcoords="offset points",
                           rotation=90, va="top", fontsize=7, path_effects=[_HALO])
 
@@ -74,23 +78,30 @@ def _overview_rows(run: Run) -> list[timelines.Timeline]:
     first: timelines.Timeline = FlowMap(run)
     if not (first.available and FlowPalette(flows).is_ramp):
         first = timelines.Throughput(run)
+    link = timelines.Link(run)
     third: timelines.Timeline = timelines.Threshold(run)
     if not third.available:
         bursts = any(flow["stop_s"] - flow["start_s"] < _BURST_S for flow in flows)
         third = timelines.Drops(run)
         if not (bursts and third.available):
-            third = timelines.Link(run)
-    return [first, timelines.Delay(run), third]
+            third = link
+    return [first, timelines.Delay(run), third] + [link] * (
+        link.capacity_varies and third is not link)
 
 
 def _alone(panel: Callable[[Run], timelines.Timeline]) -> Callable[[Run], Sheet | None]:
     return lambda run: _stack(run, [panel(run)])
 
 
+def _latency(run: Run) -> Sheet | None:
+    groups = app_curves.groups(run, app_curves.PACKET_KINDS)
+    return _stack(run, [Latency(group) for group in groups], 1.35 if len(groups) > 1 else 2.2)
+
+
 KINDS = {kind.name: kind for kind in (
     Kind("overview", "Overview",
-         "Thin lines and dots were measured; the wide pale lines behind them are the ideal. The "
-         "figures under each heading are means over the settled part of all phases.",
+         "Thin lines and dots were measured. A wide pale line behind them is the ideal, if there "
+         "is one. The figures under each heading are means over the settled part of all phases.",
          lambda run: _stack(run, _overview_rows(run))),
     Kind("throughput", "Throughput of each flow",
          "IP bytes at the receiver, in front of the flow's ideal share.",
@@ -118,15 +129,34 @@ KINDS = {kind.name: kind for kind in (
          _alone(timelines.Probability)),
     Kind("drops", "Drops", "Packets dropped at the node since the traffic began, for any cause.",
          _alone(timelines.Drops)),
+    Kind("applications", "Applications, variant by variant",
+         "Each panel has its own axis. Shorter is better, except for bit rate and utilisation.",
+         app_bars.applications),
+    Kind("latency-cdf", "Distribution of each application's delay",
+         "Over the packets that arrived in the settled part of a phase. Lost ones do not count.",
+         app_curves.latency_cdf),
+    Kind("latency", "Each application's delay over time",
+         "From sender to receiver. The line breaks where no packet arrived.", _latency),
+    Kind("page-loads", "Page load times",
+         "On the left, the pages that began in the settled part of a phase; a curve ends under "
+         "100% if some never finished. On the right, every page at the time it began.",
+         app_curves.page_loads),
+    Kind("video", "Video", "Each chunk at the time it was asked for.", app_curves.video),
+    Kind("completion", "Completion time by size",
+         "A point for each half decade of size, over the transfers that began in the settled part "
+         "of a phase and finished.", app_curves.completion),
 )}
 
 
 def usual_figures(run: Run) -> list[str]:
     """The scenario's choice, or else what adds to the overview. Drawing all takes twice as long."""
-    if run.summary.get("figures"):
-        return [name for name in run.summary["figures"] if name in KINDS]
-    is_map = isinstance(_overview_rows(run)[0], FlowMap)
-    return ["throughput" if is_map else "throughput-log", "shares", "delay-cdf"]
+    names = [name for name in run.summary.get("figures") or [] if name in KINDS]
+    if not run.summary.get("figures"):
+        is_map = isinstance(_overview_rows(run)[0], FlowMap)
+        names = ["throughput" if is_map else "throughput-log", "shares", "delay-cdf"]
+    if subjects(run) and not set(names) & set(APP_FIGURE_NAMES):
+        return [*APP_FIGURE_NAMES, *names]
+    return names
 
 
 def draw_figures(run: Run, directory: Path, formats: Sequence[str], dpi: int,
@@ -134,7 +164,7 @@ def draw_figures(run: Run, directory: Path, formats: Sequence[str], dpi: int,
     """Draw those of the named figures for which the run has data."""
     invalid = [display_name(variant) for variant in run.variants
                if variant.result["status"] == "invalid"]
-    warning = shorten(f"Not a valid measurement: {', '.join(invalid)}", 50) if invalid else ""
+    warning = literal(f"Not a valid measurement: {', '.join(invalid)}", 50) if invalid else ""
     drawings = []
     with style():
         for kind in (KINDS[name] for name in names):

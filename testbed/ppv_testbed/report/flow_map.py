@@ -10,7 +10,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap  # type: ignore[impor
 from matplotlib.patches import Patch  # type: ignore[import]
 
 from ..results.run_files import Run, Variant
-from .canvas import Axes, Sheet
+from .canvas import Axes, Sheet, literal
 from .data import Record, all_records, present, records
 from .text import shorten
 from .timelines import Floats, Timeline, edges, floats
@@ -49,7 +49,7 @@ class FlowMap(Timeline):
                         cmap=ListedColormap([shade for _, shade in _BANDS]),
                         norm=BoundaryNorm(np.arange(len(_BANDS) + 1) - 0.5, len(_BANDS)))
         rows = range(0, count, math.ceil(count / _LABELLED_ROWS))
-        axes.set_yticks(rows, [_short(self._names[row]) for row in rows], fontsize=7)
+        axes.set_yticks(rows, [literal(_short(self._names[row]), 10) for row in rows], fontsize=7)
         for label, shade in _BANDS:
             sheet.key(label, Patch(color=shade))
 

@@ -8,20 +8,22 @@ from collections.abc import Mapping, Sequence
 from urllib.parse import quote
 
 from ..results.run_files import Run
-from . import tables
+from . import app_tables, tables
 from .data import Record, caveats, explaining_errors, natural_order, title
 from .tables import Table
 from .text import counted, markdown
 
 GENERATED = "<!-- Written by ppv-testbed report --publish. Edits are lost. -->"
 
-# A scenario's name begins with its paper's.
+# A scenario's name begins with its paper's, or its family's.
 _PAPERS = {
     "ppv": "Per Packet Value (PPV)",
     "pvpie": "Packet Value aware PIE (PVPIE)",
     "pie": "PIE",
     "pi2": "PI2",
     "pps": "Probabilistic Packet Scheduling (PPS)",
+    "rfc7928": "RFC 7928",
+    "everyday": "Everyday traffic",
 }
 _OTHERS = "Other experiments"
 _RESULTS = {"reproduced": "✓ reproduced", "not reproduced": "**✗ not reproduced**",
@@ -71,8 +73,11 @@ def run_page(run: Run, figures: Mapping[str, str]) -> str:
               f"Source: {markdown(summary['source'])}" if summary["source"] else "",
               f"Scenario `{name}`, among [all results](../README.md).{_repeats(run)}",
               *_claims(run)]
+    if (apps := app_tables.app_table(run)).rows:
+        blocks += ["## Applications", app_tables.NOTE, apps.as_markdown()]
     blocks += [f"![{figure_title}]({file})" for file, figure_title in figures.items()]
-    for heading, table in (("Phases", tables.phase_table(run)), ("Rates", tables.class_table(run)),
+    for heading, table in (("Completion time (s), by size", app_tables.size_table(run)),
+                           ("Phases", tables.phase_table(run)), ("Rates", tables.class_table(run)),
                            ("Environment", tables.environment_table(run))):
         if table.rows:
             blocks += [f"## {heading}", table.as_markdown()]

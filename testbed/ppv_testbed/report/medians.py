@@ -55,8 +55,10 @@ def _repeats_by_variant(runs: Sequence[Run]) -> dict[str, dict[int, Variant]]:
 
 
 def _median_variant(by_seed: dict[int, Variant]) -> Variant:
-    """A series has no median, so it is that of the repeat with the median share error."""
-    repeats = sorted(by_seed.values(), key=lambda each: mean_over_phases(each, "share_error") or 0)
+    """A series has no median, so it is that of the repeat with the median share error, or where
+    there is none the median utilisation."""
+    repeats = sorted(by_seed.values(), key=lambda each: [
+        mean_over_phases(each, measure) or 0 for measure in ("share_error", "utilisation")])
     typical = repeats[len(repeats) // 2]
     results = [typical.result, *(each.result for each in repeats if each is not typical)]
     flawed = next((result for result in results if result["status"] != "valid"), results[0])
@@ -66,7 +68,9 @@ def _median_variant(by_seed: dict[int, Variant]) -> Variant:
 
 
 def _median(values: Sequence[Any]) -> Any:
-    """Number by number. Whatever is no number, or differs in shape, is taken from the first."""
+    """Number by number, over the repeats that measured it. Whatever is no number, or differs in
+    shape, is taken from the first."""
+    values = [value for value in values if value is not None] or values
     first = values[0]
     if all(type(value) in (int, float) for value in values):
         return statistics.median(values)
@@ -78,7 +82,19 @@ def _median(values: Sequence[Any]) -> Any:
     if error := merged.get("worst_class_error"):  # the name belongs with that number
         gaps = [abs((value["worst_class_error"] or 0) - error) for value in values]
         merged["worst_class"] = values[gaps.index(min(gaps))]["worst_class"]
+    if "by_size" in merged:
+        merged["by_size"] = _median_by_size([each for value in values
+                                             for each in value["by_size"] or []])
+    if "exit_status" in merged:  # a code, not a quantity: any failure stands
+        merged["exit_status"] = next(filter(None, (value["exit_status"] for value in values)),
+                                     None if merged["exit_status"] is None else 0)
     return merged
+
+
+def _median_by_size(classes: Sequence[Record]) -> list[Record]:
+    """Each repeat draws its own sizes, and may lack a class that another has."""
+    return [_median([each for each in classes if each["up_to_bytes"] == limit])
+            for limit in sorted({each["up_to_bytes"] for each in classes})]
 
 
 def _size(case: Record) -> float:

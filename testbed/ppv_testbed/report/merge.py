@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..base.errors import UsageError
 from ..base.units import parse_number, parse_rate, parse_size, parse_time
 from ..results.run_files import Run
 from ..results.sweep_files import difference
+from .app_measures import app_flows, combined
 from .confidence import Estimate, estimate
 from .data import Record, explaining_errors, natural_order, phases, problems, settings
 from .tables import phase_measures
@@ -31,7 +32,10 @@ class Cell:
     phase: int
 
 
-def quantity(text: str) -> tuple[int, float] | None:
+Estimates = Mapping[Cell, Mapping[str, Estimate]]
+
+
+def _quantity(text: str) -> tuple[int, float] | None:
     """The kind of a value such as 10mbit or 40ms, and its size in that kind's base unit."""
     for kind, parse in enumerate((parse_number, parse_time, parse_rate, parse_size)):
         try:
@@ -42,7 +46,7 @@ def quantity(text: str) -> tuple[int, float] | None:
 
 
 def _value_order(text: str) -> tuple[object, ...]:
-    size = quantity(text)
+    size = _quantity(text)
     return (0, *size, text) if size else (1, natural_order(text))
 
 
@@ -81,7 +85,7 @@ class Sweep:
                 for index, phase in enumerate(phases(variant), 1):
                     yield (member, Cell(self.values(member), variant.name, index),
                            variant.result["status"] == "valid",
-                           phase_measures(phase) | _group_rates(phase))
+                           phase_measures(phase) | _group_rates(phase) | _group_apps(phase))
 
     def estimates(self) -> dict[Cell, dict[str, Estimate]]:
         """Each measure's mean over the valid repeats."""
@@ -105,6 +109,11 @@ class Sweep:
     def left_out(self) -> list[str]:
         return [f"{settings(member.record['point'] | {'seed': member.run.summary['seed']})}: {note}"
                 for member in self.members for note in problems(member.run)]
+
+
+def _group_apps(phase: Record) -> dict[str, float | None]:
+    return {f"{name}.{group}": value for (group, _), flows in app_flows(phase["flows"]).items()
+            for name, value in combined(flow["app"] for flow in flows).items()}
 
 
 def _group_rates(phase: Record) -> dict[str, float | None]:

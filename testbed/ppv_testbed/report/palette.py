@@ -19,10 +19,21 @@ MARKERS = "os^Dv"
 # The papers' classes look the same in every report.
 _USUAL = {"gold": ORANGE, "silver": BLUE, "background": PURPLE, "voice": GREEN}
 _RAMP_KEYS_SHOWN = 5
+MAX_CURVES = len(COLOURS)  # more in one panel are a tangle
 
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
+
+
+def curve_style(index: int) -> dict[str, object]:
+    """For curves in one panel, which then differ in grey print too."""
+    return {"color": colour(index), "linewidth": 1.4,
+            "linestyle": DASHES[(index + index // len(COLOURS)) % len(DASHES)]}
+
+
+def point_style(index: int) -> dict[str, object]:
+    return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
 
 
 def distinct_colours(labels: Iterable[str]) -> dict[str, str]:

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from ..base.errors import UsageError
 from ..base.json_files import rounded
-from ..results.run_files import Run, load_run
+from ..results.run_files import APP_FIGURE_NAMES, Run, load_run
 from . import markdown
-from .data import caveats, explaining_errors
-from .figures import KINDS, draw_figures, usual_figures
+from .data import caveats, explaining_errors, without_series
+from .figures import KINDS, draw_figures
 
-_USUAL_FIGURES = ("shares", "delay-cdf")  # they show what the overview cannot, and are small
+# They show what the overview cannot, and are small.
+_USUAL_FIGURES = ("shares", "delay-cdf")
+_APP_FIGURES = ("applications", "latency-cdf", "completion")
 _DPI = 90
 
 
@@ -31,13 +33,17 @@ def check_publishable(run: Run, results: Path, force: bool) -> None:
                              "--force to publish it with this said beside it.")
 
 
+def _figure_names(run: Run) -> list[str]:
+    chosen = [name for name in run.summary.get("figures") or _USUAL_FIGURES if name in KINDS]
+    apps = () if set(chosen) & set(APP_FIGURE_NAMES) else _APP_FIGURES
+    return list(dict.fromkeys([*apps, "overview", *chosen]))
+
+
 def publish_run(run: Run, results: Path) -> Path:
     """Replace RESULTS/SCENARIO's generated files, and no others. Returns that folder."""
     folder = results / str(run.summary["scenario"])
     with explaining_errors(run.directory), tempfile.TemporaryDirectory() as scratch:
-        names = usual_figures(run) if run.summary.get("figures") else _USUAL_FIGURES
-        drawings = draw_figures(run, Path(scratch), (), _DPI,
-                                list(dict.fromkeys(["overview", *names])))
+        drawings = draw_figures(run, Path(scratch), (), _DPI, _figure_names(run))
         files = {drawing.paths[0].name: drawing.paths[0].read_bytes() for drawing in drawings}
         files["README.md"] = markdown.run_page(
             run, {drawing.paths[0].name: drawing.kind.title for drawing in drawings}).encode()
@@ -49,6 +55,18 @@ def publish_run(run: Run, results: Path) -> Path:
         for name, content in files.items():
             (folder / name).write_bytes(content)
     return folder
+
+
+def redraw(results: Path) -> list[Path]:
+    """Draws again those published figures that need no series, and returns their paths."""
+    paths = []
+    for summary in sorted(results.glob("*/summary.json")):
+        run = without_series(load_run(summary.parent))
+        with explaining_errors(run.directory):
+            names = [name for name in KINDS if (run.directory / f"{name}.png").exists()]
+            drawings = draw_figures(run, run.directory, (), _DPI, names)
+        paths += [drawing.paths[0] for drawing in drawings]
+    return paths
 
 
 def write_results_page(results: Path) -> Path:

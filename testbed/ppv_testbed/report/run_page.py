@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..base.errors import UsageError, suggestion
 from ..results.run_files import Run, load_run
-from . import tables
+from . import app_tables, tables
 from .csv_files import write_run_csv
 from .data import Record, caveats, display_name, explaining_errors, settings, title
 from .figures import KINDS, draw_figures, usual_figures
@@ -36,9 +36,11 @@ def write_run_report(directory: Path, formats: Sequence[str], dpi: int,
         page = write_page(
             directory / REPORT, "run.html", title=title(run.summary), summary=run.summary,
             caveats=caveats(run), tally=tables.tally(run.summary["claims"]), drawings=drawings,
-            case_text=tables.case_text,
+            case_text=tables.case_text, apps=app_tables.app_table(run), apps_note=app_tables.NOTE,
+            sizes=app_tables.size_table(run),
             phases=tables.phase_table(run), scenario=_scenario_lines(directory),
-            details={"Classes": tables.class_table(run), "Flows": tables.flow_table(run),
+            details={"Applications, flow by flow": app_tables.app_flow_table(run),
+                     "Classes": tables.class_table(run), "Flows": tables.flow_table(run),
                      "Nodes": tables.node_table(run), "Node options": tables.setup_table(run),
                      "Environment": tables.environment_table(run)})
     return [page, *(path for drawing in drawings for path in drawing.paths), *csv_paths]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..base.units import format_value
@@ -12,28 +12,30 @@ from .confidence import Estimate
 from .csv_files import write_csv
 from .data import Record, title
 from .html import write_page
-from .merge import Cell, Sweep, Values
-from .sweep_figure import MEASURES, draw_sweep
+from .merge import Cell, Estimates, Sweep, Values
+from .sweep_figure import draw_sweep
+from .sweep_measures import Measure, shown_measures
 from .tables import Table
 from .text import MISSING, counted, number
 
-Estimates = Mapping[Cell, Mapping[str, Estimate]]
 
-
-def write_sweep_report(sweep: Sweep, directory: Path, formats: Sequence[str], dpi: int
-                       ) -> tuple[Path, Table]:
-    """Returns the page, and its table of means."""
+def write_sweep_report(sweep: Sweep, directory: Path, formats: Sequence[str], dpi: int,
+                       chosen: Sequence[str] = ()) -> tuple[Path, list[Table]]:
+    """Returns the page, and its tables of means. `chosen` names the measures to show."""
     stem = "sweep-" + re.sub(r"[^\w.-]", "_", sweep.summary["scenario"])
     estimates = sweep.estimates()
+    measures = shown_measures(estimates, chosen)
     write_csv(directory / f"{stem}.csv", _estimate_rows(sweep, estimates))
     write_csv(directory / f"{stem}.runs.csv", _run_rows(sweep))
     picture = None
     with style():
-        if drawn := draw_sweep(sweep, estimates):
+        if drawn := draw_sweep(sweep, estimates, chosen):
             figure = drawn[0].finish()
             picture = {"png": save(figure, directory / stem, formats, dpi)[0],
                        "width_in": figure.get_figwidth(), "rows_left_out": drawn[1]}
-    means = mean_table(sweep, estimates)
+    means = [table for table in (
+        mean_table(sweep, estimates, [each for each in measures if not each.group]),
+        group_table(sweep, estimates, [each for each in measures if each.group])) if table.rows]
     page = write_page(
         directory / f"{stem}.html", "sweep.html", title=f"Sweep: {title(sweep.summary)}",
         summary=sweep.summary, runs=counted(len(sweep.members), "run"), left_out=sweep.left_out(),
@@ -49,14 +51,32 @@ def _with_interval(found: Estimate | None, factor: float) -> str:
     return f"{number(factor * found.mean)} ± {number(float(f'{factor * found.half_width:.2g}'))}"
 
 
-def mean_table(sweep: Sweep, estimates: Estimates) -> Table:
+def mean_table(sweep: Sweep, estimates: Estimates, measures: Sequence[Measure]) -> Table:
     has_phases = any(cell.phase > 1 for cell in estimates)
     rows = [[*cell.values, cell.variant, str(cell.phase) if has_phases else "",
              str(max(each.count for each in found.values())),
-             *(_with_interval(found.get(measure.name), measure.factor) for measure in MEASURES)]
+             *(_with_interval(found.get(measure.name), measure.factor) for measure in measures)]
             for cell, found in estimates.items()]
-    return Table([*sweep.keys, "Variant", "Phase", "Runs", *(each.label for each in MEASURES)],
+    return Table([*sweep.keys, "Variant", "Phase", "Runs", *(each.label for each in measures)],
                  rows, len(sweep.keys) + 2).pruned()
+
+
+def group_table(sweep: Sweep, estimates: Estimates, measures: Sequence[Measure]) -> Table:
+    """The measures of groups of flows, with a column for each variant."""
+    has_phases = any(cell.phase > 1 for cell in estimates)
+    variants = list(dict.fromkeys(cell.variant for cell in estimates))
+    places = list(dict.fromkeys((cell.values, cell.phase) for cell in estimates))
+    rows = []
+    for measure in measures:
+        for values, phase in places:
+            found = [estimates.get(Cell(values, variant, phase), {}).get(measure.name)
+                     for variant in variants]
+            if any(found):
+                rows.append([measure.group, measure.label, *values,
+                             str(phase) if has_phases else "",
+                             *(_with_interval(each, measure.factor) for each in found)])
+    headers = ["Group", "Measure", *sweep.keys, "Phase", *(name or "Mean" for name in variants)]
+    return Table(headers, rows, len(sweep.keys) + 3).pruned().without_repeats(2)
 
 
 def claim_table(sweep: Sweep) -> Table:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..results.run_files import Run, Variant
-from .data import Record, phases
+from .data import Record, phases, span
 from .text import MISSING, markdown, number, percent, plain, rate
 
 STATUSES = ("reproduced", "not reproduced", "not measured")
@@ -27,6 +27,15 @@ class Table:
                      [[row[index] for index in kept] for row in self.rows],
                      sum(index < self.text_columns for index in kept))
 
+    def without_repeats(self, columns: int) -> Table:
+        """In so many columns at the left, a cell is blank where the row above says the same."""
+        columns = min(columns, self.text_columns - 1)
+        rows_above: list[list[str]] = [[], *self.rows]
+        rows = [["" if index < columns and row[:index + 1] == above[:index + 1] else cell
+                 for index, cell in enumerate(row)]
+                for above, row in zip(rows_above, self.rows)]
+        return Table(self.headers, rows, self.text_columns)
+
     def as_text(self) -> str:
         lines = [[plain(cell) for cell in row] for row in [self.headers, *self.rows]]
         widths = [max(map(len, column)) for column in zip(*lines)]
@@ -37,11 +46,8 @@ class Table:
     def as_markdown(self, escape: bool = True) -> str:
         rule = ["---" if index < self.text_columns else "--:" for index in range(len(self.headers))]
         rows = [[markdown(cell) if escape else cell for cell in row] for row in self.rows]
-        return "\n".join(f"| {' | '.join(row)} |" for row in [self.headers, rule, *rows])
-
-
-def span(phase: Record) -> str:
-    return f"{phase['start_s']:g}\N{EN DASH}{phase['end_s']:g} s"
+        headers = [markdown(cell) for cell in self.headers]  # variants' names may be among them
+        return "\n".join(f"| {' | '.join(row)} |" for row in [headers, rule, *rows])
 
 
 def phase_measures(phase: Record) -> dict[str, float | None]:
@@ -64,7 +70,9 @@ def mean_over_phases(variant: Variant, measure: str) -> float | None:
 def headline(variant: Variant, with_delay: bool = True) -> str:
     error = mean_over_phases(variant, "share_error")
     delay_ms = mean_over_phases(variant, "delay_mean_ms") if with_delay else None
-    parts = [] if error is None else [f"share error {percent(error)}"]
+    used = mean_over_phases(variant, "utilisation")
+    parts = ([f"share error {percent(error)}"] if error is not None
+             else [f"utilisation {percent(used)}"] if used is not None else [])
     return ", ".join(parts + ([] if delay_ms is None else [f"delay {number(delay_ms)} ms"]))
 
 
@@ -117,12 +125,12 @@ def flow_table(run: Run) -> Table:
             for flow in phase["flows"]:
                 layers = [layer | {"name": f"{flow['name']}/{layer['name']}", "ideal_bps": None}
                           for layer in flow.get("layers", [])]
-                rows += [[variant.name, span(phase), part["name"], flow["class"],
-                          flow["protocol"].upper(), *_against_ideal(part),
+                rows += [[variant.name, span(phase), part["name"], flow.get("device") or "",
+                          flow["class"], flow["protocol"].upper(), *_against_ideal(part),
                           rate(part["offered_bps"]), percent(part["loss"])]
                          for part in (flow, *layers)]
-    return Table(["Variant", "Phase", "Flow", "Class", "Protocol", "Rate", "Ideal", "Error", "Sent",
-                  "Loss"], rows, 5).pruned()
+    return Table(["Variant", "Phase", "Flow", "Device", "Class", "Protocol", "Rate", "Ideal",
+                  "Error", "Sent", "Loss"], rows, 6).pruned()
 
 
 def node_table(run: Run) -> Table:

@@ -62,5 +62,15 @@ def rate(rate_bps: float | None) -> str:
     return MISSING if rate_bps is None else format_rate(rate_bps)
 
 
+def size_unit(size_bytes: float) -> tuple[float, str]:
+    return next(((divisor, name) for divisor, name in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"))
+                 if size_bytes >= divisor), (1.0, "B"))
+
+
+def size(size_bytes: float) -> str:
+    divisor, unit = size_unit(size_bytes)
+    return f"{format_number(size_bytes / divisor)} {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -1,5 +1,5 @@
-"""Panels with time on the x axis. Each looks at the whole run first, so that its variants are
-drawn on one scale.
+"""Panels with time on the x axis. Each looks at the whole run first, so that variants of
+like size are drawn on one scale.
 
 In all of them what was measured is a thin line, and what should be is a wide pale one behind it.
 """
@@ -8,18 +8,18 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D  # type: ignore[import]
 from matplotlib.patches import Patch  # type: ignore[import]
 from numpy.typing import NDArray
 
 from ..results.run_files import Run, Variant
 from . import scales
-from .canvas import INK, MUTED, Axes, Sheet
-from .data import Record, all_records, phases, present, records
+from .canvas import INK, MUTED, Axes, Sheet, line_key, mark_beyond, remark
+from .data import Record, all_records, present, records, settled_from_s
 from .palette import BLACK, COLOURS, DASHES, SKY, VERMILION, FlowPalette, colour
 from .text import number, rate_unit
 
@@ -29,6 +29,9 @@ _IDEAL: dict[str, Any] = {"linewidth": 5.5, "alpha": 0.3, "zorder": 1.6, "solid_
                           "solid_joinstyle": "miter"}
 _CROWD = 4  # so many flows with one ideal are drawn faintly, under their mean
 _WIDE_RANGE = 25  # values this many times apart call for a logarithmic axis
+_WIDE_LEVELS = 6  # and so do variants whose usual delays are this many times apart
+_TALL_PEAK = 1.5  # a start-up peak this many times all the rest is cut off
+_RESTLESS = 30  # an ideal that changes more often is drawn narrower, or it would be a smear
 
 
 def floats(values: Sequence[Any]) -> Floats:
@@ -47,7 +50,7 @@ def middles(end_s: Sequence[float]) -> Floats:
     return (bounds_s[:-1] + bounds_s[1:]) / 2
 
 
-def _measured(axes: Axes, end_s: Sequence[float], values: Floats, **style: Any) -> None:
+def measured_line(axes: Axes, end_s: Sequence[float], values: Floats, **style: Any) -> None:
     """A line through the intervals' middles; a value with no neighbour gets a dot."""
     known = np.pad(np.isfinite(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -57,11 +60,43 @@ def _measured(axes: Axes, end_s: Sequence[float], values: Floats, **style: Any) 
 
 
 def _ideal(axes: Axes, end_s: Sequence[float], values: Floats, shade: str, **style: Any) -> None:
+    if np.count_nonzero(np.diff(values[np.isfinite(values)])) > _RESTLESS:
+        style = {"linewidth": 2.5} | style
     axes.plot(np.repeat(edges(end_s), 2)[1:-1], np.repeat(values, 2), color=shade, **_IDEAL | style)
 
 
-def _line_key(shade: str, **style: Any) -> Any:
-    return Line2D([], [], color=shade, **style)
+@dataclass(frozen=True)
+class Peaks:
+    """The highest of a variant's values, over all its time and once it has started up."""
+
+    highest: float
+    at_s: float
+    settled: float
+
+    @staticmethod
+    def of(variant: Variant, series: Iterable[tuple[Sequence[float], Sequence[float | None]]]
+           ) -> Peaks:
+        """Each of the series is the ends of its intervals, and its values."""
+        points = [(value, time_s) for end_s, values in series if end_s
+                  for time_s, value in zip(middles(end_s).tolist(), values)
+                  if value is not None and math.isfinite(value)]
+        from_s = settled_from_s(variant)
+        highest, at_s = max(points, default=(0.0, 0.0))
+        return Peaks(highest, at_s,
+                     max((value for value, time_s in points if time_s > from_s), default=0.0))
+
+    @property
+    def shown(self) -> float:
+        """TCP's slow start, or a flood that meets a new node, would flatten all the rest."""
+        return self.settled if self.highest > _TALL_PEAK * self.settled > 0 else self.highest
+
+    def mark(self, axes: Axes, unit: str, divisor: float = 1) -> None:
+        """Says how high the first peak was, if the axis ends under it."""
+        if self.highest / divisor > axes.get_ylim()[1]:
+            mark_beyond(axes, [self.at_s], "top", INK)
+            axes.annotate(f"first peak {number(self.highest / divisor)} {unit}", (1, 1), (0, 1),
+                          xycoords="axes fraction", textcoords="offset points", ha="right",
+                          va="bottom", color=MUTED, fontsize=7)
 
 
 class Timeline:
@@ -69,6 +104,7 @@ class Timeline:
 
     label: str
     available: bool  # whether the run has anything to show in it
+    own_scales = False  # whether the variants' axes differ
 
     def draw(self, sheet: Sheet, axes: Axes, variant: Variant) -> None:
         raise NotImplementedError
@@ -81,27 +117,35 @@ class Throughput(Timeline):
         flows = all_records(run, "flows")
         self._palette = FlowPalette(flows)
         self._ideals_bps = [rate for rate in present(flows, "ideal_bps") if rate > 0]
-        self._highest_bps = max(present(flows, "rate_bps") + self._ideals_bps, default=0)
-        self._unit_bps, unit = rate_unit(self._highest_bps)
-        self.label = f"Flow throughput ({unit})"
+        self._peaks = {variant.name: Peaks.of(variant, [
+            (variant.series["time_s"], flow["rate_bps"]) for flow in records(variant, "flows")])
+            for variant in run.variants if variant.series}
+        self._tops_bps = scales.shared_tops(
+            {name: peaks.shown for name, peaks in self._peaks.items()},
+            {variant.name: max(present(records(variant, "flows"), "ideal_bps"), default=0)
+             for variant in run.variants})
+        self.own_scales = len(set(self._tops_bps.values())) > 1
+        self._unit_bps, self._unit = rate_unit(max(self._tops_bps.values(), default=0))
+        self.label = f"Flow throughput ({self._unit})"
         self.available = bool(flows)
 
     def draw(self, sheet: Sheet, axes: Axes, variant: Variant) -> None:
         assert variant.series is not None
-        self._scale(axes)
+        self._scale(axes, self._tops_bps[variant.name])
+        self._peaks[variant.name].mark(axes, self._unit, self._unit_bps)
         kinds: dict[str, list[Record]] = {}
         for flow in records(variant, "flows"):
             kinds.setdefault(self._palette.kind(flow), []).append(flow)
         for kind in self._palette.shown:
-            sheet.key(kind, _line_key(self._palette.colours[kind], linewidth=1.8))
+            sheet.key(kind, line_key(color=self._palette.colours[kind], linewidth=1.8))
         if self._ideals_bps:
-            sheet.key("ideal", _line_key(MUTED, **_IDEAL))
+            sheet.key("ideal", line_key(color=MUTED, **_IDEAL))
         for kind, flows in kinds.items():
             self._draw_kind(sheet, axes, variant.series["time_s"], flows,
                             self._palette.colours[kind])
 
-    def _scale(self, axes: Axes) -> None:
-        scales.set_linear(axes, "y", self._highest_bps / self._unit_bps)
+    def _scale(self, axes: Axes, top_bps: float) -> None:
+        scales.set_linear(axes, "y", top_bps / self._unit_bps)
 
     def _placed(self, rates_bps: Floats) -> Floats:
         return np.maximum(rates_bps, self._floor_bps) / self._unit_bps
@@ -115,21 +159,23 @@ class Throughput(Timeline):
             _ideal(axes, end_s, level, shade, **({"linewidth": 2.5} if thin else {}))
         crowded = len(flows) >= _CROWD and len(levels) <= 1
         for rate_bps in rates_bps:
-            _measured(axes, end_s, self._placed(rate_bps), color=shade,
-                      linewidth=0.6 if crowded or thin else 1.1,
-                      alpha=max(0.12, min(0.45, 3 / len(flows))) if crowded else 1)
+            measured_line(axes, end_s, self._placed(rate_bps), color=shade,
+                          linewidth=0.6 if crowded or thin else 1.1,
+                          alpha=max(0.12, min(0.45, 3 / len(flows))) if crowded else 1)
         if crowded:
             active = np.isfinite(rates_bps).sum(axis=0)
             mean_bps = np.nansum(rates_bps, axis=0) / np.where(active, active, np.nan)
-            _measured(axes, end_s, self._placed(mean_bps), color=shade, linewidth=1.4, zorder=2.5)
-            sheet.key("one flow", _line_key(MUTED, linewidth=0.6, alpha=0.6))
-            sheet.key("mean of its kind", _line_key(INK, linewidth=1.4))
+            measured_line(axes, end_s, self._placed(mean_bps), color=shade, linewidth=1.4,
+                          zorder=2.5)
+            sheet.key("one flow", line_key(color=MUTED, linewidth=0.6, alpha=0.6))
+            sheet.key("mean of its kind", line_key(color=INK, linewidth=1.4))
         for flow in flows:
             for index, layer in enumerate(flow.get("layers", [])):
                 dashes = DASHES[1 + index % (len(DASHES) - 1)]
-                _measured(axes, end_s, self._placed(floats(layer["rate_bps"])), color=shade,
-                          linestyle=dashes, linewidth=0.9)
-                sheet.key(f"layer {layer['name']}", _line_key(INK, linestyle=dashes, linewidth=0.9))
+                measured_line(axes, end_s, self._placed(floats(layer["rate_bps"])), color=shade,
+                              linestyle=dashes, linewidth=0.9)
+                sheet.key(f"layer {layer['name']}",
+                          line_key(color=INK, linestyle=dashes, linewidth=0.9))
 
 
 def ideal_levels(ideals: Floats) -> list[Floats]:
@@ -154,10 +200,11 @@ class LogThroughput(Throughput):
         ideals_bps = self._ideals_bps
         self.available = bool(ideals_bps) and max(ideals_bps) > _WIDE_RANGE * min(ideals_bps)
         self._floor_bps = min(ideals_bps, default=0) / 4
+        self.own_scales = False
 
-    def _scale(self, axes: Axes) -> None:
+    def _scale(self, axes: Axes, top_bps: float) -> None:
         scales.set_log(axes, "y", self._floor_bps / 1.1 / self._unit_bps,
-                       1.3 * self._highest_bps / self._unit_bps)
+                       1.3 * max(self._tops_bps.values()) / self._unit_bps)
 
 
 class NodeTimeline(Timeline):
@@ -175,7 +222,7 @@ class NodeTimeline(Timeline):
             if len(self._names) > 1:
                 # From the far end of the palette, since flows take theirs from the near one.
                 shade = colour(COLOURS.index(BLACK) - self._names.index(node["name"]))
-                sheet.key(f"node {node['name']}", _line_key(shade, linewidth=1.8))
+                sheet.key(f"node {node['name']}", line_key(color=shade, linewidth=1.8))
             yield node, shade
 
 
@@ -188,40 +235,35 @@ class Delay(NodeTimeline):
         self.available = bool(means)
         self._with_tail = len(self._names) == 1
         standing_ms = [median for values in means if (median := statistics.median(values)) >= 1]
-        self._highest_ms = max(self._peak_ms(variant) for variant in run.variants)
-        if standing_ms:
-            # TCP's slow start makes a peak that would flatten all the rest.
-            settled_ms = max(self._peak_ms(variant, phases(variant)[0]["measured_from_s"])
-                             for variant in run.variants if phases(variant))
-            if self._highest_ms > 2 * settled_ms > 0:
-                self._highest_ms = 1.5 * settled_ms
-        self._usual_ms = min(standing_ms + present(self._nodes, "target_ms"),
-                             default=self._highest_ms)
-
-    def _peak_ms(self, variant: Variant, after_s: float = -math.inf) -> float:
         keys = ["delay_mean_ms", "target_ms"] + ["delay_p99_ms"] * self._with_tail
-        return max((delay_ms for node in records(variant, "nodes") for key in keys
-                    for time_s, delay_ms in zip(node["time_s"], node[key])
-                    if time_s > after_s and delay_ms is not None), default=0.0)
+        self._peaks = {variant.name: Peaks.of(variant, [
+            (node["time_s"], node[key]) for node in records(variant, "nodes") for key in keys])
+            for variant in run.variants}
+        # Where no queue stands, a peak is all there is to see.
+        self._highest_ms = max(peaks.shown if standing_ms else peaks.highest
+                               for peaks in self._peaks.values())
+        usual_ms = min(standing_ms + present(self._nodes, "target_ms"), default=self._highest_ms)
+        is_wide = (self._highest_ms > _WIDE_RANGE * usual_ms
+                   or max(standing_ms, default=0) > _WIDE_LEVELS * usual_ms)
+        self._floor_ms = usual_ms / 10 if is_wide else 0.0
 
     def draw(self, sheet: Sheet, axes: Axes, variant: Variant) -> None:
-        floor_ms = 0.0
-        if self._highest_ms > _WIDE_RANGE * self._usual_ms > 0:
-            floor_ms = self._usual_ms / 10
+        floor_ms = self._floor_ms
+        if floor_ms:
             scales.set_log(axes, "y", floor_ms / 1.1, 1.3 * self._highest_ms)
         else:
             scales.set_linear(axes, "y", self._highest_ms)
-        if (peak_ms := self._peak_ms(variant)) > axes.get_ylim()[1]:
-            axes.text(1, 1, f"first peak {number(peak_ms)} ms", transform=axes.transAxes,
-                      ha="right", va="top", color=MUTED, fontsize=7)
+        self._peaks[variant.name].mark(axes, "ms")
+        if not present(records(variant, "nodes"), "delay_mean_ms"):
+            remark(axes, "not measured in this queue")
         for node, shade in self._each(sheet, variant):
             self._draw_node(sheet, axes, node, shade, floor_ms)
 
     def _draw_node(self, sheet: Sheet, axes: Axes, node: Record, shade: str,
                    floor_ms: float) -> None:
         mean_ms = np.maximum(floats(node["delay_mean_ms"]), floor_ms)
-        _measured(axes, node["time_s"], mean_ms, color=shade,
-                  linewidth=0.7 if self._with_tail else 1.0)
+        measured_line(axes, node["time_s"], mean_ms, color=shade,
+                      linewidth=0.7 if self._with_tail else 1.0)
         if self._with_tail and present([node], "delay_p99_ms"):
             tail = {"color": SKY, "alpha": 0.45, "linewidth": 0}
             axes.fill_between(middles(node["time_s"]), mean_ms,
@@ -230,7 +272,7 @@ class Delay(NodeTimeline):
         if present([node], "target_ms"):
             target = {"linewidth": 1.0, "alpha": 1, "linestyle": DASHES[1], "zorder": 2.2}
             _ideal(axes, node["time_s"], floats(node["target_ms"]), VERMILION, **target)
-            sheet.key("delay target", _line_key(VERMILION, **target))
+            sheet.key("delay target", line_key(color=VERMILION, **target))
 
 
 class Threshold(NodeTimeline):
@@ -248,13 +290,11 @@ class Threshold(NodeTimeline):
         scales.set_log(axes, "y", self._low, self._high, self._none_at)
         nodes = [pair for pair in self._each(sheet, variant) if present([pair[0]], "ctv")]
         if not nodes:
-            axes.text(0.5, 0.5, "no threshold in this mode", color=MUTED, ha="center", va="center",
-                      transform=axes.transAxes)
-            axes.grid(False)
+            remark(axes, "no threshold in this mode")
         for node, shade in nodes:
             if present([node], "ideal_ctv"):
                 _ideal(axes, node["time_s"], self._placed(node["ideal_ctv"]), shade)
-                sheet.key("ideal", _line_key(MUTED, **_IDEAL))
+                sheet.key("ideal", line_key(color=MUTED, **_IDEAL))
             # Dots: a line would fill the panel when the threshold comes and goes.
             axes.plot(middles(node["time_s"]), self._placed(node["ctv"]), ".", color=shade,
                       markersize=3 if len(node["ctv"]) > 100 else 5, markeredgewidth=0,
@@ -269,17 +309,23 @@ class Link(NodeTimeline):
         super().__init__(run)
         sent_bps = present(self._nodes, "rate_out_bps")
         self.available = bool(sent_bps)
-        self._highest_bps = max(sent_bps + present(self._nodes, "capacity_bps"), default=0)
-        self._unit_bps, unit = rate_unit(self._highest_bps)
+        self.capacity_varies = any(len(set(present([node], "capacity_bps"))) > 1
+                                   for node in self._nodes)
+        self._tops_bps = scales.shared_tops({
+            variant.name: max((rate_bps for key in ("rate_out_bps", "capacity_bps")
+                               for rate_bps in present(records(variant, "nodes"), key)), default=0)
+            for variant in run.variants})
+        self.own_scales = len(set(self._tops_bps.values())) > 1
+        self._unit_bps, unit = rate_unit(max(self._tops_bps.values()))
         self.label = f"Link rate ({unit})"
 
     def draw(self, sheet: Sheet, axes: Axes, variant: Variant) -> None:
-        scales.set_linear(axes, "y", self._highest_bps / self._unit_bps)
+        scales.set_linear(axes, "y", self._tops_bps[variant.name] / self._unit_bps)
         for node, shade in self._each(sheet, variant):
             _ideal(axes, node["time_s"], floats(node["capacity_bps"]) / self._unit_bps, shade)
-            _measured(axes, node["time_s"], floats(node["rate_out_bps"]) / self._unit_bps,
-                      color=shade, linewidth=0.7)
-            sheet.key("capacity", _line_key(MUTED, **_IDEAL))
+            measured_line(axes, node["time_s"], floats(node["rate_out_bps"]) / self._unit_bps,
+                          color=shade, linewidth=0.7)
+            sheet.key("capacity", line_key(color=MUTED, **_IDEAL))
 
 
 class Probability(NodeTimeline):
@@ -293,8 +339,8 @@ class Probability(NodeTimeline):
     def draw(self, sheet: Sheet, axes: Axes, variant: Variant) -> None:
         scales.set_linear(axes, "y", 100 * self._highest)
         for node, shade in self._each(sheet, variant):
-            _measured(axes, node["time_s"], 100 * floats(node["probability"]), color=shade,
-                      linewidth=0.7)
+            measured_line(axes, node["time_s"], 100 * floats(node["probability"]), color=shade,
+                          linewidth=0.7)
 
 
 class Drops(NodeTimeline):
@@ -315,5 +361,5 @@ class Drops(NodeTimeline):
                 if key == "ecn_marks":
                     if not total[-1]:
                         continue
-                    sheet.key("ECN marks", _line_key(INK, linestyle=dashes))
+                    sheet.key("ECN marks", line_key(color=INK, linestyle=dashes))
                 axes.plot(edges(node["time_s"]), total, color=shade, linestyle=dashes)

@@ -10,8 +10,9 @@ from ..base.json_files import Json
 VERSION = 1
 RESULT_KEYS = ("status", "problems", "duration_s", "nodes", "events", "phases", "overall")
 # What a summary's "figures", and so a scenario's, may name. report/figures.py draws them.
+APP_FIGURE_NAMES = ("applications", "latency-cdf", "latency", "page-loads", "video", "completion")
 FIGURE_NAMES = ("overview", "throughput", "throughput-log", "flow-map", "shares", "delay",
-                "delay-cdf", "threshold", "link", "probability", "drops")
+                "delay-cdf", "threshold", "link", "probability", "drops", *APP_FIGURE_NAMES)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def find(name: str) -> str:
     found = shutil.which(name, path=os.pathsep.join([*map(str, filter(None, places)),
                                                      search_path()]))
     if not found:
-        remedy = "`make install-programs` in ppv's source" if _FROM_PIP else "`make`"
+        remedy = "`make install` in ppv's source" if _FROM_PIP else "`make`"
         raise RunError(f"{name} was not found: run {remedy}, or set PPV_BUILD to its directory")
     return os.path.abspath(found)
 
