@@ -106,7 +106,7 @@ def test_video_shows_chunks_rates_and_stalls(draw):
 def test_completion_time_is_taken_over_transfers_of_like_size(draw):
     median, tail = draw("completion", with_apps("a", ("files", transfers(0.1)))).axes
     assert median.lines[0].get_xydata() == pytest.approx(np.array([(8000, 0.2), (900_000, 10)]))
-    assert tail.lines[0].get_ydata()[0] == pytest.approx(0.2 + 0.98 * 0.7)
+    assert tail.lines[0].get_ydata()[0] == pytest.approx(0.9)
     assert list(median.lines[1].get_xdata()) == [2_000_000]
 
 
@@ -118,6 +118,22 @@ def test_a_group_is_summed_up_and_also_listed_flow_by_flow(tmp_path):
     assert table.rows[0] == ["game (on laptop, 2 flows)", "One-way delay (ms)", "3 / 12", "–"]
     assert [row[2] for row in table.rows[2:4]] == ["2", "21"]
     assert [row[2] for row in app_flow_table(run).rows if row[1] == "Loss (%)"] == ["1", "3", "–"]
+
+
+def test_plain_flows_follow_the_applications_with_their_rate(tmp_path):
+    result, series = with_apps("a", ("bulk", game(1)), ("laptop-game", game(1)))
+    del result["phases"][0]["flows"][0]["app"]
+    rows = app_table(stored(tmp_path, (result, series))).rows
+    assert rows[0][0] == "laptop-game"
+    assert rows[-2:] == [["bulk (on laptop)", "Rate (Mbit/s)", "0.9"],
+                         ["the link", "Utilisation", "90.0%"]]
+
+
+def test_without_an_ideal_the_overview_compares_links_and_not_one_threshold(draw):
+    steady, cake = two_households()
+    steady[1]["nodes"][0]["ideal_ctv"] = [None] * 40
+    cake[1]["nodes"][0] |= dict.fromkeys(("ctv", "ideal_ctv"), [None] * 40)
+    assert draw("overview", steady, cake).axes[4].get_ylabel() == "Link rate (Mbit/s)"
 
 
 def test_a_run_without_applications_has_none_of_their_tables(tmp_path):

@@ -47,7 +47,11 @@ def show(run: Run, output: Console) -> None:
     measured = [(variant.name, phase) for variant in run.variants
                 for phase in variant.result["phases"]]
     if measured:
-        for part in (_shares_table(measured), _links_table(measured), *_app_tables(run)):
+        apps = list(_app_tables(run))
+        # The applications' table has the rates, and the shares' then adds only the ideal.
+        shares = [(name, phase) for name, phase in measured
+                  if not apps or any(each["ideal_bps"] is not None for each in phase["classes"])]
+        for part in (_shares_table(shares), _links_table(measured), *apps):
             if part.row_count:
                 output.print()
                 output.print(part)

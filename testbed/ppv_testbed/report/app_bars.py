@@ -8,7 +8,7 @@ from matplotlib.patches import Patch  # type: ignore[import]
 
 from ..results.run_files import Run
 from . import scales
-from .app_measures import ASPECTS, Aspect, Measures, subjects
+from .app_measures import ASPECTS, EXIT_STATUS, Aspect, Measures, subjects
 from .canvas import INK, MUTED, Axes, Sheet, beyond_style, line_key, literal, mark_beyond
 from .data import display_name, measured_variants
 from .palette import BLUE, COLOURS, colour
@@ -28,7 +28,7 @@ def applications(run: Run) -> Sheet | None:
     variants = measured_variants(run)
     rows = [(", ".join(filter(None, [subject.name, subject.phase])), subject.about,
              ASPECTS[subject.kind], [subject.measures(variant.name) for variant in variants])
-            for subject in subjects(run) if subject.kind in ASPECTS and subject.kind != "command"]
+            for subject in subjects(run) if subject.kind in ASPECTS]
     if not rows:
         return None
     left_out, rows = max(0, len(rows) - MAX_ROWS), rows[:MAX_ROWS]
@@ -36,7 +36,8 @@ def applications(run: Run) -> Sheet | None:
                              for aspect in _LINK} for variant in variants]
     rows.append(("the link", f"{left_out} more rows are in the table" if left_out else "",
                  _LINK, link))
-    shown = [[aspect for aspect in aspects if any(_known(aspect, each) for each in measures)]
+    shown = [[aspect for aspect in aspects
+              if aspect != EXIT_STATUS and any(_known(aspect, each) for each in measures)]
              or aspects[:1] for _, _, aspects, measures in rows]
     columns = max(map(len, shown))
     names = [literal(display_name(variant), _NAME_CHARACTERS) for variant in variants]

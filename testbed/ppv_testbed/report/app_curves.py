@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
 from ..results.run_files import Run, Variant
 from . import scales
-from .app_measures import app_flows, describe
+from .app_measures import by_application, describe
 from .canvas import INK, Axes, Sheet, beyond_style, line_key, literal, mark_beyond, remark
 from .data import Record, display_name, measured_variants, phases, records
 from .palette import MAX_CURVES, colour, curve_style, point_style
@@ -33,8 +34,8 @@ class Share:
 
     def rows(self, key: str, width: int) -> Floats:
         """The lists under this key, of all the flows, in order of time."""
-        rows = sorted((row for app in self.apps for row in app[key]), key=lambda row: row[0])
-        return floats(rows).reshape(-1, width)
+        rows = sorted((row for app in self.apps for row in app[key]), key=itemgetter(0))
+        return floats(rows) if rows else np.empty((0, width))
 
     def settled_rows(self, key: str, width: int) -> Floats:
         """Those that began in the measured part of a phase."""
@@ -42,7 +43,7 @@ class Share:
         is_settled = np.zeros(len(rows), dtype=bool)
         for phase in phases(self.variant):
             is_settled |= (phase["measured_from_s"] <= rows[:, 0]) & (rows[:, 0] < phase["end_s"])
-        return rows[is_settled]
+        return np.compress(is_settled, rows, axis=0)
 
 
 @dataclass
@@ -59,7 +60,7 @@ def groups(run: Run, kinds: Sequence[str]) -> list[Group]:
     """The first MAX_GROUPS groups of flows with these kinds of application."""
     found: dict[str, Group] = {}
     for index, variant in enumerate(measured_variants(run)):
-        for (name, kind), flows in app_flows(records(variant, "flows")).items():
+        for (name, kind), flows in by_application(records(variant, "flows")).items():
             if kind in kinds:
                 found.setdefault(name, Group(name, describe(name, kind, flows), [])).shares.append(
                     Share(index, variant, [flow["app"] for flow in flows]))
@@ -157,7 +158,7 @@ def _durations(key: str, width: int, label: str) -> Panel:
             look = curve_style(share.index) | point_style(share.index) | {"linewidth": 0.8}
             if len(share.apps) > 1 or len(rows) > _MANY_POINTS:
                 look |= {"linestyle": "", "markersize": 2.5, "rasterized": len(rows) > 5000}
-            axes.plot(rows[:, 0], np.maximum(rows[:, 1], floor_s), **look)
+            axes.plot(rows[:, 0], np.maximum(rows[:, 1], floor_s), clip_on=False, **look)
             _mark_unfinished(sheet, axes, share, rows[np.isnan(rows[:, 1]), 0])
         axes.set_ylabel(label)
     return draw
@@ -191,12 +192,13 @@ def _stalls(sheet: Sheet, axes: Axes, shares: Sequence[Share]) -> None:
 
 def by_size(transfers: Floats, percentile: float) -> Floats:
     """For each half decade of size that has finished transfers: their median size, and this
-    percentile of their completion times."""
+    percentile of their completion times, by nearest rank as in the summary."""
     sizes, times_s = transfers[np.isfinite(transfers[:, 2]), 1:].T
     classes = np.ceil(np.round(2 * np.log10(np.maximum(sizes, 1)), 9))
-    return floats([(np.median(sizes[classes == each]),
-                    np.percentile(times_s[classes == each], percentile))
-                   for each in np.unique(classes)]).reshape(-1, 2)
+    points = [(np.median(sizes[members]),
+               np.sort(times_s[members])[math.ceil(percentile * members.sum() / 100) - 1])
+              for members in (classes == each for each in np.unique(classes))]
+    return floats(points).reshape(-1, 2)
 
 
 def _completion(percentile: float, label: str) -> Panel:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from .text import MISSING, number
 
 Measures = Mapping[str, float | None]
 
+_PLAIN = ""  # the kind of a flow without an application, such as a long download
 _SPREADS = ("completion_s", "load_time_s", "chunk_time_s", "one_way_ms", "round_trip_ms")
 _PARTS = ("count", "mean", "p50", "p99", "max")
 _SINGLES = ("unfinished", "stalls", "stalled_s", "bitrate_bps", "loss", "longest_gap_ms",
@@ -56,6 +58,8 @@ def _spread(label: str, key: str) -> Aspect:
 
 
 COMPLETION = _spread("Completion time", "completion_s")
+EXIT_STATUS = Aspect("Exit status", "", ("exit_status",))
+_RATE = Aspect("Rate", "Mbit/s", ("rate_bps",), 1e-6)
 _UNFINISHED = Aspect("Unfinished", "", ("unfinished",), least_top=3)
 _PACKETS = (_spread("One-way delay", "one_way_ms"), _spread("Round trip", "round_trip_ms"),
             Aspect("Loss", "%", ("loss",), 100, least_top=1),
@@ -69,7 +73,7 @@ ASPECTS: dict[str, tuple[Aspect, ...]] = {
               Aspect("Stalls", "", ("stalls",), least_top=3),
               Aspect("Time stalled", "s", ("stalled_s",), least_top=1)),
     "call": _PACKETS, "game": _PACKETS, "probe": _PACKETS,
-    "command": (Aspect("Exit status", "", ("exit_status",)),),
+    "command": (_RATE, EXIT_STATUS), _PLAIN: (_RATE,),
 }
 NAMES = (*(_name(key, part) for key in _SPREADS for part in _PARTS), *_SINGLES)
 
@@ -92,21 +96,29 @@ def combined(apps: Iterable[Record]) -> dict[str, float | None]:
     return result
 
 
-def app_flows(flows: Iterable[Record], key: str = "group") -> dict[tuple[str, str], list[Record]]:
-    """The flows that have an application, by their "group" or "name" and its kind."""
+def by_application(flows: Iterable[Record], key: str = "group"
+                   ) -> dict[tuple[str, str], list[Record]]:
+    """The flows by their "group" or "name", and their application's kind."""
     found: dict[tuple[str, str], list[Record]] = {}
     for flow in flows:
-        if flow.get("app"):
-            found.setdefault((flow[key], flow["app"]["kind"]), []).append(flow)
+        kind = flow["app"]["kind"] if flow.get("app") else _PLAIN
+        found.setdefault((flow[key], kind), []).append(flow)
     return found
 
 
+def group_measures(flows: Sequence[Record]) -> dict[str, float | None]:
+    """The mean rate of a flow, and the measures of the flows' applications."""
+    rates_bps = [flow["rate_bps"] for flow in flows if flow["rate_bps"] is not None]
+    return {"rate_bps": sum(rates_bps) / len(rates_bps) if rates_bps else None,
+            **combined(flow["app"] for flow in flows if flow.get("app"))}
+
+
 def describe(name: str, kind: str, flows: Sequence[Record]) -> str:
-    """What the name leaves unsaid, such as "game on busy" or "4 flows"."""
+    """What the name leaves unsaid, such as "game on laptop" or "4 flows"."""
+    said = {"", None, name, *re.split(r"[-_.]", name)}
     devices = {flow.get("device") for flow in flows}
     device = devices.pop() if len(devices) == 1 else None
-    what = " ".join(filter(None, [kind if kind != name else "",
-                                  f"on {device}" if device and device != name else ""]))
+    what = " ".join([kind] * (kind not in said) + [f"on {device}"] * (device not in said))
     return ", ".join(filter(None, [what, f"{len(flows)} flows" if len(flows) > 1 else ""]))
 
 
@@ -118,21 +130,23 @@ class Subject:
     kind: str
     about: str
     phase: str  # empty where the run has only one
-    apps: dict[str, list[Record]] = field(default_factory=dict)  # by variant
+    flows: dict[str, list[Record]] = field(default_factory=dict)  # by variant
 
     def measures(self, variant: str) -> Measures:
-        return combined(self.apps.get(variant, []))
+        return group_measures(self.flows.get(variant, []))
 
 
 def subjects(run: Run, key: str = "group") -> list[Subject]:
+    """Applications first, and then the other flows. A run without applications has none."""
     has_phases = any(len(phases(variant)) > 1 for variant in run.variants)
     found: dict[tuple[str, str, str], Subject] = {}
     for variant in run.variants:
         for phase in phases(variant):
             when = span(phase) if has_phases else ""
-            for (name, kind), flows in app_flows(phase["flows"], key).items():
-                subject = found.setdefault(
-                    (name, kind, when), Subject(name, kind, describe(name, kind, flows), when))
-                subject.apps[variant.name] = [flow["app"] for flow in flows]
-    names = list(dict.fromkeys(name for name, _, _ in found))
-    return sorted(found.values(), key=lambda subject: names.index(subject.name))
+            for (name, kind), flows in by_application(phase["flows"], key).items():
+                subject = Subject(name, kind, describe(name, kind, flows), when)
+                found.setdefault((name, kind, when), subject).flows[variant.name] = flows
+    if all(kind == _PLAIN for _, kind, _ in found):
+        return []
+    order = {name: index for index, name in enumerate(dict.fromkeys(name for name, *_ in found))}
+    return sorted(found.values(), key=lambda each: (each.kind == _PLAIN, order[each.name]))

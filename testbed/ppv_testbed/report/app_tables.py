@@ -49,8 +49,8 @@ def size_table(run: Run) -> Table:
     """Completion time by the size of the transfer, with how many there were."""
     rows = []
     for subject in subjects(run):
-        classes = {variant: [each for app in apps for each in app.get("by_size") or []]
-                   for variant, apps in subject.apps.items()}
+        classes = {variant: [each for flow in flows for each in flow["app"]["by_size"] or []]
+                   for variant, flows in subject.flows.items() if subject.kind == "transfers"}
         for limit in sorted({each["up_to_bytes"] for found in classes.values() for each in found}):
             cells = []
             for variant in measured_variants(run):

@@ -17,6 +17,7 @@ import matplotlib  # type: ignore[import]
 from matplotlib.backends.backend_agg import FigureCanvasAgg  # type: ignore[import]
 from matplotlib.figure import Figure  # type: ignore[import]
 from matplotlib.lines import Line2D  # type: ignore[import]
+from matplotlib.patheffects import withStroke  # type: ignore[import]
 from PIL import Image
 
 from .text import shorten
@@ -25,6 +26,7 @@ Axes = Any  # Debian's matplotlib has no type annotations.
 
 INK = "#222222"
 MUTED = "#6b6b6b"
+HALO = withStroke(linewidth=2, foreground="white")  # keeps words legible over lines
 
 _STYLE = {
     "font.family": "DejaVu Sans",
@@ -112,7 +114,7 @@ class Sheet:
         axes = self.figure.add_axes((
             left_in / self._width_in, 1 - below_top_in / self._height_in,
             self._panel_width_in / self._width_in, self._heights_in[row] / self._height_in))
-        axes.locator_params(nbins=max(3, round(self._heights_in[row] * 3)), axis="y",
+        axes.locator_params(nbins=max(5, round(self._heights_in[row] * 3)), axis="y",
                             steps=[1, 2, 5, 10])
         axes.locator_params(nbins=round(self._panel_width_in * 1.2) + 3, axis="x",
                             steps=[1, 2, 3, 5, 10])

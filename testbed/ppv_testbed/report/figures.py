@@ -6,20 +6,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from matplotlib.patheffects import withStroke  # type: ignore[import]
-
 from ..results.run_files import APP_FIGURE_NAMES, Run, Variant
 from . import app_bars, app_curves, distributions, timelines
 from .app_latency import Latency
 from .app_measures import subjects
-from .canvas import MUTED, Axes, Sheet, literal, save, style
+from .canvas import HALO, MUTED, Axes, Sheet, literal, save, style
 from .data import all_records, display_name, phases
 from .flow_map import FlowMap
 from .palette import FlowPalette
 from .tables import headline
 
 _BURST_S = 2.0
-_HALO = withStroke(linewidth=2, foreground="white")
 
 
 @dataclass(frozen=True)
@@ -37,8 +34,8 @@ class Drawing:
     width_in: float
 
 
-def _stack(run: Run, rows: Sequence[timelines.Timeline], first_height_in: float = 2.2
-           ) -> Sheet | None:
+def _stack(run: Run, rows: Sequence[timelines.Timeline], first_height_in: float = 2.2,
+           with_delay: bool = True) -> Sheet | None:
     """The variants side by side, each with these panels above one time axis."""
     variants = [variant for variant in run.variants if variant.series and variant.series["time_s"]]
     rows = [row for row in rows if row.available]
@@ -56,7 +53,7 @@ def _stack(run: Run, rows: Sequence[timelines.Timeline], first_height_in: float 
             axes.tick_params(labelbottom=row is rows[-1])
             axes.set_xlabel("Time (s)" if row is rows[-1] else "")
             if row_index == 0:
-                sheet.heading(axes, display_name(variant), headline(variant))
+                sheet.heading(axes, display_name(variant), headline(variant, with_delay))
     return sheet
 
 
@@ -69,7 +66,7 @@ def _mark_time(axes: Axes, variant: Variant, with_labels: bool) -> None:
         if with_labels and event["label"]:
             axes.annotate(literal(event["label"], 28), (event["time_s"], 1), (2, -1), color=MUTED,
                           xycoords=axes.get_xaxis_transform(), textcoords="offset points",
-                          rotation=90, va="top", fontsize=7, path_effects=[_HALO])
+                          rotation=90, va="top", fontsize=7, path_effects=[HALO])
 
 
 def _overview_rows(run: Run) -> list[timelines.Timeline]:
@@ -79,8 +76,9 @@ def _overview_rows(run: Run) -> list[timelines.Timeline]:
     if not (first.available and FlowPalette(flows).is_ramp):
         first = timelines.Throughput(run)
     link = timelines.Link(run)
-    third: timelines.Timeline = timelines.Threshold(run)
-    if not third.available:
+    threshold = timelines.Threshold(run)
+    third: timelines.Timeline = threshold
+    if not threshold.is_telling:
         bursts = any(flow["stop_s"] - flow["start_s"] < _BURST_S for flow in flows)
         third = timelines.Drops(run)
         if not (bursts and third.available):
@@ -95,7 +93,8 @@ def _alone(panel: Callable[[Run], timelines.Timeline]) -> Callable[[Run], Sheet 
 
 def _latency(run: Run) -> Sheet | None:
     groups = app_curves.groups(run, app_curves.PACKET_KINDS)
-    return _stack(run, [Latency(group) for group in groups], 1.35 if len(groups) > 1 else 2.2)
+    return _stack(run, [Latency(group) for group in groups], 1.35 if len(groups) > 1 else 2.2,
+                  with_delay=False)
 
 
 KINDS = {kind.name: kind for kind in (
@@ -130,7 +129,7 @@ KINDS = {kind.name: kind for kind in (
     Kind("drops", "Drops", "Packets dropped at the node since the traffic began, for any cause.",
          _alone(timelines.Drops)),
     Kind("applications", "Applications, variant by variant",
-         "Each panel has its own axis. Shorter is better, except for bit rate and utilisation.",
+         "Each panel has its own axis. Shorter is better, except for rates and utilisation.",
          app_bars.applications),
     Kind("latency-cdf", "Distribution of each application's delay",
          "Over the packets that arrived in the settled part of a phase. Lost ones do not count.",
@@ -139,7 +138,7 @@ KINDS = {kind.name: kind for kind in (
          "From sender to receiver. The line breaks where no packet arrived.", _latency),
     Kind("page-loads", "Page load times",
          "On the left, the pages that began in the settled part of a phase; a curve ends under "
-         "100% if some never finished. On the right, every page at the time it began.",
+         "100% if some were unfinished at the end. On the right, every page when it began.",
          app_curves.page_loads),
     Kind("video", "Video", "Each chunk at the time it was asked for.", app_curves.video),
     Kind("completion", "Completion time by size",

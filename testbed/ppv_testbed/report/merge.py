@@ -9,7 +9,7 @@ from ..base.errors import UsageError
 from ..base.units import parse_number, parse_rate, parse_size, parse_time
 from ..results.run_files import Run
 from ..results.sweep_files import difference
-from .app_measures import app_flows, combined
+from .app_measures import by_application, group_measures
 from .confidence import Estimate, estimate
 from .data import Record, explaining_errors, natural_order, phases, problems, settings
 from .tables import phase_measures
@@ -85,7 +85,7 @@ class Sweep:
                 for index, phase in enumerate(phases(variant), 1):
                     yield (member, Cell(self.values(member), variant.name, index),
                            variant.result["status"] == "valid",
-                           phase_measures(phase) | _group_rates(phase) | _group_apps(phase))
+                           phase_measures(phase) | _of_groups(phase))
 
     def estimates(self) -> dict[Cell, dict[str, Estimate]]:
         """Each measure's mean over the valid repeats."""
@@ -111,15 +111,6 @@ class Sweep:
                 for member in self.members for note in problems(member.run)]
 
 
-def _group_apps(phase: Record) -> dict[str, float | None]:
-    return {f"{name}.{group}": value for (group, _), flows in app_flows(phase["flows"]).items()
-            for name, value in combined(flow["app"] for flow in flows).items()}
-
-
-def _group_rates(phase: Record) -> dict[str, float | None]:
-    """The mean rate of a flow in each group."""
-    rates_bps: dict[str, list[float]] = {}
-    for flow in phase["flows"]:
-        if flow["rate_bps"] is not None:
-            rates_bps.setdefault(flow["group"], []).append(flow["rate_bps"])
-    return {f"rate_bps.{group}": sum(rates) / len(rates) for group, rates in rates_bps.items()}
+def _of_groups(phase: Record) -> dict[str, float | None]:
+    return {f"{name}.{group}": value for (group, _), flows in by_application(phase["flows"]).items()
+            for name, value in group_measures(flows).items()}

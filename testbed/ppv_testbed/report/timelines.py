@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from ..results.run_files import Run, Variant
 from . import scales
-from .canvas import INK, MUTED, Axes, Sheet, line_key, mark_beyond, remark
-from .data import Record, all_records, present, records, settled_from_s
+from .canvas import HALO, INK, MUTED, Axes, Sheet, line_key, mark_beyond, remark
+from .data import Record, all_records, measured_variants, present, records, settled_from_s
 from .palette import BLACK, COLOURS, DASHES, SKY, VERMILION, FlowPalette, colour
 from .text import number, rate_unit
 
@@ -94,9 +94,9 @@ class Peaks:
         """Says how high the first peak was, if the axis ends under it."""
         if self.highest / divisor > axes.get_ylim()[1]:
             mark_beyond(axes, [self.at_s], "top", INK)
-            axes.annotate(f"first peak {number(self.highest / divisor)} {unit}", (1, 1), (0, 1),
+            axes.annotate(f"first peak {number(self.highest / divisor)} {unit}", (1, 1), (0, 0),
                           xycoords="axes fraction", textcoords="offset points", ha="right",
-                          va="bottom", color=MUTED, fontsize=7)
+                          va="center", color=MUTED, fontsize=7, path_effects=[HALO])
 
 
 class Timeline:
@@ -281,6 +281,9 @@ class Threshold(NodeTimeline):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.available = bool(present(self._nodes, "ctv"))
+        # Without an ideal, a panel that only some variants fill compares nothing.
+        self.is_telling = self.available and (bool(present(self._nodes, "ideal_ctv")) or all(
+            present(records(variant, "nodes"), "ctv") for variant in measured_variants(run)))
         values = present(self._nodes, "ctv") + present(self._nodes, "ideal_ctv")
         positive = [value for value in values if value > 0] or [1]
         self._low, self._high = min(positive) / 2.5, max(positive) * 2.5
