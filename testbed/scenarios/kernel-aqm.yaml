@@ -1,7 +1,8 @@
 title: Our PIE and CoDel beside Linux's own
 description: >
   Each algorithm runs once in ppv-resnode and once in the kernel, with the same target, buffer and
-  timing, under 5 TCP flows, then 20, and then a UDP flow that exceeds the link by a quarter.
+  timing, under a UDP flow that exceeds the link by a quarter, then 5 TCP flows, and then 20. The
+  UDP flow is first, because the cycle that CoDel falls into depends on the state it starts from.
   Linux's PIE updates one clock tick later than it is told to, so in a guest kernel `tupdate 10ms`
   gives the 20 ms that ours is set to.
 duration: 105s
@@ -9,8 +10,8 @@ settle: 15s
 rtt: 50ms
 node: {rate: 10mbit}
 flows:
-  tcp: {count: {0s: 5, 35s: 20, 70s: 0}}
-  flood: {protocol: udp, rate: 12.5mbit, start: 70s}
+  flood: {protocol: udp, rate: 12.5mbit, stop: 35s}
+  tcp: {count: {0s: 0, 35s: 5, 70s: 20}}
 variants:
   pie:
     node: {mode: pie, profile: rfc8033, target: 15ms, update_interval: 20ms, buffer: 1000p}

@@ -44,7 +44,9 @@ class Dialogue:
         while (line := self._line(deadline_s)) != ENDED:
             with contextlib.suppress(ValueError):
                 return json.loads(line)
-            remarks += filter(None, [line])
+            # Not tc's last word, which only numbers the command.
+            if line and not line.startswith("Command failed"):
+                remarks.append(line)
         self._process.kill()
         self._process.wait()
         fate = f"gave no answer in {limit_s:.0f} s" if time.monotonic() > deadline_s else "ended"

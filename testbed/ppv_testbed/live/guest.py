@@ -23,8 +23,15 @@ _TUN = Path("/dev/net/tun")
 _KERNEL = "linux.uml"
 _PACKAGES = {_KERNEL: "user-mode-linux", "modprobe": "kmod", "bwrap": "bubblewrap"}
 _HOME = "/run/ppv"
-# Room for fq_codel's default limit of 10240 packets. Only what is used takes the host's memory.
-_MEMORY = "256M"
+_KERNEL_OPTIONS = (
+    # Room for fq_codel's default limit of 10240 packets. Only what is used takes the host's memory.
+    "mem=256M",
+    # One console, on the process's input and output, without the kernel's own messages.
+    "con=null", "ssl=null", "con0=fd:0,fd:1", "loglevel=1",
+    # Setting up these unused parts would be most of the boot's time.
+    "pty.legacy_count=0", "initcall_blacklist=raid6_select_algo,init_btrfs_fs,ssl_init",
+    # Then only the tap can lose a frame on its way in, where the host counts it.
+    "sysctl.net.core.netdev_max_backlog=1000000")
 
 
 def obstacle() -> str:
@@ -46,9 +53,8 @@ def start(name: str, host: Host, tap: str, qdiscs: list[str], tc_commands: list[
     with open(os.memfd_create("init"), "w+") as init:
         init.write(_init_script(qdiscs, tc_commands, last_command))
         init.seek(0)
-        kernel = [_find(_KERNEL), f"mem={_MEMORY}", f"uml_dir={_HOME}", "rootfstype=hostfs",
-                  "rootflags=/", "ro", f"init={_HOME}/init", f"{DEVICE}=tuntap,{tap}", "con=null",
-                  "con0=fd:0,fd:1", "ssl=null", "loglevel=1"]
+        kernel = [_find(_KERNEL), f"uml_dir={_HOME}", "rootfstype=hostfs", "rootflags=/", "ro",
+                  f"init={_HOME}/init", f"{DEVICE}=tuntap,{tap}", *_KERNEL_OPTIONS]
         dialogue = Dialogue(name, host.popen([*_sandbox(init.fileno()), *kernel],
                                              pass_fds=[init.fileno()], **PIPES))
     dialogue.await_greeting()
@@ -74,15 +80,14 @@ def _sandbox(init_fd: int) -> list[str]:
 def _init_script(qdiscs: list[str], tc_commands: list[str], last_command: list[str]) -> str:
     modules = [f"sch_{name}" for name in ("ingress", *qdiscs)] + ["cls_u32", "act_mirred"]
     commands = [
-        [programs.tool("mount"), "-n", "-t", "proc", "proc", "/proc"],
-        # Then only the tap can lose a frame on its way in, where the host counts it.
-        [programs.tool("sysctl"), "-q", "-w", "net.core.netdev_max_backlog=1000000"],
-        [_find("modprobe"), "--config", "/dev/null", "--dirname", _HOME, "--all", *modules],
-        [programs.tool("ip"), "link", "set", "dev", DEVICE, "up"],
-        *([programs.tool("tc"), *command.split()] for command in tc_commands),
-        ["echo", "{}"], last_command]
+        shlex.join([_find("modprobe"), "--config", "/dev/null", "--dirname", _HOME, "--all",
+                    *modules]),
+        shlex.join([programs.tool("ip"), "link", "set", "dev", DEVICE, "up"]),
+        shlex.join(["printf", r"%s\n", *tc_commands]) + " | "
+        + shlex.join([programs.tool("tc"), "-batch", "-"]),
+        "echo {}", shlex.join(last_command)]
     # It then waits to be killed: were it to end, the kernel would panic and might dump core.
-    return (f"#!/bin/sh\n{' && '.join(map(shlex.join, commands))}\n"
+    return (f"#!/bin/sh\n{' && '.join(commands)}\n"
             f"echo {shlex.quote(ENDED)}\nwhile read -r _; do :; done\n")
 
 

@@ -103,7 +103,7 @@ def _spread(sorted_ms: list[float]) -> dict[str, Any]:
     return {"count": count, "mean": sum(sorted_ms) / count,
             "p50": sorted_ms[math.ceil(0.5 * count) - 1],
             "p99": sorted_ms[math.ceil(0.99 * count) - 1], "max": sorted_ms[-1],
-            "histogram": [[float(f"{2 ** (index / BINS_PER_OCTAVE):.4g}"), packets]
+            "histogram": [[float(f"{2 ** (index / BINS_PER_OCTAVE):.6g}"), packets]
                           for index, packets in bins.items()]}
 
 
