@@ -96,7 +96,7 @@ class Baseline:
         if not self._stopwatch:
             return {**record,
                     "queue_delay_ms": {"count": packets, "mean": 8e3 * backlog / self._rate_bps}}
-        timing = self._stopwatch.ask()
+        timing = self._stopwatch.ask_urgently()
         if not self._keeps_link_rate(now):
             timing = {key: value for key, value in timing.items() if key == "queue_delay_ms"}
         return {**record, **timing}
@@ -108,7 +108,7 @@ class Baseline:
         device, handle = ((self._device, "1:") if self.node.qdisc == "htb"
                           else (guest.DEVICE if self._in_guest else self._far_end, "2:"))
         # In a batch, tc takes `root` or `handle` only once.
-        qdisc = next(each for each in self._counters.ask(f"qdisc show dev {device}")
+        qdisc = next(each for each in self._counters.ask_urgently(f"qdisc show dev {device}")
                      if each["handle"] == handle)
         return {**qdisc, "unix_time_s": time.time(),
                 "tap_drops": self._tap_drops() if self._in_guest else 0}
@@ -205,7 +205,9 @@ class Baseline:
         return dialogue
 
     def _start(self, name: str, command: list[str]) -> Dialogue:
-        return Dialogue(f"{name} of {self._title()}", self._router.popen(command, **PIPES))
+        """In this session, unlike Mininet's processes, so that it shares our priority."""
+        return Dialogue(f"{name} of {self._title()}", self._router.popen(
+            command, mncmd=["mnexec", "-a", str(self._router.pid)], **PIPES))
 
     def _title(self) -> str:
         return f"node '{self.node.name}' ({f'{self.node.qdisc} {self._parameters}'.strip()})"

@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 from ..base.errors import RunError, printable
+from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 
 START_LIMIT_S = 120.0
 ANSWER_LIMIT_S = 20.0
@@ -36,6 +37,14 @@ class Dialogue:
         with contextlib.suppress(BrokenPipeError):
             os.write(self._process.stdin.fileno(), question.encode() + b"\n")
         return self._answer(ANSWER_LIMIT_S)
+
+    def ask_urgently(self, question: str = "") -> Any:
+        """For a process that is not real-time: it is until it has answered."""
+        set_real_time(self.pid, REAL_TIME_PRIORITY - 1)
+        answer = self.ask(question)
+        with contextlib.suppress(ProcessLookupError):
+            os.sched_setscheduler(self.pid, os.SCHED_OTHER, os.sched_param(0))
+        return answer
 
     def _answer(self, limit_s: float) -> Any:
         """Other lines are kept for the message, should no answer come."""
