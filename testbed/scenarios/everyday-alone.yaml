@@ -17,3 +17,15 @@ variants:
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
+claims:
+  game-need-not-wait:
+    says: The game's median delay is under 2 ms.
+    variant: [steady, cake]
+    measure: one_way_p50
+    at_most: 2ms
+    reason: In one shared queue the game waits behind the download.
+  link-is-full:
+    says: The download fills the link.
+    variant: [steady, cake]
+    measure: utilisation
+    at_least: 90%

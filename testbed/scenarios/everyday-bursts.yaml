@@ -24,3 +24,17 @@ variants:
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
+claims:
+  call-keeps-its-packets:
+    says: The call, which is within its share, loses under 0.5%.
+    variant: [steady, cake]
+    measure: loss
+    flows: call
+    at_most: 0.5%
+    reason: A burst that spends its credit outranks a flow that is within its share.
+  link-is-full:
+    says: The link is at least 90% full.
+    variant: [steady, cake]
+    measure: utilisation
+    at_least: 90%
+    reason: The threshold overshoots after a burst, and stays up while the link idles.

@@ -23,3 +23,24 @@ variants:
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
+claims:
+  game-survives-its-device:
+    says: The game on the busy device loses under 0.5%.
+    variant: [steady, cake]
+    measure: loss
+    flows: busy-game
+    at_most: 0.5%
+    reason: The policy sees one flow, so the game shares the losses of the downloads.
+  call-need-not-wait:
+    says: 99% of the call's packets arrive within 20 ms.
+    variant: [steady, cake]
+    measure: one_way_p99
+    flows: call
+    at_most: 20ms
+    reason: In one shared queue the call waits behind every burst.
+  link-is-full:
+    says: The link is at least 90% full.
+    variant: [steady, cake]
+    measure: utilisation
+    at_least: 90%
+    reason: The threshold overshoots after a burst, and stays up while the link idles.

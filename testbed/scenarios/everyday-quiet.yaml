@@ -17,3 +17,18 @@ variants:
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
+claims:
+  call-keeps-its-packets:
+    says: The call, which is within its share, loses under 0.5%.
+    variant: [steady, cake]
+    measure: loss
+    flows: call
+    at_most: 0.5%
+    reason: A burst that spends its credit outranks a flow that is within its share.
+  pages-as-fast-as-cake:
+    says: A page takes at most a tenth longer than under CAKE.
+    variant: steady
+    measure: load_time_mean
+    over: {variant: cake}
+    at_most: 1.1
+    reason: The threshold overshoots after a burst, and stays up while the link idles.

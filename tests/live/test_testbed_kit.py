@@ -142,13 +142,13 @@ def test_kernel_htb_and_a_congestion_control_that_is_missing(tmp_path):
         flows:
           tcp: {weight: 2}
           udp: {weight: 1, protocol: udp, rate: 9mbit}
-        variants: {htb: {}, missing: {cc: nonesuch}}
+        variants: {htb: {}, missing: {cc: ledbat}}
         claims:
           tcp: {measure: rate, flows: tcp, about: 4mbit, within: 5%}
           udp: {measure: rate, flows: udp, about: 2mbit, within: 5%}
         """, "--no-report", "--jobs=2")
     assert judged.summary["variants"][-1]["status"] == "skipped"
-    assert "no congestion control 'nonesuch'" in done.stderr
+    assert "no congestion control 'ledbat'" in done.stderr
     assert_claims(judged, unsupported=1)
 
 

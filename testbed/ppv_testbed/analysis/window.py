@@ -129,6 +129,8 @@ class Window:
     def total_value(self) -> float | None:
         """Each phase is priced by its own policy, at its own rates."""
         values = []
+        if self._lacks_ideals():
+            return None
         for phase, spans in self._by_phase(self.spans):
             rates_bps = {name: each.rate_bps * each.seconds / _length_s(spans)
                          for name, each in Window(self.recording, spans).flows.items()}
@@ -136,6 +138,8 @@ class Window:
         return _weighted(values)
 
     def ideal_total_value(self) -> float | None:
+        if self._lacks_ideals():
+            return None
         return _weighted([(phase.ideal_total_value, spans)
                           for phase, spans in self._ideals(self.spans)])
 
@@ -194,6 +198,9 @@ class Window:
     def _ideals(self, spans: list[Span]) -> list[tuple[Phase, list[Span]]]:
         return [(self.recording.ideals(phase, *span), [span])
                 for phase, part in self._by_phase(spans) for span in part]
+
+    def _lacks_ideals(self) -> bool:
+        return any(phase.unjudged for phase, _ in self._by_phase(self.spans))
 
     def _app_spans(self) -> list[Span]:
         """What was due just before the end may have begun just after it."""

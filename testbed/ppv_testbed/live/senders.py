@@ -13,12 +13,11 @@ from ..system import programs
 from ..system.daemon import PATIENCE_S
 from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 from .network import Network
+from .traffic import ECT_0, MODEST_PACKETS_PER_S
 
-ECT_0 = 2
 DISCARD_PORT = 9
-# Real-time priority is safe while no sender can keep a processor to itself.
-MAX_REAL_TIME_BPS = 250e6
-MAX_REAL_TIME_PACKETS_PER_S = 20000
+LIGHT_LINK_BPS = 250e6
+LIGHT_PACKETS_PER_S = 1000
 
 
 def _ns(time_s: float) -> int:
@@ -71,14 +70,17 @@ def _starter_script(plan: Plan, node: Node) -> Json:
             "answer_bytes": 0, "tos": 0}
 
 
+def _peak_packets_per_s(flow: Flow) -> float:
+    return max(rate_bps for _, rate_bps in flow.rate_steps or [(0, 0)]) / (8 * flow.packet_size)
+
+
 def _is_light(plan: Plan, flow: Flow) -> bool:
-    if flow.protocol == "udp":
-        return sum(max(rate for _, rate in each.rate_steps) / (8 * each.packet_size)
-                   for each in plan.flows if each.rate_steps and each.protocol == "udp"
-                   and (each is flow or each.app and each.app.kind not in TIMED_KINDS)
-                   ) <= MAX_REAL_TIME_PACKETS_PER_S
-    return any(max(rate for _, rate in plan.node(name).capacity_bps) <= MAX_REAL_TIME_BPS
-               for name in flow.costs)
+    """Whether it can have real-time priority without keeping a processor to itself."""
+    if flow.protocol == "tcp":
+        return any(max(rate for _, rate in plan.node(name).capacity_bps) <= LIGHT_LINK_BPS
+                   for name in flow.costs)
+    return _peak_packets_per_s(flow) <= LIGHT_PACKETS_PER_S or MODEST_PACKETS_PER_S >= sum(
+        _peak_packets_per_s(each) for each in plan.flows if each.protocol == "udp")
 
 
 class Senders:
@@ -89,19 +91,15 @@ class Senders:
         self._network = network
         self._directory = directory
         self._processes: dict[str, "subprocess.Popen[bytes]"] = {}
-        flows = [flow for flow in plan.flows if flow.app and not isinstance(flow.app, Command)]
-        for flow in flows:
-            self._spawn(flow.name, script(plan, flow), flow.path[0], flow.path[-1])
+        for flow in plan.flows:
+            if flow.app and not isinstance(flow.app, Command):
+                pid = self._start(flow.name, script(plan, flow), flow.path[0], flow.path[-1])
+                if _is_light(plan, flow):
+                    set_real_time(pid, REAL_TIME_PRIORITY - 1)
         for node in (node for node in plan.nodes if node.has_timetable):
-            self._spawn(f"{node.name}.starter", _starter_script(plan, node), node.router,
-                        node.next_hop)
-        heavy = {flow.name for flow in flows if not _is_light(plan, flow)}
-        for name, process in self._processes.items():
-            assert process.stdout
-            if not process.stdout.readline():
-                raise RunError(self._failure(name))
-            if name not in heavy:
-                set_real_time(process.pid, REAL_TIME_PRIORITY - 1)
+            pid = self._start(f"{node.name}.starter", _starter_script(plan, node), node.router,
+                              node.next_hop)
+            set_real_time(pid, REAL_TIME_PRIORITY - 1)
 
     @property
     def notice_s(self) -> float:
@@ -125,16 +123,22 @@ class Senders:
                 (self._directory / f"{name}.result.json").unlink(missing_ok=True)
                 self.problems.append(self._failure(name))
 
-    def _spawn(self, name: str, content: Json, source: str, destination: str) -> None:
+    def _start(self, name: str, content: Json, source: str, destination: str) -> int:
+        """Returns the process's id, once its sockets are open."""
         for end, host in (("source", source), ("destination", destination)):
             content[end]["namespace"] = f"/proc/{self._network.hosts[host].pid}/ns/net"
         self._directory.mkdir(exist_ok=True)
         file = self._directory / f"{name}.script.json"
         file.write_text(json.dumps(content))
         with (self._directory / f"{name}.log").open("w") as log:
-            self._processes[name] = subprocess.Popen(
+            process = self._processes[name] = subprocess.Popen(
                 [programs.find("ppv-traffic"), file, self._directory / f"{name}.result.json"],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, bufsize=0)
+        assert process.stdout
+        with process.stdout:
+            if not process.stdout.readline():
+                raise RunError(self._failure(name))
+        return process.pid
 
     def _failure(self, name: str) -> str:
         words = (self._directory / f"{name}.log").read_text(errors="replace")[-300:].strip()

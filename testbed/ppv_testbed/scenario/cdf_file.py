@@ -38,7 +38,8 @@ def read_cdf(item: Item) -> list[tuple[float, float]]:
         fail("no line has a size and a fraction, as in: 10kB 0.15")
     total = points[-1][1]
     if total not in (1, 100):
-        fail(f"the last fraction is {total:g}, and must be 1 (or 100, for percentages)")
+        fail(f"the last fraction is {total:g}, and must be 1 (or 100, for percentages); "
+             "the size comes first on a line")
     return [(size, fraction / total) for size, fraction in points]
 
 
@@ -57,7 +58,7 @@ def _cells(line: str) -> list[str]:
 
 def _point(cells: list[str]) -> tuple[float, float]:
     if len(cells) != 2:
-        raise ValueError(f"a line has a size and a fraction, and this one has {len(cells)} values")
+        raise ValueError(f"a line needs two values, a size and a fraction, not {len(cells)}")
     if _GROUPED.fullmatch(cells[0]):
         raise ValueError(f"'{cells[0]}' is ambiguous: write sizes without separators")
     size = units.parse_size(cells[0].replace(",", "."))
