@@ -17,6 +17,8 @@ NOT_COPIED = shutil.ignore_patterns(".*", "__pycache__", "build", "debian", "res
 # Without debugging information, the same instructions make the same object file.
 CFLAGS = "-O2"
 SANITIZED_CFLAGS = "-O0 -fsanitize=address,undefined -fno-sanitize-recover=all"
+# Most of a mutant's time goes into linking.
+LDFLAGS = "-fuse-ld=gold" if shutil.which("ld.gold") else ""
 
 
 class Broken(Exception):
@@ -48,9 +50,9 @@ class Scratch:
 
     def make(self, targets: list[str], cflags: str = CFLAGS, build: str = "build") -> bool:
         environment = {name: text for name, text in os.environ.items() if name != "MAKEFLAGS"}
+        command = ["make", "-sr", f"BUILD={build}", f"CFLAGS={cflags}", f"LDFLAGS={LDFLAGS}"]
         with self.log.open("wb") as log:
-            return subprocess.run(["make", "-s", f"BUILD={build}", f"CFLAGS={cflags}", *targets],
-                                  cwd=self.root, env=environment, stdout=log,
+            return subprocess.run(command + targets, cwd=self.root, env=environment, stdout=log,
                                   stderr=log).returncode == 0
 
     def broken(self, cause: str) -> Broken:

@@ -26,6 +26,11 @@ class Baseline:
     cpu_s: float
     calls: Counter[Function]  # also lists those that it never called
 
+    def focus_on(self, path: str) -> float:
+        """Of the functions that it calls, the part that is in this file."""
+        called = +self.calls
+        return sum(function.path == path for function in called) / len(called)
+
 
 def _cpu_s_of_children() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)

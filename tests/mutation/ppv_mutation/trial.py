@@ -37,11 +37,11 @@ class Trials:
         self._kills: Counter[tuple[Suite, str]] = Counter()
 
     def _likeliest_first(self, mutant: Mutant) -> list[Suite]:
-        """Stage by stage: those that have killed in this file, and then the quick ones."""
+        """Stage by stage: those that have killed in this file, then those most bent on it."""
         return sorted(suites_reaching(self._baselines, mutant),
                       key=lambda suite: (STAGES.index(suite.stage),
                                          -self._kills[suite, mutant.path],
-                                         self._baselines[suite].cpu_s))
+                                         -self._baselines[suite].focus_on(mutant.path)))
 
     def _run(self, suite: Suite) -> Ending:
         command = self._scratch.build(suite)
