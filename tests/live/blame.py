@@ -6,7 +6,7 @@ as the stall witness saw the machine stand still at the same time.
 
 from dataclasses import dataclass, field
 
-from ppv_testbed.analysis import validity
+from ppv_testbed.analysis import plausibility, validity
 from ppv_testbed.analysis.recording import Recording
 from ppv_testbed.analysis.validity import Cause
 from ppv_testbed.base.json_files import Json
@@ -43,10 +43,14 @@ def assign(recording: Recording, outcome: Json, stalls: Stalls) -> Blame:
     for problem in validity.problems(recording, outcome):
         if problem.cause is Cause.NO_TRAFFIC:
             blame.faults.append(problem.text)
-        elif problem.cause in (Cause.CLOCK_STEP, Cause.SLOW_SENDER):
+        elif problem.cause in (Cause.CLOCK_STEP, Cause.SLOW_SENDER, Cause.FAST_SENDER,
+                               Cause.BUSY_MACHINE):
             blame.excuses.append(problem.text)
         elif problem.cause is Cause.LATE_DAEMON:
             blame.excuses.append(f"{problem.text}, and {seen}")
+        elif problem.cause is Cause.FAST_LINK:
+            machine_did = STALL_COST * lost_s >= plausibility.SLACK_S
+            (blame.excuses if machine_did else blame.faults).append(f"{problem.text}, and {seen}")
         # The timetable also waits for a daemon that is slow to answer.
         elif problem.cause is Cause.LATE_TIMETABLE:
             if outcome["worst_lag_s"] <= STALL_COST * lost_s:

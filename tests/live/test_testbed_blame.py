@@ -1,8 +1,6 @@
 """A late daemon fails a live test. Only a machine that is seen to stall may skip it."""
 
-import contextlib
 import os
-import signal
 import time
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from live_runs import Judged, assert_claims, run
 from ppv_testbed.analysis.recording import Recording
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.scenario.loading import load_scenario
+from processes import started_by, stop_for
 from stall_witness import Stalls, watching
 
 SCENARIO = """
@@ -34,7 +33,8 @@ SHORT_STALLS = [(second + 0.5, second + 0.502) for second in range(10)]
 
 
 def blame_for(folder: Path, sixth_second: Json, spans: list[tuple[float, float]],
-              sent_bytes: int = 2_500_000, **outcome: object) -> blame.Blame:
+              sent_bytes: int = 2_500_000, received_bytes: int = 1_250_000,
+              **outcome: object) -> blame.Blame:
     """Of a made-up run that begins at time 0, and whose node is calm but for one second."""
     (folder / "s.yaml").write_text(SCENARIO)
     special = {**CALM, **sixth_second}
@@ -42,7 +42,9 @@ def blame_for(folder: Path, sixth_second: Json, spans: list[tuple[float, float]]
                  for end_s in range(1, 11)]
     recording = Recording(
         load_scenario(str(folder / "s.yaml")).plans[0],
-        {("sent", "flood"): np.array([[10, sent_bytes / 1500, sent_bytes]])}, {"node": intervals},
+        {(side, "flood"): np.linspace([0, 0, 0], [10, size / 1500, size], 11)
+         for side, size in (("sent", sent_bytes), ("received", received_bytes))},
+        {"node": intervals},
         {"node": {**special, "packets_out": 1000, "drops": {"flushed": 0}}})
     return blame.assign(recording, {"started_unix_s": 0, "problems": [], "worst_lag_s": 0,
                                     "clock_step_s": 0, **outcome}, Stalls(spans))
@@ -111,35 +113,9 @@ def test_a_fault_fails_whatever_else_happened() -> None:
     assert ending(made_up(True, blame.Blame(), both)) == "fails"
 
 
-def descendants(pid: int) -> list[int]:
-    parents = {}
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError):
-            parents[int(path.parent.name)] = int(path.read_text().rpartition(")")[2].split()[1])
-    found = [pid]
-    for parent in found:
-        found += [child for child in parents if parents[child] == parent]
-    return found[1:]
-
-
-def started_by(pid: int, word: bytes) -> list[int]:
-    """The descendants of the process that have this in their command line."""
-    found = []
-    for each in descendants(pid):
-        with contextlib.suppress(OSError):
-            found += [each] * (word in Path(f"/proc/{each}/cmdline").read_bytes())
-    return found
-
-
-def stop_for(pids: list[int], seconds: float) -> None:
-    assert pids
-    try:
-        for pid in pids:
-            os.kill(pid, signal.SIGSTOP)
-        time.sleep(seconds)
-    finally:
-        for pid in pids:
-            os.kill(pid, signal.SIGCONT)
+def test_a_link_that_is_too_fast_needs_a_stall_for_its_excuse(tmp_path: Path) -> None:
+    assert kinds(blame_for(tmp_path, {}, [], received_bytes=1_600_000)) == "fault"
+    assert kinds(blame_for(tmp_path, {}, [(1, 1.05)], received_bytes=1_600_000)) == "excuse"
 
 
 def test_the_witness_sees_the_time_for_which_it_could_not_run() -> None:

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 from ..base.json_files import Json
 from ..base.units import format_rate
+from . import plausibility
 from .recording import BYTES, Recording
 
 MAX_LATE_FRACTION = 0.05
 MAX_STALLED_FRACTION = 0.01
 MAX_TIMETABLE_LAG_S = 1.5
+MAX_SAMPLE_LAG_S = 0.5
+MAX_SENDER_LAG_S = 0.1
+MAX_WAITING_FRACTION = 0.5
 MAX_CLOCK_STEP_S = 0.05
 MIN_OFFERED_FRACTION = 0.95
 # Starting iperf3 takes some of a flow's time, most when many start at once.
@@ -21,6 +25,10 @@ class Cause(enum.Enum):
     SLOW_SENDER = enum.auto()
     LATE_TIMETABLE = enum.auto()
     CLOCK_STEP = enum.auto()
+    # A sender, a receiver or the sampler did not get to run.
+    BUSY_MACHINE = enum.auto()
+    FAST_SENDER = enum.auto()
+    FAST_LINK = enum.auto()
     # It sent late, lost link time or lost packets, by its own fault or for want of a processor.
     LATE_DAEMON = enum.auto()
 
@@ -42,7 +50,40 @@ def problems(recording: Recording, outcome: Json) -> list[Problem]:
         found.append(Problem(Cause.CLOCK_STEP, f"the system clock jumped by {step_s:.2f} s"))
     for name, total in recording.totals.items():
         found += daemon_problems(name, total, recording.plan.duration_s)
-    return found + _sender_problems(recording, lag_s)
+    found += _sender_problems(recording, lag_s) + _late_sample(recording)
+    return found + [Problem(cause, text) for cause, texts in (
+        (Cause.BUSY_MACHINE, _machine_problems(outcome, recording.plan.duration_s)),
+        (Cause.FAST_SENDER, plausibility.more_than_was_asked(recording)),
+        (Cause.FAST_LINK, plausibility.more_than_the_link(recording))) for text in texts]
+
+
+def _machine_problems(outcome: Json, duration_s: float) -> list[str]:
+    """The longest stall of each kind of process while the traffic ran, and a lasting overload."""
+    longest: dict[str, str] = {}
+    for stall in sorted(outcome.get("stalls", []), key=lambda stall: float(stall["length_s"])):
+        start_s = stall["unix_time_s"] - outcome["started_unix_s"]
+        if -stall["length_s"] < start_s < duration_s:
+            longest[stall["who"]] = (f"{stall['who']} stood still for {stall['length_s']:.1f} s "
+                                     f"or more at {max(start_s, 0):.1f} s")
+    found = list(longest.values())
+    if outcome.get("waiting", 0) > MAX_WAITING_FRACTION:
+        found.append("the machine was overloaded: a process of the traffic waited for a "
+                     f"processor {outcome['waiting']:.0%} of the time")
+    return found
+
+
+def _late_sample(recording: Recording) -> list[Problem]:
+    """Only where a phase is measured. Before that, starting many flows may hold the sampler up."""
+    plan = recording.plan
+    for rows in recording.counters.values():
+        due_s = rows[:-1, 0] + plan.interval_s
+        lag_s = rows[1:, 0] - due_s
+        late = lag_s > MAX_SAMPLE_LAG_S
+        for due, lag in zip(due_s[late], lag_s[late]):
+            if any(phase.measured_from_s < due < phase.end_s for phase in plan.phases):
+                return [Problem(Cause.LATE_TIMETABLE,
+                                f"the sample at {due:.1f} s came {lag:.1f} s late")]
+    return []
 
 
 def daemon_problems(name: str, total: Json, duration_s: float) -> list[Problem]:
@@ -60,8 +101,11 @@ def daemon_problems(name: str, total: Json, duration_s: float) -> list[Problem]:
 
 def _sender_problems(recording: Recording, lag_s: float) -> list[Problem]:
     """A UDP sender must keep its rate, whatever happens to its packets. TCP must at least try."""
-    found = []
-    for flow in recording.plan.flows:
+    lags_s = recording.sender_lateness_s
+    found = [Problem(Cause.SLOW_SENDER, f"the sender of {name} woke {lags_s[name]:.2f} s late")
+             for name in sorted(lags_s, key=lambda name: -lags_s[name])[:1]
+             if lags_s[name] > MAX_SENDER_LAG_S]
+    for flow in (flow for flow in recording.plan.flows if not flow.app):
         length_s = flow.stop_s - flow.start_s - flow.lateness_s
         sending_s = length_s if flow.is_burst else length_s - START_ALLOWANCE_S - lag_s
         for stream in flow.streams:

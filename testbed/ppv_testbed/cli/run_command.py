@@ -93,4 +93,4 @@ def _conclude(directory: Path, args: argparse.Namespace, output: Console) -> boo
         for path in written:
             output.print(printable(f"Wrote {path}"), soft_wrap=True)
     held = all(claim["status"] == "reproduced" for claim in finished.summary["claims"])
-    return bool(finished.summary["valid"] and measured and (held or not args.strict))
+    return bool(finished.summary["valid"] and (held or not args.strict))

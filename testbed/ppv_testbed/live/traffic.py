@@ -1,12 +1,17 @@
 """Sends a plan's flows with iperf3: one server and one client for each stream."""
 
+import contextlib
+import dataclasses
 import json
 import math
+import os
+import re
 import subprocess
 import time
 from pathlib import Path
 
 from ..base.errors import RunError
+from ..scenario.apps import STREAM, Paced, Period
 from ..scenario.plan import Flow, Plan, Stream
 from ..system import programs
 from ..system.daemon import PATIENCE_S
@@ -22,6 +27,37 @@ LIGHT_PACKETS_PER_S = 250
 MODEST_PACKETS_PER_S = 20000
 # iperf3 spins while it sets a test up. This much nicer, it lets the next flows start on time.
 SETUP_NICENESS = 12
+
+
+def has_threads() -> bool:
+    """Whether iperf3 is 3.16 or later."""
+    return "threads" in programs.capture([programs.tool("iperf3"), "--version"]).stdout
+
+
+def with_own_udp(plan: Plan) -> Plan:
+    """Gives the UDP flows without layers to ppv-traffic, for an iperf3 that has threads.
+
+    Between packets 3.16 and 3.17 spin, and 3.18 sends on beyond the packets of a burst.
+    """
+    def replaced(flow: Flow) -> Flow:
+        if flow.app or flow.protocol != "udp" or len(flow.streams) > 1 or not flow.demand_bps:
+            return flow
+        gap_s = 8 * flow.packet_size / flow.demand_bps
+        packets = math.ceil(round(flow.pacing_s / gap_s, 9))
+        period = Period(flow.start_s + flow.lateness_s, flow.stop_s, gap_s * packets, packets)
+        return dataclasses.replace(flow, app=Paced(STREAM, [period], 0),
+                                   rate_steps=[(0.0, flow.demand_bps)])
+
+    return dataclasses.replace(plan, flows=list(map(replaced, plan.flows)))
+
+
+def error_in(report: str) -> str:
+    """With --json a failed client exits with 0, and only its report tells. Warnings precede it."""
+    start = re.search(r"^\{", report, re.MULTILINE)
+    with contextlib.suppress(ValueError):
+        if start:
+            return str(json.JSONDecoder().raw_decode(report, start.start())[0].get("error", ""))
+    return " ".join(report.split())[:200] or "it printed nothing"
 
 
 def is_light(flow: Flow, stream: Stream) -> bool:
@@ -62,7 +98,9 @@ def client_options(plan: Plan, flow: Flow, stream: Stream) -> dict[str, programs
                     # One wake-up a packet spaces them evenly.
                     "pacing_timer": int(1e6 * max(flow.pacing_s, 1 / max(packets_per_s, 1)))}
         if flow.is_burst and flow.protocol == "udp":
-            options |= {"time": None, "blockcount": max(1, round(packets_per_s * length_s))}
+            # From 3.18 on, the count is looked at only when an interval ends.
+            options |= {"time": None, "interval": 0.1,
+                        "blockcount": max(1, round(packets_per_s * length_s))}
     return options
 
 
@@ -75,7 +113,7 @@ class Traffic:
         self._iperf3 = programs.tool("iperf3")
         self._features = programs.capture([self._iperf3, "--help"]).stdout
         # Only the single-threaded iperf3 is known to sleep between packets.
-        self._sleeps = "threads" not in programs.capture([self._iperf3, "--version"]).stdout
+        self._sleeps = not has_threads()
         modest = udp_packets_per_s(plan) <= MODEST_PACKETS_PER_S
         self._to_favour = {stream.name for flow in plan.flows for stream in flow.streams
                            if self._sleeps and flow.protocol == "udp"
@@ -121,7 +159,8 @@ class Traffic:
         for name in sending & self._setting_up:
             client = self._clients[name]
             if client.poll() is None:
-                set_niceness(client.pid, own_niceness())
+                for thread in os.listdir(f"/proc/{client.pid}/task"):
+                    set_niceness(int(thread), own_niceness())
                 if name in self._to_favour:
                     set_real_time(client.pid, REAL_TIME_PRIORITY - 1)
         self._setting_up -= sending
@@ -133,7 +172,7 @@ class Traffic:
             if client.poll() is None:
                 client.terminate()
                 continue
-            error = self._error(stream)
+            error = error_in(self._log(stream, "client").read_text(errors="replace"))
             if error or not flow.is_burst:
                 self.problems.append(f"iperf3 failed for {stream.name}: {error or 'ended early'}")
 
@@ -163,11 +202,3 @@ class Traffic:
         table = "tcp6" if self._plan.topology.ip == 6 else "tcp"
         lines = Path(f"/proc/{self._network.hosts[host].pid}/net/{table}").read_text().splitlines()
         return sum(line.split()[3] == TCP_LISTEN for line in lines[1:])
-
-    def _error(self, stream: Stream) -> str:
-        """With --json a failed client exits with 0, and only its report tells."""
-        text = self._log(stream, "client").read_text(errors="replace")
-        try:
-            return str(json.JSONDecoder().raw_decode(text)[0].get("error", ""))
-        except ValueError:
-            return " ".join(text.split())[:200] or "it printed nothing"

@@ -8,6 +8,7 @@ killed. There is therefore no clean-up code that could fail to run.
 import contextlib
 import os
 import pickle
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -16,13 +17,16 @@ from ..base.errors import RunError, UsageError
 from ..base.json_files import Json, write_json
 from ..results.run_files import VERSION
 from ..system import programs
-from ..system.priority import set_niceness
+from ..system.priority import set_niceness, set_real_time
+from . import traffic, watcher
 from .baseline import Unsupported
+from .dialogue import PIPES, Dialogue
 from .experiment import Experiment
 
 STARTED = "started"
 SOCKETS = "sockets"
 TRAFFIC_NICENESS = -15
+TRAFFIC_PROGRAMS = ("iperf3", "ppv-traffic")
 
 
 def _exit_with_the_runner() -> None:
@@ -49,6 +53,15 @@ def _enter_private_directory(directory: Path) -> None:
     os.chdir(directory)
 
 
+def _start_watcher() -> Dialogue:
+    """At the lowest real-time priority, it delays no daemon and no UDP sender."""
+    dialogue = Dialogue("the watcher", subprocess.Popen(
+        [sys.executable, "-I", "-S", watcher.__file__, *TRAFFIC_PROGRAMS], **PIPES))
+    dialogue.await_greeting()
+    set_real_time(dialogue.pid, 1)
+    return dialogue
+
+
 def main() -> None:
     raw = Path(sys.argv[1])
     plan = pickle.load(sys.stdin.buffer)
@@ -57,7 +70,10 @@ def main() -> None:
     outcome: Json
     try:
         _enter_private_directory(raw / SOCKETS)
-        outcome = Experiment(plan, raw).run(lambda: print(STARTED, flush=True))
+        experiment = Experiment(traffic.with_own_udp(plan) if traffic.has_threads() else plan, raw)
+        watching = _start_watcher()
+        outcome = experiment.run(lambda: print(STARTED, flush=True))
+        outcome |= watching.ask()
     except Unsupported as lack:
         outcome = {"status": "skipped", "problems": [str(lack)]}
     except (RunError, UsageError, OSError) as error:

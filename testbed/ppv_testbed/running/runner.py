@@ -137,6 +137,6 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         "version": VERSION, "scenario": scenario.name, **scenario.texts, "quick": scenario.quick,
         "seed": scenario.plans[0].seed, "overrides": scenario.overrides,
         "figures": scenario.figures,
-        "valid": all(result["status"] in ("valid", "skipped") for result in results),
+        "valid": {result["status"] for result in results} - {"skipped"} == {"valid"},
         "claims": [verdicts.judge(claim, evidence) for claim in scenario.claims],
         "environment": machine, **body}))
