@@ -52,6 +52,16 @@ TEST(a_flow_that_expires_leaves_its_class_and_its_path)
     rig_stop(rig);
 }
 
+TEST(without_paths_the_netfilter_mark_is_left_alone)
+{
+    struct rig *rig = marker_with(BY_PORT, "");
+    struct probe *probe = rig_build(rig, (struct ip_sample){0});
+    probe->packet.mark = 0x1234;
+    rig_offer(rig, probe, 0);
+    assert_int_equal(probe->packet.mark, 0x1234);
+    rig_stop(rig);
+}
+
 TEST(expiry_is_spread_over_runs_of_1024_flows)
 {
     struct rig *rig = marker_with(BY_PORT, "algorithm=random idle-timeout=1s");
@@ -242,6 +252,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_marker_holds_nothing_and_rewrites_unless_the_value_is_in_the_mark),
         cmocka_unit_test(a_flow_that_expires_leaves_its_class_and_its_path),
+        cmocka_unit_test(without_paths_the_netfilter_mark_is_left_alone),
         cmocka_unit_test(expiry_is_spread_over_runs_of_1024_flows),
         cmocka_unit_test(a_reload_takes_shared_flows_off_their_paths),
         cmocka_unit_test(an_interval_has_its_own_counts_and_the_total_keeps_them),

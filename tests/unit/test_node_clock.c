@@ -194,6 +194,18 @@ TEST(an_arrival_is_on_time_even_if_the_driver_did_not_advance_the_node)
     expect_departures(rig, (double[]){6});
 }
 
+TEST(a_smaller_buffer_costs_a_tail_drop_queue_only_its_newcomers)
+{
+    struct rig *rig = NODE(INTEGRATOR);
+    burst(rig, 50);
+    assert_true(rig_set(rig, "buffer=5p"));
+    burst(rig, 1);
+    rig_drain(rig);
+    expect_near(rig_status(rig, "packets_dropped"), 1, 0);
+    assert_int_equal(rig->probes[50].verdict, DROP_OVERFLOW);
+    rig_stop(rig);
+}
+
 TEST(a_tick_sheds_what_no_longer_fits)
 {
     struct rig *rig = NODE("mode=steady buffer=100p");
@@ -221,6 +233,7 @@ int main(void)
         cmocka_unit_test(a_new_schedule_starts_at_once_if_a_packet_waits_and_else_with_the_next),
         cmocka_unit_test(a_pure_delay_can_be_given_a_link_and_a_cut_delay_keeps_the_order),
         cmocka_unit_test(an_arrival_is_on_time_even_if_the_driver_did_not_advance_the_node),
+        cmocka_unit_test(a_smaller_buffer_costs_a_tail_drop_queue_only_its_newcomers),
         cmocka_unit_test(a_tick_sheds_what_no_longer_fits),
     };
     return cmocka_run_group_tests_name("node_clock", tests, NULL, NULL);
