@@ -17,9 +17,11 @@ BUILD = Path(os.environ.get("PPV_BUILD", programs.HOME.parent / "build")).resolv
 SCENARIO = """
 duration: 2s
 settle: 0.5s
-node: {mode: fifo, rate: 1mbit}
+policy: policies/devices.yaml
+node: {rate: 5mbit}
 flows:
-  flood: {protocol: udp, rate: 3mbit}
+  flood: {class: device, protocol: udp, rate: 1mbit}
+  game: {class: device, app: game}
 """
 
 
@@ -76,7 +78,7 @@ def test_the_installed_package_is_whole_and_needs_no_pythonpath(installed):
     assert installed.run("ppv-testbed", "--version") == f"ppv-testbed {version}"
     listed = installed.run("python", "-m", "ppv_testbed", "list").split()
     assert {path.stem for path in programs.SCENARIOS.glob("*.yaml")} <= set(listed)
-    installed.run("ppv-testbed", "check", "demo")
+    installed.run("ppv-testbed", "check", "demo", "rfc7928-capacity-fast")
 
 
 def test_a_sweep_runs_and_is_drawn_from_the_installed_package(installed):
@@ -87,5 +89,5 @@ def test_a_sweep_runs_and_is_drawn_from_the_installed_package(installed):
     assert done.returncode in (0, 1) and (installed.folder / "out/sweep-flood.html").exists(), (
         done.stdout + done.stderr)
     with open(installed.folder / "out/sweep-flood.runs.csv", newline="") as stream:
-        rate, = (row for row in csv.DictReader(stream) if row["measure"] == "rate_bps.flood")
-    assert float(rate["value"]) > 0
+        values = {row["measure"]: float(row["value"]) for row in csv.DictReader(stream)}
+    assert values["rate_bps.flood"] > 0 and values["one_way_count.game"] > 0

@@ -5,6 +5,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PPV_BUILD", ROOT / "build")).resolve()
-PROGRAMS = ("ppv-marker", "ppv-resnode", "ppvctl")
+PROGRAMS = ("ppv-marker", "ppv-resnode", "ppvctl", "ppv-traffic")
 
 
 def output(*command, **options):
@@ -73,6 +74,10 @@ def test_everything_lands_under_the_prefix_and_uninstall_removes_it(tmp_path):
     assert (stage / "opt/ppv/share/ppv/examples/small-isp.yaml").exists()
     for policy in (stage / "opt/ppv/share/ppv/examples").glob("*.yaml"):
         output(stage / "opt/ppv/bin/ppv-marker", "--check", "--policy", policy)
+    found = output(sys.executable, "-B", "-c", "from ppv_testbed.system import programs\n"
+                   "print(programs.find('ppv-traffic'))", cwd=stage / "opt/ppv/share/ppv/testbed",
+                   env={"PATH": os.defpath})
+    assert found == f"{stage}/opt/ppv/bin/ppv-traffic\n"
     make("uninstall", stage)
     assert files() == []
 

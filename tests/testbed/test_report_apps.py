@@ -125,7 +125,7 @@ def test_plain_flows_follow_the_applications_with_their_rate(tmp_path):
     del result["phases"][0]["flows"][0]["app"]
     rows = app_table(stored(tmp_path, (result, series))).rows
     assert rows[0][0] == "laptop-game"
-    assert rows[-2:] == [["bulk (on laptop)", "Rate (Mbit/s)", "0.9"],
+    assert rows[-2:] == [["bulk (on laptop)", "Rate per flow (Mbit/s)", "0.9"],
                          ["the link", "Utilisation", "90.0%"]]
 
 
@@ -134,6 +134,12 @@ def test_without_an_ideal_the_overview_compares_links_and_not_one_threshold(draw
     steady[1]["nodes"][0]["ideal_ctv"] = [None] * 40
     cake[1]["nodes"][0] |= dict.fromkeys(("ctv", "ideal_ctv"), [None] * 40)
     assert draw("overview", steady, cake).axes[4].get_ylabel() == "Link rate (Mbit/s)"
+
+
+def test_many_variants_get_bars_and_no_tangle_of_curves(draw):
+    variants = [with_apps(f"v{index}", ("game", game(1 + index))) for index in range(9)]
+    assert draw("latency-cdf", *variants) is None and draw("latency", *variants) is None
+    assert len(draw("applications", *variants).axes[0].patches) == 2 * 9
 
 
 def test_a_run_without_applications_has_none_of_their_tables(tmp_path):

@@ -15,6 +15,7 @@ from .palette import BLUE, COLOURS, colour
 from .tables import mean_over_phases
 
 MAX_ROWS = 16
+MAX_BARS_DOWN = 200
 _NAME_CHARACTERS = 24
 _BAR_IN = 0.19
 _PALE = 0.35
@@ -31,7 +32,8 @@ def applications(run: Run) -> Sheet | None:
             for subject in subjects(run) if subject.kind in ASPECTS]
     if not rows:
         return None
-    left_out, rows = max(0, len(rows) - MAX_ROWS), rows[:MAX_ROWS]
+    room = max(1, min(MAX_ROWS, MAX_BARS_DOWN // len(variants)))
+    left_out, rows = max(0, len(rows) - room), rows[:room]
     link: list[Measures] = [{aspect.names[0]: mean_over_phases(variant, aspect.names[0])
                              for aspect in _LINK} for variant in variants]
     rows.append(("the link", f"{left_out} more rows are in the table" if left_out else "",

@@ -57,7 +57,10 @@ Panel = Callable[[Sheet, Axes, Sequence[Share]], None]
 
 
 def groups(run: Run, kinds: Sequence[str]) -> list[Group]:
-    """The first MAX_GROUPS groups of flows with these kinds of application."""
+    """The first MAX_GROUPS groups of flows with these kinds of application, and none where the
+    variants are too many to be told apart."""
+    if len(measured_variants(run)) > MAX_CURVES:
+        return []
     found: dict[str, Group] = {}
     for index, variant in enumerate(measured_variants(run)):
         for (name, kind), flows in by_application(records(variant, "flows")).items():
@@ -70,7 +73,7 @@ def groups(run: Run, kinds: Sequence[str]) -> list[Group]:
 def _grid(run: Run, kinds: Sequence[str], panels: Sequence[Panel], with_points: bool = True
           ) -> Sheet | None:
     rows = groups(run, kinds)
-    if not rows or len(measured_variants(run)) > MAX_CURVES:
+    if not rows:
         return None
     sheet = Sheet(len(rows) * len(panels), [1.8], max_columns=len(panels), own_y_labels=True,
                   panel_width_in=3.6 if len(panels) < 3 else 2.8)

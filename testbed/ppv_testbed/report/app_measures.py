@@ -59,7 +59,7 @@ def _spread(label: str, key: str) -> Aspect:
 
 COMPLETION = _spread("Completion time", "completion_s")
 EXIT_STATUS = Aspect("Exit status", "", ("exit_status",))
-_RATE = Aspect("Rate", "Mbit/s", ("rate_bps",), 1e-6)
+_RATE = Aspect("Rate per flow", "Mbit/s", ("rate_bps",), 1e-6)
 _UNFINISHED = Aspect("Unfinished", "", ("unfinished",), least_top=3)
 _PACKETS = (_spread("One-way delay", "one_way_ms"), _spread("Round trip", "round_trip_ms"),
             Aspect("Loss", "%", ("loss",), 100, least_top=1),

@@ -8,7 +8,7 @@ from ..results.run_files import Run
 from .app_measures import ASPECTS, COMPLETION, Subject, combined, subjects
 from .data import display_name, measured_variants
 from .tables import Table, mean_over_phases
-from .text import percent, size
+from .text import MISSING, percent, size
 
 NOTE = ("Two numbers are the median and the 99th percentile. Of a group's flows, counts are added "
         "up, the longest gap is the worst, and the rest are means.")
@@ -57,6 +57,7 @@ def size_table(run: Run) -> Table:
                 measures = combined(each for each in classes.get(variant.name, [])
                                     if each["up_to_bytes"] == limit)
                 count = measures.get("completion_count")
-                cells.append(COMPLETION.text(measures) + (f" (of {count:g})" if count else ""))
+                cells.append(MISSING if count is None else "none finished" if not count
+                             else f"{COMPLETION.text(measures)} (of {count:g})")
             rows.append([*_subject_cells(subject), f"up to {size(limit)}", *cells])
     return _by_variant(run, ["Application", "Phase", "Size"], rows).without_repeats(2)

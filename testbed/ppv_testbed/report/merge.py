@@ -73,6 +73,11 @@ class Sweep:
     def values(self, member: Member) -> Values:
         return tuple(str(member.record["point"].get(key, "")) for key in self.keys)
 
+    def variants(self) -> list[str]:
+        """In the scenario's order, whichever of them happened to be valid."""
+        return list(dict.fromkeys(variant.name for member in self.members
+                                  for variant in member.run.variants))
+
     def choices(self, key: str) -> list[str]:
         """The values that were tried for the key, from the smallest."""
         position = self.keys.index(key)

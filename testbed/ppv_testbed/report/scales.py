@@ -35,15 +35,15 @@ def shared_tops(highest: Mapping[Key, float], ideal: Mapping[Key, float] | None 
     return tops
 
 
-def log_ticks(low: float, high: float) -> list[float]:
+def log_ticks(low: float, high: float, most: int = _MAX_TICKS) -> list[float]:
     """Round numbers between the limits: 1, 2, 5 in each decade if they fit, else fewer."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for steps in ((1, 2, 5), (1, 3), (1,)):
         ticks = [tick for decade in decades for step in steps
                  if low <= (tick := float(f"{step}e{decade}")) <= high]
-        if len(ticks) <= _MAX_TICKS:
+        if len(ticks) <= most:
             return ticks
-    return ticks[::math.ceil(len(ticks) / _MAX_TICKS)]
+    return ticks[::math.ceil(len(ticks) / most)]
 
 
 def power_label(value: float) -> str:
@@ -56,8 +56,9 @@ def power_label(value: float) -> str:
 def set_log(axes: Axes, which: str, low: float, high: float, none_at: float | None = None,
             label: Callable[[float], str] | None = None) -> None:
     """Make the "x" or "y" axis logarithmic. `none_at`, under `low`, is where zeros are drawn."""
+    ticks = log_ticks(low, high, _MAX_TICKS - 1 if label else _MAX_TICKS)  # units take room
     label = label or (power_label if high > 9999 or low < 0.001 else number)
-    labels = {tick: label(tick) for tick in log_ticks(low, high)}
+    labels = {tick: label(tick) for tick in ticks}
     if none_at is not None:
         labels[none_at] = "none"
         low = none_at / (high / none_at) ** 0.05

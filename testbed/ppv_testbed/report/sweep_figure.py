@@ -38,7 +38,8 @@ def _arrange(sweep: Sweep, estimates: Estimates, x_key: str | None) -> dict[str,
                 for_rows.append(key)
     has_phases = any(cell.phase > 1 for cell in estimates)
     rows: dict[str, dict[str, Curve]] = {}
-    for cell, measures in estimates.items():
+    variants = sweep.variants()
+    for cell, measures in sorted(estimates.items(), key=lambda it: variants.index(it[0].variant)):
         point = dict(zip(sweep.keys, cell.values))
         row = [f"{key}={point[key]}" for key in for_rows] + [f"phase {cell.phase}"] * has_phases
         label = [f"{key}={point[key]}" for key in for_curves]

@@ -64,7 +64,7 @@ def mean_table(sweep: Sweep, estimates: Estimates, measures: Sequence[Measure]) 
 def group_table(sweep: Sweep, estimates: Estimates, measures: Sequence[Measure]) -> Table:
     """The measures of groups of flows, with a column for each variant."""
     has_phases = any(cell.phase > 1 for cell in estimates)
-    variants = list(dict.fromkeys(cell.variant for cell in estimates))
+    variants = sweep.variants()
     places = list(dict.fromkeys((cell.values, cell.phase) for cell in estimates))
     rows = []
     for measure in measures:

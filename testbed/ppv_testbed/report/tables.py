@@ -112,7 +112,8 @@ def _against_ideal(share: Record) -> list[str]:
 
 
 def class_table(run: Run) -> Table:
-    rows = [[variant.name, span(phase), share["name"], str(share["flows"]), *_against_ideal(share)]
+    rows = [[variant.name, span(phase), share["name"], number(share["flows"]),
+             *_against_ideal(share)]
             for variant in run.variants for phase in phases(variant) for share in phase["classes"]]
     return Table(["Variant", "Phase", "Class", "Flows", "Mean rate", "Ideal", "Error"],
                  rows, 3).pruned()
