@@ -37,6 +37,9 @@ claims:
     across: each
     about: 2mbit
     within: 10%
+    reason: >
+      CAKE divides a host's share by the number of its queues that have a backlog. These
+      connections are so slow that theirs often run empty, which favours their hosts over the flood.
   fq-codel-shares-by-connection:
     says: fq_codel gives the flood what each of the 21 connections gets.
     variant: fq_codel

@@ -9,6 +9,7 @@ import platform
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -16,7 +17,8 @@ import pytest
 
 from live_runs import assert_claims, command, require_testbed, run
 from netlab import wait_until
-from ppv_testbed.live import guest
+from ppv_testbed.live import guest, stopwatch
+from ppv_testbed.live.dialogue import PIPES, Dialogue
 from ppv_testbed.live.launch import Worker
 from ppv_testbed.scenario.loading import load_scenario
 from ppv_testbed.system import programs
@@ -51,7 +53,9 @@ def hide_qdiscs(directory):
     (directory / "tc").write_text(f"""#!/bin/sh
         [ "$1" = -batch ] || exec {tc} "$@"
         commands=$(cat)
-        case $commands in *"root cake"*) echo "Error: Specified qdisc not found." >&2; exit 1;; esac
+        case $commands in *"root cake"*)
+            echo "Error: Specified qdisc not found." >&2; exit 1
+        esac
         echo "$commands" | {tc} "$@"
         """)
     (directory / "tc").chmod(0o755)
@@ -193,3 +197,29 @@ def test_parameters_that_only_the_kernel_refuses(tmp_path):
     assert judged.summary["status"] == "failed"
     assert "node 'node' (fq_codel flows 100000)" in done.stderr
     assert "Invalid argument" in done.stderr
+
+
+def test_a_stopwatch_that_missed_frames_gives_no_figures():
+    """Each datagram is seen twice on the loopback, and 5000 of them are 600 MB."""
+    require_testbed()
+    watch = Dialogue("the stopwatch", subprocess.Popen(
+        ["unshare", "--net", "sh", "-c", '"$0" link set lo up && exec "$@"', programs.tool("ip"),
+         sys.executable, "-I", stopwatch.__file__, "lo", "1e9"], **PIPES))
+
+    def send(count):
+        subprocess.run(["nsenter", "--net", f"--target={watch.pid}", sys.executable, "-c",
+                        "import socket\n"
+                        "s = socket.socket(type=socket.SOCK_DGRAM); s.bind(('127.0.0.1', 0))\n"
+                        f"for _ in range({count}): s.sendto(bytes(60000), s.getsockname())"],
+                       check=True, timeout=PATIENCE_S)
+
+    try:
+        watch.await_greeting()
+        os.kill(watch.pid, signal.SIGSTOP)
+        send(5000)
+        os.kill(watch.pid, signal.SIGCONT)
+        assert list(watch.ask()) == ["untimed_frames"]
+        send(3)
+        assert watch.ask()["queue_delay_ms"]["count"] == 3
+    finally:
+        os.kill(watch.pid, signal.SIGKILL)

@@ -27,7 +27,8 @@ from .rules import htb_class
 from .stopwatch import CATCH_UP_NS, ETHERNET_HEADER
 
 IDLE_CLASS_BPS = 1000
-# Above this rate, timing each packet would take too much of the machine.
+# Above this rate, timing each packet would take too much of the machine. A guest is always
+# timed, since nothing else shows that it cannot reach its rate.
 MAX_TIMED_BPS = 200e6
 
 # The size table takes the Ethernet header off, so that HTB counts IP bytes as we do.
@@ -64,7 +65,7 @@ class Baseline:
         else:
             self._counters = self._build_in_guest() if self._in_guest else self._build_on_host()
         self._kernel = guest.release() if self._in_guest else platform.release()
-        timed = node.qdisc != "htb" and self._rate_bps <= MAX_TIMED_BPS
+        timed = self._in_guest or (node.qdisc != "htb" and self._rate_bps <= MAX_TIMED_BPS)
         self._stopwatch = self._start_stopwatch() if timed else None
         self._last = self._read()
 
@@ -98,7 +99,8 @@ class Baseline:
                     "queue_delay_ms": {"count": packets, "mean": 8e3 * backlog / self._rate_bps}}
         timing = self._stopwatch.ask_urgently()
         if not self._keeps_link_rate(now):
-            timing = {key: value for key, value in timing.items() if key == "queue_delay_ms"}
+            timing = {key: value for key, value in timing.items()
+                      if key not in ("late_packets", "stalled_ms")}
         return {**record, **timing}
 
     def is_empty(self) -> bool:
@@ -188,6 +190,10 @@ class Baseline:
         add = f"add dev {device}"
         # With the handle 1:, CAKE would take the class that a rule has set for a tin's number.
         qdisc = f"handle 2: {self.node.qdisc}"
+        if self.node.qdisc == "pie" and self._in_guest:
+            # Its timer takes one tick more than the whole ticks it is set to, so the default of
+            # 15 ms would be 30. This gives 20, as the default does on a kernel with 4 ms ticks.
+            qdisc += f" tupdate {guest.TICK_MS}ms"
         if self._shapes_itself:
             # Any `overhead` makes CAKE count from the IP header on.
             shaper = [f"qdisc {add} root {qdisc} bandwidth {self._rate_bps:.0f}bit overhead 0 "

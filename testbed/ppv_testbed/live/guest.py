@@ -17,6 +17,7 @@ from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 from .dialogue import ENDED, PIPES, Dialogue
 
 DEVICE = "eth0"
+TICK_MS = 10
 
 _MODULES = Path("/usr/lib/uml/modules")
 _TUN = Path("/dev/net/tun")

@@ -139,7 +139,7 @@ def main() -> None:
                     return
                 # No figures are better than those of a part that was not chosen at random.
                 figures = stopwatch.lap()
-                print(json.dumps({} if missed else figures), flush=True)
+                print(json.dumps({"untimed_frames": missed} if missed else figures), flush=True)
                 missed = 0
 
 
