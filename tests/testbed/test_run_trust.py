@@ -41,7 +41,8 @@ def test_a_busy_process_is_not_stalled_but_may_wait():
     assert found == {"stalls": [], "waiting": pytest.approx(0.6)}
 
 
-def problems(tmp_path, *settings, bulk=(), sent=(), times=range(11), lateness=(), **outcome):
+def problems(tmp_path, *settings, bulk=(), sent=(), times=range(11), lateness=(), records=(),
+             **outcome):
     """The link is full. `bulk` and `sent` give other rates in Mbit/s, by second."""
     def counter(usual, others):
         total = np.cumsum([0, *(dict(others).get(second, usual) * 1e6 / 8 for second in range(10))])
@@ -52,7 +53,7 @@ def problems(tmp_path, *settings, bulk=(), sent=(), times=range(11), lateness=()
     text = SCENARIO
     for old, new in settings:
         text = text.replace(old, new)
-    recording = Recording(load(tmp_path, text).plans[0], counters, {}, {},
+    recording = Recording(load(tmp_path, text).plans[0], counters, {"node": list(records)}, {},
                           sender_lateness_s=dict(lateness))
     return [each.text for each in validity.problems(recording, {**OUTCOME, **outcome})]
 
@@ -85,6 +86,17 @@ def test_each_trouble_is_named(tmp_path, trouble, expected):
     ("rate: 10mbit", "rate_schedule: '0s=10mbit,4.5s=13mbit'")])
 def test_a_link_that_may_deliver_more_is_not_blamed(tmp_path, setting):
     assert problems(tmp_path, setting, bulk={4: 9}) == []
+
+
+@pytest.mark.parametrize("record, expected", [
+    ({"stalled_ms": 50, "late_packets": 5}, ""), ({"stalled_ms": 60}, "lost 120 ms"),
+    ({"late_packets": 6}, "6.0% of the packets"),
+    ({"kernel_drops": {"queue_full": 1}}, "dropped 2"),
+    ({"untimed_frames": 1, "in_guest": True}, "too fast to be timed")])
+def test_a_baseline_has_the_limits_of_a_node(tmp_path, record, expected):
+    found = problems(tmp_path, ("mode: fifo", "qdisc: cake"),
+                     records=[{"packets_out": 100, **record}] * 2)
+    assert [expected in text for text in found] == [True] * bool(expected)
 
 
 @pytest.mark.parametrize("report, error", [

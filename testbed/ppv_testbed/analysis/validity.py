@@ -25,7 +25,7 @@ class Cause(enum.Enum):
     SLOW_SENDER = enum.auto()
     LATE_TIMETABLE = enum.auto()
     CLOCK_STEP = enum.auto()
-    # A sender, a receiver or the sampler did not get to run.
+    # A sender, a receiver, the sampler or a kernel's qdisc did not get to run.
     BUSY_MACHINE = enum.auto()
     FAST_SENDER = enum.auto()
     FAST_LINK = enum.auto()
@@ -50,6 +50,8 @@ def problems(recording: Recording, outcome: Json) -> list[Problem]:
         found.append(Problem(Cause.CLOCK_STEP, f"the system clock jumped by {step_s:.2f} s"))
     for name, total in recording.totals.items():
         found += daemon_problems(name, total, recording.plan.duration_s)
+    for node in (node for node in recording.plan.nodes if node.qdisc):
+        found += _baseline_problems(node.name, recording)
     found += _sender_problems(recording, lag_s) + _late_sample(recording)
     return found + [Problem(cause, text) for cause, texts in (
         (Cause.BUSY_MACHINE, _machine_problems(outcome, recording.plan.duration_s)),
@@ -97,6 +99,20 @@ def daemon_problems(name: str, total: Json, duration_s: float) -> list[Problem]:
     if total.get("stalled_ms", 0) > MAX_STALLED_FRACTION * 1e3 * duration_s:
         found.append(f"'{name}' lost {total['stalled_ms']:.0f} ms of link time while not running")
     return [Problem(Cause.LATE_DAEMON, text) for text in found]
+
+
+def _baseline_problems(name: str, recording: Recording) -> list[Problem]:
+    """A qdisc is held to a node's limits. It has no total record."""
+    records = recording.intervals.get(name, [])
+    total: Json = {key: sum(record.get(key, 0) for record in records)
+                   for key in ("packets_out", "late_packets", "stalled_ms")}
+    lost = sum(record.get("kernel_drops", {}).get("queue_full", 0) for record in records)
+    found = daemon_problems(name, {**total, "kernel_drops": {"queue_full": lost},
+                                   "drops": {"flushed": 0}}, recording.plan.duration_s)
+    texts = [problem.text for problem in found]
+    if any(record.get("untimed_frames") and record.get("in_guest") for record in records):
+        texts.append(f"the packets of '{name}' came too fast to be timed")
+    return [Problem(Cause.BUSY_MACHINE, text) for text in texts]
 
 
 def _sender_problems(recording: Recording, lag_s: float) -> list[Problem]:

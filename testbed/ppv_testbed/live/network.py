@@ -14,6 +14,9 @@ from ..system.hosts import Host, execute, iptables_name
 from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 from . import rules
 
+READ_ATTEMPTS = 3
+READ_SLACK_S = 0.025
+
 # All of these belong to a network namespace, so the machine's own are not touched.
 _SYSCTLS = {
     "net.ipv4.conf.all.rp_filter": "0",
@@ -60,6 +63,7 @@ class Network:
                         "\n".join(commands(plan, name)) + "\n")
         self._iptables = iptables_name(topology.ip)
         self._save_command = [programs.tool(f"{self._iptables}-save"), "-c", "-t", "filter"]
+        self._quickest_s: dict[str, float] = {}
         self._ends = sorted({name for flow in plan.flows for name in (flow.path[0], flow.path[-1])})
 
     def install_rules(self) -> None:
@@ -78,9 +82,20 @@ class Network:
         # A wait between a reading and its timestamp would be an error in two intervals' rates.
         set_real_time(0, REAL_TIME_PRIORITY - 1)
         try:
-            return [self._read_host(name) for name in self._ends]
+            return [self._read_promptly(name) for name in self._ends]
         finally:
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+    def _read_promptly(self, name: str) -> Json:
+        """A reading that took much longer than the quickest is of no known time, so is repeated."""
+        for _ in range(READ_ATTEMPTS):
+            begun_s = time.monotonic()
+            record = self._read_host(name)
+            took_s = time.monotonic() - begun_s
+            self._quickest_s[name] = min(took_s, self._quickest_s.get(name, took_s))
+            if took_s <= self._quickest_s[name] + READ_SLACK_S:
+                break
+        return record
 
     def _read_host(self, name: str) -> Json:
         process = self.spawn(name, self._save_command, subprocess.PIPE)
