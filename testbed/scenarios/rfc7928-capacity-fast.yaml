@@ -4,7 +4,8 @@ description: >
   Five Reno flows on a link that changes between 100 and 10 Mbit/s every 100 ms. As the RFC asks, a
   queue that only drops its tail stands beside the others; it holds one round trip at 100 Mbit/s.
   The number of flows and the round trip are our choice.
-duration: 30s
+duration: 20s
+stats_interval: 25ms
 settle: 5s
 rtt: 40ms
 cc: reno

@@ -48,8 +48,8 @@ void loop_watch(struct loop *loop, struct watch *watch, uint32_t events)
 
 void loop_turn(struct loop *loop, int64_t alarm_ns)
 {
-    int64_t now_ns = loop_now_ns(loop);
-    int64_t wake_ns = MIN(alarm_ns, now_ns + PULSE_NS);
+    /* Not from now: the process may have stood still since the last turn. */
+    int64_t wake_ns = MIN(alarm_ns, loop->checked_ns + PULSE_NS);
     if (wake_ns < loop->armed_ns) {
         struct itimerspec timer = {.it_value = ns_to_timespec(loop->origin_unix_ns + wake_ns)};
         must(timerfd_settime(loop->timer_fd, TFD_TIMER_ABSTIME, &timer, NULL), "timer");
@@ -61,7 +61,8 @@ void loop_turn(struct loop *loop, int64_t alarm_ns)
         struct watch *watch = event.data.ptr;
         watch->ready(watch);
     }
-    int64_t lateness_ns = loop_now_ns(loop) - loop->armed_ns;
+    loop->checked_ns = loop_now_ns(loop);
+    int64_t lateness_ns = loop->checked_ns - loop->armed_ns;
     if (lateness_ns >= 0) {
         loop->worst_lateness_ns = MAX(loop->worst_lateness_ns, lateness_ns);
         loop->armed_ns = NEVER_NS;

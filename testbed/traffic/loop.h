@@ -18,6 +18,7 @@ struct loop {
     int timer_fd;
     int64_t origin_unix_ns; /* every other time counts from here */
     int64_t armed_ns;
+    int64_t checked_ns; /* when it last looked at how late it is */
     int64_t worst_lateness_ns;
     bool has_ended;
 };

@@ -23,7 +23,7 @@ def script(app, **keys):
     udp = app == "datagrams"
     return {"app": app, "source": free_address(socket.SOCK_DGRAM if udp else socket.SOCK_STREAM),
             "destination": free_address(socket.SOCK_DGRAM) if udp else {"address": "127.0.0.1:0"},
-            "cc": "reno", "payload_bytes": 1448, "start_ns": 0, "stop_ns": 1000 * MS, **keys}
+            "cc": "reno", "payload_bytes": 1448, "start_ns": 0, "stop_ns": 60_000 * MS, **keys}
 
 
 def result_of(directory, content, meanwhile=lambda process: None):
@@ -42,7 +42,7 @@ def test_a_stopped_sender_sends_everything_and_says_how_late_it_was(tmp_path):
     def pause(process):
         time.sleep(0.2)
         process.send_signal(signal.SIGSTOP)
-        time.sleep(0.4)
+        time.sleep(0.6)
         process.send_signal(signal.SIGCONT)
 
     result = result_of(tmp_path, script(
@@ -56,7 +56,7 @@ def test_a_stopped_sender_sends_everything_and_says_how_late_it_was(tmp_path):
 
 
 def test_pages_take_their_turns_and_fetch_every_object(tmp_path):
-    rows = result_of(tmp_path, script("pages", stop_ns=1400 * MS, pages=[
+    rows = result_of(tmp_path, script("pages", pages=[
         [[[[1]], [[20, 300], [4000]]], MS], [[[[200_000]], []], MS]]))["rows"]
     assert [size for _, size, _ in rows[:3]] == [4321, 200_000, 4321]
     assert all(after[0] >= before[2] + MS for before, after in zip(rows, rows[1:]))
