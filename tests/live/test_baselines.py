@@ -62,17 +62,18 @@ def hide_qdiscs(directory):
 
 
 def test_cake_shares_by_host_when_asked(tmp_path):
+    """With `satellite` it lets 50 ms queue, so that no connection's queue runs empty."""
     require("cake")
     _, judged = run(tmp_path, """
         duration: 6s
         settle: 2s
         rtt: 2ms
-        node: {qdisc: cake, rate: 6mbit, parameters: besteffort dual-dsthost}
+        node: {qdisc: cake, rate: 6mbit, parameters: besteffort satellite dual-dsthost}
         flows: {many: {connections: 5}, one: {}}
         variants:
           ipv4: {}
           ipv6: {ip: 6}
-          by-connection: {node.parameters: besteffort flows}
+          by-connection: {node.parameters: besteffort satellite flows}
         claims:
           halves: {variant: [ipv4, ipv6], measure: rate, across: each, about: 3mbit, within: 5%}
           sixth: {variant: by-connection, measure: rate, flows: one, about: 1mbit, within: 30%}

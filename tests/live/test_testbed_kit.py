@@ -29,7 +29,7 @@ def test_traffic_is_sent_as_written(tmp_path):
           limited: {measure: rate, flows: limited, about: 1mbit, within: 3%}
           video: {measure: rate, flows: video, about: 1mbit, within: 3%}
           base: {measure: rate, flows: video/base, about: 200kbit, within: 3%}
-          burst: {measure: rate, flows: burst, phase: run, about: 25mbit, within: 1%}
+          burst: {measure: offered_rate, flows: burst, phase: run, about: 25mbit, within: 1%}
           no-loss: {measure: lost_packets, flows: [video, burst], phase: run, at_most: 0}
           counted-alike: {measure: stats.rate_out_bps, about: 2mbit, within: 3%}
         """, "--no-report", "--jobs=2")

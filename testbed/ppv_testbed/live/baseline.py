@@ -53,7 +53,8 @@ class Baseline:
         self._device = plan.topology.interface(node.router, node.next_hop)
         self._loop, self._far_end = f"{self._device}-q", f"{self._device}-r"
         self._rate_bps = node.capacity_bps[0][1]
-        self._flows = [flow for flow in plan.flows if node.name in flow.costs]
+        self._flows = ([flow for flow in plan.flows if node.name in flow.costs]
+                       or [flow for flow in plan.flows if node.name in flow.answer_nodes])
         self._parameters = str(node.options.get("parameters", ""))
         self._shapes_itself = (node.qdisc == "cake"
                                and _CAKE_RATE_WORDS.isdisjoint(self._parameters.split()))
@@ -74,7 +75,8 @@ class Baseline:
         if self.node.qdisc == "htb":
             self._tc([self._class(f"change dev {self._device} parent 1:1",
                                   htb_class(self._plan, self.node, flow),
-                                  max(phase.ideal_bps.get(flow.name, 0), IDLE_CLASS_BPS))
+                                  min(max(phase.ideal_bps.get(flow.name, 0), IDLE_CLASS_BPS),
+                                      self._rate_bps))
                       for flow in self._flows])
 
     def sample(self) -> Json:
