@@ -84,10 +84,9 @@ def test_an_impossible_line_is_refused(options, cause):
     assert cause in refusal(*options)
 
 
-@pytest.mark.parametrize("content", [
-    gzip.compress(b"3\r\n7\r\n10\r\n"), gzip.compress(b"3\n7\n") + gzip.compress(b"10\n")])
-def test_a_gzipped_trace_is_known_by_its_content(tmp_path, content):
-    (tmp_path / "link.trace").write_bytes(content)
+@pytest.mark.parametrize("members", [[b"3\r\n7\r\n10\r\n"], [b"3\n7\n", b"10\n"]])
+def test_a_gzipped_trace_is_known_by_its_content(tmp_path, members):
+    (tmp_path / "link.trace").write_bytes(b"".join(map(gzip.compress, members)))
     frames = numbered(udp(5001, 1500), [0] * 4)
     done = node(write_pcap(tmp_path / "in.pcap", frames), "--mode", "fifo", "--buffer", "10p",
                 "--trace", tmp_path / "link.trace")
