@@ -139,7 +139,11 @@ def test_a_node_that_stops_for_three_seconds(tmp_path: Path, with_the_witnesses:
         witnesses = started_by(os.getpid(), b"stall_witness.py") if with_the_witnesses else []
         stop_for(witnesses + started_by(testbed, b"ppv-resnode\0"), 3)
 
-    _, judged = run(tmp_path, SCENARIO, "--no-report", "--set=duration=7s", meanwhile=stop_the_node)
+    with watching() as stalls:
+        _, judged = run(tmp_path, SCENARIO, "--no-report", "--set=duration=7s",
+                        meanwhile=stop_the_node)
     assert judged.summary["status"] == "invalid"
     assert not judged.summary["claims"][0]["cases"][0]["holds"]
+    if ending(judged) == "is skipped" != expected and stalls.lost_s(0, time.time()) > 1:
+        pytest.skip("the machine itself stood still for so long that it explains the stop")
     assert ending(judged) == expected
