@@ -234,9 +234,9 @@ static void expect_top_ports(struct rig *rig, const int *ports, int count)
 TEST(the_top_flows_are_found_wherever_they_are_and_of_equals_the_latest_come_first)
 {
     /* The table is searched from its end, 4096 slots at a time. */
-    static const int top[] = {8500, 1, 4904, 4905, 3, 9000, 2, 8999, 8998};
+    static const int top[] = {8000, 1, 4097, 4098, 3, 8193, 2, 8192, 8191};
     struct rig *rig = marker_with(BY_PORT, "algorithm=random");
-    for (int port = 1; port <= 9000; port++)
+    for (int port = 1; port <= 2 * 4096 + 1; port++)
         send_to(rig, port / 100.0, port, 100);
     for (int i = 0; i < 4; i++)
         send_to(rig, 100, top[i], 1000 - 100 * i);
