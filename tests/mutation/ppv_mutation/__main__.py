@@ -35,8 +35,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=1, help="of the sample (default 1)")
     parser.add_argument("--sample", type=int, metavar="N",
                         help=f"how many to count (default {DEFAULT_SAMPLE}, or all that are named)")
-    parser.add_argument("--stages", nargs="+", choices=STAGES, default=["unit", "replay"],
-                        help="the tests to run (default unit replay); sanitized is the unit tests "
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=list(STAGES),
+                        help="the tests to run (default all); sanitized is the unit tests "
                              "as `make unit` builds them, which also finds leaks and overruns")
     parser.add_argument("--list", action="store_true", help="print the mutants and run nothing")
     arguments = parser.parse_args()
