@@ -36,9 +36,9 @@ claims:
     measure: share_error
     at_most: 5%
     reason: >
-      It holds with two and with four flows of each class. With one, the error is 6.3%: Gold gets
-      92% of its share, because its five connections back off from the threshold, and Background and
-      Silver take up the rest at once. The threshold is within a step of the ideal one.
+      It holds with two and with four flows of each class. With one, Gold gets about nine
+      tenths of its share, because its five connections back off from the threshold, and Background
+      and Silver take up the rest at once.
   overwhelmed:
     says: With equal values, the floods take the link from TCP at once.
     paper: "immediately"
