@@ -43,8 +43,7 @@ def with_own_udp(plan: Plan) -> Plan:
         if flow.app or flow.protocol != "udp" or len(flow.streams) > 1 or not flow.demand_bps:
             return flow
         gap_s = 8 * flow.packet_size / flow.demand_bps
-        packets = math.ceil(round(flow.pacing_s / gap_s, 9))
-        period = Period(flow.start_s + flow.lateness_s, flow.stop_s, gap_s * packets, packets)
+        period = Period.paced(flow.start_s + flow.lateness_s, flow.stop_s, gap_s, flow.pacing_s)
         return dataclasses.replace(flow, app=Paced(STREAM, [period], 0),
                                    rate_steps=[(0.0, flow.demand_bps)])
 

@@ -119,8 +119,7 @@ class AppReader:
         periods = []
         for start_s, stop_s in self._pieces(steps):
             gap_s = 8 * flow.packet_size * flow.connections / value_at(steps, start_s)
-            packets = math.ceil(round(flow.pacing_s / gap_s, 9))
-            periods.append(Period(start_s, stop_s, gap_s * packets, packets))
+            periods.append(Period.paced(start_s, stop_s, gap_s, flow.pacing_s))
         return Paced(kind, periods, 0)
 
     def _timed(self, kind: str) -> App:

@@ -4,6 +4,7 @@ Times are seconds since the traffic began. Whatever runs a plan must follow thes
 that all variants get the same traffic. docs/traffic.md gives the rules in words.
 """
 
+import math
 from dataclasses import dataclass
 
 # The kinds of which every packet is timed.
@@ -23,6 +24,12 @@ class Period:
     stop_s: float
     gap_s: float
     packets: int
+
+    @classmethod
+    def paced(cls, start_s: float, stop_s: float, gap_s: float, pacing_s: float) -> "Period":
+        """A packet every `gap_s` on average, in groups that are at least `pacing_s` apart."""
+        packets = math.ceil(round(pacing_s / gap_s, 9))
+        return cls(start_s, stop_s, gap_s * packets, packets)
 
 
 @dataclass
