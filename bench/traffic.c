@@ -187,6 +187,8 @@ int main(int argc, char **argv)
     json_int_t probes_sent = 0;
     json_t *timeline = watch(&config, probe_sender, interfaces_fd, &probes_sent);
     json_t *end = snapshot(&config, &load, interfaces_fd);
+    if (config.probe) /* a probe that is still on its way is late, not lost */
+        nanosleep(&(struct timespec){.tv_sec = 1}, NULL);
     json_t *delays = collect_delays_us(probe_receiver);
     load_stop(&load);
     settings_free(&settings);
