@@ -28,12 +28,16 @@ claims:
     measure: delay_mean
     about: 15ms
     within: 20%
+    reason: &linux-is-lower >
+      Under TCP, Linux's PIE keeps a shorter queue than its target asks for. docs/baselines.md lists
+      how the two differ.
   pie-delay:
     says: Our PIE's mean delay is that of Linux's.
     <<: &pie {variant: pie, about: 1}
     measure: delay_mean
     over: {variant: linux-pie}
     within: 20%
+    reason: *linux-is-lower
   pie-tail:
     says: Our PIE's 99th percentile of delay is that of Linux's.
     <<: *pie
