@@ -83,7 +83,9 @@ def test_each_trouble_is_named(tmp_path, trouble, expected):
 
 @pytest.mark.parametrize("setting", [
     ("bulk: {}", "bulk: {cost: 0.5}"), ("rate: 10mbit", "rate: 10mbit, jitter: 500ms"),
-    ("rate: 10mbit", "rate_schedule: '0s=10mbit,4.5s=13mbit'")])
+    ("rate: 10mbit", "rate_schedule: '0s=10mbit,4.5s=13mbit'"),
+    # The reading at 5 s may be a little late, and then counts some of the faster link.
+    ("rate: 10mbit", "rate_schedule: '0s=10mbit,5s=100mbit'")])
 def test_a_link_that_may_deliver_more_is_not_blamed(tmp_path, setting):
     assert problems(tmp_path, setting, bulk={4: 9}) == []
 

@@ -57,7 +57,7 @@ def more_than_the_link(recording: Recording) -> list[str]:
         for start_s, end_s in _intervals(plan, 0, plan.duration_s):
             bits = 8 * sum(recording.counted("received", stream.name, BYTES, start_s, end_s)
                            for flow in flows for stream in flow.streams)
-            rate_bps = _highest_capacity_bps(plan, pool, start_s - RATE_LAG_S, end_s)
+            rate_bps = _highest_capacity_bps(plan, pool, start_s - RATE_LAG_S, end_s + SLACK_S)
             if _is_too_much(bits * least_cost, rate_bps, end_s - start_s,
                             len(pool.nodes) * max(flow.packet_size for flow in flows)):
                 found.append(f"'{pool.nodes[0]}' delivered {format_rate(bits / (end_s - start_s))} "
