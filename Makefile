@@ -11,16 +11,18 @@ PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodi
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.
+# The same objects go into libppv.
 PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize $(WARNINGS) \
+	-fPIC -fvisibility=hidden \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
 PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) -lcsv -lm
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 MAINS := marker/main.c resnode/main.c ctl/main.c
-FOLDERS := common policy marker resnode ctl
+FOLDERS := common policy marker resnode ctl lib
 SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
 PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppvctl
-LIBRARY := $(BUILD)/libppv.a
+INTERNALS := $(BUILD)/internals.a
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
 
@@ -31,14 +33,14 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ $(PPV_LIBS)
 
 all: $(PROGRAMS)
 
-$(BUILD)/ppv-marker: $(BUILD)/marker/main.o $(LIBRARY)
+$(BUILD)/ppv-marker: $(BUILD)/marker/main.o $(INTERNALS)
 	$(LINK)
-$(BUILD)/ppv-resnode: $(BUILD)/resnode/main.o $(LIBRARY)
+$(BUILD)/ppv-resnode: $(BUILD)/resnode/main.o $(INTERNALS)
 	$(LINK)
-$(BUILD)/ppvctl: $(BUILD)/ctl/main.o $(LIBRARY)
+$(BUILD)/ppvctl: $(BUILD)/ctl/main.o $(INTERNALS)
 	$(LINK)
 
-$(LIBRARY): $(SOURCES:%.c=$(BUILD)/%.o)
+$(INTERNALS): $(SOURCES:%.c=$(BUILD)/%.o)
 	$(RM) $@
 	$(AR) qcs $@ $^
 
@@ -50,7 +52,7 @@ libraries:
 	@$(PKG_CONFIG) --print-errors --short-errors --exists $(PACKAGES) || \
 		{ echo "Libraries are missing. On Debian: sudo scripts/setup build" >&2; exit 1; }
 
-$(BUILD)/tests/unit/test_%: $(BUILD)/tests/unit/test_%.o $(UNIT_HELPERS:%.c=$(BUILD)/%.o) $(LIBRARY)
+$(BUILD)/tests/unit/test_%: $(BUILD)/tests/unit/test_%.o $(UNIT_HELPERS:%.c=$(BUILD)/%.o) $(INTERNALS)
 	$(LINK) -lcmocka
 
 SANITIZED_MAKE = $(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized CFLAGS="-O0 -g $(SANITIZERS)"
@@ -75,4 +77,5 @@ clean:
 	$(RM) -r $(BUILD)
 
 -include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)
-include $(wildcard packaging/install.mk tests/fuzz/fuzz.mk bench/bench.mk testbed/traffic/traffic.mk)
+include $(wildcard packaging/install.mk lib/lib.mk tests/fuzz/fuzz.mk bench/bench.mk \
+	testbed/traffic/traffic.mk testbed/simulator/simulator.mk)

@@ -10,5 +10,5 @@ bench: all
 	PPV_BUILD=$(BUILD) scripts/bench --json $(BUILD)/bench.json $(BENCH)
 
 $(BUILD)/bench/traffic: $(BUILD)/bench/load.o
-$(BENCH_PROGRAMS): %: %.o $(BUILD)/bench/support.o $(LIBRARY)
-	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $(filter %.o,$^) $(LIBRARY) $(PPV_LIBS)
+$(BENCH_PROGRAMS): %: %.o $(BUILD)/bench/support.o $(INTERNALS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $(filter %.o,$^) $(INTERNALS) $(PPV_LIBS)

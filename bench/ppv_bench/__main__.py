@@ -13,7 +13,7 @@ from ppv_testbed.base.json_files import Json, write_json
 from ppv_testbed.base.units import parse_rate
 from ppv_testbed.system import environment
 
-from . import engines, forwarding, goals, link, pauses, printout, replay, shares
+from . import engines, forwarding, goals, link, pauses, printout, replay, shares, simulation
 from .harness import Cases, Figures, Setup
 from .namespaces import Network
 from .samples import Samples
@@ -22,16 +22,17 @@ VERSION = 1
 LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
-  alone     plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
-  series    both daemons beside two textbook loops
-  gso       with aggregates taken whole, and shaping to 10 Gbit/s
-  queues    two queues beside one
-  link      1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
-  accuracy  the delivered rate, from 64 kbit/s to 1 Gbit/s
-  shares    the share error of weighted flows, with and without aggregates
-  pauses    the longest wait of a packet during reloads, requests and unread statistics
-  engines   the engines alone, by flows and buffer (needs no root)
-  replay    beside tcpdump (needs no root)
+  alone       plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
+  series      both daemons beside two textbook loops
+  gso         with aggregates taken whole, and shaping to 10 Gbit/s
+  queues      two queues beside one
+  link        1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
+  accuracy    the delivered rate, from 64 kbit/s to 1 Gbit/s
+  shares      the share error of weighted flows, with and without aggregates
+  pauses      the longest wait of a packet during reloads, requests and unread statistics
+  engines     the engines alone, by flows and buffer (needs no root)
+  replay      beside tcpdump (needs no root)
+  simulation  the simulator, by load and duration (needs no root, but ns-3)
 
 The exit status is 1 if a measurement failed, or with --check if a goal is not met.
 
@@ -77,7 +78,8 @@ def _setup(arguments: argparse.Namespace, folder: Path) -> Setup:
     if cap_bps == 0:
         raise UsageError("--cap must be above 0")
     if parts & LIVE_PARTS and os.geteuid() != 0:
-        raise RunError("network namespaces need root: use sudo, or --only engines,replay")
+        raise RunError("network namespaces need root: use sudo, or --only "
+                       "engines,replay,simulation")
     return Setup(parts, arguments.seconds, cap_bps, arguments.mode, arguments.algorithm,
                  arguments.real_time, folder)
 
@@ -100,6 +102,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
         found["marker engine"] = engines.marker_cases(setup)
     if "replay" in setup.parts:
         found["replay"] = replay.cases(setup)
+    if "simulation" in setup.parts:
+        found["simulation"] = simulation.cases(setup)
     return {title: cases for title, cases in found.items() if cases}
 
 

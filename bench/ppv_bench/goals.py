@@ -8,7 +8,7 @@ from typing import Callable, Iterator, Mapping, Sequence
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.base.units import format_rate
 
-from . import engines, link, pauses, replay, shares
+from . import engines, link, pauses, replay, shares, simulation
 from .harness import Setup
 from .samples import Samples, summary
 
@@ -143,10 +143,25 @@ def _replay(_: Setup, tables: Tables) -> Iterator[Goal]:
             f"{daemon}, {large}", f"{daemon}, {small}", "peak_kib"), "<=", SAME)
 
 
+def _simulation(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables.get("simulation", Samples())
+    for load in simulation.LOADS:
+        long = load + simulation.LONG
+        text = f"simulation: packets a second, {load}"
+        speeds = samples.values(long, "packets_per_s")
+        yield Goal(text, speeds, ">=", 100_000) if "floods" in load else Goal(text, speeds)
+        yield Goal(f"simulation: time{simulation.LONG}, {load}",
+                   samples.ratios(long, load, "time_ms"), "<=", SAME * simulation.LONGER)
+        yield Goal(f"simulation: memory{simulation.LONG}, {load}",
+                   samples.ratios(long, load, "peak_kib"), "<=", SAME)
+    yield Goal(f"simulation: part done of {simulation.GIGABIT}",
+               samples.values(simulation.GIGABIT, "part_done"), ">=", 1, judged_by=min)
+
+
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
-    "replay": _replay}
+    "replay": _replay, "simulation": _simulation}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:

@@ -1,6 +1,7 @@
 """What every part of the benchmark is given, and what it gives back."""
 
 import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Sequence
@@ -51,3 +52,13 @@ def run(command: Sequence[str], text: str = "", expected_s: float = 0) -> str:
         raise RunError(" ".join(result.stderr.split()) or
                        f"{Path(command[0]).name} ended with status {result.returncode}")
     return result.stdout
+
+
+def timed(setup: Setup, command: Sequence[str], expected_s: float) -> tuple[Figures, str]:
+    """Through GNU time, since a child of ours would count this process's memory as its own."""
+    peak = setup.folder / "peak"
+    start_s = time.monotonic()
+    output = run([programs.tool("time"), "--format", "%M", "--output", str(peak), *command],
+                 expected_s=expected_s)
+    return {"time_ms": (time.monotonic() - start_s) * 1e3,
+            "peak_kib": float(peak.read_text())}, output

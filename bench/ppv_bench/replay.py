@@ -3,13 +3,11 @@
 import functools
 import os
 import struct
-import time
 from pathlib import Path
-from typing import Sequence
 
 from ppv_testbed.system import programs
 
-from .harness import POLICY, Cases, Figures, Setup, run
+from .harness import POLICY, Cases, Figures, Setup, run, timed
 
 DAEMONS = ("marker", "node")
 # By name: the bytes kept of each packet, and the packets for each of --seconds.
@@ -57,19 +55,10 @@ def _marked_capture(setup: Setup, name: str) -> Path:
     return marked
 
 
-def _timed(setup: Setup, command: Sequence[str]) -> Figures:
-    """Through GNU time, since a child of ours would count this process's memory as its own."""
-    peak = setup.folder / "peak"
-    timed = [programs.tool("time"), "--format", "%M", "--output", str(peak), *command]
-    start_s = time.monotonic()
-    run(timed, expected_s=setup.seconds)
-    return {"time_ms": (time.monotonic() - start_s) * 1e3, "peak_kib": float(peak.read_text())}
-
-
 def _measure(setup: Setup, program: str, capture: str) -> Figures:
     source, output = _marked_capture(setup, capture), setup.folder / "output.pcap"
     try:
-        figures = _timed(setup, _command(setup, program, source, output))
+        figures, _ = timed(setup, _command(setup, program, source, output), setup.seconds)
         return {**figures, "read_mb": source.stat().st_size / 1e6,
                 "written_mb": output.stat().st_size / 1e6}
     finally:

@@ -1,6 +1,39 @@
 #include "common/daemon/daemon.h"
 
+#include <sys/random.h>
+
 #include "common/packet/offload.h"
+
+#define FIELD(name) offsetof(struct daemon_config, name)
+
+const struct option_spec engine_options[] = {
+    {"carrier", "NAME", option_choice, FIELD(carrier), "dscp",
+     "where the value travels, the same in marker and node: tos, dscp, wide or mark",
+     .choices = carrier_names},
+    {"mark-mask", "MASK", option_count, FIELD(mark_mask), "0xffff0000",
+     "the bits of the netfilter mark that the mark carrier uses", 0, UINT32_MAX},
+    {"gso", NULL, option_flag, FIELD(gso), NULL,
+     "take offloaded aggregates whole, and count the segments they become: fast, but coarse"},
+    {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500", "the size of those segments", 576, 65535},
+    {"seed", "N", option_count, FIELD(seed), NULL,
+     "for the random numbers (default 1 in a replay, a fresh one live)"},
+    {0},
+};
+
+bool daemon_configure(struct daemon_config *config, const struct settings *settings,
+                      struct environment *environment, struct error *error)
+{
+    if (!environment->live || getrandom(&config->seed, sizeof config->seed, 0) < 0)
+        config->seed = 1;
+    if (!options_apply(engine_options, settings, config, error))
+        return false;
+    if (config->gso && config->carrier == CARRIER_WIDE)
+        return error_usage(error, "--gso does not go with --carrier wide, as each segment gets an "
+                                  "IPv4 ID of its own; use mark or dscp");
+    environment->seed = config->seed;
+    return carrier_init(&environment->carrier, (enum carrier_kind)config->carrier,
+                        (uint32_t)config->mark_mask, error);
+}
 
 static void count_verdict(void *context, struct packet *packet, enum verdict verdict)
 {

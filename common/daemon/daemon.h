@@ -39,6 +39,13 @@ struct daemon {
     struct verdict_sink driver; /* set by the driver before the first packet */
 };
 
+/* The options that both programs have under any driver. */
+extern const struct option_spec engine_options[];
+
+/* Applies those, and fills in `environment` but for `live`, which must be set, and `sink`. */
+bool daemon_configure(struct daemon_config *config, const struct settings *settings,
+                      struct environment *environment, struct error *error);
+
 /* Makes the service from `settings`. `config` and `program` must be filled in. */
 bool daemon_create(struct daemon *daemon, const struct settings *settings,
                    struct environment environment, struct error *error);

@@ -14,6 +14,8 @@
 
 /* No engine holds more; the kernel's queue is sized from this. */
 #define MAX_HELD_PACKETS 1000000
+/* No driver goes beyond this, so that sums of times stay within 64 bits. */
+#define MAX_ENGINE_TIME_NS (INT64_C(4300000000) * NS_PER_S)
 
 enum verdict {
     VERDICT_PASS,

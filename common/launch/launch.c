@@ -3,7 +3,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -23,17 +22,7 @@ static const struct option_spec input_options[] = {
     {0},
 };
 
-static const struct option_spec common_options[] = {
-    {"carrier", "NAME", option_choice, FIELD(carrier), "dscp",
-     "where the value travels, the same in marker and node: tos, dscp, wide or mark",
-     .choices = carrier_names},
-    {"mark-mask", "MASK", option_count, FIELD(mark_mask), "0xffff0000",
-     "the bits of the netfilter mark that the mark carrier uses", 0, UINT32_MAX},
-    {"gso", NULL, option_flag, FIELD(gso), NULL,
-     "take offloaded aggregates whole, and count the segments they become: fast, but coarse"},
-    {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500", "the size of those segments", 576, 65535},
-    {"seed", "N", option_count, FIELD(seed), NULL,
-     "for the random numbers (default 1 in a replay, a fresh one live)"},
+static const struct option_spec output_options[] = {
     {"stats", "FILE", option_text, FIELD(stats_path), NULL,
      "write statistics as JSON Lines; - is standard output"},
     {"stats-interval", "TIME", option_time, FIELD(stats_interval_ns), "1s",
@@ -66,20 +55,19 @@ static const struct option_spec replay_options[] = {
 };
 
 static const struct {
-    const char *title;
+    const char *title; /* NULL if it goes on from the one before */
     const struct option_spec *table;
 } option_groups[] = {
-    {"Input", input_options},
-    {"Common options", common_options},
-    {"With --queue", live_options},
-    {"With --read", replay_options},
+    {"Input", input_options},       {"Common options", engine_options}, {NULL, output_options},
+    {"With --queue", live_options}, {"With --read", replay_options},
 };
 
 static void print_help(const struct program *program)
 {
     program->print_help(stdout);
     for (size_t i = 0; i < COUNT_OF(option_groups); i++) {
-        printf("\n%s:\n", option_groups[i].title);
+        if (option_groups[i].title)
+            printf("\n%s:\n", option_groups[i].title);
         options_print(option_groups[i].table, stdout);
     }
     printf("\nOther:\n"
@@ -163,18 +151,11 @@ static bool configure(struct daemon_config *config, const struct settings *setti
 {
     environment->live = settings_get(settings, "queue") ||
                         (settings_get(settings, "check") && !settings_get(settings, "read"));
-    if (!environment->live || getrandom(&config->seed, sizeof config->seed, 0) < 0)
-        config->seed = 1;
     for (size_t i = 0; i < COUNT_OF(option_groups); i++) {
         if (!options_apply(option_groups[i].table, settings, config, error))
             return false;
     }
-    if (config->gso && config->carrier == CARRIER_WIDE)
-        return error_usage(error, "--gso does not go with --carrier wide, as each segment gets an "
-                                  "IPv4 ID of its own; use mark or dscp");
-    environment->seed = config->seed;
-    return carrier_init(&environment->carrier, (enum carrier_kind)config->carrier,
-                        (uint32_t)config->mark_mask, error);
+    return daemon_configure(config, settings, environment, error);
 }
 
 static void describe(const struct daemon *daemon)

@@ -15,8 +15,6 @@
 /* A longer silence becomes one statistics record. */
 #define MAX_SILENT_INTERVALS 100
 #define PACKETS_PER_PROGRESS 256
-/* Keeps sums of times within 64 bits, however often a capture's clock jumps. */
-#define MAX_SPAN_NS (INT64_C(4300000000) * NS_PER_S)
 
 struct replayed_packet {
     struct packet packet;
@@ -115,7 +113,7 @@ static int64_t arrival_time(struct replay *replay, int64_t unix_ns)
     replay->steps_back += back_ns > 0;
     if (back_ns > MAX_JITTER_NS)
         replay->origin_unix_ns -= back_ns;
-    return MAX(replay->now_ns, MIN(unix_ns - replay->origin_unix_ns, MAX_SPAN_NS));
+    return MAX(replay->now_ns, MIN(unix_ns - replay->origin_unix_ns, MAX_ENGINE_TIME_NS));
 }
 
 static void feed(struct replay *replay, const struct frame *frame)

@@ -99,6 +99,13 @@ void notice_redirect(notice_sink *sink, void *context)
     redirected_context = context;
 }
 
+static _Thread_local FILE *captured;
+
+void notice_capture(FILE *stream)
+{
+    captured = stream;
+}
+
 void notice(const char *format, ...)
 {
     struct error message;
@@ -108,7 +115,9 @@ void notice(const char *format, ...)
     va_end(arguments);
     char line[NAME_MAX + sizeof ": " + sizeof message.text];
     snprintf(line, sizeof line, "%s: %s", program_invocation_short_name, message.text);
-    if (redirected)
+    if (captured)
+        fprintf(captured, "%s\n", message.text);
+    else if (redirected)
         redirected(redirected_context, line);
     else
         fprintf(stderr, "%s\n", line);

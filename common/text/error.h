@@ -2,6 +2,8 @@
 #ifndef PPV_ERROR_H
 #define PPV_ERROR_H
 
+#include <stdio.h>
+
 #include "common/base/base.h"
 
 struct error {
@@ -32,6 +34,8 @@ void notice(const char *format, ...) PRINTF_LIKE(1, 2);
  */
 typedef void notice_sink(void *context, const char *line);
 void notice_redirect(notice_sink *sink, void *context);
+/* Writes this thread's messages, without the program's name, to `stream`; NULL undoes it. */
+void notice_capture(FILE *stream);
 
 /* Replaces control characters and bytes that are not UTF-8 with '?'. */
 void make_printable(char *text);

@@ -1,6 +1,5 @@
 #include "common/text/options.h"
 
-#include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,8 +8,6 @@
 #define MAX_OPTIONS 256
 #define HELP_COLUMN 28
 #define HELP_WIDTH  96
-/* getopt_long's result for the first option: clear of every character. */
-#define FIRST_OPTION_CODE 256
 
 static const struct option_spec universal_options[] = {{.name = "help"}, {.name = "version"}, {0}};
 
@@ -200,75 +197,79 @@ bool options_unknown(const struct option_spec *const *tables, const char *name, 
     return error_unknown(error, "option", name, names, count);
 }
 
-/* Adds the options of `table` that are not there yet: several modes may share a name. */
-static size_t add_long_options(struct option *options, size_t count,
-                               const struct option_spec *table)
+/* The one name that begins with `start`, or NULL. */
+static const char *completion(const struct option_spec *const *tables, const char *start)
 {
-    for (; table->name && count < MAX_OPTIONS; table++) {
-        size_t i = 0;
-        while (i < count && strcmp(options[i].name, table->name) != 0)
-            i++;
-        if (i == count)
-            options[count++] =
-                (struct option){table->name, table->argument ? required_argument : no_argument,
-                                NULL, FIRST_OPTION_CODE + (int)i};
+    const char *found = NULL;
+    for (; *tables; tables++) {
+        for (const struct option_spec *spec = *tables; spec->name; spec++) {
+            if (strncmp(spec->name, start, strlen(start)) != 0)
+                continue;
+            if (found && strcmp(found, spec->name) != 0)
+                return NULL;
+            found = spec->name;
+        }
     }
-    return count;
+    return found;
 }
 
-static bool refuse_option(const struct option_spec *const *tables, const char *word, int code,
-                          struct error *error)
+/* A name is never taken by its beginning, which a later option could make ambiguous. */
+static bool refuse_name(const struct option_spec *const *tables, const char *word, const char *name,
+                        struct error *error)
 {
-    char name[80];
-    word += strspn(word, "-");
-    snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
-    if (code == ':')
-        error_usage(error, "--%s needs a value", name);
-    else if (optopt >= FIRST_OPTION_CODE)
-        error_usage(error, "--%s takes no value", name);
-    else if (optopt != 0)
-        error_usage(error, "unknown option '-%c'; options are long ones", optopt);
-    else
-        options_unknown(tables, name, error);
+    const char *whole = completion(tables, name);
+    if (whole)
+        return error_usage(error, "unknown option '%.80s'; did you mean '--%s'?", word, whole);
+    options_unknown(tables, name, error);
     return error_append(error, " (see --help)");
 }
 
-/* getopt_long takes any unique beginning of a name, which a later option could make ambiguous. */
-static const char *abbreviation(char **argv, const char *name)
+/* Takes the option at `argv[*index]`, and moves on to its value if that is the next word. */
+static bool collect_option(int argc, char **argv, int *index,
+                           const struct option_spec *const *tables, struct settings *settings,
+                           struct error *error)
 {
-    const char *word = argv[optarg == argv[optind - 1] ? optind - 2 : optind - 1];
-    return strcspn(word + 2, "=") == strlen(name) ? NULL : word;
+    const char *word = strcmp(argv[*index], "-h") == 0 ? "--help" : argv[*index];
+    if (word[1] != '-')
+        return error_usage(error, "unknown option '%.2s'; options are long ones (see --help)",
+                           word);
+    char name[80];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(word + 2, "="), word + 2);
+    const struct option_spec *spec = options_find(universal_options, name);
+    if (!spec && !(spec = options_find_any(tables, name)))
+        return refuse_name(tables, word, name, error);
+
+    const char *equals = strchr(word, '=');
+    if (equals && !spec->argument)
+        return error_usage(error, "--%s takes no value (see --help)", name);
+    if (!equals && spec->argument && *index + 1 == argc)
+        return error_usage(error, "--%s needs a value (see --help)", name);
+    if (spec->argument)
+        settings_add(settings, name, equals ? equals + 1 : argv[++*index]);
+    else
+        settings_add(settings, name, "on");
+    return true;
 }
 
+/* Not getopt_long, whose state would belong to the program that uses libppv. */
 bool options_collect(int argc, char **argv, const struct option_spec *const *tables,
                      struct settings *settings, int *first_operand, struct error *error)
 {
-    struct option options[MAX_OPTIONS + 1] = {{0}};
-    size_t count = add_long_options(options, 0, universal_options);
-    for (size_t i = 0; tables[i]; i++)
-        count = add_long_options(options, count, tables[i]);
-
-    optind = 0;
-    opterr = 0;
-    for (int code; (code = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
-        if (code == 'h') {
-            settings_add(settings, "help", "on");
-            continue;
-        }
-        const char *name = code < FIRST_OPTION_CODE ? NULL : options[code - FIRST_OPTION_CODE].name;
-        if (!name)
-            return refuse_option(tables, argv[optind - 1], code, error);
-        const char *shortened = abbreviation(argv, name);
-        if (shortened)
-            return error_usage(error, "unknown option '%.80s'; did you mean '--%s'?", shortened,
-                               name);
-        settings_add(settings, name, optarg ? optarg : "on");
+    int operands = 0; /* gathered from argv[1] on */
+    bool options_ended = false;
+    for (int i = 1; i < argc; i++) {
+        if (options_ended || argv[i][0] != '-' || argv[i][1] == '\0')
+            argv[1 + operands++] = argv[i];
+        else if (strcmp(argv[i], "--") == 0)
+            options_ended = true;
+        else if (!collect_option(argc, argv, &i, tables, settings, error))
+            return false;
     }
-
-    if (first_operand)
-        *first_operand = optind;
-    else if (optind < argc)
-        return error_usage(error, "unexpected argument '%.80s' (see --help)", argv[optind]);
+    if (!first_operand)
+        return operands == 0 ||
+               error_usage(error, "unexpected argument '%.80s' (see --help)", argv[1]);
+    *first_operand = argc - operands;
+    memmove(argv + *first_operand, argv + 1, (size_t)operands * sizeof *argv);
     return true;
 }
 

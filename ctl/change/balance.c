@@ -1,25 +1,16 @@
 /* ppvctl balance: shares one budget among running nodes, by the law in balance_law.h. */
+#include <math.h>
 #include <signal.h>
 #include <stdlib.h>
 
 #include "common/base/clock.h"
-#include "common/feedback/feedback.h"
+#include "common/feedback/balancing.h"
 #include "common/text/record.h"
 #include "common/text/units.h"
-#include "ctl/change/balance_law.h"
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
-
-#define DEFAULT_MIN_PART 0.1 /* of an even share */
-
-struct balance_options {
-    double budget_bps, min_rate_bps, tolerance;
-    int64_t interval_ns;
-    uint64_t count;
-    bool json;
-};
 
 struct balancer {
     struct balance law;
@@ -32,19 +23,10 @@ static bool measure(const struct daemon_contact *daemon, struct balanced_node *n
 {
     json_t *request = json_pack("{ss}", "command", "feedback");
     json_t *reply = client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, error);
-    struct feedback feedback;
-    node->answered = reply && feedback_from_json(reply, &feedback, error) &&
-                     (feedback.has_load || error_failure(error, "the reply has no \"load\""));
+    bool answered = balance_hear(node, reply, error);
     json_decref(reply);
     json_decref(request);
-    if (!node->answered)
-        return false;
-    node->rate_bps = feedback.rate_bps;
-    node->ctv = feedback.ctv;
-    node->load_bps = 0;
-    for (size_t step = 0; step < LOAD_STEPS; step++)
-        node->load_bps += feedback.load_bps[step];
-    return true;
+    return answered;
 }
 
 static void measure_all(struct balancer *balancer)
@@ -64,8 +46,7 @@ static void measure_all(struct balancer *balancer)
 static bool set_rate(const struct daemon_contact *daemon, struct balanced_node *node)
 {
     struct error error;
-    json_t *request = json_pack("{ss s{so}}", "command", "set", "settings", "rate",
-                                json_sprintf("%.0fbit", node->next_bps));
+    json_t *request = balance_request(node);
     json_t *reply = client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, &error);
     bool done = reply;
     json_decref(reply);
@@ -174,20 +155,6 @@ static bool choose_nodes(struct balancer *balancer, struct daemon_list *daemons,
     return law->count >= 2 || error_usage(error, "name at least two resource nodes");
 }
 
-static bool configure(struct balance *law, const struct balance_options *options,
-                      struct error *error)
-{
-    double even_bps = floor(options->budget_bps / (double)law->count);
-    law->budget_bps = options->budget_bps;
-    law->tolerance = options->tolerance;
-    law->min_rate_bps = ceil(options->min_rate_bps > 0 ? options->min_rate_bps
-                                                       : fmax(DEFAULT_MIN_PART * even_bps, 1));
-    return law->min_rate_bps <= even_bps ||
-           error_usage(error, "a --budget of %s cannot give %zu nodes a --min-rate of %s each",
-                       format_rate(law->budget_bps).text, law->count,
-                       format_rate(law->min_rate_bps).text);
-}
-
 static bool run_balance(const void *given, struct operands operands, struct error *error)
 {
     const struct balance_options *options = given;
@@ -197,37 +164,22 @@ static bool run_balance(const void *given, struct operands operands, struct erro
     struct balancer balancer = {0};
     struct daemon_list daemons = {0};
     bool ok = daemons_require(operands.words, operands.count, &daemons, error) &&
-              choose_nodes(&balancer, &daemons, error) && configure(&balancer.law, options, error);
+              choose_nodes(&balancer, &daemons, error) &&
+              balance_configure(&balancer.law, options, error);
     if (ok)
         run_rounds(&balancer, options);
     daemons_free(&daemons);
     return ok;
 }
 
-#define FIELD(name) offsetof(struct balance_options, name)
-
 int command_balance(int argc, char **argv)
 {
-    static const struct option_spec options[] = {
-        {"budget", "RATE", option_rate, FIELD(budget_bps), NULL, "the sum of the nodes' rates"},
-        {"min-rate", "RATE", option_rate, FIELD(min_rate_bps), NULL,
-         "the least that a node keeps (default: a tenth of an even share)"},
-        {"tolerance", "PART", option_number, FIELD(tolerance), "10%",
-         "thresholds this close count as equal", 0, 10},
-        {"interval", "TIME", option_time, FIELD(interval_ns), "2s",
-         "time between rounds; at least twice the nodes' --smoothing", 10 * NS_PER_MS,
-         3600 * NS_PER_S},
-        {"count", "N", option_count, FIELD(count), NULL, "stop after N rounds", 1, 1e15},
-        {"json", NULL, option_flag, FIELD(json), NULL,
-         "print every round as a line of JSON, and not just the changes as text"},
-        {0},
-    };
     static const struct subcommand subcommand = {
         "Usage: ppvctl balance --budget RATE DAEMON DAEMON... [OPTION]...\n"
         "Move capacity between resource nodes until their thresholds are equal, and keep them so.\n"
         "The sum of their rates stays within the budget. They keep their last rates when this\n"
         "ends.\n\n" DAEMON_HELP,
-        options,
+        balance_option_table,
         "  ppvctl balance --budget 100mbit cell-a cell-b\n"
         "  ppvctl balance --budget 1gbit --min-rate 50mbit --json a.sock b.sock c.sock\n",
         run_balance,

@@ -2,8 +2,8 @@
 #ifndef PPV_TALLY_H
 #define PPV_TALLY_H
 
+#include "common/engine/delay_histogram.h"
 #include "common/packet/value.h"
-#include "resnode/meters/delay_histogram.h"
 
 /* Starts as all zeros. */
 struct tally {

@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #include "common/text/error.h"
-#include "testbed/traffic/app.h"
+#include "testbed/apps/all.h"
+#include "testbed/traffic/tcp.h"
+#include "testbed/traffic/udp.h"
 
 /* After the flow's stop, how long it waits for packets if nobody ends it. */
 #define LINGER_NS (15 * NS_PER_S)
@@ -17,21 +19,15 @@ static const char usage[] =
     "It prints \"ready\", reads the Unix time of second 0 in nanoseconds, and writes\n"
     "the result once its input closes or the flow is over.\n";
 
-static const struct app *const apps[] = {&datagrams_app, &stream_app, &transfers_app, &pages_app,
-                                         &video_app};
+static struct ends ends;
 
-static struct flow flow;
-
-static const struct app *find_app(json_t *script)
+static int64_t now_ns(const struct flow *flow)
 {
-    const char *name;
-    script_unpack(script, "{s:s}", "app", &name);
-    for (size_t i = 0; i < COUNT_OF(apps); i++)
-        if (strcmp(apps[i]->name, name) == 0)
-            return apps[i];
-    notice("the script: unknown app '%s'", name);
-    exit(EXIT_USAGE);
+    return loop_now_ns(&ends_of(flow)->loop);
 }
+
+static const struct transport sockets = {now_ns,    udp_open, udp_send,     tcp_listen, tcp_connect,
+                                         tcp_fetch, tcp_push, tcp_withdraw, tcp_abort};
 
 static void allow_many_connections(void)
 {
@@ -47,8 +43,8 @@ static void await_origin(void)
     puts("ready");
     fflush(stdout);
     if (fgets(line, sizeof line, stdin))
-        flow.loop.origin_unix_ns = strtoll(line, NULL, 10);
-    if (flow.loop.origin_unix_ns <= 0) {
+        ends.loop.origin_unix_ns = strtoll(line, NULL, 10);
+    if (ends.loop.origin_unix_ns <= 0) {
         notice("no time to begin at was given");
         exit(EXIT_USAGE);
     }
@@ -57,28 +53,26 @@ static void await_origin(void)
 static void on_input(struct watch *watch)
 {
     (void)watch;
-    flow.loop.has_ended = true;
+    ends.loop.has_ended = true;
 }
 
 /* What was due before the stop is still sent if the process is late, and the lateness tells. */
 static void run(const struct app *app)
 {
-    struct loop *loop = &flow.loop;
+    struct flow *flow = &ends.flow;
+    struct loop *loop = &ends.loop;
     struct watch input = {.fd = STDIN_FILENO, .ready = on_input};
     loop_watch(loop, &input, EPOLLIN);
-    while (!loop->has_ended && (flow.alarm_ns < flow.stop_ns || loop_now_ns(loop) < flow.stop_ns)) {
-        loop_turn(loop, MIN(flow.alarm_ns, flow.stop_ns));
-        if (flow.alarm_ns < flow.stop_ns && flow.alarm_ns <= loop_now_ns(loop)) {
-            flow.alarm_ns = NEVER_NS;
-            app->wake(&flow);
-        }
-        if (loop_now_ns(loop) < flow.start_ns)
+    while (!loop->has_ended &&
+           (flow->alarm_ns < flow->stop_ns || loop_now_ns(loop) < flow->stop_ns)) {
+        loop_turn(loop, MIN(flow->alarm_ns, flow->stop_ns));
+        app_wake_if_due(app, flow);
+        if (loop_now_ns(loop) < flow->start_ns)
             loop->worst_lateness_ns = 0;
     }
-    if (app->stop)
-        app->stop();
+    app_stop(app, flow);
     int64_t lateness_ns = loop->worst_lateness_ns;
-    while (!loop->has_ended && loop_now_ns(loop) < flow.stop_ns + LINGER_NS)
+    while (!loop->has_ended && loop_now_ns(loop) < flow->stop_ns + LINGER_NS)
         loop_turn(loop, NEVER_NS);
     loop->worst_lateness_ns = lateness_ns;
     loop_watch(loop, &input, 0);
@@ -88,10 +82,7 @@ static void write_result(const char *path)
 {
     /* Other flows may still be running. */
     sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
-    FILE *result = fopen(path, "w");
-    if (result)
-        flow_print(&flow, result);
-    must(result ? fclose(result) : -1, path);
+    must(flow_write(&ends.flow, ends.loop.worst_lateness_ns, path) ? 0 : -1, path);
 }
 
 int main(int argc, char **argv)
@@ -110,10 +101,10 @@ int main(int argc, char **argv)
         notice("%s:%d: %s", argv[1], MAX(error.line, 1), error.text);
         return EXIT_USAGE;
     }
-    const struct app *app = find_app(script);
+    const struct app *app = app_find(script);
     allow_many_connections();
-    flow_open(&flow, script);
-    app->open(&flow, script);
+    ends_open(&ends, script);
+    app_open(app, &ends.flow, script, &sockets);
     await_origin();
     run(app);
     write_result(argv[2]);

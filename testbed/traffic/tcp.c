@@ -13,11 +13,11 @@
 #define UNSENT_BYTES 32768
 #define BLOCK_BYTES  65536
 
-/* About as long as a short HTTP request. Both ends are this process, so byte order is no issue. */
+/* Both ends are this process, so byte order is no issue. */
 struct request {
     int64_t bytes;
     bool is_last;
-    char padding[87];
+    char padding[REQUEST_BYTES - sizeof(int64_t) - sizeof(bool)];
 };
 
 /* Either end of a connection. */
@@ -38,6 +38,7 @@ LIST_HEAD(peers, peer);
 
 static struct {
     struct flow *flow;
+    struct loop *loop;
     fetch_handler *on_fetched;
     struct watch listener;
     struct peers clients, servers;
@@ -66,7 +67,7 @@ static bool has_ended(ssize_t result)
 
 static void server_watch(struct peer *server)
 {
-    loop_watch(&tcp.flow->loop, &server->watch, server->bytes_left ? EPOLLOUT : EPOLLIN);
+    loop_watch(tcp.loop, &server->watch, server->bytes_left ? EPOLLOUT : EPOLLIN);
 }
 
 /* These two return whether the connection goes on. */
@@ -119,18 +120,21 @@ static void configure(int fd)
     must(setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, name, strlen(name)), name);
     set_option(fd, IPPROTO_TCP, TCP_MAXSEG, tcp.flow->payload_bytes + OPTION_BYTES);
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    if (tcp.flow->has_tcp_pacing) /* any limit turns it on */
+        set_option(fd, SOL_SOCKET, SO_MAX_PACING_RATE, INT32_MAX);
 }
 
 void tcp_listen(struct flow *flow, fetch_handler *on_fetched)
 {
     tcp.flow = flow;
+    tcp.loop = &ends_of(flow)->loop;
     tcp.on_fetched = on_fetched;
-    tcp.listener = (struct watch){end_socket(&flow->source, SOCK_STREAM), 0, on_listener};
+    tcp.listener = (struct watch){end_socket(&ends_of(flow)->source, SOCK_STREAM), 0, on_listener};
     configure(tcp.listener.fd);
     if (!on_fetched)
         set_option(tcp.listener.fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_BYTES);
     must(listen(tcp.listener.fd, SOMAXCONN), "listen");
-    loop_watch(&flow->loop, &tcp.listener, EPOLLIN);
+    loop_watch(tcp.loop, &tcp.listener, EPOLLIN);
 }
 
 static bool client_write(struct peer *peer)
@@ -139,7 +143,7 @@ static bool client_write(struct peer *peer)
                         sizeof peer->request - peer->request_done, MSG_NOSIGNAL);
     peer->request_done += MAX(sent, 0);
     if (peer->request_done == sizeof peer->request)
-        loop_watch(&tcp.flow->loop, &peer->watch, EPOLLIN);
+        loop_watch(tcp.loop, &peer->watch, EPOLLIN);
     return !has_ended(sent);
 }
 
@@ -159,28 +163,28 @@ static void on_client(struct watch *watch)
     struct client *client = CONTAINER_OF(watch, struct client, peer.watch);
     if (watch->events == EPOLLOUT) {
         if (!client_write(&client->peer))
-            loop_watch(&tcp.flow->loop, watch, 0);
+            loop_watch(tcp.loop, watch, 0);
         return;
     }
     /* MSG_TRUNC discards the bytes without copying them. */
     ssize_t got = recv(watch->fd, block, sizeof block, MSG_TRUNC);
     if (has_ended(got))
-        loop_watch(&tcp.flow->loop, watch, 0);
+        loop_watch(tcp.loop, watch, 0);
     else if (got > 0 && (client->peer.bytes_left -= got) == 0)
         client_finish(client);
 }
 
-struct client *tcp_connect(size_t tag)
+struct client *tcp_connect(struct flow *flow, size_t tag)
 {
-    const struct ip_port *server = &tcp.flow->source.address;
-    int fd = end_socket(&tcp.flow->destination, SOCK_STREAM);
+    const struct ip_port *server = &ends_of(flow)->source.address;
+    int fd = end_socket(&ends_of(flow)->destination, SOCK_STREAM);
     configure(fd);
     if (connect(fd, &server->address.any, server->length) < 0 && errno != EINPROGRESS)
         must(-1, "connect");
     struct client *client = xcalloc(1, sizeof *client);
     client->tag = tag;
     peer_open(&client->peer, &tcp.clients, fd, on_client);
-    loop_watch(&tcp.flow->loop, &client->peer.watch, EPOLLIN);
+    loop_watch(tcp.loop, &client->peer.watch, EPOLLIN);
     return client;
 }
 
@@ -189,11 +193,12 @@ void tcp_fetch(struct client *client, int64_t bytes, bool is_last)
     client->peer.request = (struct request){.bytes = bytes, .is_last = is_last};
     client->peer.request_done = 0;
     client->peer.bytes_left = bytes;
-    loop_watch(&tcp.flow->loop, &client->peer.watch, EPOLLOUT);
+    loop_watch(tcp.loop, &client->peer.watch, EPOLLOUT);
 }
 
-void tcp_push(int64_t bytes)
+void tcp_push(struct flow *flow, int64_t bytes)
 {
+    (void)flow;
     tcp.is_unlimited = bytes == TCP_UNLIMITED;
     for (struct peer *server = LIST_FIRST(&tcp.servers); server; server = LIST_NEXT(server, link)) {
         server->bytes_left += MIN(bytes, TCP_UNLIMITED - server->bytes_left);
@@ -201,8 +206,9 @@ void tcp_push(int64_t bytes)
     }
 }
 
-void tcp_withdraw(void)
+void tcp_withdraw(struct flow *flow)
 {
+    (void)flow;
     tcp.is_unlimited = false;
     for (struct peer *server = LIST_FIRST(&tcp.servers); server; server = LIST_NEXT(server, link)) {
         server->bytes_left = 0;
@@ -220,8 +226,9 @@ static void reset_all(struct peers *list)
     }
 }
 
-void tcp_abort(void)
+void tcp_abort(struct flow *flow)
 {
+    (void)flow;
     close(tcp.listener.fd);
     reset_all(&tcp.servers);
     reset_all(&tcp.clients);

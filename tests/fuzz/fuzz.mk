@@ -24,5 +24,5 @@ run-fuzz-%: $(BUILD)/tests/fuzz/fuzz_%
 		{ tail -n 60 $(BUILD)/$*.log; exit 1; }
 	@echo "fuzz_$*: $$(tail -n 1 $(BUILD)/$*.log)"
 
-$(BUILD)/tests/fuzz/fuzz_%: $(BUILD)/tests/fuzz/fuzz_%.o $(LIBRARY)
+$(BUILD)/tests/fuzz/fuzz_%: $(BUILD)/tests/fuzz/fuzz_%.o $(INTERNALS)
 	$(LINK) -fsanitize=fuzzer

@@ -37,10 +37,10 @@ def _unit(path: Path, root: Path) -> PurePath:
 
 
 def c_files(root: Path) -> list[Path]:
-    """Tests may use anything, and nothing may use them."""
+    """Tests and examples may use anything, and nothing may use them."""
     return sorted(path for folder in root.iterdir() if folder.name[0] != "."
-                  and folder.name not in ("tests", "build", "debian")
-                  for path in folder.glob("**/*.[ch]"))
+                  and folder.name not in ("tests", "examples", "build", "debian")
+                  for path in folder.glob("**/*") if path.suffix in (".c", ".h", ".cc"))
 
 
 def includes(root: Path) -> Uses:

@@ -58,9 +58,9 @@ class Router:
 
     def follow(self, heading, nice=0):
         """Like a reader, it stays in the directory that the first block entered."""
-        # Optimising would only make the test slow.
+        # Optimising and the simulator would only make the test slow.
         result = self.shell(f"cd {self._directory}\n{guide_blocks()[heading]}", nice=nice,
-                            URL="file:///srv/ppv.git", CFLAGS="-O0",
+                            URL="file:///srv/ppv.git", CFLAGS="-O0", NS3_VERSION="",
                             DEB_BUILD_OPTIONS="noopt noautodbgsym")
         self._directory = "ppv"
         return result.stdout
@@ -105,6 +105,11 @@ def check_packages(router):
     print(router.shell("lintian --fail-on error ppv_*.changes", nice=19).stdout)
     router.shell("dpkg --install ppv-testbed_*.deb; cd /; ppv-testbed list;"
                  "dpkg --purge ppv-testbed; test ! -e /usr/share/ppv/testbed", nice=19)
+    shares = router.shell(
+        "dpkg --install libppv*.deb >&2; cc /usr/share/ppv/library/share.c -o share "
+        "$(pkg-config --cflags --libs ppv); ./share /usr/share/ppv/examples/paper-policy.yaml",
+        nice=19)
+    assert shares.stdout.startswith("gold: 4.")
 
 
 def check_reload(router):
@@ -179,7 +184,8 @@ def test_from_the_packages_under_systemd(router):
 
 def test_from_a_clone_by_hand(router):
     *preparation, start, _, remove = MAKE_WAY
-    files = "find /usr/local/bin /usr/local/share /usr/local/lib/sys* ! -type d 2>/dev/null | sort"
+    files = ("cd /usr/local; find bin share include lib/sys* lib/lib* lib/pkgconfig ! -type d "
+             "2>/dev/null | sort")
     before = router.shell(files).stdout
     for heading in preparation:
         router.follow(heading, nice=19)

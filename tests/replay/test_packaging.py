@@ -4,44 +4,24 @@ import os
 import re
 import shutil
 import socket
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("PPV_BUILD", ROOT / "build")).resolve()
-PROGRAMS = ("ppv-marker", "ppv-resnode", "ppvctl", "ppv-traffic")
-
-
-def output(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+from captures import BUILD, ROOT
+from staging import PREFIX, make, output
 
 
 def needs(tool):
     return pytest.mark.skipif(not shutil.which(tool), reason=f"{tool} is not installed")
 
 
-def make(target, stage):
-    """Takes the programs as they are, and makes the pages apart from any other test's."""
-    build = stage.parent / "build"
-    if not build.exists():
-        build.mkdir()
-        for name in PROGRAMS:
-            (build / name).symlink_to(BUILD / name)
-    output("make", "-C", ROOT, target, f"BUILD={build}", f"DESTDIR={stage}", "PREFIX=/opt/ppv",
-           *(f"--old-file={build / name}" for name in PROGRAMS))
-
-
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     stage = tmp_path_factory.mktemp("install") / "a stage"
     make("install", stage)
-    return stage / "opt" / "ppv"
+    return stage / PREFIX
 
 
 def calls(prefix):

@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "ctl/change/balance_law.h"
+#include "common/feedback/balance_law.h"
 #include "tests/unit/feedback_loop.h"
 
 static struct balance even_split(size_t count, double budget_bps)

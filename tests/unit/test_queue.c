@@ -1,7 +1,7 @@
 /* The node's parts: pool, backlog, link and delay histogram. */
 #include "common/base/pool.h"
+#include "common/engine/delay_histogram.h"
 #include "common/text/units.h"
-#include "resnode/meters/delay_histogram.h"
 #include "resnode/queue/backlog.h"
 #include "resnode/queue/link.h"
 #include "tests/unit/rig.h"

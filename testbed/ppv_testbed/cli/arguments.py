@@ -8,6 +8,12 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE",
                         help="change a key of the scenario, as in node.rate=20mbit; repeatable")
     parser.add_argument("--quick", action="store_true", help="shorten the scenario")
+    add_simulate(parser)
+
+
+def add_simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--simulate", action="store_true",
+                        help="in ns-3 and not live: faster, repeatable, and without root")
 
 
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:

@@ -7,6 +7,7 @@ from ..base.errors import UsageError, printable
 from ..report.text import counted
 from ..running import runner
 from ..scenario.loading import bundled, load_scenario
+from ..simulation import limits
 from .arguments import add_overrides
 
 
@@ -20,12 +21,16 @@ def main(args: argparse.Namespace) -> int:
     status = 0
     for name in args.scenarios or bundled():
         try:
-            scenario = load_scenario(name, args.set, args.quick)
+            scenario = load_scenario(name, args.set, args.quick, args.simulate)
             runner.prepare(scenario)
         except UsageError as error:
             print(printable(str(error)), file=sys.stderr)
             status = 2
             continue
+        for each in scenario.plans if args.simulate else []:
+            for lack in limits.lacks(each):
+                print(printable(f"{scenario.name} {each.variant}".strip()
+                                + f": would be skipped: {lack}"))
         plan = scenario.plans[0]
         counts = {"variant": len(scenario.plans), "phase": len(plan.phases),
                   "flow": len(plan.flows), "claim": len(scenario.claims)}

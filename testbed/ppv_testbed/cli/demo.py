@@ -1,9 +1,11 @@
-"""What scripts/demo shows: the `demo` scenario live or, where that cannot run, a replay.
+"""What scripts/demo shows: the `demo` scenario live, or else in ns-3, or else a replay.
 
 The replay needs only Python's own library, since without root nothing could be installed.
 """
 
+import importlib.util
 import json
+import os
 import random
 import struct
 import sys
@@ -12,7 +14,8 @@ from pathlib import Path
 
 from ..base.errors import RunError
 from ..base.units import format_rate
-from ..live.launch import obstacle
+from ..live import launch as live
+from ..simulation import launch as simulation
 from ..system import programs
 
 CAPACITY = "10mbit"
@@ -24,6 +27,7 @@ SETTLE_S = 5
 CLASSES = {"gold": (2, 5000), "silver": (2, 6000), "background": (3, 7000)}
 MODES = ("fifo", "pie", "drop-smallest", "pvpie", "steady")
 BAR_BPS = 100e3
+PACKAGES = ("yaml", "numpy", "scipy", "matplotlib", "jinja2", "rich")
 
 _FILE_HEADER = struct.Struct("=IHHiIII")
 _RECORD_HEADER = struct.Struct("=IIII")
@@ -102,13 +106,33 @@ def replay(policy: Path) -> None:
     print("fifo and pie ignore the packets' values; the other three share by them.")
 
 
+def _run_scenario(options: list[str]) -> int:
+    from .main import main as testbed  # It needs packages that the replay does without.
+    return testbed(["run", "demo", "--out", "runs/demo", *options])
+
+
+def _why_not_simulate() -> str:
+    missing = [name for name in PACKAGES if not importlib.util.find_spec(name)]
+    if missing:
+        return f"Python lacks {', '.join(missing)}"
+    if simulation.obstacle():
+        return "ns-3 is not installed"
+    out = next(path for path in map(Path, ("runs/demo", "runs", ".")) if path.exists())
+    return "" if os.access(out, os.W_OK) else f"{out.absolute()} cannot be written"
+
+
 def main(arguments: list[str]) -> int:
     """The arguments are options for `ppv-testbed run`."""
-    reason = obstacle()
+    if "--simulate" in arguments:
+        return _run_scenario(arguments)
+    reason = live.obstacle()
     if not reason:
-        from .main import main as testbed  # It needs packages that the replay does without.
-        return testbed(["run", "demo", "--jobs", str(len(MODES)), "--out", "runs/demo", *arguments])
-    print(f"The live demo cannot run here, because {reason}.\n"
+        return _run_scenario(["--jobs", str(len(MODES)), *arguments])
+    print(f"The live demo cannot run here, because {reason}.")
+    if not (reason := _why_not_simulate()):
+        print("Simulating the same scenario in ns-3 instead.\n", flush=True)
+        return _run_scenario(["--simulate", *arguments])
+    print(f"Nor can it be simulated, because {reason}.\n"
           "Replaying a generated capture through the same daemons instead.\n")
     try:
         replay(programs.HOME.parent / "examples" / "paper-policy.yaml")

@@ -13,6 +13,7 @@ from ..base.errors import printable
 from ..base.json_files import Json
 from ..base.units import format_value
 from ..report.app_tables import full_app_table
+from ..report.data import title
 from ..results.run_files import Run
 
 _STYLES = {"reproduced": "green", "not reproduced": "red", "not measured": "yellow"}
@@ -41,9 +42,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]],
 
 def show(run: Run, output: Console) -> None:
     summary = run.summary
-    heading = summary["title"] or summary["scenario"]
     output.print()
-    output.print(printable(heading + (" (quick)" if summary["quick"] else "")), style="bold")
+    output.print(printable(title(summary) + (" (quick)" if summary["quick"] else "")), style="bold")
     measured = [(variant.name, phase) for variant in run.variants
                 for phase in variant.result["phases"]]
     if measured:

@@ -16,13 +16,14 @@ _EXAMPLES = """examples:
   ppv-testbed check my-scenario.yaml
   sudo ppv-testbed run demo --jobs 4
   sudo ppv-testbed run gold-silver --quick --set node.rate=20mbit --out runs/faster
+  ppv-testbed run headline --simulate
   ppv-testbed report runs/faster
 """
 _COMMANDS = (
     ("list", "list the bundled scenarios", None, list_command.main),
     ("check", "find the mistakes in scenarios, without root", check_command.add_arguments,
      check_command.main),
-    ("run", "run scenarios on Mininet, and measure them", run_command.add_arguments,
+    ("run", "run scenarios on Mininet or in ns-3, and measure them", run_command.add_arguments,
      run_command.main),
     ("report", "draw the reports of finished runs", report_command.add_arguments,
      report_command.main),
@@ -42,7 +43,8 @@ def _on_signal(number: int, _: object) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ppv-testbed", description="Runs ppv's daemons in Mininet, with real TCP and UDP.",
+        prog="ppv-testbed",
+        description="Runs ppv's daemons in Mininet with real TCP and UDP, or its engines in ns-3.",
         epilog=_EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     parser.set_defaults(handler=None)

@@ -51,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the index and merged sweeps go (default: the first DIR that is not a run)")
     add("--publish", type=Path, metavar="RESULTS",
         help="copy each run's summary and small figures to RESULTS/SCENARIO, and rewrite "
-        "RESULTS/README.md; several runs of a scenario give medians")
+        "RESULTS/README.md; several runs of a scenario give medians, and simulated ones go to "
+        "RESULTS/simulation")
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
     add("--redraw", action="store_true",
         help="with --publish: draw again those published figures that need only a summary")
@@ -135,18 +136,26 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
 
 def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool) -> None:
     """Everything is checked before anything is written."""
-    from ..report import publish
-    from ..report.medians import median_run
+    from ..report import comparison, publish
+    from ..report.medians import median_run, require_alike
 
-    publish.check_page_is_ours(results)
-    by_name: dict[str, list[Run]] = {}
+    publish.check_pages_are_ours(results)
+    live, simulated = dict[str, list[Run]](), dict[str, list[Run]]()
     for directory in directories:
         run = load_run(directory)
         publish.check_publishable(run, results, force)
-        by_name.setdefault(run.summary["scenario"], []).append(run)
-    medians = [median_run(repeats) for repeats in by_name.values()]
+        if run.summary.get("simulated"):
+            simulated.setdefault(run.summary["scenario"], []).append(without_series(run))
+        else:
+            live.setdefault(run.summary["scenario"], []).append(run)
+    medians = [median_run(repeats) for repeats in live.values()]
+    for repeats in simulated.values():
+        require_alike(repeats)
     for path in publish.redraw(results) if redraw else []:
         _say(path)
     for run in medians:
         _say(publish.publish_run(run, results))
-    _say(publish.write_results_page(results))
+    for repeats in simulated.values():
+        comparison.store(repeats, results)
+    for page in publish.write_pages(results):
+        _say(page)

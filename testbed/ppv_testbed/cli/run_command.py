@@ -9,12 +9,12 @@ from pathlib import Path
 from rich.console import Console
 
 from ..base.errors import RunError, UsageError, printable, suggestion
-from ..live import launch
 from ..report import write_report
 from ..results.run_files import load_run
 from ..running import runner
 from ..running.progress import Progress
 from ..scenario.loading import Scenario, load_scenario
+from ..system import environment
 from . import display
 from .arguments import add_overrides
 
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variant", action="append", default=[], metavar="NAME",
                         help="run only this variant; repeatable")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the scenario's")
-    parser.add_argument("--jobs", type=int, default=1, metavar="N",
-                        help="run this many variants side by side (default 1)")
+    parser.add_argument("--jobs", type=int, metavar="N", help="run this many variants side by side "
+                        "(default 1; with --simulate, one for each core)")
     parser.add_argument("--strict", action="store_true",
                         help="exit with 1 unless every claim is reproduced")
     parser.add_argument("--no-report", action="store_true", help="draw nothing")
@@ -38,12 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.jobs is None:
+        args.jobs = min(environment.cores(), MAX_JOBS) if args.simulate else 1
     if not 1 <= args.jobs <= MAX_JOBS:
         raise UsageError(f"--jobs {args.jobs}: use a number from 1 to {MAX_JOBS}")
     runs = _pending_runs(args)
     for run in runs:
         runner.prepare(run.scenario)
-    if obstacle := launch.obstacle():
+    if obstacle := runner.obstacle(args.simulate):
         raise RunError(obstacle)
     output = display.console()
     with Progress(output, args.quiet) as progress, contextlib.closing(
@@ -57,7 +59,7 @@ def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
     seed = [] if args.seed is None else [f"seed={args.seed}"]
     for name in args.scenarios:
-        scenario = load_scenario(name, args.set + seed, args.quick)
+        scenario = load_scenario(name, args.set + seed, args.quick, args.simulate)
         if seed:
             scenario.overrides.pop("seed")
         _keep_variants(scenario, args.variant)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import glob
 import hashlib
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -20,9 +19,10 @@ from ..results.sweep_files import (MAX_JOBS, RECORD, Job, difference, grid_optio
 from ..running.runner import prepare
 from ..running.sweep_pool import run_jobs
 from ..scenario.loading import load_scenario
+from ..system.environment import cores
 from ..system.ownership import hand_back
 from ..system.programs import LAUNCHER
-from .arguments import whole_number
+from .arguments import add_simulate, whole_number
 from .report_command import write_summaries
 
 _EXAMPLES = """examples:
@@ -47,15 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--variant", action="append", default=[], metavar="NAME",
         help="run only this variant; may be repeated")
     add("--quick", action="store_true", help="shorten every run")
+    add_simulate(parser)
     add("--jobs", type=whole_number(1, 1024), metavar="N",
-        default=max(1, len(os.sched_getaffinity(0)) // 2),
-        help="runs at once (default: one for every two cores)")
+        help="runs at once (default: one for every two cores; with --simulate, for each core)")
     add("--print-jobs", action="store_true",
         help="print a shell command for each run still to do, and run nothing")
     add("--no-report", action="store_true", help="leave the report to `ppv-testbed report`")
 
 
 def main(args: argparse.Namespace) -> int:
+    args.jobs = args.jobs or (cores() if args.simulate else max(1, cores() // 2))
     jobs = plan_jobs(parse_grid(args.set), args.repeats, args.seed)
     experiment, durations_s = _check(args, jobs)
     _check_earlier_jobs(args.out, experiment)
@@ -76,9 +77,9 @@ def main(args: argparse.Namespace) -> int:
         hand_back([*args.out.glob(f"sweep-{glob.escape(experiment['scenario'])}.*"),
                    *(job.directory(args.out) / RECORD for job in pending)])
     if failures:
+        crowded = args.jobs > 1 and not args.simulate
         print(f"ppv-testbed: {counted(failures, 'run')} without a valid result; the same command "
-              "tries again" + (", best with fewer --jobs" if args.jobs > 1 else ""),
-              file=sys.stderr)
+              "tries again" + (", best with fewer --jobs" if crowded else ""), file=sys.stderr)
     return 1 if failures else 0
 
 
@@ -93,16 +94,17 @@ def _check(args: argparse.Namespace, jobs: Sequence[Job]) -> tuple[Json, dict[Jo
             continue
         if any(key.lower() == "seed" for key, _ in job.point):
             raise UsageError("--set seed: each repeat has its own; use --seed and --repeats")
-        scenario = load_scenario(args.scenario, job.overrides, args.quick)
-        prepare(scenario)
+        scenario = load_scenario(args.scenario, job.overrides, args.quick, args.simulate)
         names = [plan.variant for plan in scenario.plans]
         for name in args.variant:
             if name not in names:
                 raise UsageError(f"--variant {name}: there is no such variant"
                                  + suggestion(name, filter(None, names)))
-        by_point[job.point] = sum(plan.duration_s for plan in scenario.plans
-                                  if plan.variant in (args.variant or names))
-    experiment = {"scenario": scenario.name, "quick": args.quick,
+        scenario.plans = [plan for plan in scenario.plans
+                          if plan.variant in (args.variant or names)]
+        prepare(scenario)
+        by_point[job.point] = scenario.duration_s
+    experiment = {"scenario": scenario.name, "quick": args.quick, "simulated": args.simulate,
                   "scenario_sha256": hashlib.sha256(scenario.path.read_bytes()).hexdigest(),
                   "variants": sorted(set(args.variant))}
     return experiment, {job: by_point[job.point] for job in jobs}
@@ -126,6 +128,7 @@ def _is_done(directory: Path) -> bool:
 
 def _common_options(args: argparse.Namespace, job: Job) -> list[str]:
     return [f"--seed={job.seed}", "--no-report", *(["--quick"] if args.quick else []),
+            *(["--simulate"] if args.simulate else []),
             *(f"--variant={name}" for name in args.variant)]
 
 

@@ -29,14 +29,6 @@ BURST_GRACE_S = 1.0
 _QUANTUM = "600us"
 
 
-def sample_times(plan: Plan) -> list[float]:
-    """Every interval, the edges of what is measured in each phase, and the end of short flows."""
-    grid = [step * plan.interval_s for step in range(int(plan.duration_s / plan.interval_s) + 1)]
-    edges = [time_s for phase in plan.phases for time_s in (phase.measured_from_s, phase.end_s)]
-    edges += [flow.stop_s for flow in plan.flows if flow.is_burst and flow.protocol == "tcp"]
-    return sorted({round(time_s, 6) for time_s in grid + edges})
-
-
 def _require_congestion_control(name: str) -> None:
     with socket.socket() as probe:
         try:
@@ -99,8 +91,7 @@ class Experiment:
 
         def start(name: str, host: str, program: str,
                   options: dict[str, programs.OptionValue]) -> None:
-            # Seeds differ, or two daemons in series would draw the same random numbers.
-            options = {"seed": plan.seed * 1000 + numbers[name], "queue": numbers[name],
+            options = {"seed": plan.engine_seed(numbers[name]), "queue": numbers[name],
                        "stats": self.raw / f"{name}.stats.jsonl",
                        "stats_interval": f"{plan.stats_interval_s:.6f}s",
                        "quantum": _QUANTUM, **options}
@@ -131,7 +122,7 @@ class Experiment:
         plan = self.plan
         bind = functools.partial
         actions: list[tuple[float, Callable[[], None]]] = []
-        actions += [(time_s, self._sample) for time_s in sample_times(plan)]
+        actions += [(time_s, self._sample) for time_s in plan.sample_times()]
         actions += [(flow.stop_s, bind(self.commands.stop, flow)) for flow in self.commands.flows]
         for flow in self.iperf_flows:
             grace_s = BURST_GRACE_S if flow.is_burst and flow.protocol == "udp" else 0

@@ -1,7 +1,6 @@
 """Starts and ends the worker of one variant."""
 
 import contextlib
-import dataclasses
 import importlib.util
 import json
 import os
@@ -13,9 +12,9 @@ from pathlib import Path
 from typing import Callable
 
 from ..base.errors import RunError
-from ..base.json_files import Json, write_json
-from ..results.run_files import VERSION
+from ..base.json_files import Json
 from ..scenario.plan import Plan
+from ..scenario.scripts import write_plan
 from ..system import programs
 from .worker import SOCKETS, STARTED
 
@@ -61,7 +60,8 @@ class Worker:
         with self._lock:
             if self._cancelled:
                 return {"status": "failed", "problems": ["cancelled"]}
-            self._write_inputs()
+            write_plan(self.plan, self.raw)
+            (self.raw / SOCKETS).mkdir()
             process = self._process = self._spawn()
             assert process.stdin and process.stdout
             with contextlib.suppress(BrokenPipeError):
@@ -82,12 +82,6 @@ class Worker:
             self._cancelled = True
             if self._process and self._process.stdin:
                 self._process.stdin.close()
-
-    def _write_inputs(self) -> None:
-        (self.raw / SOCKETS).mkdir(parents=True)
-        write_json(self.raw / "plan.json", {"version": VERSION, **dataclasses.asdict(self.plan)})
-        for name, text in self.plan.policies.items():
-            (self.raw / name).write_text(text, "utf-8")
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         """In a session of its own, so that a Ctrl-C reaches only the runner."""

@@ -24,6 +24,8 @@ _SYSCTLS = {
     "net.ipv4.ip_forward": "1",
     "net.ipv6.conf.all.forwarding": "1",
     "net.ipv6.conf.default.accept_dad": "0",
+    # iperf3 names its own only once it is connected. A socket that began with BBR goes on pacing.
+    "net.ipv4.tcp_congestion_control": "reno",
     "net.ipv4.tcp_no_metrics_save": "1",
     "net.ipv4.tcp_timestamps": "1",
     # Accept ECN, but ask for it only on the routes of the flows that want it.

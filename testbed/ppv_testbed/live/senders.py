@@ -7,64 +7,28 @@ from pathlib import Path
 
 from ..base.errors import RunError
 from ..base.json_files import Json
-from ..scenario.apps import TIMED_KINDS, Command, Paced, Pages, Transfers, Video
+from ..scenario.apps import Command
 from ..scenario.plan import FIRST_SOURCE_PORT, Flow, Node, Plan
+from ..scenario.scripts import app_script, ns, with_port
 from ..system import programs
 from ..system.daemon import PATIENCE_S
 from ..system.priority import REAL_TIME_PRIORITY, set_real_time
 from .network import Network
-from .traffic import ECT_0, MODEST_PACKETS_PER_S
+from .traffic import MODEST_PACKETS_PER_S
 
 DISCARD_PORT = 9
 LIGHT_LINK_BPS = 250e6
 LIGHT_PACKETS_PER_S = 1000
 
 
-def _ns(time_s: float) -> int:
-    return round(time_s * 1e9)
-
-
-def _with_port(address: str, port: int) -> str:
-    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
-
-
-def script(plan: Plan, flow: Flow) -> Json:
-    """What ppv-traffic reads, but for the namespaces of the two ends."""
-    is_udp = flow.protocol == "udp"
-    headers = plan.topology.ip_header + (8 if is_udp else 32)
-    stream, app = flow.streams[0], flow.app
-    common = {
-        "source": {"address": _with_port(flow.source, stream.source_port)},
-        "destination": {"address": _with_port(flow.destination, stream.port if is_udp else 0)},
-        "cc": flow.cc, "payload_bytes": flow.packet_size - headers,
-        "start_ns": _ns(flow.start_s + flow.lateness_s), "stop_ns": _ns(flow.stop_s)}
-    if isinstance(app, Transfers):
-        return {**common, "app": "transfers",
-                "transfers": [[_ns(start_s), size] for start_s, size in app.transfers]}
-    if isinstance(app, Pages):
-        return {**common, "app": "pages", "pages": [
-            [[[[page.first_bytes]], page.objects], _ns(page.pause_s)] for page in app.pages]}
-    if isinstance(app, Video):
-        return {**common, "app": "video",
-                "bitrates_bps": [round(rate_bps) for rate_bps in app.bitrates_bps],
-                "chunk_ns": _ns(app.chunk_s), "buffer_ns": _ns(app.buffer_s)}
-    assert isinstance(app, Paced)
-    common["periods"] = [[_ns(each.start_s), _ns(each.stop_s), _ns(each.gap_s), each.packets]
-                         for each in app.periods]
-    if not is_udp:
-        return {**common, "app": "stream", "connections": flow.connections}
-    return {**common, "app": "datagrams", "timed": app.kind in TIMED_KINDS,
-            "answer_bytes": max(0, app.echo_size - headers), "tos": ECT_0 if flow.ecn else 0}
-
-
 def _starter_script(plan: Plan, node: Node) -> Json:
     """One small packet across the link, so that the node's timetable begins when the plan says."""
-    start_ns = _ns(node.capacity_bps[0][0])
+    start_ns = ns(node.capacity_bps[0][0])
     here, there = node.router, node.next_hop
-    return {"source": {"address": _with_port(plan.topology.link_address(here, there),
-                                             FIRST_SOURCE_PORT)},
-            "destination": {"address": _with_port(plan.topology.link_address(there, here),
-                                                  DISCARD_PORT)},
+    return {"source": {"address": with_port(plan.topology.link_address(here, there),
+                                            FIRST_SOURCE_PORT)},
+            "destination": {"address": with_port(plan.topology.link_address(there, here),
+                                                 DISCARD_PORT)},
             "cc": "", "payload_bytes": 8, "start_ns": start_ns, "stop_ns": start_ns + 1,
             "app": "datagrams", "periods": [[start_ns, start_ns + 1, 0, 1]], "timed": False,
             "answer_bytes": 0, "tos": 0}
@@ -93,7 +57,7 @@ class Senders:
         self._processes: dict[str, "subprocess.Popen[bytes]"] = {}
         for flow in plan.flows:
             if flow.app and not isinstance(flow.app, Command):
-                pid = self._start(flow.name, script(plan, flow), flow.path[0], flow.path[-1])
+                pid = self._start(flow.name, app_script(plan, flow), flow.path[0], flow.path[-1])
                 if _is_light(plan, flow):
                     set_real_time(pid, REAL_TIME_PRIORITY - 1)
         for node in (node for node in plan.nodes if node.has_timetable):
@@ -110,7 +74,7 @@ class Senders:
         for process in self._processes.values():
             assert process.stdin
             with contextlib.suppress(BrokenPipeError):
-                process.stdin.write(b"%d\n" % _ns(started_unix_s))
+                process.stdin.write(b"%d\n" % ns(started_unix_s))
 
     def finish(self) -> None:
         """Has each write its result."""

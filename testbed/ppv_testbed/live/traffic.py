@@ -11,15 +11,16 @@ import time
 from pathlib import Path
 
 from ..base.errors import RunError
-from ..scenario.apps import STREAM, Paced, Period
 from ..scenario.plan import Flow, Plan, Stream
+from ..scenario.scripts import ECT_0, as_application
 from ..system import programs
 from ..system.daemon import PATIENCE_S
 from ..system.priority import REAL_TIME_PRIORITY, own_niceness, set_niceness, set_real_time
 from .network import Network
 
 DAY_S = 86400
-ECT_0 = 2
+# Any limit turns TCP's pacing on. Up to 3.17, iperf3 holds this one in 32 bits, as bytes.
+PACING_LIMIT = "30G"
 TCP_LISTEN = "0A"
 # A UDP sender this slow costs so little that it can have real-time priority.
 LIGHT_PACKETS_PER_S = 250
@@ -40,12 +41,9 @@ def with_own_udp(plan: Plan) -> Plan:
     Between packets 3.16 and 3.17 spin, and 3.18 sends on beyond the packets of a burst.
     """
     def replaced(flow: Flow) -> Flow:
-        if flow.app or flow.protocol != "udp" or len(flow.streams) > 1 or not flow.demand_bps:
+        if flow.app or flow.protocol != "udp" or len(flow.streams) > 1:
             return flow
-        gap_s = 8 * flow.packet_size / flow.demand_bps
-        period = Period.paced(flow.start_s + flow.lateness_s, flow.stop_s, gap_s, flow.pacing_s)
-        return dataclasses.replace(flow, app=Paced(STREAM, [period], 0),
-                                   rate_steps=[(0.0, flow.demand_bps)])
+        return as_application(flow, flow.streams[0])
 
     return dataclasses.replace(plan, flows=list(map(replaced, plan.flows)))
 
@@ -86,7 +84,8 @@ def client_options(plan: Plan, flow: Flow, stream: Stream) -> dict[str, programs
         options |= {"udp": True, "tos": ECT_0 if flow.ecn else None}
     else:
         payload = flow.packet_size - ip_header - 32
-        options |= {"parallel": flow.connections, "congestion": flow.cc}
+        options |= {"parallel": flow.connections, "congestion": flow.cc,
+                    "fq_rate": PACING_LIMIT if flow.tcp_pacing else None}
         if flow.packet_size < 1500:
             # The MSS includes the 12 bytes of TCP's timestamp option.
             options["set_mss"] = payload + 12

@@ -142,11 +142,11 @@ class Sheet:
         else:
             axes.set_ylabel(label)
 
-    def finish(self, warning: str = "") -> Any:
-        """Grow the sheet by the legend and the warning, above the panels. Returns the figure."""
+    def finish(self, warning: str = "", note: str = "") -> Any:
+        """Grow the sheet by the legend and the words, above the panels. Returns the figure."""
         labels = list(self._keys)
         columns = self._legend_columns(labels)
-        lines = math.ceil(len(labels) / columns) + bool(warning)
+        lines = math.ceil(len(labels) / columns) + bool(warning) + bool(note)
         height_in = self._height_in + lines * _LEGEND_LINE_IN + 0.06
         scale = self._height_in / height_in
         self.figure.set_size_inches(self._width_in, height_in)
@@ -154,10 +154,11 @@ class Sheet:
             left, bottom, width, height = axes.get_position().bounds
             axes.set_position((left, bottom * scale, width, height * scale))
         top = 1 - 0.06 / height_in
-        if warning:
-            self.figure.text(0.5, top, warning, ha="center", va="top", color="#b3261e",
-                             fontweight="bold")
-            top -= _LEGEND_LINE_IN / height_in
+        for words, shade in ((warning, "#b3261e"), (note, MUTED)):
+            if words:
+                self.figure.text(0.5, top, words, ha="center", va="top", color=shade,
+                                 fontweight="bold")
+                top -= _LEGEND_LINE_IN / height_in
         if labels:
             legend = self.figure.legend(
                 list(self._keys.values()), ["key"] * len(labels), loc="upper center", ncol=columns,

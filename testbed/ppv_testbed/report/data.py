@@ -58,12 +58,20 @@ def display_name(variant: Variant) -> str:
 
 
 def title(summary: Record) -> str:
-    return str(summary["title"] or summary["scenario"])
+    name = str(summary["title"] or summary["scenario"])
+    return f"{name} (simulated)" if summary.get("simulated") else name
+
+
+def simulation_note(summary: Record) -> str:
+    """Empty for a live run."""
+    return f"Simulated in ns-3 {summary['environment']['ns3']}." if summary.get("simulated") else ""
 
 
 def caveats(run: Run) -> list[str]:
     """Every way in which the run is less than its scenario, measured in full."""
-    notes = ["Shortened with --quick."] if run.summary["quick"] else []
+    notes = [simulation_note(run.summary)] if run.summary.get("simulated") else []
+    if run.summary["quick"]:
+        notes.append("Shortened with --quick.")
     if run.summary["overrides"]:
         notes.append(f"Run with {settings(run.summary['overrides'])}.")
     return notes + problems(run)

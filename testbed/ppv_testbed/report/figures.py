@@ -11,7 +11,7 @@ from . import app_bars, app_curves, distributions, timelines
 from .app_latency import Latency
 from .app_measures import subjects
 from .canvas import HALO, MUTED, Axes, Sheet, literal, save, style
-from .data import all_records, display_name, phases
+from .data import all_records, display_name, phases, simulation_note
 from .flow_map import FlowMap
 from .palette import FlowPalette
 from .tables import headline
@@ -169,7 +169,7 @@ def draw_figures(run: Run, directory: Path, formats: Sequence[str], dpi: int,
         for kind in (KINDS[name] for name in names):
             sheet = kind.draw(run)
             if sheet is not None:
-                figure = sheet.finish(warning)
+                figure = sheet.finish(warning, simulation_note(run.summary))
                 paths = save(figure, directory / kind.name, formats, dpi)
                 drawings.append(Drawing(kind, paths, figure.get_figwidth()))
     return drawings

@@ -30,7 +30,7 @@ _RESULTS = {"reproduced": "✓ reproduced", "not reproduced": "**✗ not reprodu
             "not measured": "**? not measured**"}
 
 
-def _join(blocks: Sequence[str]) -> str:
+def join(blocks: Sequence[str]) -> str:
     return "\n\n".join(block for block in blocks if block) + "\n"
 
 
@@ -81,7 +81,7 @@ def run_page(run: Run, figures: Mapping[str, str]) -> str:
                            ("Environment", tables.environment_table(run))):
         if table.rows:
             blocks += [f"## {heading}", table.as_markdown()]
-    return _join(blocks)
+    return join(blocks)
 
 
 def _paper(run: Run) -> str:
@@ -119,7 +119,7 @@ def _machines(runs: Sequence[Run]) -> str:
     return f"Measured on {markdown('; '.join(machines))}."
 
 
-def results_page(runs: Sequence[Run]) -> str:
+def results_page(runs: Sequence[Run], has_simulations: bool) -> str:
     order = [*_PAPERS.values(), _OTHERS]
     runs = sorted(runs, key=lambda run: (order.index(_paper(run)),
                                          natural_order(run.directory.name)))
@@ -132,10 +132,12 @@ def results_page(runs: Sequence[Run]) -> str:
                 sections += _section(run)
     claims = [claim for run in runs for claim in run.summary["claims"]]
     count = f"{counted(len(claims), 'claim')} in {counted(len(runs), 'scenario')}"
-    return _join([
+    return join([
         GENERATED, "# Paper against measurement",
         f"{count}: {tables.tally(claims)}." if claims else f"{count}.",
         "Each scenario is one live run of `ppv-testbed run NAME`, or where it says so the medians "
         "of several. A claim is a measure with a bound, and is reproduced when the bound holds in "
         "every variant, phase and flow that it covers; *Measured* gives the range over those.",
-        _machines(runs), _contents(groups), *sections])
+        _machines(runs),
+        "[Simulated figures](simulation/README.md) stand beside these on a page of their own."
+        if has_simulations else "", _contents(groups), *sections])

@@ -30,6 +30,11 @@ def median_run(runs: Sequence[Run]) -> Run:
                    variants)
 
 
+def require_alike(runs: Sequence[Run]) -> None:
+    """They must be repeats of one experiment, each with a seed of its own."""
+    _repeats_by_variant(runs)
+
+
 def _experiment(run: Run) -> object:
     path = run.directory / "scenario.yaml"
     return (path.read_bytes() if path.exists() else None, run.summary["quick"],

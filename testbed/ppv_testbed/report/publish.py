@@ -10,7 +10,7 @@ from pathlib import Path
 from ..base.errors import UsageError
 from ..base.json_files import rounded
 from ..results.run_files import APP_FIGURE_NAMES, Run, load_run
-from . import markdown
+from . import comparison, markdown
 from .data import caveats, explaining_errors, without_series
 from .figures import KINDS, draw_figures
 
@@ -28,6 +28,9 @@ def check_publishable(run: Run, results: Path, force: bool) -> None:
         if (results / summary["scenario"] / "series.json").exists():
             raise UsageError(f"{results / summary['scenario']}: this is a run, which publishing "
                              "would overwrite; publish to another directory")
+        if summary.get("simulated") and (summary["quick"] or summary["overrides"]):
+            raise UsageError(f"{run.directory}: {' '.join(caveats(run))} Only a whole and "
+                             "unchanged simulation can stand beside the live figures.")
         if not force and (summary["quick"] or summary["overrides"] or not summary["valid"]):
             raise UsageError(f"{run.directory}: {' '.join(caveats(run))} Run it again, or add "
                              "--force to publish it with this said beside it.")
@@ -69,20 +72,23 @@ def redraw(results: Path) -> list[Path]:
     return paths
 
 
-def write_results_page(results: Path) -> Path:
-    """RESULTS/README.md, from nothing but RESULTS/*/summary.json."""
+def write_pages(results: Path) -> list[Path]:
+    """RESULTS/README.md and the comparison with simulations, from nothing but what is stored."""
     page = results / "README.md"
     runs = [load_run(path.parent) for path in results.glob("*/summary.json")]
+    compared = comparison.write_page(results)
+    if not runs and compared:
+        return [compared]
     if not runs:
         raise UsageError(f"{results}: nothing is published here; name the runs to publish")
     with explaining_errors(results):
-        page.write_text(markdown.results_page(runs), encoding="utf-8")
-    return page
+        page.write_text(markdown.results_page(runs, bool(compared)), encoding="utf-8")
+    return [compared, page] if compared else [page]
 
 
-def check_page_is_ours(results: Path) -> None:
-    page = results / "README.md"
-    with explaining_errors(results):
-        if page.exists() and markdown.GENERATED.encode() not in page.read_bytes():
-            raise UsageError(f"{page}: this page was not written by --publish, which would "
-                             "replace it; move it, or publish to another directory")
+def check_pages_are_ours(results: Path) -> None:
+    for page in (results / "README.md", results / comparison.FOLDER / "README.md"):
+        with explaining_errors(results):
+            if page.exists() and markdown.GENERATED.encode() not in page.read_bytes():
+                raise UsageError(f"{page}: this page was not written by --publish, which would "
+                                 "replace it; move it, or publish to another directory")

@@ -10,7 +10,7 @@ from ..base.units import format_value
 from .canvas import save, style
 from .confidence import Estimate
 from .csv_files import write_csv
-from .data import Record, title
+from .data import Record, simulation_note, title
 from .html import write_page
 from .merge import Cell, Estimates, Sweep, Values
 from .sweep_figure import draw_sweep
@@ -30,7 +30,7 @@ def write_sweep_report(sweep: Sweep, directory: Path, formats: Sequence[str], dp
     picture = None
     with style():
         if drawn := draw_sweep(sweep, estimates, chosen):
-            figure = drawn[0].finish()
+            figure = drawn[0].finish(note=simulation_note(sweep.summary))
             picture = {"png": save(figure, directory / stem, formats, dpi)[0],
                        "width_in": figure.get_figwidth(), "rows_left_out": drawn[1]}
     means = [table for table in (

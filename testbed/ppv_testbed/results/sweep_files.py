@@ -115,4 +115,7 @@ def difference(one: Json, other: Json) -> str | None:
                        ("variants", "another choice of --variant")):
         if one.get(key) != other.get(key):
             return cause
+    # Records from before simulations lack the key.
+    if one.get("simulated", False) != other.get("simulated", False):
+        return "another choice of --simulate"
     return None

@@ -10,10 +10,10 @@ from ..base.errors import printable
 
 
 class _Clock(rich.progress.Progress):
-    """Each bar fills with the time since its traffic began."""
+    """A live run's bar fills with the time since its traffic began."""
 
     def get_renderables(self) -> Iterable[rich.console.RenderableType]:
-        for task in self.tasks:
+        for task in (task for task in self.tasks if "since_s" in task.fields):
             task.completed = min(time.monotonic() - task.fields["since_s"], task.total or 0)
         return super().get_renderables()
 
@@ -43,6 +43,14 @@ class Progress:
                                                  since_s=time.monotonic())
         if self._bars.disable and not self._quiet:
             self._output.print(printable(f"{label}: running for {duration_s:g} s"))
+
+    def reach(self, label: str, duration_s: float, time_s: float) -> None:
+        """A simulation has come this far."""
+        if label not in self._tasks:
+            self._tasks[label] = self._bars.add_task(printable(label), total=duration_s)
+            if self._bars.disable and not self._quiet:
+                self._output.print(printable(f"{label}: simulating {duration_s:g} s"))
+        self._bars.update(self._tasks[label], completed=min(time_s, duration_s))
 
     def finish(self, label: str) -> None:
         if label in self._tasks:

@@ -13,10 +13,12 @@ from typing import Generator, Iterator
 from ..analysis import recording, summary, validity, verdicts
 from ..base.errors import UsageError
 from ..base.json_files import Json, rounded, write_json
-from ..live.launch import Worker
+from ..live import launch as live
 from ..results.run_files import RESULT_KEYS, VERSION
 from ..scenario import ideal
 from ..scenario.loading import Scenario
+from ..simulation import launch as simulation
+from ..simulation import limits
 from ..system import environment
 from ..system.ownership import hand_back
 from ..system.priority import set_niceness
@@ -24,6 +26,7 @@ from .progress import Progress
 
 ANALYSIS_NICENESS = 10
 
+_Worker = live.Worker | simulation.Worker
 _RUN_FILES = ("summary.json", "series.json", "raw", "report.html", "overview.*", "figures", "csv")
 
 
@@ -39,13 +42,20 @@ def prepare(scenario: Scenario) -> None:
     """Everything that can refuse a scenario happens here, before a network is built."""
     scenario.try_daemons()
     for plan in scenario.plans:
+        if scenario.simulated:
+            limits.refuse_the_impossible(plan)
         ideal.fill_in(plan)
+
+
+def obstacle(simulated: bool) -> str:
+    """Why such runs cannot work here, or "" if they can."""
+    return simulation.obstacle() if simulated else live.obstacle()
 
 
 def run_all(runs: list[PendingRun], side_by_side: int,
             progress: Progress) -> Generator[PendingRun, None, None]:
     """Yields each run once its summary is written. Closing the iterator ends all workers."""
-    machine = environment.describe(side_by_side)
+    machine = environment.describe(side_by_side, runs[0].scenario.simulated)
     with contextlib.ExitStack() as stack:
         for run in runs:
             stack.enter_context(_claimed(run))
@@ -54,7 +64,9 @@ def run_all(runs: list[PendingRun], side_by_side: int,
         for run in runs:
             futures = []
             for plan in run.scenario.plans:
-                worker = Worker(plan, run.directory / "raw" / plan.variant)
+                raw = run.directory / "raw" / plan.variant
+                worker: _Worker = (simulation.Worker(plan, raw) if run.scenario.simulated
+                                   else live.Worker(plan, raw))
                 stack.callback(worker.cancel)
                 label = f"{run.scenario.name} {plan.variant}".strip()
                 futures.append(pool.submit(_run_worker, worker, label, progress))
@@ -66,8 +78,10 @@ def run_all(runs: list[PendingRun], side_by_side: int,
             yield run
 
 
-def _run_worker(worker: Worker, label: str, progress: Progress) -> Json:
+def _run_worker(worker: _Worker, label: str, progress: Progress) -> Json:
     try:
+        if isinstance(worker, simulation.Worker):
+            return worker.run(functools.partial(progress.reach, label, worker.plan.duration_s))
         return worker.run(functools.partial(progress.start, label, worker.plan.duration_s))
     finally:
         progress.finish(label)
@@ -135,8 +149,8 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         key: results[0][key] for key in RESULT_KEYS}
     write_json(run.directory / "summary.json", rounded({
         "version": VERSION, "scenario": scenario.name, **scenario.texts, "quick": scenario.quick,
-        "seed": scenario.plans[0].seed, "overrides": scenario.overrides,
-        "figures": scenario.figures,
+        "simulated": scenario.simulated, "seed": scenario.plans[0].seed,
+        "overrides": scenario.overrides, "figures": scenario.figures,
         "valid": {result["status"] for result in results} - {"skipped"} == {"valid"},
         "claims": [verdicts.judge(claim, evidence) for claim in scenario.claims],
         "environment": machine, **body}))

@@ -12,16 +12,17 @@ from .document import Item, Section, normal
 from .plan import FIRST_SOURCE_PORT, MAX_CONNECTIONS, Flow, Node, Steps, Stream, Topology
 from .policies import FlowClass, Policy
 
-MAX_FLOWS = 500
+MAX_LIVE_FLOWS = 500
+MAX_SIMULATED_FLOWS = 4000
 MAX_LAYERS = 8
 BURST_S = 2.0
 FIRST_PORT = 5001
-SHARED_KEYS = ("rtt", "cc", "packet_size", "connections", "ecn", "pacing")
+SHARED_KEYS = ("rtt", "cc", "packet_size", "connections", "ecn", "pacing", "tcp_pacing")
 
 _VARYING_KEYS = ("class", "rate", "connections", "cc", "packet_size", "rtt", "start", "stop",
                  "length", "cost", "ideal", "weight", "from", "to", "via", "device")
 _KEYS = tuple(dict.fromkeys((*_VARYING_KEYS, "count", "policy", "ecn", "spread", "port",
-                             *app_reader.KEYS)))
+                             "tcp_pacing", *app_reader.KEYS)))
 # Units that a stepped value may mix, each with the unit that the result is written in.
 _KINDS = ((units.parse_number, ""), (units.parse_time, "s"), (units.parse_rate, "bit"))
 
@@ -36,11 +37,13 @@ class FlowReader:
     policy: Policy | None
     time_scale: float
     seed: int
+    max_flows: int
 
     def __post_init__(self) -> None:
         self.duration_s = self.top["duration"].time()
         self.flows: list[Flow] = []
         self.classes: list[FlowClass] = []
+        self.names: set[str] = set()
         self.ports: set[int] = set()
         self.random = random.Random(self.seed)
         self.dice = Dice(self.seed)
@@ -69,8 +72,9 @@ class FlowReader:
             values = {key: _nth(item, index, count) if key in _VARYING_KEYS else item
                       for key, item in {**shared, **section.values}.items()}
             name = group if count == 1 else f"{group}-{index + 1}"
-            if any(normal(flow.name) == normal(name) for flow in self.flows):
+            if normal(name) in self.names:
                 section.item.fail(f"there is already a flow named '{name}'")
+            self.names.add(normal(name))
             if "policy" in values:
                 values["policy"] = values["policy"].holding({
                     key: _nth(item, index, count) if normal(key) != "tvf" else item
@@ -89,7 +93,7 @@ class FlowReader:
         lifetimes: list[tuple[float, float]] = []
         running = 0
         for time_s, value in item.over_time():
-            count = value.integer(0, MAX_FLOWS - len(self.flows))
+            count = value.integer(0, self.max_flows - len(self.flows))
             if time_s >= self.duration_s:
                 value.fail(f"{time_s:g}s is not before the end of the run")
             if count > running and running < len(lifetimes):
@@ -128,8 +132,10 @@ class FlowReader:
             source=self.topology.flow_address(path[0], 2 * number - 1),
             destination=self.topology.flow_address(path[-1], 2 * number),
             costs=self._costs(section.get("cost", "1"), path), ideal_bps=self._ideal(section),
-            weight=section["weight"].positive() if "weight" in section else None)
+            weight=section["weight"].positive() if "weight" in section else None,
+            origins={key: section[key].where for key in ("cc", "command") if key in section})
         self._complete(flow, section, kind)
+        flow.tcp_pacing = section.get("tcp_pacing", "false" if flow.app else "true").flag()
         self.flows.append(flow)
         self.classes.append(FlowClass(flow, class_item, section.values.get("policy")))
 

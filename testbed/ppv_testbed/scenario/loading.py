@@ -28,6 +28,7 @@ class Scenario:
     texts: dict[str, str]
     figures: list[str]
     quick: bool
+    simulated: bool
     overrides: dict[str, str]
     plans: list[Plan]
     claims: list[Claim]
@@ -61,7 +62,8 @@ def locate(name_or_path: str) -> Path:
     return bundled()[name_or_path.lower()]
 
 
-def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = False) -> Scenario:
+def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = False,
+                  simulated: bool = False) -> Scenario:
     """A bundled scenario or a file. `options` are KEY=VALUE, as for `run --set`."""
     path = locate(name_or_path)
     text = document.read_text(path)
@@ -80,14 +82,14 @@ def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = 
         for option in (option for option in options if option not in common):
             merged = overrides.apply_option(merged, option)
         plan, its_trials = variant.build(
-            name, Section(merged, (*_COMMON_KEYS, *variant.KEYS)), quick)
+            name, Section(merged, (*_COMMON_KEYS, *variant.KEYS)), quick, simulated)
         plans.append(plan)
         trials += its_trials
     return Scenario(
         name=path.stem, path=path, text=text,
         texts={key: top.get(key, "").text() for key in TEXT_KEYS}, figures=_figures(top),
-        quick=quick, overrides=dict(map(overrides.split_option, options)), plans=plans,
-        claims=read_claims(top.get("claims"), plans), trials=trials)
+        quick=quick, simulated=simulated, overrides=dict(map(overrides.split_option, options)),
+        plans=plans, claims=read_claims(top.get("claims"), plans), trials=trials)
 
 
 def _is_common(option: str) -> bool:

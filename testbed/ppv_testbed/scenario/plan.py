@@ -18,6 +18,8 @@ HOOKS = (("raw", "PREROUTING"), ("mangle", "PREROUTING"), ("mangle", "FORWARD"),
          ("filter", "FORWARD"))
 FIRST_HOOK_AFTER_ROUTING = 2
 
+LIVE_QDISCS = ("htb", "pie", "codel", "fq_codel", "cake")
+
 # A value over time, as (from when, value) in order of time.
 Steps = list[tuple[float, float]]
 _since = operator.itemgetter(0)
@@ -135,6 +137,8 @@ class Flow:
     costs: dict[str, Steps]
     ideal_bps: Steps | None
     weight: float | None
+    # Whether TCP spreads its window over the round trip. BBR always does.
+    tcp_pacing: bool = False
     # None for the flows that iperf3 sends.
     app: App | None = None
     # What an application sends while it is on, if it has a rate.
@@ -146,6 +150,8 @@ class Flow:
     is_from_device: bool = False
     # The nodes that its acknowledgements or echoes cross.
     answer_nodes: list[str] = field(default_factory=list)
+    # The file and line of the keys that only some ways of running can honour.
+    origins: dict[str, str] = field(default_factory=dict)
 
     @property
     def subscriber(self) -> str:
@@ -181,7 +187,7 @@ class Flow:
 
 @dataclass
 class Node:
-    """A bottleneck: ppv-resnode, or the kernel when `qdisc` is set."""
+    """A bottleneck: ppv-resnode, or a baseline of Linux or ns-3 when `qdisc` is set."""
 
     name: str
     router: str
@@ -192,6 +198,8 @@ class Node:
     capacity_bps: Steps
     qdisc: str = ""
     buffer_bytes: int = 0
+    # As for a flow.
+    origins: dict[str, str] = field(default_factory=dict)
 
     @property
     def has_timetable(self) -> bool:
@@ -286,6 +294,18 @@ class Plan:
 
     def active_flows(self, phase: Phase) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_active(phase.middle_s)]
+
+    def sample_times(self) -> list[float]:
+        """Every interval, the edges of what each phase measures, and the end of short flows."""
+        steps = range(int(self.duration_s / self.interval_s) + 1)
+        times_s = [step * self.interval_s for step in steps]
+        times_s += [edge for phase in self.phases for edge in (phase.measured_from_s, phase.end_s)]
+        times_s += [flow.stop_s for flow in self.flows if flow.is_burst and flow.protocol == "tcp"]
+        return sorted({round(time_s, 6) for time_s in times_s})
+
+    def engine_seed(self, number: int) -> int:
+        """Seeds differ, or two engines in series would draw the same random numbers."""
+        return self.seed * 1000 + number
 
     def node(self, name: str) -> Node:
         return next(node for node in self.nodes if node.name == name)

@@ -1,4 +1,4 @@
-"""The kernel's qdiscs that can stand in a node's place, and the words that `tc` takes for them."""
+"""The qdiscs that can stand in a node's place, and the words that `tc` takes for them."""
 
 import re
 import shutil
@@ -6,8 +6,9 @@ import shutil
 from ..base.errors import printable
 from ..system import programs
 from .document import Item
+from .plan import LIVE_QDISCS
 
-QDISCS = ("htb", "pie", "codel", "fq_codel", "cake")
+QDISCS = (*LIVE_QDISCS, "red", "fq_cobalt")
 MAX_PARAMETERS_LENGTH = 500
 
 # No interface can have this name. `tc` reads a qdisc's words before it looks for the interface.
@@ -22,7 +23,7 @@ def read_parameters(qdisc: str, item: Item) -> str:
     if len(words) > MAX_PARAMETERS_LENGTH:
         item.fail(f"'parameters' is longer than the limit of {MAX_PARAMETERS_LENGTH} characters")
     tc = shutil.which("tc", path=programs.search_path())
-    if words and tc:
+    if words and tc and qdisc in LIVE_QDISCS:
         complaint = programs.capture(
             [tc, "qdisc", "add", "dev", _NO_DEVICE, "root", qdisc, *words.split()]).stderr
         if _NO_DEVICE not in complaint:

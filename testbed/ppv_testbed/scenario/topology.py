@@ -79,10 +79,12 @@ def node_items(top: Section) -> dict[str, Item]:
     return items
 
 
-def read_nodes(top: Section, topology: Topology, time_scale: float) -> list[Node]:
+def read_nodes(top: Section, topology: Topology, time_scale: float, simulated: bool) -> list[Node]:
     nodes: list[Node] = []
     for name, item in node_items(top).items():
         node = _read_node(name, item, top, topology, time_scale)
+        if node.qdisc:
+            node.mode = f"{'ns3' if simulated else 'kernel'}-{node.qdisc}"
         for other in nodes:
             if (other.router, other.next_hop) == (node.router, node.next_hop):
                 item.fail(f"node '{other.name}' is already on this link")
@@ -131,8 +133,9 @@ def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
     options = read_options({key: section[key] for key in ("rate", "buffer") if key in section})
     if parameters := read_parameters(qdisc, section.get("parameters", "")):
         options["parameters"] = parameters
-    return Node(name, router, next_hop, f"kernel-{qdisc}", options, [(0.0, rate_bps)], qdisc,
-                _buffer_bytes(section.get("buffer", "40ms"), rate_bps))
+    return Node(name, router, next_hop, "", options, [(0.0, rate_bps)], qdisc,
+                _buffer_bytes(section.get("buffer", "40ms"), rate_bps),
+                {key: section.get(key).where for key in ("qdisc", "parameters")})
 
 
 def _buffer_bytes(item: Item, rate_bps: float) -> int:

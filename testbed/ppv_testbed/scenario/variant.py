@@ -5,7 +5,7 @@ from typing import Any
 from ..system.programs import OptionValue
 from . import answers, policies, topology
 from .document import Item, Section, normal
-from .flows import SHARED_KEYS, FlowReader
+from .flows import MAX_LIVE_FLOWS, MAX_SIMULATED_FLOWS, SHARED_KEYS, FlowReader
 from .markers import marker_sections, read_marker
 from .plan import Event, Marker, Node, Phase, Plan, changes_within
 from .policies import Policy
@@ -21,28 +21,29 @@ QUICK_PHASE_S = 4.0
 QUICK_LEAST_S = 10.0
 
 
-def build(name: str, top: Section, quick: bool) -> tuple[Plan, list[Trial]]:
+def build(name: str, top: Section, quick: bool, simulated: bool) -> tuple[Plan, list[Trial]]:
     """The plan, and the calls of the daemons with which to try its options."""
-    builder = _Builder(top, 1.0)
+    builder = _Builder(top, 1.0, simulated)
     plan = builder.build(name)
     usual_s = max(QUICK_LEAST_S, QUICK_PHASE_S * len(plan.phases))
     quick_s = top["quick"].time(least_s=1) if "quick" in top else usual_s
     if quick and quick_s < plan.duration_s:
-        builder = _Builder(top, quick_s / plan.duration_s)
+        builder = _Builder(top, quick_s / plan.duration_s, simulated)
         plan = builder.build(name)
     return plan, builder.trials
 
 
 class _Builder:
-    def __init__(self, top: Section, time_scale: float) -> None:
+    def __init__(self, top: Section, time_scale: float, simulated: bool) -> None:
         self.top = top
         self.time_scale = time_scale
         self.duration_s = top["duration"].time(least_s=1) * time_scale
         self.seed = top.get("seed", "1").integer(0, 2**31 - 1)
         self.topology = topology.read_topology(top)
-        self.nodes = topology.read_nodes(top, self.topology, time_scale)
+        self.nodes = topology.read_nodes(top, self.topology, time_scale, simulated)
         self.policy = Policy(top["policy"]) if "policy" in top else None
-        reader = FlowReader(top, self.topology, self.nodes, self.policy, time_scale, self.seed)
+        reader = FlowReader(top, self.topology, self.nodes, self.policy, time_scale, self.seed,
+                            MAX_SIMULATED_FLOWS if simulated else MAX_LIVE_FLOWS)
         self.flows = reader.read()
         self.classes = reader.classes
         if not self.policy and any(wanted.definition for wanted in self.classes):
@@ -149,7 +150,7 @@ class _Builder:
         name = item.choice("node", (node.name for node in candidates))
         node = next(node for node in candidates if node.name == name)
         if node.qdisc:
-            item.fail(f"'{name}' is a kernel baseline, which events cannot change")
+            item.fail(f"'{name}' is a baseline, which events cannot change")
         return node
 
     def _set(self, time_s: float, section: Section) -> Event:

@@ -11,16 +11,26 @@ from ..base.json_files import Json
 from . import programs
 
 
-def describe(jobs: int) -> Json:
+def describe(jobs: int, simulated: bool = False) -> Json:
+    tools: Json = {"ns3": _ns3_version()} if simulated else {
+        "mininet": _version("mnexec", "-v"), "iperf3": _version("iperf3", "--version"),
+        "iptables": _version("iptables", "--version")}
     return {
         "started": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
         "kernel": platform.release(),
         "system": _field("/etc/os-release", r'^PRETTY_NAME="?([^"\n]*)'),
         "cpu": _field("/proc/cpuinfo", r"^model name\s*: (.*)") or platform.machine(),
-        "cores": len(os.sched_getaffinity(0)), "load_average": os.getloadavg()[0], "jobs": jobs,
-        "python": platform.python_version(), "mininet": _version("mnexec", "-v"),
-        "iperf3": _version("iperf3", "--version"), "iptables": _version("iptables", "--version"),
-        "ppv": _version("ppv-resnode", "--version")}
+        "cores": cores(), "load_average": os.getloadavg()[0], "jobs": jobs,
+        "python": platform.python_version(), **tools, "ppv": _version("ppv-resnode", "--version")}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
+def _ns3_version() -> str:
+    """The last word of the simulator's own version."""
+    return programs.capture([programs.find("ppv-simulate"), "--version"]).stdout.split()[-1]
 
 
 def _field(file: str, pattern: str) -> str | None:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 ENGINES = (
-    "common/engine/*.h",
+    "common/engine/*.[ch]",
     "marker/marker.c", "marker/top_flows.c",
     "marker/algorithms/*.[ch]", "marker/flows/*.[ch]", "marker/metering/*.[ch]",
     "marker/steering/*.[ch]",

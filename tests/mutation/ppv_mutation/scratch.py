@@ -60,9 +60,9 @@ class Scratch:
 
     def object_code(self) -> bytes | None:
         """A digest of the library as the sources now stand; None if they do not compile."""
-        if not self.make(["build/libppv.a"]):
+        if not self.make(["build/internals.a"]):
             return None
-        return hashlib.sha256((self.root / "build/libppv.a").read_bytes()).digest()
+        return hashlib.sha256((self.root / "build/internals.a").read_bytes()).digest()
 
     def build(self, suite: Suite, cflags: str = CFLAGS) -> list[str]:
         """Brings what the suite needs up to date, and returns the command that runs it."""

@@ -1,0 +1,209 @@
+/* The library is a third driver, beside NFQUEUE and replay: its caller brings packets and time. */
+#pragma GCC visibility push(default)
+#include "lib/ppv.h"
+#pragma GCC visibility pop
+
+#include <locale.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
+
+#include "common/base/pool.h"
+#include "common/daemon/requests.h"
+#include "lib/words.h"
+#include "marker/service.h"
+#include "resnode/service.h"
+
+_Static_assert(PPV_NEVER == NEVER_NS && (int)PPV_DROP_OVERFLOW == DROP_OVERFLOW &&
+                   (int)PPV_DROP_AQM == DROP_AQM && (int)PPV_DROP_CAP == DROP_CAP &&
+                   (int)PPV_DROP_ADMISSION == DROP_ADMISSION && (int)PPV_DROP_LOSS == DROP_LOSS,
+               "the public names stand for the engines' own");
+
+struct given {
+    struct packet packet;
+    struct ppv_verdict verdict;
+    STAILQ_ENTRY(given) link;
+};
+
+struct ppv_engine {
+    struct daemon daemon;
+    struct settings settings;
+    struct pool pool;
+    STAILQ_HEAD(, given) decided;
+    int64_t now_ns, deadline_ns;
+    char *warnings;
+    char *answer;
+};
+
+/* While text is read or written, the caller's locale is out of the way, and notices are kept. */
+struct shelter {
+    locale_t own, callers;
+    char *notices;
+    size_t notice_bytes;
+    FILE *stream;
+};
+
+static void shelter_enter(struct shelter *shelter)
+{
+    *shelter = (struct shelter){.own = newlocale(LC_ALL_MASK, "C", (locale_t)0)};
+    shelter->callers = uselocale(shelter->own);
+    shelter->stream = open_memstream(&shelter->notices, &shelter->notice_bytes);
+    notice_capture(shelter->stream);
+}
+
+/* Returns the notices, to be freed. */
+static char *shelter_leave(struct shelter *shelter)
+{
+    notice_capture(NULL);
+    if (shelter->stream)
+        fclose(shelter->stream);
+    uselocale(shelter->callers);
+    if (shelter->own)
+        freelocale(shelter->own);
+    return shelter->notices;
+}
+
+static void keep_verdict(void *context, struct packet *packet, enum verdict verdict)
+{
+    struct ppv_engine *engine = context;
+    struct given *given = CONTAINER_OF(packet, struct given, packet);
+    given->verdict.packet.mark = packet->mark;
+    given->verdict.outcome = (enum ppv_outcome)verdict;
+    given->verdict.time_ns = engine->now_ns;
+    STAILQ_INSERT_TAIL(&engine->decided, given, link);
+}
+
+static struct ppv_engine *create(const struct program *program, const char *const *words,
+                                 struct ppv_error *public_error)
+{
+    struct ppv_engine *engine = xcalloc(1, sizeof *engine);
+    engine->daemon = (struct daemon){.program = program, .driver = {keep_verdict, engine}};
+    engine->deadline_ns = NEVER_NS;
+    STAILQ_INIT(&engine->decided);
+
+    struct error error;
+    struct environment environment = {0};
+    struct shelter shelter;
+    shelter_enter(&shelter);
+    bool made = words_collect(program, words, &engine->settings, &error) &&
+                daemon_configure(&engine->daemon.config, &engine->settings, &environment, &error) &&
+                daemon_create(&engine->daemon, &engine->settings, environment, &error);
+    engine->warnings = shelter_leave(&shelter);
+    if (made)
+        return engine;
+    if (public_error)
+        snprintf(public_error->text, sizeof public_error->text, "%s", error.text);
+    ppv_destroy(engine);
+    return NULL;
+}
+
+const char *ppv_version(void)
+{
+    return PPV_VERSION;
+}
+
+struct ppv_engine *ppv_marker_create(const char *const *words, struct ppv_error *error)
+{
+    return create(&marker_program, words, error);
+}
+
+struct ppv_engine *ppv_node_create(const char *const *words, struct ppv_error *error)
+{
+    return create(&resnode_program, words, error);
+}
+
+void ppv_destroy(struct ppv_engine *engine)
+{
+    if (!engine)
+        return;
+    if (engine->daemon.service)
+        daemon_destroy(&engine->daemon, &(struct error){0});
+    settings_free(&engine->settings);
+    pool_destroy(&engine->pool);
+    free(engine->warnings);
+    free(engine->answer);
+    free(engine);
+}
+
+const char *ppv_warnings(const struct ppv_engine *engine)
+{
+    return engine->warnings ? engine->warnings : "";
+}
+
+static void step(struct ppv_engine *engine, int64_t now_ns)
+{
+    struct engine *inner = engine->daemon.engine;
+    engine->now_ns = now_ns;
+    engine->deadline_ns = inner->advance(inner, now_ns);
+}
+
+/* Stops at each deadline on the way, so that a late call makes no packet late. */
+int64_t ppv_advance(struct ppv_engine *engine, int64_t now_ns)
+{
+    now_ns = MIN(now_ns, MAX_ENGINE_TIME_NS);
+    while (engine->now_ns < now_ns)
+        step(engine, MIN(engine->deadline_ns, now_ns));
+    return engine->deadline_ns;
+}
+
+int64_t ppv_give(struct ppv_engine *engine, const struct ppv_packet *packet, int64_t now_ns)
+{
+    ppv_advance(engine, now_ns);
+    struct given *given = pool_take(&engine->pool, sizeof *given);
+    given->verdict.packet = *packet;
+    packet_init(&given->packet, packet->data, packet->data ? packet->captured : 0,
+                MAX(packet->length, packet->captured));
+    given->packet.mark = packet->mark;
+    daemon_receive(&engine->daemon, &given->packet, engine->now_ns);
+    step(engine, engine->now_ns);
+    return engine->deadline_ns;
+}
+
+void ppv_release(struct ppv_engine *engine)
+{
+    engine->daemon.engine->release(engine->daemon.engine);
+    step(engine, engine->now_ns);
+}
+
+bool ppv_take(struct ppv_engine *engine, struct ppv_verdict *verdict)
+{
+    struct given *given = STAILQ_FIRST(&engine->decided);
+    if (!given)
+        return false;
+    STAILQ_REMOVE_HEAD(&engine->decided, link);
+    *verdict = given->verdict;
+    pool_return(&engine->pool, given, sizeof *given);
+    return true;
+}
+
+/* Takes `record` over. */
+static const char *answer_with(struct ppv_engine *engine, json_t *record, struct shelter *shelter)
+{
+    free(engine->answer);
+    engine->answer = record_format(record);
+    json_decref(record);
+    free(shelter_leave(shelter)); /* a reply lists its own warnings */
+    return engine->answer;
+}
+
+const char *ppv_command(struct ppv_engine *engine, const char *request)
+{
+    struct shelter shelter;
+    shelter_enter(&shelter);
+    json_t *parsed = request ? json_loads(request, 0, NULL) : NULL;
+    json_t *reply = request_answer(&engine->daemon, parsed, GATE_AT(engine->now_ns));
+    json_decref(parsed);
+    step(engine, engine->now_ns);
+    return answer_with(engine, reply, &shelter);
+}
+
+const char *ppv_statistics(struct ppv_engine *engine, enum ppv_scope scope)
+{
+    struct daemon *daemon = &engine->daemon;
+    struct shelter shelter;
+    shelter_enter(&shelter);
+    if (scope != PPV_INTERVAL)
+        return answer_with(engine, daemon_total_record(daemon, GATE_AT(engine->now_ns)), &shelter);
+    daemon_end_interval(daemon, GATE_AT(engine->now_ns));
+    return answer_with(engine, json_incref(daemon->last_interval), &shelter);
+}

@@ -1,0 +1,48 @@
+# ppv-simulate. It is built only where ns-3 is installed; `make NS3_VERSION=` leaves it out.
+
+# The glue mends ns-3's TCP from within, and that differs from one version to the next.
+NS3_SUPPORTED := 3.37
+ifeq ($(origin NS3_VERSION),undefined)
+NS3_VERSION := $(filter $(NS3_SUPPORTED),\
+	$(shell $(PKG_CONFIG) --silence-errors --modversion ns3-internet))
+endif
+# Not --cflags, which in Debian's files holds a stray semicolon.
+NS3_INCLUDE := $(shell $(PKG_CONFIG) --silence-errors --variable=includedir ns3-internet)
+NS3_LIBS = $(shell $(PKG_CONFIG) --libs $(1:%=ns3-%))
+
+CXXFLAGS ?= $(filter-out -flto% -g,$(CFLAGS))
+PPV_CXXFLAGS := -std=c++17 -I. -Ilib -idirafter $(NS3_INCLUDE) -Wall -Wextra \
+	-Wno-missing-field-initializers \
+	-DNS3_VERSION=\"$(NS3_VERSION)\"
+LINK_NS3 = $(CXX) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PPV_LIBS)
+
+SIMULATOR := $(BUILD)/ppv-simulate
+SIMULATOR_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard testbed/simulator/*.c)) \
+	$(patsubst %.cc,$(BUILD)/%.o,$(wildcard testbed/simulator/glue/*.cc))
+
+.PHONY: install-simulator uninstall-simulator print-cxxflags
+
+$(BUILD)/%.o: %.cc
+	@mkdir -p $(@D)
+	$(CXX) $(PPV_CXXFLAGS) $(CPPFLAGS) $(CXXFLAGS) $(if $(WERROR),-Werror) -MMD -MP -c -o $@ $<
+
+# The engines come from libppv.a, as they would for anyone. The rest uses common/.
+$(SIMULATOR): $(SIMULATOR_OBJECTS) $(APPS) $(BUILD)/libppv.a $(INTERNALS)
+	$(LINK_NS3) $(call NS3_LIBS,internet traffic-control)
+
+install-simulator: $(SIMULATOR)
+	$(INSTALL) -D -m 755 -t "$(DESTDIR)$(BINDIR)" $<
+
+uninstall: uninstall-simulator
+uninstall-simulator:
+	$(RM) "$(DESTDIR)$(BINDIR)/$(notdir $(SIMULATOR))"
+
+print-cxxflags:
+	@echo $(if $(NS3_VERSION),$(PPV_CXXFLAGS))
+
+ifneq ($(NS3_VERSION),)
+all: $(SIMULATOR)
+install-testbed: install-simulator
+endif
+
+-include $(wildcard $(BUILD)/testbed/simulator/glue/*.d)

@@ -1,0 +1,59 @@
+"""The page that sets simulations beside live runs, from made-up figures."""
+
+import pytest
+
+from made_up_runs import ENVIRONMENT, call, variant, write_run
+from ppv_testbed.base.errors import UsageError
+from ppv_testbed.cli import report_command
+from ppv_testbed.report import comparison
+from ppv_testbed.system.programs import HOME
+
+# Live, each has a share error of 2% and a delay of 20 ms.
+SEEDS = {"alike": [(0.049, 24.9)] * 3, "lucky": [(0.04, 20), (0.06, 20), (0.07, 20)],
+         "slow": [(0.02, 26), (0.02, 27), (0.02, 28)], "unfair": [(0.051, 20)] * 3}
+
+
+def simulation(directory, seed, **fields):
+    variants = [variant(name, share_error=each[seed][0], delay_ms=each[seed][1])
+                for name, each in SEEDS.items()] + [variant("htb", status="skipped")]
+    return write_run(directory / f"seed-{seed}", variants, seed=seed, simulated=True,
+                     environment=ENVIRONMENT | {"ns3": "3.37"}, **fields)
+
+
+def test_each_difference_is_marked_and_has_a_cause_or_says_that_it_has_none(tmp_path):
+    results = tmp_path / "results"
+    write_run(results / "example", list(map(variant, SEEDS)))
+    (results / "example/series.json").unlink()
+    live = (results / "example/summary.json").read_bytes()
+    (results / "simulation").mkdir()
+    (results / "simulation/causes.yaml").write_text(
+        "timers: {text: They are exact., cases: ['exam*/slow', '*/alike']}\n"
+        "idle: {text: Never shown., cases: ['other/*']}\n")
+    call(report_command, *(simulation(tmp_path, seed) for seed in range(3)), "--publish", results)
+
+    page = (results / "simulation/README.md").read_text()
+    assert "| alike | 2.0% / 4.9% | 20 / 24.9 | 90.0% / 90.0% |  |" in page
+    assert "| lucky | **2.0% / 6.0%** | 20 / 20 | 90.0% / 90.0% | seeds |" in page
+    assert "| slow | 2.0% / 2.0% | **20 / 27** | 90.0% / 90.0% | timers |" in page
+    assert "| unfair | **2.0% / 5.1%** | 20 / 20 | 90.0% / 90.0% | **not explained** |" in page
+    assert "in 2 of 4 phases" in page and "in 3 of 4 phases" in page
+    assert "They are exact." in page and "Never shown." not in page and "| example | htb |" in page
+    assert (results / "example/summary.json").read_bytes() == live
+    assert "(simulation/README.md)" in (results / "README.md").read_text()
+
+
+def test_a_shortened_simulation_is_refused_even_by_force(tmp_path):
+    with pytest.raises(UsageError, match="Only a whole and unchanged simulation"):
+        call(report_command, simulation(tmp_path, 1, quick=True), "--publish", tmp_path / "results",
+             "--force")
+
+
+def test_the_published_page_is_current_and_leaves_nothing_unexplained(tmp_path):
+    results = HOME.parent / "results"
+    for path in [*results.glob("*/summary.json"), *results.glob("simulation/[cf]*")]:
+        (tmp_path / path.parent.name).mkdir(exist_ok=True)
+        (tmp_path / path.parent.name / path.name).symlink_to(path)
+    page = comparison.write_page(tmp_path).read_text()
+    assert page == (results / "simulation/README.md").read_text()
+    assert "not explained" not in page
+    assert all(f"[{path.parent.name}]" in page for path in results.glob("*/summary.json"))
