@@ -48,9 +48,6 @@ claims:
     measure: rate_to_ideal
     flows: flood
     at_most: 2
-    reason: >
-      PVPIE with its default window of one update interval leaves the flood a little over twice its
-      share. A window of ten holds it.
   flood-beats-pps:
     says: PPS, which was designed for TCP, lets the flood take more than twice its share.
     paper: "UDP is future work"
@@ -63,6 +60,3 @@ claims:
     says: The link stays full.
     measure: utilisation
     at_least: 95%
-    reason: >
-      With an exponent of 8 and TCP alone, TRED's mean queue is about 9 ms, too short to keep the
-      link busy when a flow backs off.
