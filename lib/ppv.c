@@ -91,6 +91,9 @@ static struct ppv_engine *create(const struct program *program, const char *cons
     engine->warnings = shelter_leave(&shelter);
     if (made)
         return engine;
+    char *hint = strstr(error.text, " (see --help)"); /* which only the daemons have */
+    if (hint)
+        *hint = '\0';
     if (public_error)
         snprintf(public_error->text, sizeof public_error->text, "%s", error.text);
     ppv_destroy(engine);
@@ -134,15 +137,17 @@ static void step(struct ppv_engine *engine, int64_t now_ns)
 {
     struct engine *inner = engine->daemon.engine;
     engine->now_ns = now_ns;
+    if (now_ns == MAX_ENGINE_TIME_NS)
+        inner->release(inner);
     engine->deadline_ns = inner->advance(inner, now_ns);
 }
 
 /* Stops at each deadline on the way, so that a late call makes no packet late. */
 int64_t ppv_advance(struct ppv_engine *engine, int64_t now_ns)
 {
-    now_ns = MIN(now_ns, MAX_ENGINE_TIME_NS);
-    while (engine->now_ns < now_ns)
-        step(engine, MIN(engine->deadline_ns, now_ns));
+    int64_t end_ns = MIN(now_ns, MAX_ENGINE_TIME_NS);
+    while (engine->now_ns < end_ns && MIN(engine->deadline_ns, now_ns) != NEVER_NS)
+        step(engine, MIN(engine->deadline_ns, end_ns));
     return engine->deadline_ns;
 }
 

@@ -6,6 +6,7 @@
  * same results.
  *
  * Time is in nanoseconds and starts at 0. A time before the latest one counts as the latest one.
+ * It ends after 136 years, from when on nothing is held.
  * Calls on one engine must not overlap; different engines may be used on different threads.
  */
 #ifndef PPV_H
@@ -70,7 +71,10 @@ void ppv_destroy(struct ppv_engine *engine);
 /* What the daemon would have warned of when it started, a line each; "" if nothing. */
 const char *ppv_warnings(const struct ppv_engine *engine);
 
-/* Both do all that is due by `now_ns`, and return when the next verdict is due, or PPV_NEVER. */
+/*
+ * Both do all that is due by `now_ns`, and return when the next verdict is due, or PPV_NEVER.
+ * As `now_ns`, PPV_NEVER stands for the moment at which the last held packet has its verdict.
+ */
 int64_t ppv_give(struct ppv_engine *engine, const struct ppv_packet *packet, int64_t now_ns);
 int64_t ppv_advance(struct ppv_engine *engine, int64_t now_ns);
 /* Passes every held packet at once. */

@@ -8,3 +8,7 @@ build_lib(
   HEADER_FILES ppv-queue-disc.h
   LIBRARIES_TO_LINK ${libinternet} ${libtraffic-control} ${LIBPPV_LINK_LIBRARIES}
 )
+target_include_directories(${libppv} PUBLIC ${LIBPPV_INCLUDE_DIRS})
+if(TARGET ${libppv-obj})
+  target_include_directories(${libppv-obj} PRIVATE ${LIBPPV_INCLUDE_DIRS})
+endif()

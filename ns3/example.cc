@@ -52,6 +52,7 @@ int main(int argc, char **argv)
     line.AddValue("mode", "the node's mode", mode);
     line.Parse(argc, argv);
     Config::SetDefault("ns3::TcpSocket::SegmentSize", StringValue("1448"));
+    Config::SetDefault("ns3::TcpSocketBase::MinRto", StringValue("200ms")); // as in Linux
 
     NodeContainer nodes(4);
     InternetStackHelper().Install(nodes);

@@ -168,7 +168,7 @@ void PpvQueueDisc::Advance()
     }
     if (deadline == PPV_NEVER)
         return;
-    Time wait = NanoSeconds(deadline) - Now();
+    Time wait = Max(NanoSeconds(deadline) - Now(), TimeStep(1)); // its steps may be coarser
     if (m_alarm.IsExpired() || Simulator::GetDelayLeft(m_alarm) > wait) {
         m_alarm.Cancel();
         m_alarm = Simulator::Schedule(wait, &PpvQueueDisc::Wake, this);
@@ -178,11 +178,15 @@ void PpvQueueDisc::Advance()
 void PpvQueueDisc::Wake()
 {
     Advance();
+    if (m_ready.empty())
+        return;
+    NS_ABORT_MSG_UNLESS(GetSendCallback(), "PpvQueueDisc: a node must be the root queue disc");
     Run();
 }
 
 bool PpvQueueDisc::DoEnqueue(Ptr<QueueDiscItem> item)
 {
+    item->SetTimeStamp(Now()); // ns-3 would do so too late for a packet that is dropped here
     auto *held = new Held();
     m_store->Add(item, held->place);
     Give(MARKER,

@@ -62,6 +62,10 @@ TEST(time_never_goes_back_or_overflows)
     assert_int_equal(ppv_give(node, &packet, INT64_MIN), MS(51));
     assert_int_equal(ppv_advance(node, PPV_NEVER), PPV_NEVER);
     expect_verdict(node, bytes, PPV_PASS, MS(51));
+    assert_int_equal(ppv_give(node, &packet, PPV_NEVER), MS(52));
+    assert_int_equal(ppv_give(node, &packet, PPV_NEVER - 1), PPV_NEVER);
+    expect_verdict(node, bytes, PPV_PASS, MS(52));
+    expect_verdict(node, bytes, PPV_PASS, INT64_C(4300000000000000000));
     ppv_destroy(node);
 }
 
@@ -129,6 +133,7 @@ TEST(mistakes_are_told_and_end_nothing)
         assert_null(
             (rows[i].is_marker ? ppv_marker_create : ppv_node_create)(rows[i].words, &error));
         expect_text(error.text, rows[i].text);
+        assert_null(strstr(error.text, "see --help"));
     }
     assert_int_equal(optind, 41);
     assert_null(ppv_node_create(NULL, NULL));
