@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import yaml
 
 import by_hand
 from by_hand import exactly, idle_links
@@ -131,3 +132,21 @@ def test_the_capacity_and_the_ideals_follow_a_trace(tmp_path):
     assert_claims(judged)
     assert series_of(tmp_path)["flows"][0]["ideal_bps"][2:] == pytest.approx(
         [6e6, 1.2e6, 6e6], rel=0.02)
+
+
+def test_tcp_is_paced_only_if_the_scenario_says_so(tmp_path):
+    """Each sender gives TCP ten packets at a time, which would wait 5.4 ms on average.
+
+    Paced, they are spread over most of the round trip. Neither the machine's default congestion
+    control nor the program that sends makes a difference.
+    """
+    keys = {"rate": "600kbit", "pacing": "200ms", "rtt": "200ms"}
+    flows = {f"{sender}-{paced}": ({**keys, **more, "tcp_pacing": paced}, {"rate": "10mbit"})
+             for sender, more in (("iperf3", {}), ("own", {"on_time": "9s", "off_time": "1s"}))
+             for paced in ("on", "off")}
+    scenario = yaml.safe_load(idle_links(6, flows, [], settle="3s"))
+    scenario["claims"] = {
+        name: {"measure": "delay_mean", "node": f"node-{name}",
+               **({"at_most": "1ms"} if name.endswith("on") else {"at_least": "2ms"})}
+        for name in flows}
+    assert_claims(run(tmp_path, yaml.safe_dump(scenario), "--no-report")[1])

@@ -223,3 +223,8 @@ def test_a_congestion_control_that_exists_need_not_be_in_this_kernel(tmp_path):
 def test_a_mistake_has_its_line_and_cause(tmp_path, keys, message):
     with pytest.raises(UsageError, match=rf"s.yaml:{4 + keys.count(chr(10))}: .*{message}"):
         load(tmp_path, SMALL.replace("{}", keys))
+
+
+def test_arrivals_can_pause(tmp_path):
+    app = app_of(tmp_path, "{app: transfers, size: 1kB, arrivals: {0s: 9/s, 20s: 0/s, 40s: 9/s}}")
+    assert {int(start_s / 20) for start_s, _ in app.transfers} == {0, 2}

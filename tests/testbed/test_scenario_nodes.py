@@ -27,7 +27,7 @@ def refusal(directory, text):
     ("htb", "parameters: ecn")])
 def test_a_baseline_refuses_what_it_cannot_honour(tmp_path, qdisc, key):
     message = refusal(tmp_path, f"{NODE}  qdisc: {qdisc}\n  rate: 1mbit\n  {key}\n")
-    assert message.startswith(f"6: the kernel's {qdisc} cannot honour '{key.split(':')[0]}'")
+    assert message.startswith(f"6: the qdisc {qdisc} cannot honour '{key.split(':')[0]}'")
 
 
 def test_a_variant_can_take_such_a_key_away(tmp_path):

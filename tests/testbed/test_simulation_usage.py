@@ -121,3 +121,13 @@ def test_every_bundled_scenario_begins_or_says_why_not(tmp_path, name):
         subprocess.run([programs.find(launch.PROGRAM), launch.SCRIPT], cwd=raw, check=True,
                        capture_output=True, timeout=60)
         assert len(list(raw.glob("*.stats.jsonl"))) == len(plan.markers) + len(plan.nodes)
+
+
+@needs_ns3
+def test_a_flow_that_nothing_would_limit_gets_a_link_and_a_warning(tmp_path):
+    text = SCENARIO.replace("6s", "3s").replace("{rate: 2mbit}", "{rate: 20mbit}").replace(
+        "protocol: udp, rate: 2mbit", "from: receiver, to: sender")
+    done = call("check", write(tmp_path, text), "--simulate")
+    assert done.returncode == 0 and "s.yaml:7: 'b' meets no node" in done.stderr
+    (phase,) = simulate(tmp_path, text)["phases"]
+    assert phase["flows"][1]["rate_bps"] == pytest.approx(100e6, rel=0.1)

@@ -8,6 +8,7 @@ from ..report.text import counted
 from ..running import runner
 from ..scenario.loading import bundled, load_scenario
 from ..simulation import limits
+from . import display
 from .arguments import add_overrides
 
 
@@ -27,8 +28,9 @@ def main(args: argparse.Namespace) -> int:
             print(printable(str(error)), file=sys.stderr)
             status = 2
             continue
+        display.warn_of_remarks(scenario)
         for each in scenario.plans if args.simulate else []:
-            for lack in limits.lacks(each):
+            for lack in limits.lacks(each)[:1]:
                 print(printable(f"{scenario.name} {each.variant}".strip()
                                 + f": would be skipped: {lack}"))
         plan = scenario.plans[0]

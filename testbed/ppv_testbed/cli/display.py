@@ -15,6 +15,8 @@ from ..base.units import format_value
 from ..report.app_tables import full_app_table
 from ..report.data import title
 from ..results.run_files import Run
+from ..scenario.loading import Scenario
+from ..simulation import limits
 
 _STYLES = {"reproduced": "green", "not reproduced": "red", "not measured": "yellow"}
 # More classes than this are summed up by the share error alone.
@@ -62,6 +64,13 @@ def show(run: Run, output: Console) -> None:
     for claim in summary["claims"]:
         if claim["reason"]:
             output.print(printable(f"{claim['name']}: {claim['reason']}"))
+
+
+def warn_of_remarks(scenario: Scenario) -> None:
+    remarks = (remark for plan in scenario.plans if scenario.simulated
+               for remark in limits.remarks(plan))
+    for remark in dict.fromkeys(remarks):
+        print(printable(f"ppv-testbed: warning: {remark}"), file=sys.stderr)
 
 
 def problems(run: Run) -> list[str]:

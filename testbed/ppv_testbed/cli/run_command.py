@@ -45,6 +45,7 @@ def main(args: argparse.Namespace) -> int:
     runs = _pending_runs(args)
     for run in runs:
         runner.prepare(run.scenario)
+        display.warn_of_remarks(run.scenario)
     if obstacle := runner.obstacle(args.simulate):
         raise RunError(obstacle)
     output = display.console()

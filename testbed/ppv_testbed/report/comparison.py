@@ -181,6 +181,10 @@ def write_page(results: Path) -> Path | None:
 
 def _page(scenarios: Json, rows: list[list[str]], pairs: list[Pair], absent: list[list[str]],
           causes: dict[str, str]) -> str:
+    if not rows:
+        return join([GENERATED, "# Simulation beside live runs",
+                     f"No live run of {markdown(', '.join(scenarios))} is published here, so there "
+                     "is nothing to compare with. `ppv-testbed report DIR` draws a simulation."])
     versions = ", ".join(sorted({each["ns3"] for each in scenarios.values()}))
     seeds = max(len(entry["seeds"]) for each in scenarios.values()
                 for entry in each["variants"].values())

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Generator, Iterator
 
 from ..analysis import recording, summary, validity, verdicts
-from ..base.errors import UsageError
+from ..base.errors import RunError, UsageError
 from ..base.json_files import Json, rounded, write_json
 from ..live import launch as live
 from ..results.run_files import RESULT_KEYS, VERSION
@@ -92,7 +92,10 @@ def _claimed(run: PendingRun) -> Iterator[None]:
     """Locks the directory, and clears an earlier run's data. Any other content is refused."""
     directory = run.directory
     created = [path for path in (directory, *directory.parents) if not path.exists()]
-    directory.mkdir(parents=True, exist_ok=True)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RunError(f"{error.filename}: {error.strerror}; choose another --out") from None
     with contextlib.ExitStack() as stack:
         descriptor = os.open(directory, os.O_RDONLY)
         stack.callback(os.close, descriptor)

@@ -152,7 +152,7 @@ class AppReader:
             starts = self._starts(self.start_s, self.flow.stop_s, lambda: self.dice.draw(gaps))
         elif "arrivals" in section:
             starts = self._poisson(self._steps(section["arrivals"],
-                                               lambda item: _per_second(item, 10_000)))
+                                               lambda item: _per_second(item, 10_000, least=0)))
         elif "load" in section:
             starts = self._poisson(self._steps(section["load"],
                                                lambda item: item.rate() / (8 * sizes.mean)))
@@ -236,8 +236,8 @@ class AppReader:
                 for word in words]
 
 
-def _per_second(item: Item, most: int) -> float:
+def _per_second(item: Item, most: int, least: float = 0.001) -> float:
     number = item.parsed(lambda text: units.parse_number(text.removesuffix("/s")))
-    if not 0.001 <= number <= most:
-        item.fail(f"{item.text()} is out of range: use 0.001 to {most} a second")
+    if not least <= number <= most:
+        item.fail(f"{item.text()} is out of range: use {least} to {most} a second")
     return number

@@ -133,7 +133,7 @@ class FlowReader:
             destination=self.topology.flow_address(path[-1], 2 * number),
             costs=self._costs(section.get("cost", "1"), path), ideal_bps=self._ideal(section),
             weight=section["weight"].positive() if "weight" in section else None,
-            origins={key: section[key].where for key in ("cc", "command") if key in section})
+            origins={key: section.get(key).where for key in ("cc", "command", "from")})
         self._complete(flow, section, kind)
         flow.tcp_pacing = section.get("tcp_pacing", "false" if flow.app else "true").flag()
         self.flows.append(flow)

@@ -127,7 +127,7 @@ def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
     keys = ["link", "qdisc", "rate", "buffer" if qdisc == "htb" else "parameters"]
     section = Section(item, keys, allow_others=True)
     for key, value in section.others.items():
-        value.fail(f"the kernel's {qdisc} cannot honour '{key[:60]}' (a variant can set it to "
+        value.fail(f"the qdisc {qdisc} cannot honour '{key[:60]}' (a variant can set it to "
                    f"null){suggestion(key, keys)}")
     rate_bps = section["rate"].rate()
     options = read_options({key: section[key] for key in ("rate", "buffer") if key in section})

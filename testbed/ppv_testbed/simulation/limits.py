@@ -2,11 +2,14 @@
 
 from ..base.errors import UsageError, suggestion
 from ..scenario.apps import Command
-from ..scenario.plan import Plan
+from ..scenario.plan import Flow, Plan
 from . import qdiscs
 
 # testbed/simulator/glue/congestion.cc makes these.
 CONGESTION_CONTROLS = ("reno", "cubic", "dctcp", "bbr")
+
+# Live, only the machine's speed would limit a flow that meets no node.
+OWN_LINK = "100mbit"
 
 _REMEDIES = {"cake": "; the nearest is fq_cobalt, which does not share by host"}
 
@@ -29,3 +32,14 @@ def lacks(plan: Plan) -> list[str]:
     return [f"{node.origins['qdisc'].rpartition('/')[2]}: ns-3 has no {node.qdisc}"
             + _REMEDIES.get(node.qdisc, "")
             for node in plan.nodes if node.qdisc and node.qdisc not in qdiscs.QDISCS]
+
+
+def needs_own_link(flow: Flow) -> bool:
+    return flow.protocol == "tcp" and not (flow.costs or flow.demand_bps or flow.rate_steps)
+
+
+def remarks(plan: Plan) -> list[str]:
+    """Where the simulation adds something to the scenario."""
+    return [f"{flow.origins['from']}: '{flow.group}' meets no node and has no rate, so the "
+            f"simulation gives each of its flows a link of {OWN_LINK}"
+            for flow in plan.flows if needs_own_link(flow)]

@@ -20,7 +20,7 @@ def _time(text: str) -> str:
     """To tc, a bare number is microseconds."""
     time_s = units.parse_time(f"{text}us" if text.isdigit() else text)
     if not 1e-5 <= time_s <= MAX_TIME_S:
-        raise ValueError(f"'{text}' is not between 10us and {MAX_TIME_S}s")
+        raise ValueError(f"'{text}' is not between 10us and {MAX_TIME_S}s; give a unit, as in 5ms")
     return f"{round(time_s * 1e9)}ns"
 
 

@@ -9,7 +9,7 @@ from ..scenario import scripts
 from ..scenario.plan import Flow, Marker, Node, Plan
 from ..scenario.scripts import ns
 from ..system import programs
-from . import qdiscs
+from . import limits, qdiscs
 from .ways import way
 
 # Live, iperf3 takes about this long to begin, and no two flows begin together.
@@ -46,6 +46,8 @@ def _places(plan: Plan) -> list[Json]:
     engines = [(each.name, "marker", each.options | {"policy": each.policy_file})
                for each in plan.markers]
     engines += [(each.name, "node", each.options) for each in plan.nodes if not each.qdisc]
+    engines += [(_own_link(flow), "node", {"mode": "fifo", "rate": limits.OWN_LINK})
+                for flow in plan.flows if limits.needs_own_link(flow)]
     places: list[Json] = [
         {"name": name, "kind": kind, "words": programs.arguments({
             "seed": plan.engine_seed(number),
@@ -53,6 +55,11 @@ def _places(plan: Plan) -> list[Json]:
         for number, (name, kind, options) in enumerate(engines, 1)]
     return places + [{"name": node.name, "mode": node.mode, "qdisc": qdiscs.description(node),
                       "rate_bps": node.capacity_bps[0][1]} for node in plan.nodes if node.qdisc]
+
+
+def _own_link(flow: Flow) -> str:
+    """No marker or node can have this name."""
+    return f"{flow.name}.link"
 
 
 def _hears(plan: Plan, marker: Marker, node: Node) -> bool:
@@ -73,8 +80,9 @@ def _hears(plan: Plan, marker: Marker, node: Node) -> bool:
 
 def _flows(plan: Plan, flow: Flow, dice: random.Random) -> list[Json]:
     """One for each of its streams."""
+    first = [_own_link(flow)] if limits.needs_own_link(flow) else []
     common: Json = {
-        "forward": way(plan, flow, "forward"), "reverse": way(plan, flow, "reverse"),
+        "forward": way(plan, flow, "forward", first), "reverse": way(plan, flow, "reverse", []),
         "rtt_ns": ns(flow.rtt_s), "ecn": flow.ecn, "plain": flow.app is None,
         "result": f"apps/{flow.name}.result.json" if flow.app else None}
     answers = flow.answer_counter if flow.answer_nodes else None

@@ -8,12 +8,13 @@ from ..scenario.plan import FIRST_HOOK_AFTER_ROUTING, Flow, Marker, Plan
 END = -1
 
 
-def way(plan: Plan, flow: Flow, direction: str) -> list[Json]:
+def way(plan: Plan, flow: Flow, direction: str, at_host: list[str]) -> list[Json]:
     """`direction` is "forward" for the data, or "reverse" for the answers."""
     path = flow.path if direction == "forward" else flow.path[::-1]
-    builder = _Builder(plan, flow, direction, path)
-    builder.arrival(path[0], path[1])
-    return builder.steps or [{"next": END}]
+    start: Json = {}
+    builder = _Builder(plan, flow, direction, path, [start])
+    start["next"] = builder.through(at_host, builder.arrival(path[0], path[1]))
+    return builder.steps
 
 
 @dataclass
@@ -24,7 +25,7 @@ class _Builder:
     flow: Flow
     direction: str
     path: list[str]
-    steps: list[Json] = field(default_factory=list)
+    steps: list[Json]
     arrivals: dict[tuple[str, str], int] = field(default_factory=dict)
 
     def arrival(self, before: str, here: str) -> int:
@@ -38,13 +39,13 @@ class _Builder:
                 following = self._add({
                     "mark": int(mark, 0), "mask": int(mask or "0xffffffff", 0), "next": following,
                     "then": self._departure(before, here, route.next_hop)})
-            self.steps[first]["next"] = self._through(self._markers(before, here, ""), following)
+            self.steps[first]["next"] = self.through(self._markers(before, here, ""), following)
         return self.arrivals[before, here]
 
     def _departure(self, before: str, here: str, after: str) -> int:
         nodes = [node.name for node in self.plan.nodes
                  if (node.router, node.next_hop) == (here, after)]
-        return self._through(self._markers(before, here, after) + nodes, self.arrival(here, after))
+        return self.through(self._markers(before, here, after) + nodes, self.arrival(here, after))
 
     def _usual_hop(self, here: str) -> str:
         if here in self.path:
@@ -65,7 +66,7 @@ class _Builder:
         return (comes_its_way and self.flow.name in marker.answers
                 or marker.neighbour in ("", after) and "reverse" in marker.directions)
 
-    def _through(self, places: list[str], following: int) -> int:
+    def through(self, places: list[str], following: int) -> int:
         for name in reversed(places):
             following = self._add({"place": name, "next": following})
         return following
