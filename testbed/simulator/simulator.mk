@@ -6,9 +6,9 @@ ifeq ($(origin NS3_VERSION),undefined)
 NS3_VERSION := $(filter $(NS3_SUPPORTED),\
 	$(shell $(PKG_CONFIG) --silence-errors --modversion ns3-internet))
 endif
-# Not --cflags, which in Debian's files holds a stray semicolon.
+# In Debian's files, --cflags has a stray semicolon, and --libs names files that may be missing.
 NS3_INCLUDE := $(shell $(PKG_CONFIG) --silence-errors --variable=includedir ns3-internet)
-NS3_LIBS = $(shell $(PKG_CONFIG) --libs $(1:%=ns3-%))
+NS3_LIBS = $(shell $(PKG_CONFIG) --libs-only-l $(1:%=ns3-%))
 
 CXXFLAGS ?= $(filter-out -flto% -g,$(CFLAGS))
 PPV_CXXFLAGS := -std=c++17 -I. -Ilib -idirafter $(NS3_INCLUDE) -Wall -Wextra \

@@ -83,6 +83,22 @@ def test_dctcp_fills_the_link_where_reno_leaves_it_idle(tmp_path):
         """))
 
 
+def test_every_stream_begins_although_its_handshake_loses_packets(tmp_path):
+    """Of 30 flows, about 6 lose the handshake's last packet, and no request follows it."""
+    assert_claims(simulate(tmp_path, """
+        duration: 40s
+        settle: 20s
+        rtt: 20ms
+        links: [[a, r1, r2, z]]
+        nodes:
+          down: {link: [r1, r2], mode: fifo, rate: 10mbit}
+          up: {link: [r2, r1], mode: fifo, rate: 10mbit, loss: 20%}
+        flows: {f: {count: 30, rate: {0s: 24kbit}, from: a, to: z}}
+        claims:
+          all: {measure: rate, across: min, at_least: 20kbit}
+        """))
+
+
 def test_a_trace_counts_from_the_first_flow(tmp_path):
     """1 s at 6 Mbit/s, then 1 s at 1.2. The traffic begins half a second after the trace."""
     (tmp_path / "t").write_text(

@@ -5,6 +5,7 @@
 #include <ns3/simulator.h>
 #include <ns3/tcp-l4-protocol.h>
 #include <ns3/tcp-option-sack.h>
+#include <ns3/tcp-rx-buffer.h>
 #include <ns3/tcp-tx-buffer.h>
 
 #include "testbed/simulator/glue/congestion.h"
@@ -14,8 +15,7 @@ namespace ns3
 
 constexpr uint32_t BUFFER_BYTES = 32 << 20;
 constexpr uint32_t INITIAL_SEGMENTS = 10;
-/* BBR's window while it probes the round trip. ns-3's takes the rate of that time for the path's.
- */
+/* BBR's window while it probes the round trip. Its rate is then not the path's. */
 constexpr uint32_t PROBE_RTT_SEGMENTS = 4;
 
 Ptr<LinuxLikeSocket> LinuxLikeSocket::Make(const Ptr<Node> &node, const tcp_settings &settings)
@@ -69,6 +69,17 @@ void LinuxLikeSocket::Vanish()
     Simulator::ScheduleNow(&LinuxLikeSocket::CancelAllTimers, Ptr<LinuxLikeSocket>(this));
     m_lossTimer.Cancel();
     CloseAndNotify();
+}
+
+/* A repeated SYN-ACK means that our acknowledgement was lost. ns-3 would not send another. */
+void LinuxLikeSocket::DoForwardUp(Ptr<Packet> packet, const Address &from, const Address &to)
+{
+    TcpHeader header;
+    if (m_state == ESTABLISHED && m_tcb->m_rxBuffer->NextRxSequence() == SequenceNumber32(1) &&
+        packet->PeekHeader(header) && (header.GetFlags() & TcpHeader::SYN))
+        SendEmptyPacket(TcpHeader::ACK);
+    else
+        TcpSocketBase::DoForwardUp(packet, from, to);
 }
 
 /* RFC 2861: the window halves for each timeout's length without sending. */

@@ -22,6 +22,7 @@ class LinuxLikeSocket : public TcpSocketBase
 
   protected:
     Ptr<TcpSocketBase> Fork() override;
+    void DoForwardUp(Ptr<Packet> packet, const Address &from, const Address &to) override;
     uint32_t SendDataPacket(SequenceNumber32 seq, uint32_t maxSize, bool withAck) override;
     void ProcessAck(const SequenceNumber32 &ack, bool sacked, uint32_t delivered,
                     const SequenceNumber32 &oldHead) override;

@@ -69,7 +69,7 @@ class Scratch:
         if suite.stage == "replay":
             command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider",
                        f"--basetemp={self.folder / 'pytest'}", suite.path]
-            built = self.make(["all"], cflags)
+            built = self.make(["build/ppv-marker", "build/ppv-resnode", "build/ppvctl"], cflags)
         elif suite.stage == "unit":
             command = [f"build/tests/unit/{suite.name}"]
             built = self.make(command, cflags)
