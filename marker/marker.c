@@ -27,6 +27,7 @@ struct marker {
     struct classes *classes;
     struct flow_table *flows;
     struct fragment_cache fragments;
+    struct connection_cache connections;
     struct marker_counts counts, counts_reported;
 
     int64_t now_ns; /* of the last `advance` or feedback */
@@ -74,19 +75,21 @@ static void reverse(struct packet_fields *fields)
     fields->dport = forward.sport;
 }
 
-/* Returns true for an acknowledgement that was given to the flow it acknowledges. */
-static bool classify(struct marker *marker, const struct packet *packet, int64_t now_ns,
-                     struct classification *found)
+static bool counts_as_ack(const struct marker *marker, const struct packet_headers *headers)
 {
-    struct packet_headers headers;
-    packet_parse(packet, &headers);
-    if (headers.fragment != FRAGMENT_NONE)
-        fragments_unify(&marker->fragments, &marker->key, &headers, now_ns);
-    bool is_ack = marker->takes_acks && headers.bare_ack;
-    if (is_ack)
-        reverse(&headers.fields);
-    policy_classify(marker->classes->policy, &headers.fields, found);
-    return is_ack;
+    return marker->takes_acks && headers->bare_ack;
+}
+
+/* An acknowledgement that counts as one is given to the flow that it acknowledges. */
+static void classify(struct marker *marker, const struct packet *packet, int64_t now_ns,
+                     struct packet_headers *headers, struct classification *found)
+{
+    packet_parse(packet, headers);
+    if (headers->fragment != FRAGMENT_NONE)
+        fragments_unify(&marker->fragments, &marker->key, headers, now_ns);
+    if (counts_as_ack(marker, headers))
+        reverse(&headers->fields);
+    policy_classify(marker->classes->policy, &headers->fields, found);
 }
 
 /* A token bucket: over any time t, at most cap * (t + cap-burst) and one packet pass. */
@@ -107,7 +110,7 @@ static void *base_state_of(const struct marker *marker, const struct class_state
 }
 
 static void write_value(struct marker *marker, struct packet *packet, struct flow *flow,
-                        const struct classification *found, bool is_ack)
+                        const struct classification *found, const struct packet_headers *headers)
 {
     const struct marker_config *config = marker->config;
     const struct carrier *carrier = &config->setup.carrier;
@@ -120,13 +123,16 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
         .prepared = state->prepared,
         .packet = packet,
         .age_ns = flow->last_ns - flow->created_ns,
+        .now_ns = flow->last_ns,
         .length = packet->length,
         .code_in = carrier_read(carrier, packet).code,
-        .is_ack = is_ack,
+        .is_ack = counts_as_ack(marker, headers),
         .important = found->important,
         .state = flow->state,
         .base_state = class->important ? base_state_of(marker, state, flow) : NULL,
     };
+    if (config->algorithm->knows_connections)
+        marking.connection = connections_find(&marker->connections, &marker->key, &headers->fields);
     struct label label = {config->algorithm->mark(&marking), class->delay_class};
     if (config->reserve_zero)
         label.code = (uint16_t)MAX(label.code, carrier_step_for(carrier, packet));
@@ -140,8 +146,9 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     if (packet->read_only && carrier_rewrites(&marker->config->setup.carrier))
         return DROP_OVERFLOW;
 
+    struct packet_headers headers;
     struct classification found;
-    bool is_ack = classify(marker, packet, now_ns, &found);
+    classify(marker, packet, now_ns, &headers, &found);
     struct flow *flow = find_flow(marker, &found, now_ns);
     struct class_state *state = &marker->classes->states[found.class_index];
     flow_count_packet(flow, packet->length, now_ns);
@@ -157,8 +164,8 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     bool capped = found.cap_bps > 0 && flow != state->shared_flow;
     if (capped && !within_cap(marker, flow, found.cap_bps, packet->length))
         return DROP_CAP;
-    write_value(marker, packet, flow, &found, is_ack);
-    if (marker->paths.all && !is_ack)
+    write_value(marker, packet, flow, &found, &headers);
+    if (marker->paths.all && !counts_as_ack(marker, &headers))
         paths_route(&marker->paths, flow, packet);
     return VERDICT_PASS;
 }

@@ -47,16 +47,38 @@ static void swap_policy(void *argument, int64_t now_ns)
     marker_swap(swap->marker, &swap->change);
 }
 
+static void warn(json_t *reply, const char *text)
+{
+    notice("%s", text);
+    json_array_append_new(json_object_get(reply, "warnings"), json_string(text));
+}
+
+static void warn_of_delay_class(const struct service *service, const struct policy *policy,
+                                const char *path, json_t *reply)
+{
+    for (size_t i = 0; i < policy->class_count; i++) {
+        const struct policy_class *class = &policy->classes[i];
+        if (class->delay_class == LAST_DELAY_CLASS || service->config.setup.carrier.has_delay_class)
+            continue;
+        struct error text;
+        error_usage(&text,
+                    "%s: warning: the delay_class of '%s' has no effect: only --carrier wide, and "
+                    "mark with 16 bits, can hold it",
+                    path, class->name);
+        warn(reply, text.text);
+        return;
+    }
+}
+
 static bool install_policy(void *self, void *loaded, const char *path, const struct gate *gate,
                            json_t *reply, struct error *error)
 {
     (void)error;
     struct service *service = self;
     struct policy *policy = loaded;
-    for (size_t i = 0; i < policy->warning_count; i++) {
-        notice("%s", policy->warnings[i]);
-        json_array_append_new(json_object_get(reply, "warnings"), json_string(policy->warnings[i]));
-    }
+    for (size_t i = 0; i < policy->warning_count; i++)
+        warn(reply, policy->warnings[i]);
+    warn_of_delay_class(service, policy, path, reply);
     struct swap swap = {service->marker, marker_prepare(service->marker, policy)};
     gate_run(gate, swap_policy, &swap);
     marker_change_free(&swap.change);

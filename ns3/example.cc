@@ -52,7 +52,9 @@ int main(int argc, char **argv)
     line.AddValue("mode", "the node's mode", mode);
     line.Parse(argc, argv);
     Config::SetDefault("ns3::TcpSocket::SegmentSize", StringValue("1448"));
-    Config::SetDefault("ns3::TcpSocketBase::MinRto", StringValue("200ms")); // as in Linux
+    // Linux's timers. The second must be the shorter, or a window of one packet times out for ever.
+    Config::SetDefault("ns3::TcpSocketBase::MinRto", StringValue("200ms"));
+    Config::SetDefault("ns3::TcpSocket::DelAckTimeout", StringValue("40ms"));
 
     NodeContainer nodes(4);
     InternetStackHelper().Install(nodes);

@@ -82,7 +82,8 @@ static void leave_delay_line(struct node *node, enum verdict verdict)
 static void transmit_next(struct node *node)
 {
     int64_t now_ns = node->context.now_ns;
-    struct entry *entry = backlog_first(&node->backlog);
+    struct entry *entry = node->mode->choose ? node->mode->choose(node->mode_state, &node->context)
+                                             : backlog_first(&node->backlog);
     backlog_remove(&node->backlog, entry);
     if (node->mode->depart &&
         !survives(node, entry, node->mode->depart(node->mode_state, &node->context, entry)))
@@ -188,6 +189,16 @@ static int64_t advance(struct engine *engine, int64_t now_ns)
     return next_deadline_ns(node);
 }
 
+/* Identical packets would all imply the same bits, and so are spread over their code by chance. */
+static unsigned implied_code(struct node *node, const struct packet *packet)
+{
+    uint64_t fingerprint = packet_fingerprint(packet);
+    uint32_t *seen = &node->fingerprints[fingerprint % COUNT_OF(node->fingerprints)];
+    bool repeats = *seen == fingerprint >> 32;
+    *seen = (uint32_t)(fingerprint >> 32);
+    return carrier_implied_code(repeats ? random_bits(&node->random) : fingerprint);
+}
+
 static struct entry *make_entry(struct node *node, struct packet *packet)
 {
     const struct node_config *config = node->config;
@@ -197,7 +208,7 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
     int code = (unmarked ? node->unmarked_code : label.code) - cost.code_shift;
     if (node->mode && node->mode->reads_implied_code && !unmarked &&
         carrier_step_for(&config->setup.carrier, packet) == DSCP_STEP)
-        code += (int)carrier_implied_code(packet);
+        code += (int)implied_code(node, packet);
 
     struct entry *entry = pool_take(&node->entries, sizeof *entry);
     *entry = (struct entry){

@@ -28,6 +28,7 @@ struct node {
 
     struct tally tallies[2]; /* by report_scope */
     struct threshold_meter threshold;
+    uint32_t fingerprints[4096]; /* of the latest packets */
     struct backlog backlog;
 };
 

@@ -64,9 +64,25 @@ struct label carrier_read(const struct carrier *carrier, const struct packet *pa
     }
 }
 
-unsigned carrier_implied_code(const struct packet *packet)
+unsigned carrier_implied_code(uint64_t fingerprint)
 {
-    return (unsigned)(packet_fingerprint(packet) % (DSCP_STEP / TOS_STEP)) * TOS_STEP;
+    return (unsigned)(fingerprint % (DSCP_STEP / TOS_STEP)) * TOS_STEP;
+}
+
+/* The lowest values are left alone: a code of 0 must stay that. */
+bool carrier_holds_pace(const struct carrier *carrier, const struct packet *packet, unsigned code)
+{
+    return code >= TOS_STEP && carrier_step_for(carrier, packet) == 1;
+}
+
+uint16_t carrier_add_pace(const struct packet *packet, unsigned code, unsigned pace)
+{
+    return (uint16_t)(code - code % TOS_STEP + carrier_pace(packet, pace));
+}
+
+unsigned carrier_pace(const struct packet *packet, unsigned code)
+{
+    return (unsigned)((code ^ packet_payload_hash(packet)) % TOS_STEP);
 }
 
 void carrier_write(const struct carrier *carrier, struct packet *packet, struct label label)

@@ -48,11 +48,25 @@ void carrier_write(const struct carrier *carrier, struct packet *packet, struct 
 unsigned carrier_step_for(const struct carrier *carrier, const struct packet *packet);
 
 /*
- * Two more bits for a six-bit code, which take no room: both ends compute them from the packet.
- * A marker that knows this gives each packet a value that ends in that packet's bits. For any
- * other marker they are merely random. Returns them as an amount to add to the code.
+ * Two more bits for a six-bit code, which take no room: both ends compute them from the packet's
+ * fingerprint. A marker that knows this gives each packet a value that ends in that packet's bits.
+ * For any other marker they are merely random. Returns them as an amount to add to the code.
  */
-unsigned carrier_implied_code(const struct packet *packet);
+unsigned carrier_implied_code(uint64_t fingerprint);
+
+/*
+ * A packet's pace is the value, in 6-bit steps, of the highest rate at which its connection has
+ * lately been sending: the slower the sender for its weight, the higher its pace.
+ *
+ * A carrier that holds the whole code has room for it in the six lowest bits, which are worth under
+ * 8% of the value. They are mixed with a hash of the packet, and so look random to a node that does
+ * not know. A marker that does not know gives itself away by paces from PACE_COUNT up.
+ */
+#define PACE_COUNT 56
+
+bool carrier_holds_pace(const struct carrier *carrier, const struct packet *packet, unsigned code);
+uint16_t carrier_add_pace(const struct packet *packet, unsigned code, unsigned pace);
+unsigned carrier_pace(const struct packet *packet, unsigned code);
 
 static inline bool carrier_rewrites(const struct carrier *carrier)
 {

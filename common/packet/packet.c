@@ -160,7 +160,7 @@ void packet_parse(const struct packet *packet, struct packet_headers *headers)
 }
 
 /* The IPv4 ID; then TCP's sequence numbers, or else the 16 bytes after a UDP-sized header. */
-uint64_t packet_fingerprint(const struct packet *packet)
+static uint64_t hash_payload(const struct packet *packet, uint64_t hash)
 {
     bool ipv4 = packet->version == 4;
     bool tcp = packet->data[ipv4 ? 9 : 6] == IPPROTO_TCP;
@@ -170,10 +170,19 @@ uint64_t packet_fingerprint(const struct packet *packet)
     if (start < end)
         memcpy(bytes, packet->data + start, MIN(end - start, tcp ? 8 : sizeof bytes));
 
-    uint64_t hash = ipv4 ? load_be16(packet->data + 4) : 0;
     for (size_t i = 0; i < sizeof bytes; i += 8)
         hash = mix64(hash) ^ load_be64(bytes + i);
     return mix64(hash);
+}
+
+uint64_t packet_fingerprint(const struct packet *packet)
+{
+    return hash_payload(packet, packet->version == 4 ? load_be16(packet->data + 4) : 0);
+}
+
+uint64_t packet_payload_hash(const struct packet *packet)
+{
+    return hash_payload(packet, 0);
 }
 
 struct address packet_destination(const struct packet *packet)

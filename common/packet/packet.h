@@ -62,6 +62,8 @@ struct address packet_destination(const struct packet *packet);
  */
 #define FINGERPRINT_BYTES 80
 uint64_t packet_fingerprint(const struct packet *packet);
+/* The same without the IPv4 ID, which the `wide` carrier overwrites. */
+uint64_t packet_payload_hash(const struct packet *packet);
 
 /* The ToS or Traffic Class byte. Setters keep the header checksum right. */
 uint8_t packet_tos(const struct packet *packet);

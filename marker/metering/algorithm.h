@@ -8,6 +8,7 @@
 #include "common/base/random.h"
 #include "common/packet/carrier.h"
 #include "common/text/options.h"
+#include "marker/flows/connections.h"
 #include "policy/policy.h"
 
 #define PAPER_AVERAGING_DELAY_NS (40 * NS_PER_MS)
@@ -27,7 +28,8 @@ struct marking {
     const void *prepared; /* for that class */
 
     const struct packet *packet;
-    int64_t age_ns; /* of the flow: the only clock an algorithm needs */
+    int64_t age_ns; /* of the flow: the clock of its state */
+    int64_t now_ns; /* the clock of the connection, which a reload can move to another flow */
     uint32_t length;
     uint16_t code_in; /* what the packet's field held */
     bool is_ack;      /* of the flow's reverse direction; see `takes_acks` */
@@ -35,6 +37,7 @@ struct marking {
 
     void *state;
     void *base_state; /* a second one, for the base layer; NULL if the class has none */
+    struct connection *connection; /* see `knows_connections` */
 
     bool saturated; /* for the algorithm to set: the carrier could not hold what was due */
 };
@@ -51,6 +54,7 @@ struct algorithm {
     const struct option_spec *options; /* may be NULL */
     size_t params_size;
     int64_t averaging_delay_ns; /* its default; 0 for the paper's */
+    bool knows_connections;     /* it is given the packet's connection as well as its flow */
 
     /* Of one flow's state. That starts as zeros, and outlives a change of class or of policy. */
     size_t (*state_bytes)(const struct algorithm_setup *setup);

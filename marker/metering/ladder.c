@@ -25,11 +25,6 @@ struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step)
     return ladder;
 }
 
-static double empty_at(const struct marking *marking)
-{
-    return (double)(marking->age_ns + marking->setup->averaging_delay_ns);
-}
-
 /* True if none of BLOCK slots is full by its limit. Slot i has the limit `limit_ns[i % PHASES]`. */
 static bool all_later(const double *full_ns, const double limit_ns[PHASES])
 {
@@ -42,16 +37,15 @@ static bool all_later(const double *full_ns, const double limit_ns[PHASES])
     return true;
 }
 
-size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns)
+size_t ladder_find(const struct marking *marking, struct ladder_search search)
 {
     const struct ladder *ladder = marking->prepared;
     const double *full_ns = marking_own_state(marking);
-    double empty_ns = empty_at(marking);
     double limits_ns[2 * PHASES]; /* by phase, twice over: a block may begin at any phase */
     for (size_t i = 0; i < COUNT_OF(limits_ns); i++)
-        limits_ns[i] = other_ns;
-    limits_ns[phase] = limits_ns[PHASES + phase] = empty_ns;
-    for (size_t k = 0; k < ladder->count; k++) {
+        limits_ns[i] = search.other_ns;
+    limits_ns[search.phase] = limits_ns[PHASES + search.phase] = search.empty_ns;
+    for (size_t k = search.first; k < ladder->count; k++) {
         size_t slot = ladder->rungs[k].slot, last = ladder->rungs[k].last;
         const double *limit_ns = &limits_ns[(slot + 1) % PHASES];
         for (; k + BLOCK <= last && all_later(&full_ns[slot + 1 - BLOCK], limit_ns); k += BLOCK)
@@ -60,7 +54,7 @@ size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, doub
             if (full_ns[slot] <= limits_ns[slot % PHASES])
                 return k;
         }
-        if (full_ns[slot] <= empty_ns)
+        if (full_ns[slot] <= search.empty_ns)
             return k;
     }
     return ladder->count;
@@ -68,7 +62,16 @@ size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, doub
 
 size_t ladder_first_with_tokens(const struct marking *marking)
 {
-    return ladder_first_in_phase(marking, 0, empty_at(marking));
+    double empty_ns = (double)(marking->age_ns + marking->setup->averaging_delay_ns);
+    return ladder_find(marking, (struct ladder_search){.empty_ns = empty_ns, .other_ns = empty_ns});
+}
+
+size_t ladder_bucket_at(const struct ladder *ladder, double rate_bps)
+{
+    size_t k = 0;
+    for (size_t count = ladder->count; count > 1; count -= count / 2)
+        k += ladder->rungs[k + count / 2 - 1].rate_bps < rate_bps ? count / 2 : 0;
+    return k;
 }
 
 /* Sweeps over the slots without a bucket too: that is faster, and at 0 ns a byte they stay full. */

@@ -46,11 +46,19 @@ struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step);
 
 /* The first bucket that has tokens; the ladder's count if none has. */
 size_t ladder_first_with_tokens(const struct marking *marking);
-/*
- * The same for the buckets of `phase`, and for each that is its own `last`. Any other bucket counts
- * only if it is so well filled that it will be full by `other_ns`.
- */
-size_t ladder_first_in_phase(const struct marking *marking, unsigned phase, double other_ns);
+
+/* A narrower search. Times are ages of the flow. */
+struct ladder_search {
+    size_t first;    /* earlier buckets do not count */
+    unsigned phase;  /* a bucket of this phase, or one that is its own `last`, */
+    double empty_ns; /* counts if it will be full by then; */
+    double other_ns; /* any other if by then */
+};
+
+size_t ladder_find(const struct marking *marking, struct ladder_search search);
+
+/* The first bucket that is as fast as `rate_bps`, or else the last. The ladder must have one. */
+size_t ladder_bucket_at(const struct ladder *ladder, double rate_bps);
 
 /*
  * Charges the packet to bucket k and all later ones, and returns that bucket's code. A carrier with

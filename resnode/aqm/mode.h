@@ -67,12 +67,14 @@ struct mode {
     /* Checks and completes the parameters, which are all that it is given. */
     bool (*configure)(void *params, const struct mode_setup *setup, struct error *error);
 
-    /* Before a packet is queued. May choose its band. */
+    /* Before a packet is queued. May choose its band and lane. */
     enum action (*arrive)(void *self, const struct mode_context *context, struct entry *entry);
     /* After a packet has joined the queue: neither `arrive` nor the buffer has refused it. */
     void (*enqueued)(void *self, const struct mode_context *context, const struct entry *entry);
     /* After an arrival or a tick: a queued packet to drop. Asked until it gives NULL. */
     struct entry *(*shed)(void *self, const struct mode_context *context);
+    /* The queued packet to send next, if not the first of the most urgent band. */
+    struct entry *(*choose)(const void *self, const struct mode_context *context);
     /* After a packet has left the queue, before it is sent. */
     enum action (*depart)(void *self, const struct mode_context *context, struct entry *entry);
     /* After the buffer's limit has cost a packet. */

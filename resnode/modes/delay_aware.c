@@ -172,9 +172,9 @@ static struct entry *shed(void *self, const struct mode_context *context)
         const struct band *band = &context->backlog->bands[i];
         int64_t bound_ns = aware->params.bounds_ns[i];
         bytes += band->link_bytes;
-        if (!band->first || bound_ns == 0)
+        if (!band->all.first || bound_ns == 0)
             continue;
-        int64_t estimate_ns = context->now_ns - band->first->arrival_ns +
+        int64_t estimate_ns = context->now_ns - band->all.first->arrival_ns +
                               link_time_for(context->link, context->now_ns, bytes);
         if (estimate_ns <= bound_ns - bound_ns / MARGINS_PER_BOUND)
             continue;

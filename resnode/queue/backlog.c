@@ -1,10 +1,25 @@
 #include "resnode/queue/backlog.h"
 
-#include <assert.h>
-
 static uint64_t bit(unsigned index)
 {
     return UINT64_C(1) << index % 64;
+}
+
+static void list_append(struct list *list, enum list_kind kind, struct entry *entry)
+{
+    entry->in[kind].next = NULL;
+    entry->in[kind].previous = list->last;
+    *(list->last ? &list->last->in[kind].next : &list->first) = entry;
+    list->last = entry;
+}
+
+/* Returns true if that leaves the list empty. */
+static bool list_remove(struct list *list, enum list_kind kind, const struct entry *entry)
+{
+    struct entry *next = entry->in[kind].next, *previous = entry->in[kind].previous;
+    *(previous ? &previous->in[kind].next : &list->first) = next;
+    *(next ? &next->in[kind].previous : &list->last) = previous;
+    return !list->first;
 }
 
 void backlog_add(struct backlog *backlog, struct entry *entry)
@@ -12,16 +27,10 @@ void backlog_add(struct backlog *backlog, struct entry *entry)
     struct band *band = &backlog->bands[entry->band];
     unsigned code = entry->code;
 
-    entry->next = entry->next_equal = NULL;
-    entry->previous = band->last;
-    *(band->last ? &band->last->next : &band->first) = entry;
-    band->last = entry;
-
-    if (band->equals[code].first)
-        band->equals[code].last->next_equal = entry;
-    else
-        band->equals[code].first = entry;
-    band->equals[code].last = entry;
+    list_append(&band->all, LIST_BAND, entry);
+    list_append(&band->equals[code], LIST_EQUALS, entry);
+    list_append(&backlog->lanes[entry->lane], LIST_LANE, entry);
+    backlog->lanes_present |= bit(entry->lane);
     band->codes_present[code / 64] |= bit(code);
     band->words_present[code / 64 / 64] |= bit(code / 64);
 
@@ -35,20 +44,19 @@ void backlog_remove(struct backlog *backlog, struct entry *entry)
 {
     struct band *band = &backlog->bands[entry->band];
     unsigned code = entry->code;
-    assert(band->equals[code].first == entry);
-
-    *(entry->previous ? &entry->previous->next : &band->first) = entry->next;
-    *(entry->next ? &entry->next->previous : &band->last) = entry->previous;
 
     /* In a long queue, what leaves next has long left the cache. */
-    __builtin_prefetch(entry->next_equal);
-    if (!entry->previous && entry->next) {
-        __builtin_prefetch(entry->next->next);
-        __builtin_prefetch(entry->next->packet);
+    const struct entry *next = entry->in[LIST_BAND].next;
+    if (next && entry == band->all.first) {
+        __builtin_prefetch(next->in[LIST_BAND].next);
+        __builtin_prefetch(next->in[LIST_EQUALS].next);
+        __builtin_prefetch(next->packet);
     }
 
-    band->equals[code].first = entry->next_equal;
-    if (!entry->next_equal)
+    list_remove(&band->all, LIST_BAND, entry);
+    if (list_remove(&backlog->lanes[entry->lane], LIST_LANE, entry))
+        backlog->lanes_present &= ~bit(entry->lane);
+    if (list_remove(&band->equals[code], LIST_EQUALS, entry))
         band->codes_present[code / 64] &= ~bit(code);
     if (band->codes_present[code / 64] == 0)
         band->words_present[code / 64 / 64] &= ~bit(code / 64);
@@ -61,15 +69,21 @@ void backlog_remove(struct backlog *backlog, struct entry *entry)
 struct entry *backlog_first(const struct backlog *backlog)
 {
     for (size_t i = 0; i < BAND_COUNT; i++) {
-        if (backlog->bands[i].first)
-            return backlog->bands[i].first;
+        if (backlog->bands[i].all.first)
+            return backlog->bands[i].all.first;
     }
     return NULL;
 }
 
+struct entry *backlog_first_by_lane(const struct backlog *backlog)
+{
+    uint64_t present = backlog->lanes_present;
+    return present ? backlog->lanes[LANE_COUNT - 1 - __builtin_clzll(present)].first : NULL;
+}
+
 static struct entry *band_smallest(const struct band *band)
 {
-    for (size_t i = 0; i < COUNT_OF(band->words_present) && band->first; i++) {
+    for (size_t i = 0; i < COUNT_OF(band->words_present) && band->all.first; i++) {
         if (band->words_present[i]) {
             size_t word = 64 * i + (size_t)__builtin_ctzll(band->words_present[i]);
             return band->equals[64 * word + (size_t)__builtin_ctzll(band->codes_present[word])]

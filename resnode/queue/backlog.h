@@ -1,7 +1,7 @@
 /*
  * The packets that wait for the link: a few first-in first-out bands, served in strict priority.
  * Each band also knows its smallest value, so that every operation here takes the same time
- * however long the queue is.
+ * however long the queue is. Across the bands run lanes, for a mode that chooses what to serve.
  */
 #ifndef PPV_BACKLOG_H
 #define PPV_BACKLOG_H
@@ -11,12 +11,27 @@
 
 #define BAND_COUNT (LAST_DELAY_CLASS + 1)
 #define LAST_BAND  (BAND_COUNT - 1)
+#define LANE_COUNT 64
+
+/* A queued packet is in three lists, each in order of arrival. */
+enum list_kind {
+    LIST_BAND,
+    LIST_EQUALS, /* of its band and code */
+    LIST_LANE,
+    LIST_KINDS,
+};
+
+struct list {
+    struct entry *first, *last;
+};
 
 /* A packet in the node. */
 struct entry {
     struct packet *packet;
-    struct entry *next, *previous; /* in its band; `next` also in the delay line */
-    struct entry *next_equal;      /* the next in its band with the same code */
+    struct {
+        struct entry *next, *previous;
+    } in[LIST_KINDS];
+    struct entry *next; /* in the delay line */
     int64_t arrival_ns;
     int64_t due_ns;      /* when it leaves the delay line */
     double link_bytes;   /* (length + overhead) * transmission cost */
@@ -24,15 +39,14 @@ struct entry {
     uint16_t tag;        /* the carrier's field as a plain number: its tickets */
     uint8_t delay_class; /* as the packet says */
     uint8_t band;        /* LAST_BAND, unless the mode chooses another */
+    uint8_t lane;        /* 0, likewise */
 };
 
 struct band {
-    struct entry *first, *last;
+    struct list all;
     size_t packets;
     double link_bytes;
-    struct {
-        struct entry *first, *last;
-    } equals[CODE_COUNT];
+    struct list equals[CODE_COUNT];
     uint64_t codes_present[CODE_COUNT / 64];      /* a bit for each code */
     uint64_t words_present[CODE_COUNT / 64 / 64]; /* a bit for each of those words */
 };
@@ -42,6 +56,8 @@ struct backlog {
     size_t packets;
     double link_bytes;
     struct band bands[BAND_COUNT];
+    struct list lanes[LANE_COUNT];
+    uint64_t lanes_present; /* a bit for each lane */
 };
 
 void backlog_add(struct backlog *backlog, struct entry *entry);
@@ -50,7 +66,8 @@ void backlog_add(struct backlog *backlog, struct entry *entry);
 struct entry *backlog_first(const struct backlog *backlog);
 /* Of the smallest values in bands 0 to `last_band`, the one that came first; or NULL. */
 struct entry *backlog_smallest(const struct backlog *backlog, unsigned last_band);
-/* Takes out an entry that one of the two functions above has just returned. */
+/* The first of the highest lane that has any, or NULL. */
+struct entry *backlog_first_by_lane(const struct backlog *backlog);
 void backlog_remove(struct backlog *backlog, struct entry *entry);
 
 #endif

@@ -72,7 +72,6 @@ _PPS = ("tickets", "relabel", "ack-tickets")
 
 # Each mode's input, and its own options with other values than their defaults.
 _MODES = {
-    "steady": ("valued", "--target 8ms --buffer 100ms"),
     "fifo": ("valued", "--buffer 20p"),
     "drop-smallest": ("valued", "--buffer 30kB"),
     "pvpie": ("valued", f"{_PI} --ecdf-window 5"),
@@ -90,15 +89,15 @@ _MODES = {
     "codel": ("valued", "--target 10ms --interval 30ms"),
 }
 
-# Only the rows whose names begin with "credit" or "steady" use these two defaults.
+# `credit` and `steady` are held to what they achieve, in tests/replay, and not to their bytes.
 REPLAYS = {
     **{f"{algorithm}, {carrier}": _marker(f"{algorithm} --carrier {carrier}")
-       for algorithm in ("credit", "buckets", "random") for carrier in _CARRIERS},
+       for algorithm in ("buckets", "random") for carrier in _CARRIERS},
     **{f"{algorithm}, {carrier}": _marker(f"{algorithm} --carrier {carrier}", policy="tickets")
        for algorithm in (*_PPS, "csfq", "in-out") for carrier in _CARRIERS},
     **{f"{algorithm}, every key": _marker(
         f"{algorithm} --carrier wide --averaging-delay 300ms --seed 9", policy="every-key")
-       for algorithm in ("credit", "buckets", "random", "csfq")},
+       for algorithm in ("buckets", "random", "csfq")},
     **{f"{algorithm}, options": _marker(
         f"{algorithm} --window 1s --default-tickets 700 --no-policing --carrier wide",
         policy="tickets")
@@ -109,7 +108,7 @@ REPLAYS = {
     **{f"{algorithm}, reloads": _marker(
         f"{algorithm} --carrier tos", _reload(1), _reload(2.5, policy="tickets.yaml"), _reload(3),
         _reload(4, policy="every-key.yaml"), _reload(5.5, policy="weights.yaml"))
-       for algorithm in ("credit", "buckets", "random", "tickets", "csfq", "in-out")},
+       for algorithm in ("buckets", "random", "tickets", "csfq", "in-out")},
     "marker, expiry": _marker("buckets --idle-timeout 1s --stats-interval 300ms"),
     "marker, full table": _marker("buckets --max-flows 4 --idle-timeout 1s"),
     "marker, reserve zero": _marker("buckets --reserve-zero", policy="weights"),
@@ -141,17 +140,15 @@ REPLAYS = {
        for mode, (capture, _) in _MODES.items()},
     **{f"{mode} node, cost": _node(f"{mode} --carrier wide --cost 10.0.2.0/24=1.5 "
                                    "--cost 10.0.2.4=3 --cost fd00:2::/64=0.5")
-       for mode in ("steady", "drop-smallest", "pvpie", "delay-aware", "wred", "csfq")},
+       for mode in ("drop-smallest", "pvpie", "delay-aware", "wred", "csfq")},
     **{f"{mode} node, aggregates": _node(f"{mode} --gso --overhead 38", capture="aggregates")
-       for mode in ("steady", "drop-smallest", "pvpie", "pie")},
+       for mode in ("drop-smallest", "pvpie", "pie")},
     "pie node, rfc8033": _node("pie --profile rfc8033"),
     "pie node, ecn limit": _node("pie --ecn --ecn-limit 0.3"),
     "node, changes of mode": _node("pvpie --carrier wide", *(
         _set(0.5 + 0.6 * index, mode=mode) for index, mode in enumerate(
             ["pie", "drop-smallest", "pi2", "codel", "delay-aware", "wred", "red", "csfq", "rio",
              "tred", "fifo", "pvpie"]))),
-    "steady node, changes of mode": _node("pie", _set(1, mode="steady"), _set(2.5, mode="fifo"),
-                                          _set(3, mode="steady")),
     "node, set of the link": _node(
         "pvpie --delay 30ms", _set(1, delay="5ms", overhead=38), _set(2, ecn=True, clear=True),
         _set(2.5, cost=["10.0.2.4=2", "fd00::/16=1.5"]), _set(3, cost="10.0.2.4=0.5"),
@@ -170,8 +167,6 @@ REPLAYS = {
     "node, pcapng": _node("fifo", capture="pcapng"),
     "node, the release's marks": _node("delay-aware", link="--rate 4mbit", capture=MARKED),
 
-    "credit and steady, by default": Replay(
-        "mixed", "ppv-marker --policy paper-policy.yaml | ppv-resnode --rate 6mbit"),
     **{f"{algorithm} and {mode}": Replay(
         "mixed", f"ppv-marker --policy tickets.yaml --algorithm {algorithm} --carrier tos | "
         f"ppv-resnode --rate 6mbit --mode {mode} --carrier tos")

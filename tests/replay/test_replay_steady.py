@@ -46,35 +46,36 @@ def test_a_flow_a_tenth_under_its_share_beside_a_flood_loses_next_to_nothing(tmp
 
 
 @pytest.mark.parametrize("payload", range(6))
-def test_a_sender_gains_nothing_by_choosing_its_packets_implied_bits(tmp_path, payload):
-    """Identical packets all have the same ones."""
+def test_identical_packets_get_their_share(tmp_path, payload):
+    """They all imply the same bits."""
     honest = constant_rate(udp(5001), 10e6, 8, jitter=0.5)
     data = udp(5002)[:28] + payload.to_bytes(4, "big")
     chosen = [Frame(frame.time_ns, data, frame.length)
               for frame in constant_rate(udp(5002), 10e6, 8, jitter=0.5)]
-    assert 0.85 * 5e6 <= rates_bps(shape(tmp_path, mix(honest, chosen)).frames, 3, 8)[5002] <= 5.2e6
+    rates = rates_bps(shape(tmp_path, mix(honest, chosen)).frames, 3, 8)
+    assert rates[5002] == pytest.approx(5e6, rel=0.03)
 
 
 def test_credit_keeps_to_the_tvf_in_six_bits(tmp_path):
     """Gold has V(b) = 43.52e9 / b, and DSCP c stands for the values from 10^(4c/30) up."""
-    flood = constant_rate(udp(5001), 20e6, 10, jitter=0.5)
+    flood = constant_rate(udp(5001), 20e6, 16, jitter=0.5)
     frames = marker(write_pcap(tmp_path / "in.pcap", flood)).frames
-    rates = rates_bps(frames, 2, 10, key=lambda packet: tos_of(packet) >> 2)
+    rates = rates_bps(frames, 8, 16, key=lambda packet: tos_of(packet) >> 2)
     for dscp in range(28, 35):
         at_or_above = sum(rate for code, rate in rates.items() if code >= dscp)
         assert at_or_above == pytest.approx(43.52e9 / 10 ** (4 * dscp / 30), rel=0.03)
 
 
-def test_credit_is_earned_and_lasts_for_the_averaging_delay(tmp_path):
-    """A new flow has 0.2 s of each bucket's rate in hand, and one that has been quiet 3 s."""
-    bursts = mix(*(constant_rate(udp(5001), 100e6, 0.2, start_s=start) for start in (0, 5)))
+def test_credit_is_earned_and_lifts_a_burst_by_half_until_it_is_spent(tmp_path):
+    """A flow that has been quiet has 3 s in hand, which lasts for 6. A new one has 0.2 s."""
+    bursts = mix(constant_rate(udp(5001), 20e6, 2), constant_rate(udp(5001), 20e6, 10, start_s=6))
     frames = marker(write_pcap(tmp_path / "in.pcap", bursts), "--carrier", "tos").frames
     code = math.floor(30 * math.log10(43.52e9 / 4e6))
     bucket_bps = 43.52e9 / 10 ** (code / 30)
-    for start_s, credit_s in (0, 0.2), (5, 3):
-        bits = sum(8 * frame.length for frame in between(frames, start_s, start_s + 1)
+    for start_s, end_s, lift in (0, 2, 1.1), (8, 11, 1.5), (13, 16, 1):
+        bits = sum(8 * frame.length for frame in between(frames, start_s, end_s)
                    if tos_of(frame.data) >= code)
-        assert bits == pytest.approx(bucket_bps * (0.2 + credit_s), rel=0.15)
+        assert bits / (end_s - start_s) == pytest.approx(lift * bucket_bps, rel=0.06)
 
 
 @pytest.mark.parametrize("tos", [0, 2], ids=["drops", "ecn"])

@@ -142,8 +142,10 @@ CLEAN = "title: Caf\u00e9\n" + SMALL + "  b: {protocol: udp, rate: 1mbit, packet
     CLEAN.replace("protocol: udp", "Protocol: UDP").replace("packet_size", "Packet-Size").encode(),
     CLEAN.replace("1mbit", "1 Mbps").replace("60s", "1 min").replace("200", "2e2").encode()])
 def test_a_file_as_people_save_it(tmp_path, data):
-    (tmp_path / "clean.yaml").write_bytes(CLEAN.encode())
-    (tmp_path / "other.yaml").write_bytes(data)
-    clean, other = (load_scenario(str(tmp_path / name)) for name in ("clean.yaml", "other.yaml"))
+    path = tmp_path / "saved.yaml"
+    path.write_bytes(CLEAN.encode())
+    clean = load_scenario(str(path))
+    path.write_bytes(data)
+    other = load_scenario(str(path))
     assert other.texts["title"] == "Caf\u00e9"
     assert dataclasses.asdict(other.plans[0]) == dataclasses.asdict(clean.plans[0])

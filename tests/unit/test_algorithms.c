@@ -1,6 +1,7 @@
 /* The marking algorithms, packet by packet, on one flow. A slot is a step of the 8-bit code. */
 #include "marker/config.h"
 #include "marker/metering/ladder.h"
+#include "marker/metering/usage.h"
 #include "tests/unit/rig.h"
 
 #define FLAT   "tvf: [[1mbit, 1e6]]"                 /* one bucket, in slot 180 */
@@ -12,6 +13,7 @@ struct bench {
     struct policy *policy;
     struct random random;
     struct marking marking;
+    struct connection connection;
     struct packet packet;
     uint8_t bytes[IP_SAMPLE_BYTES];
 };
@@ -39,6 +41,7 @@ static struct bench *open_bench(const char *class, const char *words)
         .class = only,
         .prepared = algorithm->prepare ? algorithm->prepare(setup, only) : NULL,
         .packet = &bench->packet,
+        .connection = &bench->connection,
         .state = xcalloc(1, algorithm->state_bytes(setup)),
         .base_state = only->important ? xcalloc(1, algorithm->state_bytes(setup)) : NULL,
     };
@@ -58,15 +61,17 @@ static void close_bench(struct bench *bench)
 /* A packet of no bytes shows what a flow would get, and spends nothing. */
 static unsigned mark(struct bench *bench, double age_ms, uint32_t length)
 {
-    bench->marking.age_ns = MS(age_ms);
+    bench->marking.age_ns = bench->marking.now_ns = MS(age_ms);
     bench->marking.length = length;
     return bench->config.algorithm->mark(&bench->marking);
 }
 
 static double slot_in_phase(struct bench *bench, double age_ms, unsigned phase)
 {
-    for (uint16_t id = 0; carrier_implied_code(&bench->packet) != 64 * phase; id++)
+    for (uint16_t id = 0; carrier_implied_code(packet_fingerprint(&bench->packet)) != 64 * phase;
+         id++)
         ip_sample_build((struct ip_sample){.id = id}, bench->bytes, &bench->packet);
+    bench->connection.fingerprint = 0; /* or it would count as the same packet again */
     return mark(bench, age_ms, 0) / 64.0;
 }
 
@@ -111,6 +116,10 @@ static struct bench *open_after_burst(const char *words)
     struct bench *bench = open_bench(SLOPED, words);
     slot_in_phase(bench, 0, 0);
     mark(bench, 10000, 500000);
+    /* `credit` is to forget that this was a burst, and remember only its buckets. */
+    size_t buckets_bytes = CODE_COUNT / TOS_STEP * sizeof(double);
+    memset((char *)bench->marking.state + buckets_bytes, 0, sizeof(struct usage));
+    bench->connection = (struct connection){0};
     return bench;
 }
 

@@ -32,8 +32,9 @@ TEST(one_bucket_with_tokens_is_found_wherever_it_is)
             for (size_t slot = 0; slot < SLOTS; slot++)
                 full_ns[slot] = slot == chosen ? levels_ns[level] : EMPTY_NS + 1;
             for (unsigned phase = 0; phase < PHASES; phase++)
-                assert_int_equal(ladder_first_in_phase(&marking, phase, OTHER_NS),
-                                 first_one_by_one(ladder, full_ns, phase));
+                assert_int_equal(
+                    ladder_find(&marking, (struct ladder_search){0, phase, EMPTY_NS, OTHER_NS}),
+                    first_one_by_one(ladder, full_ns, phase));
         }
     }
     free(ladder);

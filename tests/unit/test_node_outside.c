@@ -229,14 +229,18 @@ TEST(a_mode_is_shown_the_effective_value_and_the_implied_bits_if_it_reads_them)
         uint16_t code, tag;
         bool has_implied_bits;
     } rows[] = {
-        {"mode=fifo", {.tos = 30 << 2}, 7680, 30, true},
-        {"mode=fifo cost=10.0.1.0=10", {.tos = 30 << 2}, 7680 - 1920, 30, true},
+        {"mode=fifo", {.tos = 30 << 2, .id = 1}, 7680, 30, true},
+        {"mode=fifo cost=10.0.1.0=10", {.tos = 30 << 2, .id = 1}, 7680 - 1920, 30, true},
         {"mode=fifo unmarked-value=100", {0}, 3840, 0, false},
         {"mode=fifo carrier=tos", {.tos = 121}, 121 * 64, 121, false},
         {"mode=fifo carrier=tos cost=10.0.1.0=10", {.tos = 1}, 0, 1, false},
         {"mode=fifo carrier=tos cost=10.0.1.0=0.1", {.tos = 250}, CODE_MAX, 250, false},
         {"mode=fifo carrier=wide unmarked-value=100", {.id = 1 << 14}, 0, 0, false},
-        {"mode=fifo carrier=wide", {.tos = 30 << 2, .may_fragment = true}, 7680, 7680, true},
+        {"mode=fifo carrier=wide",
+         {.tos = 30 << 2, .id = 1, .may_fragment = true},
+         7680,
+         7680,
+         true},
     };
     for (size_t i = 0; i < 2 * COUNT_OF(rows); i++) {
         struct mode mode = {.arrive = arrive, .reads_implied_code = i % 2};
@@ -246,7 +250,8 @@ TEST(a_mode_is_shown_the_effective_value_and_the_implied_bits_if_it_reads_them)
             bool implied = mode.reads_implied_code && rows[i / 2].has_implied_bits;
             const struct packet *packet = offer(node, sample, 1);
             assert_int_equal(puppet.arrived.code,
-                             rows[i / 2].code + (implied ? carrier_implied_code(packet) : 0));
+                             rows[i / 2].code +
+                                 (implied ? carrier_implied_code(packet_fingerprint(packet)) : 0));
             assert_int_equal(puppet.arrived.tag, rows[i / 2].tag);
             sample.id += sample.id >> 14 == 0; /* for other implied bits, unless it is the field */
         }

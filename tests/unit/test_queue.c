@@ -52,6 +52,10 @@ static void remove_from_both(struct backlog *backlog, struct naive_backlog *naiv
     unsigned last_band = by_code ? draw_below(random, BAND_COUNT) : LAST_BAND;
     size_t at = naive_find(naive, by_code, last_band);
     struct entry *entry = by_code ? backlog_smallest(backlog, last_band) : backlog_first(backlog);
+    const struct entry *by_lane = NULL;
+    for (size_t i = 0; i < naive->count; i++)
+        by_lane = by_lane && by_lane->lane >= naive->entries[i]->lane ? by_lane : naive->entries[i];
+    assert_ptr_equal(backlog_first_by_lane(backlog), by_lane);
     assert_ptr_equal(entry, at < naive->count ? naive->entries[at] : NULL);
     if (!entry)
         return;
@@ -87,7 +91,8 @@ TEST(the_backlog_agrees_with_a_plain_list)
                                            .link_bytes = 40 + draw_below(&random, 9000) / 7.0,
                                            .code = step % 2 ? edges[draw_below(&random, 7)]
                                                             : draw_below(&random, CODE_COUNT),
-                                           .band = draw_below(&random, BAND_COUNT)};
+                                           .band = draw_below(&random, BAND_COUNT),
+                                           .lane = draw_below(&random, LANE_COUNT)};
             backlog_add(&backlog, naive.entries[naive.count++] = &entries[step]);
         } else {
             remove_from_both(&backlog, &naive, &random);

@@ -7,6 +7,7 @@
 #include <ns3/tcp-option-sack.h>
 #include <ns3/tcp-rx-buffer.h>
 #include <ns3/tcp-tx-buffer.h>
+#include <utility>
 
 #include "testbed/simulator/glue/congestion.h"
 
@@ -97,6 +98,10 @@ uint32_t LinuxLikeSocket::SendDataPacket(SequenceNumber32 seq, uint32_t maxSize,
     if (UnAckDataCount() == 0 && !m_congestionControl->HasCongControl())
         RestartAfterIdle();
     bool isNew = seq >= m_tcb->m_highTxMark;
+    if (isNew && std::exchange(m_owesCwr, false)) {
+        m_tcb->m_ecnState = TcpSocketState::ECN_ECE_RCVD;
+        m_ecnCWRSeq = m_ecnEchoSeq - 1;
+    }
     uint32_t size = TcpSocketBase::SendDataPacket(seq, maxSize, withAck);
     m_lastSend = Now();
     if (!isNew)
@@ -131,7 +136,13 @@ void LinuxLikeSocket::ReceivedAck(Ptr<Packet> packet, const TcpHeader &header)
 {
     if (!m_retransmissions.empty())
         NoteArrivals(header);
-    TcpSocketBase::ReceivedAck(packet, header);
+    /* RFC 3168: a mark during a recovery is answered, but reduces the window no further. */
+    TcpHeader seen = header;
+    if ((header.GetFlags() & TcpHeader::ECE) && m_tcb->m_congState >= TcpSocketState::CA_RECOVERY) {
+        seen.SetFlags(header.GetFlags() & ~TcpHeader::ECE);
+        m_owesCwr = true;
+    }
+    TcpSocketBase::ReceivedAck(packet, seen);
 }
 
 /* ns-3 goes on counting a retransmission that has been selectively acknowledged. */

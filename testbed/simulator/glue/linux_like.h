@@ -46,6 +46,7 @@ class LinuxLikeSocket : public TcpSocketBase
     void SetLossTimer(const Time &wait);
     void OnLossTimer();
 
+    bool m_owesCwr = false;
     Time m_lastSend;
     SequenceNumber32 m_windowUsedUpTo; /* the window may grow until this is acknowledged */
     uint32_t m_windowAtAck = 0;        /* when ns-3 first calls NewAck for an acknowledgement */

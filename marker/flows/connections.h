@@ -1,0 +1,31 @@
+/*
+ * What the marker remembers of each connection, to tell the light from the heavy within a flow.
+ * Shares do not depend on it: a connection that is forgotten merely counts as a new one.
+ */
+#ifndef PPV_CONNECTIONS_H
+#define PPV_CONNECTIONS_H
+
+#include "common/packet/packet.h"
+#include "marker/flows/keyed_hash.h"
+
+#define CONNECTION_SETS 16384
+#define CONNECTION_WAYS 4
+
+struct connection {
+    uint32_t tag;                    /* 0 in a free place */
+    float short_weight, long_weight; /* these and the times: see metering/usage.h */
+    uint8_t pace, deserved_pace;
+    uint16_t fingerprint; /* of its previous packet */
+    int64_t last_ns, review_ns;
+};
+
+/* Starts as all zeros. When full it forgets the connection that has been silent longest. */
+struct connection_cache {
+    struct connection sets[CONNECTION_SETS][CONNECTION_WAYS];
+};
+
+/* One direction of the connection that has these addresses, protocol and ports. Zeros if new. */
+struct connection *connections_find(struct connection_cache *cache, const struct hash_key *key,
+                                    const struct packet_fields *fields);
+
+#endif

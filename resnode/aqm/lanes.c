@@ -1,0 +1,47 @@
+#include "resnode/aqm/lanes.h"
+
+/* Of the link. The rest keep a quarter, so they wait at most four times as long as in one queue. */
+#define PRIORITY_PART 0.75
+
+/*
+ * Behind a marker that writes no paces they are random, and one in eight is unsound. Paces count
+ * after this many sound ones in a row, and once one was unsound after many more.
+ */
+#define PROOF_PACKETS   128
+#define PENALTY_PACKETS 8192
+
+_Static_assert(PACE_COUNT + LAST_DELAY_CLASS <= LANE_COUNT, "each pace and class has a lane");
+
+void lanes_assign(struct lanes *lanes, const struct carrier *carrier, struct entry *entry)
+{
+    if (entry->delay_class != LAST_DELAY_CLASS) {
+        entry->lane = LANE_COUNT - 1 - entry->delay_class;
+    } else if (carrier_holds_pace(carrier, entry->packet, entry->tag)) {
+        unsigned pace = carrier_pace(entry->packet, entry->tag);
+        bool sound = pace < PACE_COUNT;
+        lanes->sound_paces = sound ? MIN(lanes->sound_paces + 1, PROOF_PACKETS) : -PENALTY_PACKETS;
+        entry->lane = (uint8_t)(sound ? pace : 0);
+    }
+}
+
+void lanes_count(struct lanes *lanes, const struct entry *entry)
+{
+    lanes->bytes[entry->lane] += entry->link_bytes;
+}
+
+void lanes_review(struct lanes *lanes, double kept, double link_bytes)
+{
+    double room_bytes = PRIORITY_PART * link_bytes;
+    lanes->border = LANE_COUNT - 1;
+    while (lanes->border > 0 && (room_bytes -= lanes->bytes[lanes->border]) >= 0)
+        lanes->border--;
+    for (size_t i = 0; i < LANE_COUNT; i++)
+        lanes->bytes[i] = lanes->bytes[i] > 1 ? lanes->bytes[i] * kept : 0;
+}
+
+struct entry *lanes_choose(const struct lanes *lanes, const struct backlog *backlog)
+{
+    struct entry *best = backlog_first_by_lane(backlog);
+    bool believed = best->lane >= PACE_COUNT || lanes->sound_paces == PROOF_PACKETS;
+    return believed && best->lane > lanes->border ? best : backlog_first(backlog);
+}
