@@ -30,7 +30,7 @@ EXAMPLES = """examples:
 def build_with(defines: list[str], copy: Path) -> None:
     """A copy of the checkout with other values for some constants."""
     shutil.copytree(ROOT, copy, symlinks=True, ignore=shutil.ignore_patterns(
-        ".git", "results", "runs", "sanitized", "threads"))
+        ".git", "*.png", "runs", "sanitized", "threads"))
     for define in defines:
         where, _, value = define.partition("=")
         file, _, name = where.rpartition(":")
@@ -88,7 +88,7 @@ def misses(ours: Json, theirs: Json) -> dict[str, str]:
 def score_everyday(ours: dict[str, Json], theirs: dict[str, Json]) -> None:
     missed = {name: misses(ours[name], theirs[name]) for name in ours}
     for name, found in missed.items():
-        print(f"{name:20}", "; ".join(f"{key} {text}" for key, text in found.items()) or "meets all")
+        print(f"{name:20}", "; ".join(" ".join(each) for each in found.items()) or "meets all")
     for bound in "loss", "delay", "utilisation":
         print(f"{bound}: {sum(bound not in found for found in missed.values())} of {len(missed)}")
     print(f"all three: {sum(not found for found in missed.values())} of {len(missed)}")

@@ -3,6 +3,7 @@ description: >
   One device downloads, and another plays a game.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
+  The variant steady has the mark carrier, and steady-dscp the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -13,19 +14,37 @@ flows:
   download: {class: device}
   game: {app: game, class: device}
 variants:
-  steady: {node.mode: steady}
+  steady: {carrier: mark}
+  steady-dscp: {}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
 claims:
-  game-need-not-wait:
-    says: The game's median delay is under 2 ms.
-    variant: [steady, cake]
-    measure: one_way_p50
-    at_most: 2ms
-    reason: In one shared queue the game waits behind the download.
+  no-loss:
+    says: No game or call loses more than 0.1%.
+    variant: [steady, steady-dscp]
+    measure: loss
+    flows: game
+    across: each
+    at_most: 0.1%
+  no-wait:
+    says: The 99th percentile of its delay is at most 1 ms above CAKE's.
+    variant: steady
+    measure: one_way_p99
+    flows: game
+    across: each
+    minus: {variant: cake}
+    at_most: 1ms
+  in-order:
+    says: Under 0.1% of its packets are reordered.
+    variant: steady
+    measure: reordered
+    flows: game
+    across: each
+    at_most: 0.1%
   link-is-full:
-    says: The download fills the link.
-    variant: [steady, cake]
+    says: The link is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
     measure: utilisation
-    at_least: 90%
+    minus: {variant: cake}
+    at_least: -1%

@@ -3,6 +3,7 @@ description: >
   A large call beside a download, two videos and large pages, each on a device of its own.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
+  The variant steady has the mark carrier, and steady-dscp the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -20,21 +21,50 @@ flows:
     objects: [30kB, 300kB, 120kB]
     pause: {uniform: [2.5s, 7.5s]}
 variants:
-  steady: {node.mode: steady}
+  steady: {carrier: mark}
+  steady-dscp: {}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
 claims:
-  call-keeps-its-packets:
-    says: The call, which is within its share, loses under 0.5%.
-    variant: [steady, cake]
+  no-loss:
+    says: No game or call loses more than 0.1%.
+    variant: [steady, steady-dscp]
     measure: loss
     flows: call
-    at_most: 0.5%
-    reason: A burst that spends its credit outranks a flow that is within its share.
+    across: each
+    at_most: 0.1%
+  no-wait:
+    says: The 99th percentile of its delay is at most 1 ms above CAKE's.
+    variant: steady
+    measure: one_way_p99
+    flows: call
+    across: each
+    minus: {variant: cake}
+    at_most: 1ms
+  in-order:
+    says: Under 0.1% of its packets are reordered.
+    variant: steady
+    measure: reordered
+    flows: call
+    across: each
+    at_most: 0.1%
   link-is-full:
-    says: The link is at least 90% full.
-    variant: [steady, cake]
+    says: The link is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
     measure: utilisation
-    at_least: 90%
-    reason: The threshold overshoots after a burst, and stays up while the link idles.
+    minus: {variant: cake}
+    at_least: -1%
+  pages:
+    says: Pages load at least 15% faster than under CAKE.
+    variant: [steady, steady-dscp]
+    measure: load_time_mean
+    flows: pages
+    across: each
+    over: {variant: cake}
+    at_most: 0.85
+  video-plays:
+    says: No video stalls.
+    variant: [steady, steady-dscp]
+    measure: stalls
+    at_most: 0

@@ -4,6 +4,7 @@ description: >
   a game.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
+  The variant steady has the mark carrier, and steady-dscp the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -19,28 +20,50 @@ flows:
   call: {app: call, class: device}
   game: {app: game, class: device}
 variants:
-  steady: {node.mode: steady}
+  steady: {carrier: mark}
+  steady-dscp: {}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
 claims:
-  game-survives-its-device:
-    says: The game on the busy device loses under 0.5%.
-    variant: [steady, cake]
+  no-loss:
+    says: No game or call loses more than 0.1%.
+    variant: [steady, steady-dscp]
     measure: loss
-    flows: busy-game
-    at_most: 0.5%
-    reason: The policy sees one flow, so the game shares the losses of the downloads.
-  call-need-not-wait:
-    says: 99% of the call's packets arrive within 20 ms.
-    variant: [steady, cake]
+    flows: [busy-game, game, call]
+    across: each
+    at_most: 0.1%
+  no-wait:
+    says: The 99th percentile of its delay is at most 1 ms above CAKE's.
+    variant: steady
     measure: one_way_p99
-    flows: call
-    at_most: 20ms
-    reason: In one shared queue the call waits behind every burst.
+    flows: [busy-game, game, call]
+    across: each
+    minus: {variant: cake}
+    at_most: 1ms
+  in-order:
+    says: Under 0.1% of its packets are reordered.
+    variant: steady
+    measure: reordered
+    flows: [busy-game, game, call]
+    across: each
+    at_most: 0.1%
   link-is-full:
-    says: The link is at least 90% full.
-    variant: [steady, cake]
+    says: The link is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
     measure: utilisation
-    at_least: 90%
-    reason: The threshold overshoots after a burst, and stays up while the link idles.
+    minus: {variant: cake}
+    at_least: -1%
+  pages:
+    says: Pages load at least 15% faster than under CAKE.
+    variant: [steady, steady-dscp]
+    measure: load_time_mean
+    flows: [busy-pages, pages]
+    across: each
+    over: {variant: cake}
+    at_most: 0.85
+  video-plays:
+    says: No video stalls.
+    variant: [steady, steady-dscp]
+    measure: stalls
+    at_most: 0

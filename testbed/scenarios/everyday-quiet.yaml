@@ -3,6 +3,7 @@ description: >
   One device loads large pages, and another is in a large call.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
+  The variant steady has the mark carrier, and steady-dscp the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -13,22 +14,45 @@ flows:
   pages: {app: pages, class: device, objects: [30kB, 300kB, 120kB]}
   call: {app: call, class: device, packets: 12}
 variants:
-  steady: {node.mode: steady}
+  steady: {carrier: mark}
+  steady-dscp: {}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
   pie: {node.qdisc: pie, marker: false}
 claims:
-  call-keeps-its-packets:
-    says: The call, which is within its share, loses under 0.5%.
-    variant: [steady, cake]
+  no-loss:
+    says: No game or call loses more than 0.1%.
+    variant: [steady, steady-dscp]
     measure: loss
     flows: call
-    at_most: 0.5%
-    reason: A burst that spends its credit outranks a flow that is within its share.
-  pages-as-fast-as-cake:
-    says: A page takes at most a tenth longer than under CAKE.
+    across: each
+    at_most: 0.1%
+  no-wait:
+    says: The 99th percentile of its delay is at most 1 ms above CAKE's.
     variant: steady
+    measure: one_way_p99
+    flows: call
+    across: each
+    minus: {variant: cake}
+    at_most: 1ms
+  in-order:
+    says: Under 0.1% of its packets are reordered.
+    variant: steady
+    measure: reordered
+    flows: call
+    across: each
+    at_most: 0.1%
+  link-is-full:
+    says: The link is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
+    measure: utilisation
+    minus: {variant: cake}
+    at_least: -1%
+  pages:
+    says: Pages load no slower than under CAKE.
+    variant: [steady, steady-dscp]
     measure: load_time_mean
+    flows: pages
+    across: each
     over: {variant: cake}
-    at_most: 1.1
-    reason: The threshold overshoots after a burst, and stays up while the link idles.
+    at_most: 1

@@ -33,4 +33,3 @@ claims:
     measure: loss
     flows: cbr
     at_most: 1%
-    reason: A burst that spends its credit outranks a flow that is within its share.

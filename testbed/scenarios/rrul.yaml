@@ -3,6 +3,7 @@ description: >
   Four TCP connections each way fill a line of 25 Mbit/s down and 5 up, while a probe measures the
   delay from each end. All of it belongs to one device, so only what happens within a device's share
   can help the probes. Unlike Flent's test of this name, no traffic has a DSCP.
+  The variant steady has the mark carrier, and steady-dscp the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -23,7 +24,8 @@ flows:
   probe-down: {app: probe, device: laptop, class: device, from: server, to: pc}
   probe-up: {app: probe, device: laptop, class: device, from: pc, to: server}
 variants:
-  steady: {nodes.downlink.mode: steady, nodes.uplink.mode: steady}
+  steady: {carrier: mark}
+  steady-dscp: {}
   cake:
     nodes.downlink: {qdisc: cake, parameters: besteffort dual-dsthost}
     nodes.uplink: {qdisc: cake, parameters: besteffort dual-srchost}
@@ -31,17 +33,39 @@ variants:
   fq_codel: {nodes.downlink.qdisc: fq_codel, nodes.uplink.qdisc: fq_codel, markers: null}
   pie: {nodes.downlink.qdisc: pie, nodes.uplink.qdisc: pie, markers: null}
 claims:
-  downlink-is-used:
-    says: The uploads leave the downloads most of their link.
+  no-loss:
+    says: No probe loses more than 0.1%.
+    variant: [steady, steady-dscp]
+    measure: loss
+    flows: [probe-down, probe-up]
+    across: each
+    at_most: 0.1%
+  no-wait:
+    says: The 99th percentile of its delay is at most 1 ms above CAKE's.
+    variant: steady
+    measure: one_way_p99
+    flows: [probe-down, probe-up]
+    across: each
+    minus: {variant: cake}
+    at_most: 1ms
+  in-order:
+    says: Under 0.1% of its packets are reordered.
+    variant: steady
+    measure: reordered
+    flows: [probe-down, probe-up]
+    across: each
+    at_most: 0.1%
+  downlink-is-full:
+    says: The downlink is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
     measure: utilisation
     node: downlink
-    at_least: 75%
-  uplink-is-used:
-    says: The uplink is full.
+    minus: {variant: cake}
+    at_least: -1%
+  uplink-is-full:
+    says: The uplink is at most 1 point less full than under CAKE.
+    variant: [steady, steady-dscp]
     measure: utilisation
     node: uplink
-    at_least: 85%
-  stays-responsive:
-    says: Both queues together add less than 70 ms to the median round trip.
-    measure: round_trip_p50
-    at_most: 100ms
+    minus: {variant: cake}
+    at_least: -1%

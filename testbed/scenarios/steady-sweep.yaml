@@ -1,7 +1,7 @@
 title: The default marker and mode over a sweep that they were not tuned on
 description: >
   A grid of 2 to 200 Mbit/s, 10 to 200 ms and 2 to 64 single connections has 210 points. These 30 were
-  drawn at random and kept out of all tuning. Half of the flows are Gold and half Silver. Each flow's
+  drawn at random, and no constant was chosen on them. Half of the flows are Gold and half Silver. Each flow's
   congestion control was drawn from Reno, CUBIC and BBR, and a coin decided on ECN and on two Background
   floods of 60% of the link each. A variant's name gives the rate, the round trip and the TCP flows.
 duration: 40s

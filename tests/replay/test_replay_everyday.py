@@ -78,7 +78,8 @@ def test_a_game_waits_only_for_the_packet_on_the_wire(tmp_path):
 def test_a_call_within_its_share_loses_nothing_to_bursts_on_credit(tmp_path, carrier):
     """Three neighbours have been quiet for longer than the buckets are deep."""
     bursts = [each for device in (2, 3, 4) for each in (
-        flood(device, 4000 + device, 1e6, 0.1), flood(device, 5000 + device, 8e6, 1, start_s=4.5 + device / 4))]
+        flood(device, 4000 + device, 1e6, 0.1),
+        flood(device, 5000 + device, 8e6, 1, start_s=4.5 + device / 4))]
     shaped = shape(tmp_path, mix(call(1, 7), *bursts), carrier)
     assert shaped.total["packets_dropped"] > 500
     assert len(of(shaped.frames, CALL)) == 7 * 30 * 4
