@@ -91,6 +91,8 @@ static void transmit_next(struct node *node)
     for (size_t i = 0; i < COUNT_OF(node->tallies); i++) {
         struct tally *tally = &node->tallies[i];
         delay_histogram_add(&tally->queue_delay, now_ns - entry->arrival_ns);
+        tally->delay_class_ignored +=
+            entry->delay_class != LAST_DELAY_CLASS && !node->mode->heeds_delay_class;
         if (node->config->setup.carrier.has_delay_class)
             delay_histogram_add(&tally->class_delays[entry->delay_class],
                                 now_ns - entry->arrival_ns);

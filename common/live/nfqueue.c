@@ -361,7 +361,7 @@ int nfqueue_fd(const struct nfqueue *queue)
 
 /* What the kernel says of a packet. */
 struct arrival {
-    bool has_id;
+    bool has_id, came_in;
     uint32_t id, mark, info;
     uint32_t captured, wire_length;
     uint8_t *data;
@@ -381,6 +381,9 @@ static struct arrival read_arrival(struct nlmsghdr *message)
             break;
         case NFQA_MARK:
             arrival.mark = load_be32(content);
+            break;
+        case NFQA_IFINDEX_INDEV:
+            arrival.came_in = true;
             break;
         case NFQA_SKB_INFO:
             arrival.info = load_be32(content);
@@ -440,6 +443,7 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     queued->id = arrival.id;
     packet_init(&queued->packet, arrival.data, arrival.captured, arrival.wire_length);
     queued->packet.mark = arrival.mark;
+    queued->packet.is_own = !arrival.came_in;
     queued->packet.read_only = arrival.captured < arrival.wire_length;
     note_offload(queue, queued, arrival.info);
     note_id(queue, queued->id);

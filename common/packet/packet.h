@@ -42,6 +42,7 @@ struct packet {
     uint32_t mark;     /* netfilter mark */
     uint8_t version;   /* 4 or 6; 0 if `data` holds no sound IP header */
     bool read_only;    /* the driver cannot hand changed bytes back */
+    bool is_own;       /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;
 };

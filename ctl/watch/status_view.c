@@ -185,6 +185,8 @@ json_t *status_warnings(const json_t *status)
          "table was removed"},
         {reply_number(status, "packets_table_full"),
          "packets found the flow table full and shared a flow; raise --max-flows"},
+        {reply_number(status, "delay_class_ignored"),
+         "packets had a Delay Class that the mode ignored; use --mode steady or delay-aware"},
         {stalls ? stalled_ms : 0,
          "ms of link time were lost while the daemon did not run; give it more processor time"},
     };

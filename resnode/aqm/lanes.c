@@ -10,7 +10,13 @@
 #define PROOF_PACKETS   128
 #define PENALTY_PACKETS 8192
 
-_Static_assert(PACE_COUNT + LAST_DELAY_CLASS <= LANE_COUNT, "each pace and class has a lane");
+/*
+ * TCP on this machine stops while a few of its packets are held, so in the common queue it would
+ * starve. Where no pace can lift it out of there, it has this lane.
+ */
+#define OWN_LANE PACE_COUNT
+
+_Static_assert(OWN_LANE + LAST_DELAY_CLASS < LANE_COUNT, "each pace and class has a lane");
 
 void lanes_assign(struct lanes *lanes, const struct carrier *carrier, struct entry *entry)
 {
@@ -21,6 +27,8 @@ void lanes_assign(struct lanes *lanes, const struct carrier *carrier, struct ent
         bool sound = pace < PACE_COUNT;
         lanes->sound_paces = sound ? MIN(lanes->sound_paces + 1, PROOF_PACKETS) : -PENALTY_PACKETS;
         entry->lane = (uint8_t)(sound ? pace : 0);
+    } else if (entry->packet->is_own && carrier->code_step > 1) {
+        entry->lane = OWN_LANE;
     }
 }
 

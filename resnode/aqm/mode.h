@@ -58,6 +58,7 @@ struct mode {
     bool value_aware;           /* it has a Congestion Threshold Value */
     bool drops_smallest;        /* when the buffer is full; else the newcomer is dropped */
     bool reads_implied_code;    /* see carrier_implied_code */
+    bool heeds_delay_class;     /* else a packet that has one is counted, for a warning */
     bool relabels;              /* it rewrites the carrier's field */
 
     /* Adds defaults that depend on other options. */

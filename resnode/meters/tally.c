@@ -27,6 +27,8 @@ void tally_report(const struct tally *tally, bool by_class, json_t *record)
     json_object_set_new(record, "queue_delay_ms", delay_histogram_report(&tally->queue_delay));
     if (!by_class)
         return;
+    if (tally->delay_class_ignored > 0)
+        record_count(record, "delay_class_ignored", tally->delay_class_ignored);
     json_t *classes = json_object();
     for (unsigned i = 0; i < COUNT_OF(tally->class_delays); i++)
         record_numbered(classes, i, delay_histogram_report(&tally->class_delays[i]));

@@ -195,6 +195,7 @@ const struct mode delay_aware_mode = {
     .default_buffer = "10s",
     .value_aware = true,
     .drops_smallest = true,
+    .heeds_delay_class = true,
     .configure = configure,
     .arrive = arrive,
     .shed = shed,

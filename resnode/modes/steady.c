@@ -289,6 +289,7 @@ const struct mode steady_mode = {
     .value_aware = true,
     .drops_smallest = true,
     .reads_implied_code = true,
+    .heeds_delay_class = true,
     .arrive = arrive,
     .enqueued = enqueued,
     .choose = choose,

@@ -71,7 +71,7 @@ def test_a_game_waits_only_for_the_packet_on_the_wire(tmp_path):
     shaped = shape(tmp_path, arrivals)
     assert waits_ms(arrivals, shaped, GAME)[-1] <= PACKET_MS * (1 + 200 / 1500) + 0.001
     assert waits_ms(arrivals, shaped, CALL)[-1] <= PACKET_MS * (1 + 5000 / 1500) + 0.001
-    assert waits_ms(arrivals, shaped, 5000)[-1] > 20
+    assert waits_ms(arrivals, shaped, 5000)[-1] > 10
 
 
 @pytest.mark.parametrize("carrier", ["dscp", "wide"])

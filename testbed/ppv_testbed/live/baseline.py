@@ -18,7 +18,7 @@ from pathlib import Path
 from ..base.errors import RunError
 from ..base.json_files import Json
 from ..results.run_files import VERSION
-from ..scenario.plan import LIVE_QDISCS, Node, Phase, Plan
+from ..scenario.plan import NS3_ONLY_QDISCS, Node, Phase, Plan
 from ..system import programs
 from ..system.hosts import Host, execute
 from . import guest, stopwatch
@@ -47,7 +47,7 @@ class Baseline:
     """Packets that no rule classifies, such as iperf3's control messages, go round the classes."""
 
     def __init__(self, plan: Plan, node: Node, router: Host) -> None:
-        if node.qdisc not in LIVE_QDISCS:
+        if node.qdisc in NS3_ONLY_QDISCS:
             raise Unsupported(f"the qdisc {node.qdisc} is ns-3's, and needs --simulate")
         self.node = node
         self._plan = plan

@@ -19,6 +19,7 @@ HOOKS = (("raw", "PREROUTING"), ("mangle", "PREROUTING"), ("mangle", "FORWARD"),
 FIRST_HOOK_AFTER_ROUTING = 2
 
 LIVE_QDISCS = ("htb", "pie", "codel", "fq_codel", "cake")
+NS3_ONLY_QDISCS = ("red", "fq_cobalt")
 
 # A value over time, as (from when, value) in order of time.
 Steps = list[tuple[float, float]]

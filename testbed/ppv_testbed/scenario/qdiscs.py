@@ -6,9 +6,9 @@ import shutil
 from ..base.errors import printable
 from ..system import programs
 from .document import Item
-from .plan import LIVE_QDISCS
+from .plan import LIVE_QDISCS, NS3_ONLY_QDISCS
 
-QDISCS = (*LIVE_QDISCS, "red", "fq_cobalt")
+QDISCS = LIVE_QDISCS + NS3_ONLY_QDISCS
 MAX_PARAMETERS_LENGTH = 500
 
 # No interface can have this name. `tc` reads a qdisc's words before it looks for the interface.

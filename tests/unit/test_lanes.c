@@ -1,0 +1,58 @@
+/* Who goes first in `steady`, for what a capture cannot show. A packet takes 1 ms on the link. */
+#include "resnode/service.h"
+#include "tests/unit/rig.h"
+
+#define QUEUED 10
+
+/* How long a packet takes that arrives behind QUEUED others, all with the value 0. */
+static int64_t time_taken_ns(const char *carrier, bool is_own)
+{
+    struct rig *rig = rig_start(&resnode_program, "rate=8mbit carrier=%s", carrier);
+    rig_send(rig, 0, (struct ip_sample){0});
+    for (size_t i = 0; i < QUEUED; i++)
+        rig_send(rig, MS(20), (struct ip_sample){0});
+    struct probe *last = rig_build(rig, (struct ip_sample){0});
+    last->packet.is_own = is_own;
+    rig_offer(rig, last, MS(20));
+    rig_drain(rig);
+    int64_t taken_ns = last->decided_ns - last->sent_ns;
+    rig_stop(rig);
+    return taken_ns;
+}
+
+TEST(the_machines_own_packets_go_first_where_the_carrier_has_no_paces)
+{
+    assert_int_equal(time_taken_ns("dscp", true), MS(2));
+    assert_int_equal(time_taken_ns("tos", true), MS(2));
+    assert_int_equal(time_taken_ns("dscp", false), MS(QUEUED + 1));
+    assert_int_equal(time_taken_ns("mark", true), MS(QUEUED + 1));
+}
+
+TEST(a_mode_that_ignores_delay_classes_counts_their_packets)
+{
+    static const struct {
+        const char *mode;
+        bool ignores;
+    } rows[] = {{"steady", false}, {"delay-aware", false}, {"pvpie", true}, {"fifo", true}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct rig *rig =
+            rig_start(&resnode_program, "rate=8mbit carrier=wide mode=%s", rows[i].mode);
+        for (unsigned urgency = 0; urgency <= LAST_DELAY_CLASS; urgency++)
+            rig_send(rig, 0, (struct ip_sample){.id = (uint16_t)(urgency << CODE_BITS | 9000)});
+        rig_drain(rig);
+        json_t *status = rig_ask(rig, json_pack("{s:s}", "command", "status"));
+        json_t *count = json_object_get(status, "delay_class_ignored");
+        assert_int_equal(json_integer_value(count), rows[i].ignores ? LAST_DELAY_CLASS : 0);
+        json_decref(status);
+        rig_stop(rig);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_machines_own_packets_go_first_where_the_carrier_has_no_paces),
+        cmocka_unit_test(a_mode_that_ignores_delay_classes_counts_their_packets),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
