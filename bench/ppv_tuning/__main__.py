@@ -1,4 +1,4 @@
-"""Draws a family of cases as a scenario file, or scores the defaults on one in simulation."""
+"""Draws a family of cases as a scenario file, or scores the defaults on one."""
 
 from __future__ import annotations
 
@@ -44,20 +44,25 @@ def build_with(defines: list[str], copy: Path) -> None:
     subprocess.run(["make", "-s", "-j2", "-C", copy], check=True)
 
 
-def simulate(checkout: Path, scenario: Json, folder: Path) -> dict[str, Json]:
+def run(checkout: Path, scenario: Json, folder: Path, live: bool) -> dict[str, Json]:
     """Each case's one phase."""
     folder.mkdir()
     (folder / "cases.yaml").write_text(yaml.safe_dump(
         scenario | {"policy": str(ROOT / "testbed/scenarios" / scenario["policy"])}))
-    subprocess.run([checkout / "testbed/ppv-testbed", "run", folder / "cases.yaml", "--simulate",
-                    "--quiet", "--no-report", "--out", folder / "run"], check=True)
+    done = subprocess.run([checkout / "testbed/ppv-testbed", "run", folder / "cases.yaml",
+                           "--jobs=2" if live else "--simulate", "--quiet", "--no-report",
+                           "--out", folder / "run"], check=False)
+    if done.returncode:
+        sys.exit(done.returncode)
     summary = json.loads((folder / "run/summary.json").read_bytes())
     return {variant["name"]: variant["phases"][0] for variant in summary["variants"]}
 
 
-def with_baseline(scenario: Json) -> Json:
+def with_baseline(scenario: Json, live: bool) -> Json:
+    rival = ({"qdisc": "cake", "parameters": "besteffort dual-dsthost"} if live
+             else {"qdisc": "fq_cobalt"})
     return scenario | {"variants": {
-        name: case | {"node": case["node"] | {"qdisc": "fq_cobalt"}, "marker": False}
+        name: case | {"node": case["node"] | rival, "marker": False}
         for name, case in scenario["variants"].items()}}
 
 
@@ -105,6 +110,8 @@ def main() -> None:
                         help="20 to 200; slower links are simulated sooner (default 200)")
     parser.add_argument("--define", action="append", default=[], metavar="[FILE:]NAME=VALUE",
                         help="try another value for a constant; repeatable")
+    parser.add_argument("--live", action="store_true",
+                        help="on Mininet and beside CAKE, not in ns-3; needs root")
     parser.add_argument("--print", action="store_true", help="only print the scenario")
     options = parser.parse_args()
     scenario = FAMILIES[options.family](options.seed, options.count, options.max_rate)
@@ -116,11 +123,12 @@ def main() -> None:
         checkout = scratch / "copy" if options.define else ROOT
         if options.define:
             build_with(options.define, checkout)
-        ours = simulate(checkout, scenario, scratch / "ours")
+        ours = run(checkout, scenario, scratch / "ours", options.live)
         if options.family == "long":
             score_long(ours)
         else:
-            score_everyday(ours, simulate(ROOT, with_baseline(scenario), scratch / "theirs"))
+            baseline = with_baseline(scenario, options.live)
+            score_everyday(ours, run(ROOT, baseline, scratch / "theirs", options.live))
 
 
 main()

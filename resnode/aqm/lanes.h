@@ -1,7 +1,8 @@
 /*
- * Who need not wait. A packet's lane is its pace (see carrier.h), or above all paces its Delay
- * Class. The highest lanes, as far as they leave enough of the link to the rest, are served in
- * strict priority. All others are served in order of arrival, as one queue.
+ * Who need not wait. A packet's lane is its pace (see carrier.h). Above all paces is a lane for the
+ * machine's own packets, and above that one for each urgent Delay Class. The highest lanes, as far
+ * as they leave enough of the link to the rest, are served in strict priority. All others are
+ * served in order of arrival, as one queue.
  *
  * So no packet ever passes an earlier one of its own lane or of a higher one, however that border
  * moves, and a connection keeps its order unless its pace rises.

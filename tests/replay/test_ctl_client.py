@@ -128,6 +128,12 @@ def test_kernel_drops_are_warned_of(node, cause, words):
     assert daemon == {"name": "up.resnode", **node.status}
 
 
+def test_ignored_delay_classes_are_warned_of(node):
+    node.status["delay_class_ignored"] = 17
+    assert re.search("warning: up.resnode: 17 packets.*Delay Class.*--mode steady",
+                     ppvctl("status").stderr)
+
+
 def test_daemons_are_found_by_instance_name_or_path(folder, marker, node):
     def names(*words):
         return [d["name"] for d in json.loads(ppvctl("status", "--json", *words).stdout)["daemons"]]
