@@ -84,6 +84,40 @@ def test_one_invalid_repeat_shows_in_the_medians(tmp_path):
     assert summary["problems"] == ["the machine fell behind"]
 
 
+@pytest.mark.parametrize("seed, measure, accepted", [
+    (1, "share error", True), (2, "share error", False),
+    (1, "share error (a) - share error (b)", False)])
+def test_a_variant_that_was_run_again_takes_the_place_of_the_invalid_one(tmp_path, seed, measure,
+                                                                         accepted):
+    cases = judged("a", 0.01)["cases"] + judged("b", 0.5)["cases"]
+    write_run(tmp_path / "runs/first", seed=1,
+              variants=[variant("a", share_error=0.01),
+                        variant("b", status="invalid", share_error=0.5)],
+              claims=[judged("a", 0.01) | {"cases": cases, "status": "not measured",
+                                           "reason": "variant b was invalid", "measure": measure}])
+    write_run(tmp_path / "runs/again", [variant("b", share_error=0.02)], seed=seed,
+              claims=[judged("b", 0.02) | {"measure": measure}])
+    arguments = (report_command, tmp_path / "runs", "--publish", tmp_path / "results")
+    if not accepted:
+        with pytest.raises(UsageError, match="Run it again"):
+            call(*arguments)
+        return
+    assert call(*arguments) == 0
+    summary = json.loads((tmp_path / "results/example/summary.json").read_text())
+    assert {each["name"]: each["phases"][0]["share_error"]
+            for each in summary["variants"]} == {"a": 0.01, "b": 0.02}
+    verdict, = summary["claims"]
+    assert (summary["valid"], verdict["status"], verdict["measured"]) == (
+        True, "reproduced", "1% to 2%")
+
+
+def test_a_comparison_of_variants_that_never_ran_together_is_not_measured(tmp_path):
+    runs = [write_run(tmp_path / name, [variant(name)], claims=[judged(name, 0.01) | {
+        "cases": [], "status": "not measured", "reason": f"variant {other} was not run"}])
+        for name, other in ("ab", "ba")]
+    assert joined(runs).summary["claims"][0]["status"] == "not measured"
+
+
 def test_runs_of_different_files_are_not_joined(tmp_path):
     runs = repeats(tmp_path, [0.01, 0.02])
     for run, rtt in zip(runs, ("10ms", "20ms")):

@@ -137,17 +137,21 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
 def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool) -> None:
     """Everything is checked before anything is written."""
     from ..report import comparison, publish
-    from ..report.medians import median_run, require_alike
+    from ..report.medians import median_run, require_alike, without_retried
 
     publish.check_pages_are_ours(results)
     live, simulated = dict[str, list[Run]](), dict[str, list[Run]]()
     for directory in directories:
         run = load_run(directory)
-        publish.check_publishable(run, results, force)
-        if run.summary.get("simulated"):
-            simulated.setdefault(run.summary["scenario"], []).append(without_series(run))
-        else:
-            live.setdefault(run.summary["scenario"], []).append(run)
+        with explaining_errors(directory):
+            if run.summary.get("simulated"):
+                simulated.setdefault(run.summary["scenario"], []).append(without_series(run))
+            else:
+                live.setdefault(run.summary["scenario"], []).append(run)
+    live = {name: without_retried(repeats) for name, repeats in live.items()}
+    for repeats in (*live.values(), *simulated.values()):
+        for run in repeats:
+            publish.check_publishable(run, results, force)
     medians = [median_run(repeats) for repeats in live.values()]
     for repeats in simulated.values():
         require_alike(repeats)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import statistics
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +29,40 @@ def median_run(runs: Sequence[Run]) -> Run:
         valid = all(run.summary["valid"] for run in runs)
         return Run(first.directory, first.summary | body | {"claims": claims, "valid": valid},
                    variants)
+
+
+def without_retried(runs: Sequence[Run]) -> list[Run]:
+    """Leaves out each invalid or failed variant that another run has valid, with the same seed."""
+    valid: set[tuple[str, int]] = set()
+    for run in runs:
+        with explaining_errors(run.directory):
+            valid |= {(variant.name, run.summary["seed"]) for variant in run.variants
+                      if variant.result["status"] == "valid"}
+    trimmed = []
+    for run in runs:
+        with explaining_errors(run.directory):
+            retried = {variant.name for variant in run.variants
+                       if variant.result["status"] in ("invalid", "failed")
+                       and (variant.name, run.summary["seed"]) in valid}
+            if not retried or any(map(_compares_variants, run.summary["claims"])):
+                trimmed.append(run)
+            elif len(retried) < len(run.variants):
+                trimmed.append(_without(run, retried))
+    return trimmed
+
+
+def _compares_variants(claim: Record) -> bool:
+    """Such a claim is judged within one run, so its variants cannot be taken from several."""
+    return bool(re.search(r" [-/] .* \(.+\)$", claim["measure"]))
+
+
+def _without(run: Run, names: set[str]) -> Run:
+    variants = [each for each in run.variants if each.name not in names]
+    claims = [claim | {"cases": [case for case in claim["cases"] if case["variant"] not in names]}
+              for claim in run.summary["claims"]]
+    return Run(run.directory, run.summary | {
+        "variants": [each.result for each in variants], "claims": claims,
+        "valid": all(each.result["status"] in ("valid", "skipped") for each in variants)}, variants)
 
 
 def require_alike(runs: Sequence[Run]) -> None:
@@ -126,7 +161,7 @@ def _median_claim(claims: Sequence[Record]) -> Record:
     if refuting and any(case["holds"] is False for case in cases):
         status, reason = "not reproduced", refuting[0]["reason"]
     else:
-        reason = "; ".join(_common_gaps(claims))
+        reason = "; ".join(_common_gaps(claims)) or ("" if cases else claims[0]["reason"])
         status = "not measured" if reason else "reproduced"
     return claims[0] | {"status": status, "reason": reason, "cases": cases,
                         "measured": " to ".join(dict.fromkeys(ends))}
