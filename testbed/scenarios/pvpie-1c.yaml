@@ -30,6 +30,7 @@ claims:
     paper: "accurately"
     measure: share_error
     at_most: 5%
+    reason: With one flow of each class, Silver takes what Gold leaves after each of its back-offs.
   threshold:
     says: From four flows of each class on, the threshold is close to the ideal one.
     paper: "much closer than in 1b"

@@ -40,11 +40,11 @@ claims:
     measure: share_error
     at_most: 10%
     reason: >
-      Gold gets 77% to 85% of its share, and Background takes the rest. The floods are about two
+      Gold falls short of its share, and Background takes the rest. The floods are about two
       thirds of the arriving packets, and few of them have values near the ideal threshold. So a
-      swing of 0.03 to 0.05 in the drop probability moves the threshold by a factor of 9 to 16. Its
-      peaks reach the ideal and cut the single connections, and for 95% of the time it lies below
-      and lets the floods in. The paper describes the same weakness, without a number.
+      small swing in the drop probability moves the threshold far. Its peaks reach the ideal and
+      cut the single connections, and for most of the time it lies below and lets the floods in.
+      The paper describes the same weakness, without a number.
   closer-with-more-flows:
     says: The share error is smaller with four flows of each class than with one.
     paper: "getting closer"

@@ -1,0 +1,34 @@
+# Why simulated and live figures differ. `ppv-testbed report --publish results` puts these on the page.
+slow start:
+  text: >
+    New connections overshoot further in ns-3, and so make a longer queue: in the quiet and the evening
+    case, pages lose about twice as many of their packets as they do live. The likely cause is that
+    Linux's CUBIC leaves slow start sooner.
+  cases: [everyday-*/fq_codel, everyday-quiet/steady*]
+another PIE:
+  text: >
+    The variant is Linux's PIE when live, and ns-3's in a simulation. ns-3's keeps to its target of 15 ms,
+    as ours does, while Linux's stays a fifth below it under TCP. docs/baselines.md lists how Linux's differs.
+  cases: [kernel-aqm/linux-pie]
+large windows:
+  text: >
+    A few connections have windows of hundreds of packets, or a round trip of over half a second, so a
+    phase holds only a few sawtooths. The figures then depend on where each flow left slow start and on
+    single recoveries, which is where the two TCPs differ most. Which difference it is has not been traced.
+  cases: [pvpie-1b/, pvpie-3a/, rfc7928-rtt-fairness/*]
+nothing shares:
+  text: >
+    The queue knows no shares, so the error is only how unevenly Reno connections happen to lose packets.
+    It is a random figure in both, and one run is no measure of it: the seeds of one phase of pie-fig8
+    give 6 to 16%.
+  cases: [pie-fig8/red, rfc7928-capacity/fifo, rfc7928-capacity-fast/pie]
+swinging threshold:
+  text: >
+    Against floods, PVPIE's threshold swings widely and the share error is about a quarter. It varies by as
+    much as this gap among live runs: three of the headline's gave 22.5 to 27.2%.
+  cases: [steady-steps/floods-pvpie]
+BBR:
+  text: >
+    ns-3's BBR is not Linux's, and cannot detect a policer. Here a Silver BBR flow goes on sending above its
+    share and loses 13% of its packets, where live it loses 4%.
+  cases: [steady-sweep/200mbit-10ms-4-ecn]
