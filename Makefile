@@ -18,10 +18,10 @@ PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vecto
 PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) -lcsv -lm
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-MAINS := marker/main.c resnode/main.c ctl/main.c
-FOLDERS := common policy marker resnode ctl lib
+MAINS := marker/main.c resnode/main.c shaper/main.c ctl/main.c
+FOLDERS := common policy marker resnode shaper ctl lib
 SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
-PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppvctl
+PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppv-shaper $(BUILD)/ppvctl
 INTERNALS := $(BUILD)/internals.a
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
@@ -36,6 +36,8 @@ all: $(PROGRAMS)
 $(BUILD)/ppv-marker: $(BUILD)/marker/main.o $(INTERNALS)
 	$(LINK)
 $(BUILD)/ppv-resnode: $(BUILD)/resnode/main.o $(INTERNALS)
+	$(LINK)
+$(BUILD)/ppv-shaper: $(BUILD)/shaper/main.o $(INTERNALS)
 	$(LINK)
 $(BUILD)/ppvctl: $(BUILD)/ctl/main.o $(INTERNALS)
 	$(LINK)

@@ -12,6 +12,8 @@ static const struct {
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
+    {"shape", command_shape, "shape a line in one or both directions, or change its rates"},
+    {"unshape", command_unshape, "undo that"},
     {"attach", command_attach, "lead an interface's packets through the daemons"},
     {"detach", command_detach, "remove the rules that attach made"},
     {"rules", command_rules, "list the rules that attach made"},
@@ -28,7 +30,7 @@ static const struct {
 static void print_help(FILE *output)
 {
     fputs("Usage: ppvctl COMMAND [OPTION]...\n"
-          "Attach, observe and steer ppv-marker and ppv-resnode, and try out policies.\n\n"
+          "Shape a line; attach, observe and steer the daemons; and try out policies.\n\n"
           "Commands:\n",
           output);
     for (size_t i = 0; i < COUNT_OF(commands); i++)

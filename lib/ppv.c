@@ -86,7 +86,7 @@ static struct ppv_engine *create(const struct program *program, const char *cons
     struct shelter shelter;
     shelter_enter(&shelter);
     bool made = words_collect(program, words, &engine->settings, &error) &&
-                daemon_configure(&engine->daemon.config, &engine->settings, &environment, &error) &&
+                daemon_configure(&engine->daemon, &engine->settings, &environment, &error) &&
                 daemon_create(&engine->daemon, &engine->settings, environment, &error);
     engine->warnings = shelter_leave(&shelter);
     if (made)

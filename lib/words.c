@@ -38,8 +38,9 @@ static const struct option_spec daemons_only[] = {
 bool words_collect(const struct program *program, const char *const *words,
                    struct settings *settings, struct error *error)
 {
-    const struct option_spec *tables[MAX_OPTION_TABLES + 3] = {0};
+    const struct option_spec *tables[MAX_OPTION_TABLES + 4] = {0};
     size_t table_count = program->option_tables(tables);
+    tables[table_count++] = carrier_options;
     tables[table_count++] = engine_options;
     tables[table_count] = daemons_only;
 

@@ -3,6 +3,7 @@
 #include <sodium/core.h>
 #include <sodium/randombytes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "marker/algorithms/all.h"
 #include "marker/listener.h"
@@ -84,7 +85,7 @@ static bool install_policy(void *self, void *loaded, const char *path, const str
     marker_change_free(&swap.change);
 
     char *old_path = service->policy_path; /* which `path` may be */
-    service->policy_path = xstrdup(path);
+    service->policy_path = path ? xstrdup(path) : NULL;
     free(old_path);
     return true;
 }
@@ -115,19 +116,26 @@ static struct hash_key make_hash_key(const struct environment *environment)
     return key;
 }
 
+static struct policy *first_policy(const char *path, const char *fallback, struct error *error)
+{
+    return path ? policy_load(path, error)
+                : policy_parse("the built-in policy", (const uint8_t *)fallback, strlen(fallback),
+                               error);
+}
+
 static bool start(struct service *service, const struct settings *settings,
-                  const struct environment *environment, struct error *error)
+                  const struct environment *environment, const char *fallback, struct error *error)
 {
     const char *path = NULL;
     if (!options_apply(policy_options, settings, &path, error) ||
         !marker_config_init(&service->config, settings, &environment->carrier, error))
         return false;
-    if (!path)
+    if (!path && !fallback)
         return error_usage(error, "give --policy FILE (see --help)");
     if (sodium_init() < 0)
         return error_failure(error, "cannot start libsodium");
     service->listener = listener_create(settings, environment->live, error);
-    struct policy *policy = service->listener ? policy_load(path, error) : NULL;
+    struct policy *policy = service->listener ? first_policy(path, fallback, error) : NULL;
     if (!policy)
         return false;
     struct hash_key key = make_hash_key(environment);
@@ -135,19 +143,30 @@ static bool start(struct service *service, const struct settings *settings,
     return install_policy(service, policy, path, GATE_AT(0), NULL, error);
 }
 
-static void *create(const struct settings *settings, const struct environment *environment,
-                    struct error *error)
+void *marker_service_create(const struct settings *settings, const struct environment *environment,
+                            const char *fallback_policy, struct error *error)
 {
     struct service *service = xcalloc(1, sizeof *service);
-    if (start(service, settings, environment, error))
+    if (start(service, settings, environment, fallback_policy, error))
         return service;
     destroy(service);
     return NULL;
 }
 
+static void *create(const struct settings *settings, const struct environment *environment,
+                    struct error *error)
+{
+    return marker_service_create(settings, environment, NULL, error);
+}
+
+struct marker *marker_of_service(void *service)
+{
+    return ((struct service *)service)->marker;
+}
+
 static struct engine *engine(void *self)
 {
-    return marker_engine(((struct service *)self)->marker);
+    return marker_engine(marker_of_service(self));
 }
 
 static void describe(void *self, FILE *output)
@@ -232,14 +251,9 @@ static size_t option_tables(const struct option_spec **tables)
     return count;
 }
 
-static void print_help(FILE *output)
+static void print_options(FILE *output)
 {
-    fputs("Usage: ppv-marker --policy FILE [OPTION]... INPUT\n"
-          "       ppv-marker --policy FILE --check\n"
-          "Give each packet the value that the policy and its flow's rate call for.\n"
-          "INPUT is --queue N, or --read FILE --write FILE.\n"
-          "\nMarker:\n",
-          output);
+    fputs("\nMarker:\n", output);
     options_print(policy_options, output);
     options_print(marker_options, output);
     fputs("\nFeedback, admission and paths:\n", output);
@@ -256,7 +270,11 @@ static const struct command commands[] = {{"flows", list_flows}, {"feedback", ta
 const struct program marker_program = {
     .name = "ppv-marker",
     .option_tables = option_tables,
-    .print_help = print_help,
+    .usage = "Usage: ppv-marker --policy FILE [OPTION]... INPUT\n"
+             "       ppv-marker --policy FILE --check\n"
+             "Give each packet the value that the policy and its flow's rate call for.\n"
+             "INPUT is --queue N, or --read FILE --write FILE.\n",
+    .print_options = print_options,
     .examples = "  ppv-marker --policy policy.yaml --check\n"
                 "  ppv-marker --policy policy.yaml --queue 0\n"
                 "  ppv-marker --policy policy.yaml --read in.pcap --write marked.pcap\n",

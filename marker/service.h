@@ -6,4 +6,9 @@
 
 extern const struct program marker_program;
 
+/* For the shaper. Like the program's `create`, but without --policy it takes this text for one. */
+void *marker_service_create(const struct settings *settings, const struct environment *environment,
+                            const char *fallback_policy, struct error *error);
+struct marker *marker_of_service(void *service);
+
 #endif

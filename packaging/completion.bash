@@ -1,4 +1,4 @@
-# Bash completion for ppvctl, ppv-marker and ppv-resnode. Commands, options and modes are read
+# Bash completion for ppvctl and the daemons. Commands, options and modes are read
 # from the program's --help, so they are always those of the installed version.
 
 _ppv_offer() {
@@ -18,7 +18,7 @@ _ppv_plain_names() {
 
 _ppv_instances() {
     _ppv_plain_names /etc/ppv .conf
-    _ppv_plain_names "${PPV_RUN_DIR:-/run/ppv}" .sock | sed 's/\.marker$//; s/\.resnode$//'
+    _ppv_plain_names "${PPV_RUN_DIR:-/run/ppv}" .sock | sed 's/\.marker$//; s/\.resnode$//; s/\.shaper$//'
 }
 
 # The choices of an option are in the message with which the program refuses a wrong one.
@@ -39,9 +39,10 @@ _ppv_value() {
     *)
         case ${*: -1} in
         --user) mapfile -t COMPREPLY < <(compgen -u -- "$word") ;;
-        --mode | --algorithm | --carrier | --backend | --family)
+        --mode | --algorithm | --carrier | --per | --backend | --family)
             _ppv_offer "$(_ppv_choices "$@")" "$word"
             ;;
+        --link) _ppv_offer "$(_ppv_choices "${1/%ppvctl/ppv-shaper}" --rate=1M --link)" "$word" ;;
         esac
         ;;
     esac
@@ -50,6 +51,7 @@ _ppv_value() {
 _ppv_operand() {
     local command=$1 word=$2
     case $command in
+    shape | unshape) _ppv_offer "$(_ppv_plain_names /sys/class/net '')" "$word" ;;
     attach | detach) _ppv_offer "$(_ppv_instances)" "$word" ;;
     status | top | set | reload | metrics | balance)
         if [[ $word == */* ]]; then
@@ -94,4 +96,4 @@ _ppv() {
     fi
 }
 
-complete -F _ppv ppvctl ppv-marker ppv-resnode
+complete -F _ppv ppvctl ppv-marker ppv-resnode ppv-shaper

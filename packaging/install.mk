@@ -46,6 +46,7 @@ install-programs: $(PROGRAMS) $(MAN_PAGES)
 	$(INSTALL) -D -m 644 packaging/completion.bash "$(DESTDIR)$(COMPLETIONDIR)/ppvctl"
 	ln -sf ppvctl "$(DESTDIR)$(COMPLETIONDIR)/ppv-marker"
 	ln -sf ppvctl "$(DESTDIR)$(COMPLETIONDIR)/ppv-resnode"
+	ln -sf ppvctl "$(DESTDIR)$(COMPLETIONDIR)/ppv-shaper"
 	for unit in $(UNITS); do \
 		sed -e '/^@SANDBOX@$$/{r packaging/systemd/sandbox.conf' -e 'd;}' \
 			-e 's|@BINDIR@|$(BINDIR)|g' packaging/systemd/$$unit | \

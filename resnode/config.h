@@ -13,7 +13,7 @@ struct node_config {
     int64_t delay_ns;
     struct impairment_params impairment;
     double ecn_limit;
-    bool clear;
+    bool clear, ingress;
     double unmarked_value;
     int64_t smoothing_ns;
     int64_t catch_up_ns;

@@ -22,9 +22,16 @@ static void note_refusal(struct node *node, const struct entry *entry, bool mark
         tally_refusal(&node->tallies[i], entry->code, marked);
 }
 
+static void charge_for_drop(struct node *node, double link_bytes)
+{
+    if (node->config->ingress && node->mode)
+        link_owe(&node->link, node->context.now_ns, link_bytes);
+}
+
 static void drop(struct node *node, struct entry *entry, enum verdict cause)
 {
     note_refusal(node, entry, false);
+    charge_for_drop(node, entry->link_bytes);
     give(node, entry, cause);
     if (cause == DROP_OVERFLOW && node->mode && node->mode->overflow)
         node->mode->overflow(node->mode_state, &node->context);
@@ -216,8 +223,7 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
     *entry = (struct entry){
         .packet = packet,
         .arrival_ns = node->context.now_ns,
-        .link_bytes = (double)(packet->length + packet->segments * config->setup.overhead_bytes) *
-                      cost.factor,
+        .link_bytes = line_packet_bytes(&config->setup.line, packet) * cost.factor,
         .code = (uint16_t)MIN(MAX(code, 0), CODE_MAX),
         .tag = (uint16_t)(label.code / config->setup.carrier.code_step),
         .delay_class = label.delay_class,
@@ -261,6 +267,14 @@ static void receive(struct engine *engine, struct packet *packet, int64_t now_ns
         drop(node, entry, DROP_OVERFLOW);
     else
         enter_delay_line(node, entry, now_ns);
+}
+
+void node_note_earlier_drop(struct node *node, const struct packet *packet, int64_t now_ns)
+{
+    const struct node_config *config = node->config;
+    advance(&node->engine, now_ns);
+    charge_for_drop(node, line_packet_bytes(&config->setup.line, packet) *
+                              cost_of(&config->costs, packet).factor);
 }
 
 static void release(struct engine *engine)

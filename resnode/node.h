@@ -16,4 +16,7 @@ struct node *node_create(struct verdict_sink sink, uint64_t seed);
 void node_destroy(struct node *node);
 struct engine *node_engine(struct node *node);
 
+/* A packet was dropped just before the node. With --ingress it has used the link all the same. */
+void node_note_earlier_drop(struct node *node, const struct packet *packet, int64_t now_ns);
+
 #endif

@@ -24,7 +24,7 @@ struct service {
 
 static const struct option_spec link_options[] = {
     {"rate", "RATE", option_rate, offsetof(struct link_choice, rate_bps), NULL,
-     "the link's rate in IP bits, as 10mbit"},
+     "the link's rate, as 10mbit: in IP bits, unless --link or --overhead say more"},
     {"rate-schedule", "LIST", option_text, offsetof(struct link_choice, schedule), NULL,
      "or rates from the first packet on, as 0s=10mbit,30s=50mbit"},
     {"trace", "FILE", option_text, offsetof(struct link_choice, trace), NULL,
@@ -51,7 +51,7 @@ static bool make_capacity(const struct settings *settings, struct capacity **cap
     return given == 0 || *capacity;
 }
 
-static bool names_link(const struct settings *settings)
+bool resnode_names_link(const struct settings *settings)
 {
     for (const struct option_spec *spec = link_options; spec->name; spec++) {
         if (settings_get(settings, spec->name))
@@ -79,7 +79,7 @@ static struct settings merge(const struct settings *old, const struct settings *
         if (!replaced && !(mode && choice_is_foreign(&mode_choice, mode->options, setting->name)))
             settings_add(&merged, setting->name, setting->text);
     }
-    if (names_link(changes))
+    if (resnode_names_link(changes))
         forget_link(&merged);
     settings_add_all(&merged, changes);
     costs_keep_latest(&merged);
@@ -114,7 +114,7 @@ static bool change(struct service *service, const struct settings *changes, cons
     struct capacity *capacity = NULL;
     struct node_config *config = NULL;
     if (make_capacity(changes, &capacity, error))
-        config = node_config_create(&merged, &service->carrier, names_link(&merged), error);
+        config = node_config_create(&merged, &service->carrier, resnode_names_link(&merged), error);
     if (!config) {
         capacity_destroy(capacity);
         settings_free(&merged);
@@ -166,9 +166,19 @@ static void *create(const struct settings *settings, const struct environment *e
     return NULL;
 }
 
+struct node *node_of_service(void *service)
+{
+    return ((struct service *)service)->node;
+}
+
+unsigned node_id_of_service(void *service)
+{
+    return publisher_node_id(((struct service *)service)->publisher);
+}
+
 static struct engine *engine(void *self)
 {
-    return node_engine(((struct service *)self)->node);
+    return node_engine(node_of_service(self));
 }
 
 /* The tables of what `set` can change. */
@@ -275,7 +285,7 @@ static bool install_trace(void *self, void *trace, const char *path, const struc
 {
     (void)reply;
     struct service *service = self;
-    if (!names_link(&service->settings)) {
+    if (!resnode_names_link(&service->settings)) {
         capacity_destroy(trace);
         return error_usage(error, "a pure delay has no link; set a rate first");
     }
@@ -287,14 +297,9 @@ static bool install_trace(void *self, void *trace, const char *path, const struc
     return true;
 }
 
-static void print_help(FILE *output)
+static void print_options(FILE *output)
 {
-    fputs("Usage: ppv-resnode --rate RATE [--mode MODE] [OPTION]... INPUT\n"
-          "       ppv-resnode --delay TIME INPUT\n"
-          "Be a bottleneck that keeps delay low and shares its link by the packets' values alone.\n"
-          "INPUT is --queue N, or --read FILE --write FILE.\n"
-          "\nLink:\n",
-          output);
+    fputs("\nLink:\n", output);
     options_print(link_options, output);
     fputs("\nNode:\n", output);
     options_print(node_options, output);
@@ -316,7 +321,12 @@ static const struct command commands[] = {{"set", set}, {"feedback", tell_feedba
 const struct program resnode_program = {
     .name = "ppv-resnode",
     .option_tables = option_tables,
-    .print_help = print_help,
+    .usage =
+        "Usage: ppv-resnode --rate RATE [--mode MODE] [OPTION]... INPUT\n"
+        "       ppv-resnode --delay TIME INPUT\n"
+        "Be a bottleneck that keeps delay low and shares its link by the packets' values alone.\n"
+        "INPUT is --queue N, or --read FILE --write FILE.\n",
+    .print_options = print_options,
     .examples = "  ppv-resnode --rate 50mbit --queue 1\n"
                 "  ppv-resnode --mode pvpie --rate 50mbit --target 20ms --queue 1\n"
                 "  ppv-resnode --delay 20ms --queue 2\n"

@@ -6,4 +6,9 @@
 
 extern const struct program resnode_program;
 
+/* For the shaper. */
+bool resnode_names_link(const struct settings *settings);
+struct node *node_of_service(void *service);
+unsigned node_id_of_service(void *service);
+
 #endif

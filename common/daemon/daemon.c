@@ -6,12 +6,16 @@
 
 #define FIELD(name) offsetof(struct daemon_config, name)
 
-const struct option_spec engine_options[] = {
+const struct option_spec carrier_options[] = {
     {"carrier", "NAME", option_choice, FIELD(carrier), "dscp",
      "where the value travels, the same in marker and node: tos, dscp, wide or mark",
      .choices = carrier_names},
     {"mark-mask", "MASK", option_count, FIELD(mark_mask), "0xffff0000",
      "the bits of the netfilter mark that the mark carrier uses", 0, UINT32_MAX},
+    {0},
+};
+
+const struct option_spec engine_options[] = {
     {"gso", NULL, option_flag, FIELD(gso), NULL,
      "take offloaded aggregates whole, and count the segments they become: fast, but coarse"},
     {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500", "the size of those segments", 576, 65535},
@@ -20,13 +24,26 @@ const struct option_spec engine_options[] = {
     {0},
 };
 
-bool daemon_configure(struct daemon_config *config, const struct settings *settings,
+static void keep_values_in_memory(struct daemon_config *config, const struct settings *settings)
+{
+    config->carrier = CARRIER_MEMORY;
+    for (const struct option_spec *spec = carrier_options; spec->name; spec++) {
+        if (settings_get(settings, spec->name))
+            notice("warning: --%s has no effect, as the values stay in memory", spec->name);
+    }
+}
+
+bool daemon_configure(struct daemon *daemon, const struct settings *settings,
                       struct environment *environment, struct error *error)
 {
+    struct daemon_config *config = &daemon->config;
     if (!environment->live || getrandom(&config->seed, sizeof config->seed, 0) < 0)
         config->seed = 1;
-    if (!options_apply(engine_options, settings, config, error))
+    if (!options_apply(carrier_options, settings, config, error) ||
+        !options_apply(engine_options, settings, config, error))
         return false;
+    if (daemon->program->keeps_values)
+        keep_values_in_memory(config, settings);
     if (config->gso && config->carrier == CARRIER_WIDE)
         return error_usage(error, "--gso does not go with --carrier wide, as each segment gets an "
                                   "IPv4 ID of its own; use mark or dscp");

@@ -39,11 +39,14 @@ struct daemon {
     struct verdict_sink driver; /* set by the driver before the first packet */
 };
 
-/* The options that both programs have under any driver. */
-extern const struct option_spec engine_options[];
+/* The options that all programs have under any driver. */
+extern const struct option_spec carrier_options[], engine_options[];
 
-/* Applies those, and fills in `environment` but for `live`, which must be set, and `sink`. */
-bool daemon_configure(struct daemon_config *config, const struct settings *settings,
+/*
+ * Applies those to the `config` of a daemon that has its `program`. Fills in `environment` but for
+ * `live`, which must be set, and `sink`.
+ */
+bool daemon_configure(struct daemon *daemon, const struct settings *settings,
                       struct environment *environment, struct error *error);
 
 /* Makes the service from `settings`. `config` and `program` must be filled in. */

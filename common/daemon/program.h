@@ -14,9 +14,9 @@
 #include "common/system/account.h"
 #include "common/text/options.h"
 
-#define MAX_OPTION_TABLES 32
+#define MAX_OPTION_TABLES 64
 
-/* What both daemons are given alike. */
+/* What all daemons are given alike. */
 struct environment {
     struct carrier carrier;
     uint64_t seed;
@@ -33,10 +33,12 @@ struct command {
 
 struct program {
     const char *name;
+    bool keeps_values; /* they never leave its memory, so it has no carrier to choose */
     /* Lists every table of the program's own options; returns how many. */
     size_t (*option_tables)(const struct option_spec **tables);
-    /* The help comes before the common options, the examples after them. */
-    void (*print_help)(FILE *output);
+    /* The help is the usage, the program's own options, the common ones, and the examples. */
+    const char *usage;
+    void (*print_options)(FILE *output);
     const char *examples;
 
     void *(*create)(const struct settings *settings, const struct environment *environment,

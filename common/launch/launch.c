@@ -58,17 +58,19 @@ static const struct {
     const char *title; /* NULL if it goes on from the one before */
     const struct option_spec *table;
 } option_groups[] = {
-    {"Input", input_options},       {"Common options", engine_options}, {NULL, output_options},
-    {"With --queue", live_options}, {"With --read", replay_options},
+    {"Input", input_options}, {"Common options", engine_options}, {NULL, carrier_options},
+    {NULL, output_options},   {"With --queue", live_options},     {"With --read", replay_options},
 };
 
 static void print_help(const struct program *program)
 {
-    program->print_help(stdout);
+    fputs(program->usage, stdout);
+    program->print_options(stdout);
     for (size_t i = 0; i < COUNT_OF(option_groups); i++) {
         if (option_groups[i].title)
             printf("\n%s:\n", option_groups[i].title);
-        options_print(option_groups[i].table, stdout);
+        if (option_groups[i].table != carrier_options || !program->keeps_values)
+            options_print(option_groups[i].table, stdout);
     }
     printf("\nOther:\n"
            "  --help                    show this text\n"
@@ -146,16 +148,16 @@ static bool check_outputs(const struct option_spec *const *tables, const struct 
     return true;
 }
 
-static bool configure(struct daemon_config *config, const struct settings *settings,
+static bool configure(struct daemon *daemon, const struct settings *settings,
                       struct environment *environment, struct error *error)
 {
     environment->live = settings_get(settings, "queue") ||
                         (settings_get(settings, "check") && !settings_get(settings, "read"));
     for (size_t i = 0; i < COUNT_OF(option_groups); i++) {
-        if (!options_apply(option_groups[i].table, settings, config, error))
+        if (!options_apply(option_groups[i].table, settings, &daemon->config, error))
             return false;
     }
-    return daemon_configure(config, settings, environment, error);
+    return daemon_configure(daemon, settings, environment, error);
 }
 
 static void describe(const struct daemon *daemon)
@@ -175,7 +177,7 @@ static int run(const struct program *program, const struct option_spec *const *t
     struct environment environment = {0};
     struct error error;
     int status = EXIT_SUCCESS;
-    if (!configure(&daemon.config, settings, &environment, &error))
+    if (!configure(&daemon, settings, &environment, &error))
         return error_report(&error);
     if ((!daemon.config.check &&
          !check_input(&daemon.config, settings, environment.live, &error)) ||

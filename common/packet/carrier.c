@@ -14,7 +14,7 @@ bool carrier_init(struct carrier *carrier, enum carrier_kind kind, uint32_t mark
         return error_usage(error, "--mark-mask: %#x is not %d to %d adjacent bits, as 0xff00 is",
                            mark_mask, MIN_MARK_BITS, WIDE_BITS);
 
-    const int field_bits[] = {8, 6, WIDE_BITS, mark_bits};
+    const int field_bits[] = {8, 6, WIDE_BITS, mark_bits, WIDE_BITS};
     *carrier = (struct carrier){
         .kind = kind,
         .mark_mask = mark_mask,
@@ -58,6 +58,8 @@ struct label carrier_read(const struct carrier *carrier, const struct packet *pa
         return (struct label){(uint16_t)((packet_tos(packet) >> 2) * DSCP_STEP), LAST_DELAY_CLASS};
     case CARRIER_WIDE:
         return from_field(carrier, packet_spare_bits(packet));
+    case CARRIER_MEMORY:
+        return from_field(carrier, packet->kept_field);
     default:
         return from_field(carrier,
                           (packet->mark & carrier->mark_mask) >> __builtin_ctz(carrier->mark_mask));
@@ -99,6 +101,9 @@ void carrier_write(const struct carrier *carrier, struct packet *packet, struct 
         break;
     case CARRIER_MARK:
         packet_set_mark(packet, carrier->mark_mask, to_field(carrier, label));
+        break;
+    case CARRIER_MEMORY:
+        packet->kept_field = (uint16_t)to_field(carrier, label);
         break;
     }
 }

@@ -14,9 +14,15 @@ enum carrier_kind {
     CARRIER_DSCP,
     CARRIER_WIDE,
     CARRIER_MARK,
+    CARRIER_MEMORY, /* within one process: the field of `wide`, kept beside the packet */
 };
 
-extern const char *const carrier_names[]; /* by kind; ends with NULL */
+extern const char *const carrier_names[]; /* by kind, of those to choose from; ends with NULL */
+
+static inline const char *carrier_name(enum carrier_kind kind)
+{
+    return kind == CARRIER_MEMORY ? "memory" : carrier_names[kind];
+}
 
 struct carrier {
     enum carrier_kind kind;
@@ -70,7 +76,7 @@ unsigned carrier_pace(const struct packet *packet, unsigned code);
 
 static inline bool carrier_rewrites(const struct carrier *carrier)
 {
-    return carrier->kind != CARRIER_MARK;
+    return carrier->kind != CARRIER_MARK && carrier->kind != CARRIER_MEMORY;
 }
 
 #endif

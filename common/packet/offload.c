@@ -24,6 +24,7 @@ void offload_count_segments(struct packet *packet, uint32_t mtu)
         return;
     uint64_t payload = packet->length - header_bytes;
     packet->segments = (uint32_t)((payload - 1) / (mtu - header_bytes) + 1);
+    packet->segment_bytes = (uint16_t)mtu;
     packet->length = (uint32_t)MIN(payload + (uint64_t)packet->segments * header_bytes, UINT32_MAX);
 }
 

@@ -35,14 +35,16 @@ struct packet_headers {
 };
 
 struct packet {
-    uint8_t *data;     /* the IP header */
-    uint32_t captured; /* bytes at `data`; may be fewer than `length` */
-    uint32_t length;   /* IP bytes on the wire */
-    uint32_t segments; /* packets on the wire: 1, but for an aggregate */
-    uint32_t mark;     /* netfilter mark */
-    uint8_t version;   /* 4 or 6; 0 if `data` holds no sound IP header */
-    bool read_only;    /* the driver cannot hand changed bytes back */
-    bool is_own;       /* the driver knows that this machine made it */
+    uint8_t *data;          /* the IP header */
+    uint32_t captured;      /* bytes at `data`; may be fewer than `length` */
+    uint32_t length;        /* IP bytes on the wire */
+    uint32_t segments;      /* packets on the wire: 1, but for an aggregate */
+    uint32_t mark;          /* netfilter mark */
+    uint16_t segment_bytes; /* of an aggregate: the length of each segment but the last */
+    uint16_t kept_field;    /* see CARRIER_MEMORY */
+    uint8_t version;        /* 4 or 6; 0 if `data` holds no sound IP header */
+    bool read_only;         /* the driver cannot hand changed bytes back */
+    bool is_own;            /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;
 };

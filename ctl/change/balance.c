@@ -144,7 +144,7 @@ static bool choose_nodes(struct balancer *balancer, struct daemon_list *daemons,
         return false;
     for (size_t i = 0; i < daemons->count; i++) {
         const struct daemon_contact *daemon = &daemons->items[i];
-        if (daemon_is_marker(daemon))
+        if (!daemon_has_node(daemon))
             continue;
         if (law->count == MAX_BALANCED_NODES)
             return error_usage(error, "at most %d nodes can share a budget", MAX_BALANCED_NODES);

@@ -1,16 +1,11 @@
 /* ppvctl set and reload: change running daemons. */
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
-
-/* Room for the largest subscriber table on a slow machine. */
-#define CHANGE_TIMEOUT_NS (60 * NS_PER_S)
 
 enum audience {
     MARKERS,
@@ -46,8 +41,8 @@ static bool tell_all(struct operands names, enum audience audience, const json_t
         daemons_ask_status(&daemons);
     for (size_t i = 0; ok && i < daemons.count; i++) {
         struct daemon_contact *daemon = &daemons.items[i];
-        if (!daemon->status ||
-            (audience != EVERYONE && daemon_is_marker(daemon) != (audience == MARKERS)))
+        if (!daemon->status || (audience == MARKERS && !daemon_has_marker(daemon)) ||
+            (audience == NODES && !daemon_has_node(daemon)))
             continue;
         addressed++;
         if (!tell(daemon, request, done, &daemon->failure)) {
@@ -106,14 +101,13 @@ struct reload_options {
     const char *policy;
 };
 
-/* The daemon has another working directory. Links stay, for the daemon to follow each time. */
 static bool add_policy(json_t *request, const char *policy, struct error *error)
 {
-    char *here = policy[0] == '/' ? NULL : get_current_dir_name();
-    if (policy[0] != '/' && !here)
-        return error_failure(error, "cannot find the working directory: %s", strerror(errno));
-    json_t *path = here ? json_sprintf("%s/%s", here, policy) : json_string(policy);
-    free(here);
+    char *absolute = absolute_path(policy, error);
+    if (!absolute)
+        return false;
+    json_t *path = json_string(absolute);
+    free(absolute);
     return json_object_set_new(request, "policy", path) == 0 ||
            error_usage(error, "the path of '%s' is not UTF-8 text", policy);
 }
@@ -135,7 +129,7 @@ int command_set(int argc, char **argv)
     static const struct option_spec options[] = {{0}};
     static const struct subcommand subcommand = {
         "Usage: ppvctl set DAEMON... NAME=VALUE...\n"
-        "Change a running resource node, until it restarts. A NAME is an option of ppv-resnode's\n"
+        "Change a running resource node or shaper, until it restarts. A NAME is an option of its\n"
         "link or mode, such as rate, buffer, target or mode. If one is refused, none is "
         "changed.\n\n" DAEMON_HELP,
         options,
@@ -150,14 +144,14 @@ int command_reload(int argc, char **argv)
 {
     static const struct option_spec options[] = {
         {"policy", "FILE", option_text, offsetof(struct reload_options, policy), NULL,
-         "switch the marker to this file, which its user must be able to read"},
+         "switch the marker or shaper to this file, which its user must be able to read"},
         {0},
     };
     static const struct subcommand subcommand = {
         "Usage: ppvctl reload [DAEMON]... [OPTION]...\n"
-        "Make markers read their policy and subscribers again, and resource nodes their trace.\n"
-        "Flows keep their state. A bad policy is refused and the old one stays in force.\n"
-        "Without a DAEMON, reloads all.\n\n" DAEMON_HELP,
+        "Make markers and shapers read their policy and subscribers again, and resource nodes\n"
+        "their trace. Flows keep their state. A bad policy is refused and the old one stays in\n"
+        "force. Without a DAEMON, reloads all.\n\n" DAEMON_HELP,
         options,
         "  ppvctl reload\n"
         "  ppvctl reload download --policy /etc/ppv/night.yaml\n",

@@ -2,6 +2,8 @@
 #ifndef PPV_COMMANDS_H
 #define PPV_COMMANDS_H
 
+int command_shape(int argc, char **argv);
+int command_unshape(int argc, char **argv);
 int command_attach(int argc, char **argv);
 int command_detach(int argc, char **argv);
 int command_rules(int argc, char **argv);

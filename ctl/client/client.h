@@ -7,6 +7,8 @@
 #include "common/text/error.h"
 
 #define CLIENT_TIMEOUT_NS (2 * NS_PER_S)
+/* Room for the largest subscriber table on a slow machine. */
+#define CHANGE_TIMEOUT_NS (60 * NS_PER_S)
 
 /*
  * Sends one request and waits for the reply, for at most `timeout_ns` in all. Returns the reply,

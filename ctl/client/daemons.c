@@ -2,20 +2,39 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "ctl/cli/text_buffer.h"
 #include "ctl/client/client.h"
 
 #define SOCKET_SUFFIX ".sock"
 
-static const char *run_directory(void)
+const char *run_directory(void)
 {
     const char *directory = getenv("PPV_RUN_DIR");
     return directory && *directory ? directory : "/run/ppv";
+}
+
+struct run_path run_path(const char *name, const char *suffix)
+{
+    struct run_path path;
+    snprintf(path.text, sizeof path.text, "%s/%s%s", run_directory(), name, suffix);
+    return path;
+}
+
+struct run_path shaper_socket(const char *instance)
+{
+    return run_path(instance, ".shaper" SOCKET_SUFFIX);
+}
+
+void interface_to_stem(char *interface)
+{
+    while ((interface = strpbrk(interface, ".@+")))
+        *interface = '_';
 }
 
 /* The length of `text` without `suffix`, if it ends so. */
@@ -53,6 +72,11 @@ static bool is_socket(const char *path)
     return stat(path, &file) == 0 && S_ISSOCK(file.st_mode);
 }
 
+bool instance_has_shaper(const char *instance)
+{
+    return is_socket(shaper_socket(instance).text);
+}
+
 static bool add_all(struct daemon_list *list, struct error *error)
 {
     struct dirent **entries = NULL;
@@ -61,10 +85,9 @@ static bool add_all(struct daemon_list *list, struct error *error)
         return error_failure(error, "%s: %s%s", run_directory(), strerror(errno),
                              errno == EACCES ? "; try sudo" : "");
     for (int i = 0; i < count; i++) {
-        char path[PATH_MAX];
-        snprintf(path, sizeof path, "%s/%s", run_directory(), entries[i]->d_name);
-        if (stem_length(path, SOCKET_SUFFIX) < strlen(path) && is_socket(path))
-            add(list, path);
+        struct run_path path = run_path(entries[i]->d_name, "");
+        if (stem_length(path.text, SOCKET_SUFFIX) < strlen(path.text) && is_socket(path.text))
+            add(list, path.text);
         free(entries[i]);
     }
     free(entries);
@@ -73,21 +96,34 @@ static bool add_all(struct daemon_list *list, struct error *error)
 
 static size_t instance_length(const char *name)
 {
-    return MIN(stem_length(name, ".marker"), stem_length(name, ".resnode"));
+    size_t length = MIN(stem_length(name, ".marker"), stem_length(name, ".resnode"));
+    return MIN(length, stem_length(name, ".shaper"));
+}
+
+static bool begins_with_just(const char *name, size_t length, const char *word)
+{
+    return strlen(word) == length && strncmp(name, word, length) == 0;
 }
 
 static bool answers_to(const char *name, const char *word)
 {
-    size_t length = instance_length(name);
-    return strcmp(name, word) == 0 || (strlen(word) == length && strncmp(name, word, length) == 0);
+    char *stem = xstrdup(word);
+    interface_to_stem(stem);
+    size_t length =
+        MIN(stem_length(name, UP_SUFFIX ".shaper"), stem_length(name, DOWN_SUFFIX ".shaper"));
+    bool shapes_it = length < strlen(name) && begins_with_just(name, length, stem);
+    free(stem);
+    return shapes_it || strcmp(name, word) == 0 ||
+           begins_with_just(name, instance_length(name), word);
 }
 
 static bool refuse_none(struct error *error)
 {
-    return error_failure(error,
-                         "no daemon has a control socket in %s; start one (systemctl start "
-                         "ppv@NAME), or give the path of its --control socket",
-                         run_directory());
+    return error_failure(
+        error,
+        "no daemon has a control socket in %s; start one (ppvctl shape, or systemctl start "
+        "ppv@NAME), or give the path of its --control socket",
+        run_directory());
 }
 
 /* Suggests an instance for a word without a dot, and a daemon for one with. */
@@ -182,7 +218,39 @@ void daemons_free(struct daemon_list *list)
     *list = (struct daemon_list){0};
 }
 
-bool daemon_is_marker(const struct daemon_contact *daemon)
+bool daemon_has_marker(const struct daemon_contact *daemon)
 {
-    return strcmp(reply_text(daemon->status, "program"), "ppv-marker") == 0;
+    const char *program = reply_text(daemon->status, "program");
+    return strcmp(program, "ppv-marker") == 0 || strcmp(program, "ppv-shaper") == 0;
+}
+
+bool daemon_has_node(const struct daemon_contact *daemon)
+{
+    return strcmp(reply_text(daemon->status, "program"), "ppv-marker") != 0;
+}
+
+bool status_queues(const json_t *status, struct queue_range *queues)
+{
+    double first = reply_number(status, "queue");
+    double count = reply_number(status, "queues");
+    if (!(first >= 0 && first <= UINT16_MAX))
+        return false;
+    *queues = (struct queue_range){(unsigned)first,
+                                   count > 1 && count <= MAX_QUEUES ? (unsigned)count : 1};
+    return true;
+}
+
+char *absolute_path(const char *path, struct error *error)
+{
+    if (path[0] == '/')
+        return xstrdup(path);
+    char *here = get_current_dir_name();
+    if (!here) {
+        error_failure(error, "cannot find the working directory: %s", strerror(errno));
+        return NULL;
+    }
+    struct text_buffer absolute;
+    fprintf(text_buffer_open(&absolute), "%s/%s", here, path);
+    free(here);
+    return text_buffer_close(&absolute);
 }

@@ -1,18 +1,24 @@
 /*
  * Finds daemons by what the operator calls them. The two daemons of an instance NAME have their
- * control sockets at /run/ppv/NAME.marker.sock and /run/ppv/NAME.resnode.sock; $PPV_RUN_DIR names
- * another folder.
+ * control sockets at /run/ppv/NAME.marker.sock and /run/ppv/NAME.resnode.sock, and a shaper has
+ * /run/ppv/NAME.shaper.sock. $PPV_RUN_DIR names another folder.
  */
 #ifndef PPV_DAEMONS_H
 #define PPV_DAEMONS_H
 
 #include <jansson.h>
+#include <limits.h>
 
-#include "common/text/error.h"
+#include "common/daemon/queue_range.h"
 
 #define DAEMON_HELP                                                                                \
-    "A DAEMON is an instance's name (both of its daemons), NAME.marker, NAME.resnode, or the\n"    \
-    "path of a control socket. Names are looked up in /run/ppv, or in $PPV_RUN_DIR.\n"
+    "A DAEMON is an instance's name (all its daemons), NAME.marker, NAME.resnode, NAME.shaper,\n"  \
+    "an interface that 'ppvctl shape' was given, or the path of a control socket. Names are\n"     \
+    "looked up in /run/ppv, or in $PPV_RUN_DIR.\n"
+
+/* The instances of `ppvctl shape` are named after their interface, with one of these. */
+#define UP_SUFFIX   "-up"
+#define DOWN_SUFFIX "-down"
 
 struct daemon_contact {
     char *name; /* "upload.marker"; printable */
@@ -40,7 +46,26 @@ void daemons_ask_status(struct daemon_list *list);
 bool daemons_all_answered(const struct daemon_list *list, struct error *error);
 void daemons_free(struct daemon_list *list);
 
-/* By its status. */
-bool daemon_is_marker(const struct daemon_contact *daemon);
+/* By its status. A shaper has both. */
+bool daemon_has_marker(const struct daemon_contact *daemon);
+bool daemon_has_node(const struct daemon_contact *daemon);
+
+/* False if the status, which may be NULL, names none. */
+bool status_queues(const json_t *status, struct queue_range *queues);
+
+/* For a daemon, which has another working directory. Links stay. NULL, or else to be freed. */
+char *absolute_path(const char *path, struct error *error);
+
+struct run_path {
+    char text[PATH_MAX];
+};
+
+const char *run_directory(void);
+/* Of the file in that folder whose name is these two. */
+struct run_path run_path(const char *name, const char *suffix);
+struct run_path shaper_socket(const char *instance);
+bool instance_has_shaper(const char *instance);
+/* An interface's name as it stands in an instance's: what that cannot hold becomes '_'. */
+void interface_to_stem(char *interface);
 
 #endif

@@ -209,7 +209,10 @@ static struct queue_range queue_at(const struct attachment *attachment, const st
     enum route own_route = attachment->in ? TO_BOX : FROM_BOX;
     if (hook->route != FORWARDED && (forwarded_only || hook->route != own_route))
         return (struct queue_range){0};
-    return hook->marker ? attachment->marker_queue : attachment->resnode_queue;
+    if (hook->marker)
+        return attachment->marker_queue;
+    return attachment->shaper_queue.count > 0 ? attachment->shaper_queue
+                                              : attachment->resnode_queue;
 }
 
 static struct chain_name chain_at(const struct attachment *attachment, const struct hook *hook)
@@ -352,7 +355,23 @@ bool plan_attach(const struct attachment *attachment, bool ipv6, const char *sav
     return ok;
 }
 
-void describe_attachments(const char *saved, const char *label, FILE *output, FILE *warnings)
+bool rules_name_queue(const char *saved, unsigned number)
+{
+    static const char *const options[] = {"--queue-num ", "--queue-balance "};
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        for (const char *at = saved; (at = strstr(at, options[i]));) {
+            char *end = NULL;
+            at += strlen(options[i]);
+            unsigned long first = strtoul(at, &end, 10);
+            if (number >= first && number <= (*end == ':' ? strtoul(end + 1, NULL, 10) : first))
+                return true;
+        }
+    }
+    return false;
+}
+
+void describe_attachments(const char *saved, const char *label, bool (*has_shaper)(const char *),
+                          FILE *output, FILE *warnings)
 {
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
         struct saved_table table = saved_table_parse(saved, hook->table);
@@ -360,10 +379,11 @@ void describe_attachments(const char *saved, const char *label, FILE *output, FI
             const char *chain = is_rule_of(jump, hook->chain) ? our_jump(jump) : NULL;
             if (!chain)
                 continue;
+            const char *node = has_shaper(owner(chain)) ? "shaper" : "resnode";
             for (const struct line *line = table.lines; line < table.lines + table.count; line++) {
                 if (is_rule_of(line, chain) && strstr(line->rest, "-j NFQUEUE"))
                     fprintf(output, "%-12s %-8s %-16s %-8s %-11s %s\n", owner(chain),
-                            hook->marker ? "marker" : "resnode", label, hook->table, hook->chain,
+                            hook->marker ? "marker" : node, label, hook->table, hook->chain,
                             line->rest);
             }
             const struct line *hidden = hidden_by(&table, jump);

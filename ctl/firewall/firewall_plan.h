@@ -26,6 +26,7 @@ struct attachment {
     const char *name;
     const char *in, *out; /* interfaces; one may be NULL */
     struct queue_range marker_queue, resnode_queue;
+    struct queue_range shaper_queue; /* in place of those two; it goes where the node's would */
     bool forwarded_only;
     bool no_bypass;
 };
@@ -44,7 +45,13 @@ bool plan_attach(const struct attachment *attachment, bool ipv6, const char *sav
 /* Removes the attachment `name`, or all for NULL. Writes nothing if there is none. */
 void plan_detach(const char *name, const char *saved, FILE *script);
 
-/* Prints a line for each queue rule of ours, and for each rule that one of our jumps hides. */
-void describe_attachments(const char *saved, const char *label, FILE *output, FILE *warnings);
+bool rules_name_queue(const char *saved, unsigned number);
+
+/*
+ * Prints a line for each queue rule of ours, and for each rule that one of our jumps hides. The
+ * rules do not tell a shaper from a node, so `has_shaper` is asked about the instance.
+ */
+void describe_attachments(const char *saved, const char *label, bool (*has_shaper)(const char *),
+                          FILE *output, FILE *warnings);
 
 #endif

@@ -46,10 +46,14 @@ static struct quantity_text format_uptime(double time_s)
 static void view_heading(const struct daemon_contact *daemon, FILE *output)
 {
     const json_t *status = daemon->status;
-    const char *kind = reply_text(status, daemon_is_marker(daemon) ? "algorithm" : "mode");
+    const char *kind = reply_text(status, daemon_has_node(daemon) ? "mode" : "algorithm");
     fprintf(output, "%s: %s", daemon->name, *kind ? printable(kind).text : "delay line");
     if (reply_number(status, "rate_bps") > 0)
         fprintf(output, " at %s", rate_of(status, "rate_bps").text);
+    if (*reply_text(status, "link") && strcmp(reply_text(status, "link"), "raw") != 0)
+        fprintf(output, " on %s", printable(reply_text(status, "link")).text);
+    if (json_is_true(json_object_get(status, "ingress")))
+        fputs(", ingress", output);
     if (reply_number(status, "target_ms") > 0)
         fprintf(output, ", target %g ms", reply_number(status, "target_ms"));
     if (reply_number(status, "delay_ms") > 0)
@@ -147,10 +151,10 @@ void view_status(const struct daemon_contact *daemon, FILE *output)
         fprintf(output, " (%.0f%% of the link)", 100 * load);
     fputc('\n', output);
 
-    if (daemon_is_marker(daemon))
-        view_marker(daemon->status, interval, output);
-    else
+    if (daemon_has_node(daemon))
         view_node(daemon->status, interval, output);
+    if (daemon_has_marker(daemon))
+        view_marker(daemon->status, interval, output);
 }
 
 void view_flows(const json_t *flows, FILE *output)

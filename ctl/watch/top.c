@@ -70,7 +70,7 @@ static char *draw_frame(struct daemon_list *daemons, uint64_t flow_limit)
     for (size_t i = 0; i < daemons->count; i++)
         draw_daemon(&daemons->items[i], frame.stream);
     for (size_t i = 0; flow_limit > 0 && i < daemons->count; i++) {
-        if (daemon_is_marker(&daemons->items[i]))
+        if (daemon_has_marker(&daemons->items[i]))
             draw_flows(&daemons->items[i], flow_limit, frame.stream);
     }
     return text_buffer_close(&frame);

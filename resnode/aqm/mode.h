@@ -11,6 +11,7 @@
 #include "common/text/options.h"
 #include "common/text/units.h"
 #include "resnode/queue/backlog.h"
+#include "resnode/queue/line.h"
 #include "resnode/queue/link.h"
 
 enum action {
@@ -24,7 +25,7 @@ struct mode_setup {
     struct carrier carrier;
     struct queue_size buffer;
     int64_t target_ns;
-    uint64_t overhead_bytes;
+    struct line line;
     bool ecn;
 };
 

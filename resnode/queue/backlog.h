@@ -34,7 +34,7 @@ struct entry {
     struct entry *next; /* in the delay line */
     int64_t arrival_ns;
     int64_t due_ns;      /* when it leaves the delay line */
-    double link_bytes;   /* (length + overhead) * transmission cost */
+    double link_bytes;   /* its size on the line, times its transmission cost */
     uint16_t code;       /* of its Effective Packet Value, V / cost */
     uint16_t tag;        /* the carrier's field as a plain number: its tickets */
     uint8_t delay_class; /* as the packet says */

@@ -4,6 +4,11 @@
 
 #include "common/text/units.h"
 
+/* Of a packet's own bytes. */
+#define MOST_REPAID_PART 0.5
+/* A longer debt is forgiven: the line's own queue, which it stands for, is no longer either. */
+#define MOST_OWED_S 0.25
+
 static bool follows_trace(const struct link *link)
 {
     return link->capacity->opportunity_count > 0;
@@ -118,8 +123,32 @@ static int64_t send_by_rate(struct link *link, int64_t start_ns, double bytes)
     }
 }
 
+static double owed_at(const struct link *link, int64_t now_ns)
+{
+    int64_t idle_ns = now_ns - MAX(link->free_ns, link->owed_ns);
+    if (link->owed_bytes == 0 || idle_ns <= 0)
+        return link->owed_bytes;
+    return MAX(link->owed_bytes - link_rate_bps(link, now_ns) / 8 * ns_to_s(idle_ns), 0);
+}
+
+static double repaid_with(const struct link *link, int64_t now_ns, double bytes)
+{
+    double owed_bytes = owed_at(link, now_ns);
+    return MIN(owed_bytes, MOST_REPAID_PART * bytes);
+}
+
+void link_owe(struct link *link, int64_t now_ns, double bytes)
+{
+    double most_bytes = fmax(link_rate_bps(link, now_ns) / 8 * MOST_OWED_S, bytes);
+    link->owed_bytes = fmin(owed_at(link, now_ns) + bytes, most_bytes);
+    link->owed_ns = now_ns;
+}
+
 int64_t link_send(struct link *link, int64_t start_ns, double bytes)
 {
+    double repaid_bytes = repaid_with(link, start_ns, bytes);
+    link->owed_bytes = owed_at(link, start_ns) - repaid_bytes;
+    bytes += repaid_bytes;
     link->free_ns = (follows_trace(link) ? send_by_trace : send_by_rate)(link, start_ns, bytes);
     return link->free_ns;
 }
@@ -132,6 +161,7 @@ double link_rate_bps(const struct link *link, int64_t now_ns)
 
 int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes)
 {
+    bytes += repaid_with(link, now_ns, bytes);
     if (!follows_trace(link) || bytes == 0)
         return (int64_t)transmission_ns(bytes, link_rate_bps(link, now_ns));
     struct link ahead = *link;

@@ -19,6 +19,8 @@ struct link {
     double carry_ns;
     uint64_t opportunity; /* of a trace, counted through its repeats: the one in use */
     double opportunity_bytes_used;
+    double owed_bytes; /* see link_owe */
+    int64_t owed_ns;   /* as of then */
 };
 
 void link_set_capacity(struct link *link, const struct capacity *capacity);
@@ -30,9 +32,16 @@ int64_t link_ready_at(const struct link *link, int64_t now_ns);
 /* Transmits from a moment that link_ready_at gave. Returns when the last bit has left. */
 int64_t link_send(struct link *link, int64_t start_ns, double bytes);
 
+/*
+ * Charges the link for bytes that it does not send. Idle time pays for them, and else the packets
+ * that follow, each of which takes up to half as long again. So a flood cannot bring the link to a
+ * halt: what is sent never falls below two thirds of the rate.
+ */
+void link_owe(struct link *link, int64_t now_ns, double bytes);
+
 /* The rate at this moment; for a trace, its mean. */
 double link_rate_bps(const struct link *link, int64_t now_ns);
-/* How long `bytes` take: at the present rate, or by the trace from here on. */
+/* How long `bytes` take, with their part of what is owed: at the present rate, or by the trace. */
 int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes);
 
 #endif

@@ -115,6 +115,6 @@ def test_completion_of_daemons_offers_only_plain_names(prefix, monkeypatch):
 def test_units_are_confined(prefix):
     """systemd calls an exposure below 5 "OK"; a unit without any confinement has 9.6."""
     units = list(prefix.glob("lib/systemd/system/*"))
-    assert len(units) == 4
+    assert len(units) == 5
     for unit in units:
         output("systemd-analyze", "security", "--offline=true", "--threshold=49", unit)

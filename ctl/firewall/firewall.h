@@ -1,0 +1,39 @@
+/* Reads and changes the machine's rules, in both back ends and both families. */
+#ifndef PPV_FIREWALL_H
+#define PPV_FIREWALL_H
+
+#include "ctl/firewall/firewall_plan.h"
+
+enum backend {
+    BACKEND_AUTO,
+    BACKEND_NFT,
+    BACKEND_LEGACY,
+};
+
+enum family {
+    FAMILY_BOTH,
+    FAMILY_IPV4,
+    FAMILY_IPV6,
+};
+
+extern const char *const backend_names[], *const family_names[];
+
+struct attach_request {
+    struct attachment attachment;
+    int backend;
+    int family;
+    bool dry_run;
+};
+
+/* Replaces what the name had before, and prints warnings. A failure leaves nothing half made. */
+bool firewall_attach(const struct attach_request *request, struct error *error);
+/* Goes on after a failure, to remove all that can be removed. NULL is every instance. */
+bool firewall_detach(const char *name, bool dry_run, bool *found, struct error *error);
+/* Prints our rules. Fails if they hide others. */
+bool firewall_describe(struct error *error);
+
+/* The first `count` queues in a row, from `from` on, that no rule names and no program reads. */
+bool firewall_find_free_queues(unsigned from, unsigned count, struct queue_range *found,
+                               struct error *error);
+
+#endif

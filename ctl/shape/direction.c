@@ -1,0 +1,256 @@
+#include "ctl/shape/direction.h"
+
+#include <math.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "common/text/units.h"
+#include "ctl/cli/process.h"
+#include "ctl/client/client.h"
+#include "ctl/client/daemons.h"
+#include "ctl/firewall/firewall.h"
+#include "ctl/shape/runner.h"
+
+/* Far from the small numbers that people and other programs choose. */
+#define FIRST_QUEUE 7700
+/* From here on the largest aggregate, of 64 kB, takes little over a millisecond. */
+#define AGGREGATES_FROM_BPS 400e6
+/* What one thread carries with room to spare, even if the packets come one by one. */
+#define RATE_PER_QUEUE_BPS 1e9
+
+#define LEAST_MTU 576
+#define MOST_MTU  65535
+
+struct direction direction_of(const char *interface, enum plan_key key, const char *default_user)
+{
+    struct direction direction = {interface, key, .default_user = default_user};
+    snprintf(direction.instance, sizeof direction.instance, "%s%s", stem_of(interface).text,
+             key == PLAN_UP ? UP_SUFFIX : DOWN_SUFFIX);
+    return direction;
+}
+
+/* 0 if the direction is not shaped. */
+static double rate_bps(const struct direction *direction, const struct plan *plan)
+{
+    double rate = 0;
+    struct error ignored;
+    if (plan->of[direction->key])
+        parse_rate(plan->of[direction->key], &rate, &ignored);
+    return rate;
+}
+
+static bool takes_aggregates(const struct direction *direction, const struct plan *plan)
+{
+    return rate_bps(direction, plan) >= AGGREGATES_FROM_BPS;
+}
+
+static unsigned queues_needed(const struct direction *direction, const struct plan *plan)
+{
+    cpu_set_t usable;
+    int processors = sched_getaffinity(0, sizeof usable, &usable) == 0 ? CPU_COUNT(&usable) : 1;
+    return (unsigned)fmin(ceil(rate_bps(direction, plan) / RATE_PER_QUEUE_BPS),
+                          MIN(processors, MAX_QUEUES));
+}
+
+static const char *user_of(const struct direction *direction, const struct plan *plan)
+{
+    return plan->of[PLAN_USER] ? plan->of[PLAN_USER] : direction->default_user;
+}
+
+static void add_aggregates(struct command_line *command, const char *interface)
+{
+    command_add(command, "--gso");
+    struct ifreq request = {0};
+    snprintf(request.ifr_name, sizeof request.ifr_name, "%s", interface);
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (ioctl(fd, SIOCGIFMTU, &request) == 0)
+        command_add(command, "--mtu=%d", MIN(MAX(request.ifr_mtu, LEAST_MTU), MOST_MTU));
+    close(fd);
+}
+
+/* The queues come last, so that the user's own options cannot move them. */
+static bool make_command(const struct direction *direction, const struct plan *plan,
+                         struct queue_range queues, struct command_line *command,
+                         struct error *error)
+{
+    if (!command_add_program(command, "ppv-shaper", error))
+        return false;
+    command_add_option(command, "rate", plan->of[direction->key]);
+    for (enum plan_key key = PLAN_POLICY; key <= PLAN_OVERHEAD; key++)
+        command_add_option(command, shape_options[key].name, plan->of[key]);
+    if (direction->key == PLAN_DOWN)
+        command_add(command, "--ingress");
+    if (takes_aggregates(direction, plan))
+        add_aggregates(command, direction->interface);
+    for (const char *word = plan->of[PLAN_OPTIONS]; word && *(word += strspn(word, " \t"));) {
+        int length = (int)strcspn(word, " \t");
+        command_add(command, "%.*s", length, word);
+        word += length;
+    }
+    command_add_option(command, "user", user_of(direction, plan));
+    command_add_option(command, "control", shaper_socket(direction->instance).text);
+    command_add(command, "--queue=%u-%u", queues.first, queue_range_last(queues));
+    return true;
+}
+
+static bool pass_on_refusal(const struct process_result *result, struct error *error)
+{
+    static const char prefix[] = "ppv-shaper: ";
+    size_t length = strlen(result->complaint);
+    const char *last = length > 0 ? memrchr(result->complaint, '\n', length - 1) : NULL;
+    last = last ? last + 1 : result->complaint;
+    if (result->exit_status != EXIT_USAGE || strncmp(last, prefix, strlen(prefix)) != 0)
+        return process_failure("ppv-shaper", result->complaint, error);
+    last += strlen(prefix);
+    return error_usage(error, "%.*s", (int)strcspn(last, "\n"), last);
+}
+
+bool direction_check(const struct direction *direction, const struct plan *plan, bool warn,
+                     struct error *error)
+{
+    struct command_line command = {0};
+    struct process_result result = {0};
+    bool ok = make_command(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &command, error);
+    command_add(&command, "--check");
+    ok = ok && process_run(command.words, "", &result, error) &&
+         (result.exit_status == 0 || pass_on_refusal(&result, error));
+    if (ok && warn)
+        fputs(result.complaint, stderr);
+    process_result_free(&result);
+    command_free(&command);
+    return ok;
+}
+
+static bool can_change_in_place(const struct direction *direction, const struct plan *from,
+                                const struct plan *to)
+{
+    return from->of[direction->key] && !plans_differ(from, to, PLAN_OPTIONS) &&
+           !plans_differ(from, to, PLAN_USER) && (to->of[PLAN_POLICY] || !from->of[PLAN_POLICY]) &&
+           takes_aggregates(direction, from) == takes_aggregates(direction, to) &&
+           queues_needed(direction, from) == queues_needed(direction, to);
+}
+
+/* Takes over the request. */
+static bool obeys(const struct direction *direction, json_t *request)
+{
+    struct error ignored;
+    json_t *reply =
+        client_ask(shaper_socket(direction->instance).text, request, CHANGE_TIMEOUT_NS, &ignored);
+    json_decref(request);
+    json_decref(reply);
+    return reply;
+}
+
+/* False if the shaper does not run, or refuses: its user may be unable to read the policy. */
+static bool change_in_place(struct direction *direction, const struct plan *from,
+                            const struct plan *to, const struct plan *given)
+{
+    struct error ignored;
+    json_t *status = client_status(shaper_socket(direction->instance).text, &ignored);
+    bool ok = status_queues(status, &direction->queues);
+    json_decref(status);
+
+    const struct {
+        enum plan_key key;
+        const char *name, *fallback;
+    } settings[] = {{direction->key, "rate"},
+                    {PLAN_LINK, "link", "raw"},
+                    {PLAN_OVERHEAD, "overhead", "0"},
+                    {PLAN_POLICY}};
+    direction->outcome = "as before";
+    for (size_t i = 0; ok && i < COUNT_OF(settings); i++) {
+        enum plan_key key = settings[i].key;
+        const char *value = to->of[key] ? to->of[key] : settings[i].fallback;
+        if (!value || !(given->of[key] || plans_differ(from, to, key)))
+            continue;
+        ok = obeys(direction, key == PLAN_POLICY
+                                  ? json_pack("{ss ss}", "command", "reload", "policy", value)
+                                  : json_pack("{ss s{ss}}", "command", "set", "settings",
+                                              settings[i].name, value));
+        direction->outcome = "updated";
+    }
+    return ok;
+}
+
+static int choice_in(const struct plan *plan, enum plan_key key)
+{
+    int choice = 0;
+    struct error ignored;
+    if (plan->of[key])
+        option_choice(&shape_options[key], plan->of[key], &choice, &ignored);
+    return choice;
+}
+
+static bool attach(const struct direction *direction, const struct plan *plan, struct error *error)
+{
+    struct attach_request request = {
+        {direction->instance, .shaper_queue = direction->queues},
+        .backend = choice_in(plan, PLAN_BACKEND),
+        .family = choice_in(plan, PLAN_FAMILY),
+    };
+    *(direction->key == PLAN_UP ? &request.attachment.out : &request.attachment.in) =
+        direction->interface;
+    return firewall_attach(&request, error);
+}
+
+static bool still_answers(const struct direction *direction, struct error *error)
+{
+    json_t *status = client_status(shaper_socket(direction->instance).text, error);
+    json_decref(status);
+    return status;
+}
+
+/* While no shaper reads a rule's queue, its packets pass unshaped. */
+static bool make_room(struct direction *direction, const struct plan *plan, struct error *error)
+{
+    bool found = false;
+    bool ok = firewall_find_free_queues(FIRST_QUEUE, queues_needed(direction, plan),
+                                        &direction->queues, error) &&
+              runner_stop(direction->instance, &found, error);
+    direction->outcome = found ? "restarted" : "started";
+    return ok;
+}
+
+bool direction_change(struct direction *direction, const struct plan *from, const struct plan *to,
+                      const struct plan *given, struct error *error)
+{
+    if (!to->of[direction->key]) {
+        direction->outcome = from->of[direction->key] ? "no longer shaped" : "not shaped";
+        return !from->of[direction->key] || direction_remove(direction, &(bool){false}, error);
+    }
+    bool in_place =
+        can_change_in_place(direction, from, to) && change_in_place(direction, from, to, given);
+    struct command_line command = {0};
+    bool ok = (in_place || make_room(direction, to, error)) &&
+              make_command(direction, to, direction->queues, &command, error) &&
+              (in_place ? runner_update : runner_start)(direction->instance, &command, error) &&
+              attach(direction, to, error) && still_answers(direction, error);
+    command_free(&command);
+    return ok;
+}
+
+/* The shaper is stopped even if its rules cannot be removed, as packets then pass them. */
+bool direction_remove(const struct direction *direction, bool *found, struct error *error)
+{
+    bool detached = firewall_detach(direction->instance, false, found, error);
+    return runner_stop(direction->instance, found, error) && detached;
+}
+
+void direction_describe(const struct direction *direction, const struct plan *plan)
+{
+    if (!plan->of[direction->key]) {
+        printf("%s: %s\n", direction->instance, direction->outcome);
+        return;
+    }
+    const char *user = user_of(direction, plan);
+    printf("%s: %s, %s; queue %u", direction->instance, format_rate(rate_bps(direction, plan)).text,
+           direction->outcome, direction->queues.first);
+    if (direction->queues.count > 1)
+        printf("-%u", queue_range_last(direction->queues));
+    printf("%s, user %s\n", takes_aggregates(direction, plan) ? ", aggregates taken whole" : "",
+           user ? user : "root");
+}

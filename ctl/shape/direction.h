@@ -1,0 +1,38 @@
+/* One direction of a shaped interface: an instance with a shaper, and its rules. */
+#ifndef PPV_DIRECTION_H
+#define PPV_DIRECTION_H
+
+#include "ctl/firewall/firewall_plan.h"
+#include "ctl/shape/plan.h"
+
+struct direction {
+    const char *interface;
+    enum plan_key key; /* PLAN_UP or PLAN_DOWN */
+    char instance[MAX_INSTANCE_NAME + 1];
+    const char *default_user; /* NULL if the shaper has to stay root */
+
+    /* Of the last `direction_change`, in words. */
+    const char *outcome;
+    struct queue_range queues;
+};
+
+struct direction direction_of(const char *interface, enum plan_key key, const char *default_user);
+
+/* Whether a shaper would start by this plan. Changes nothing, and prints the shaper's warnings. */
+bool direction_check(const struct direction *direction, const struct plan *plan, bool warn,
+                     struct error *error);
+
+/*
+ * Makes `to` true, from whatever state, and loses no packet. A shaper that runs by `from` is
+ * changed in place if it can be. What is `given` is put in force even if it has not changed.
+ */
+bool direction_change(struct direction *direction, const struct plan *from, const struct plan *to,
+                      const struct plan *given, struct error *error);
+
+/* Sets `*found` if there was anything to remove. */
+bool direction_remove(const struct direction *direction, bool *found, struct error *error);
+
+/* Prints a line. */
+void direction_describe(const struct direction *direction, const struct plan *plan);
+
+#endif

@@ -1,0 +1,143 @@
+#include "ctl/shape/plan.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/text/units.h"
+#include "ctl/client/client.h"
+#include "ctl/client/daemons.h"
+#include "ctl/firewall/firewall.h"
+#include "ctl/shape/files.h"
+
+static bool is_none(const char *text)
+{
+    return strcasecmp(text, "none") == 0 || strcasecmp(text, "off") == 0;
+}
+
+static bool option_rate_text(const struct option_spec *spec, const char *text, void *field,
+                             struct error *error)
+{
+    return (is_none(text) || parse_rate(text, &(double){0}, error)) &&
+           option_text(spec, text, field, error);
+}
+
+static bool option_choice_text(const struct option_spec *spec, const char *text, void *field,
+                               struct error *error)
+{
+    return option_choice(spec, text, &(int){0}, error) && option_text(spec, text, field, error);
+}
+
+#define KEY(key)    offsetof(struct shape_options, given.of[key])
+#define FIELD(name) offsetof(struct shape_options, name)
+
+const struct option_spec shape_options[] = {
+    [PLAN_UP] = {"up", "RATE", option_rate_text, KEY(PLAN_UP), NULL,
+                 "the rate of what leaves by the interface; a little under the line's"},
+    [PLAN_DOWN] = {"down", "RATE", option_rate_text, KEY(PLAN_DOWN), NULL,
+                   "the rate of what arrives by it; about 10% under the line's"},
+    [PLAN_POLICY] = {"policy", "FILE", option_text, KEY(PLAN_POLICY), NULL,
+                     "who gets how much (default: an equal share for each host)"},
+    [PLAN_LINK] = {"link", "NAME", option_text, KEY(PLAN_LINK), NULL,
+                   "the kind of line, whose framing then counts in the rates: ethernet, docsis, "
+                   "pppoe-ptm, pppoa-vcmux and others; see ppv-shaper --help"},
+    [PLAN_OVERHEAD] = {"overhead", "BYTES", option_text, KEY(PLAN_OVERHEAD), NULL,
+                       "further framing of each packet, such as 4 for a VLAN tag"},
+    [PLAN_OPTIONS] = {"options", "WORDS", option_text, KEY(PLAN_OPTIONS), NULL,
+                      "further options for the shapers, as \"--ecn --target 10ms\""},
+    [PLAN_USER] = {"user", "NAME", option_text, KEY(PLAN_USER), NULL,
+                   "the shapers' user (default ppv, or nobody if there is no such user)"},
+    [PLAN_FAMILY] = {"family", "FAMILY", option_choice_text, KEY(PLAN_FAMILY), NULL,
+                     "both (the default), ipv4 or ipv6", .choices = family_names},
+    [PLAN_BACKEND] = {"backend", "BACKEND", option_choice_text, KEY(PLAN_BACKEND), NULL,
+                      "of iptables: nft, legacy or auto (the default)", .choices = backend_names},
+    {"permanent", NULL, option_flag, FIELD(permanent), NULL, "do the same at every boot"},
+    {"early", NULL, option_flag, FIELD(early), NULL,
+     "the interface need not be there yet, as ppp0 before it has dialled"},
+    {0},
+};
+
+struct stem stem_of(const char *interface)
+{
+    struct stem stem;
+    snprintf(stem.text, sizeof stem.text, "%s", interface);
+    interface_to_stem(stem.text);
+    return stem;
+}
+
+struct plan plan_merge(const struct plan *old, const struct plan *given)
+{
+    struct plan merged = *old;
+    for (size_t key = 0; key < PLAN_KEYS; key++) {
+        if (given->of[key])
+            merged.of[key] = is_none(given->of[key]) ? NULL : given->of[key];
+    }
+    return merged;
+}
+
+bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key)
+{
+    return a->of[key] && b->of[key] ? strcmp(a->of[key], b->of[key]) != 0
+                                    : a->of[key] != b->of[key];
+}
+
+/* It says what root will run, so it counts only if root wrote it. */
+static json_t *read_record(int fd, struct error *error)
+{
+    struct stat file;
+    if (fstat(fd, &file) != 0 || !S_ISREG(file.st_mode) || file.st_uid != geteuid()) {
+        error_failure(error, "another user wrote it");
+        return NULL;
+    }
+    json_error_t failure;
+    json_t *record = json_loadfd(fd, 0, &failure);
+    if (!record)
+        error_failure(error, "line %d: %s", failure.line, failure.text);
+    return record;
+}
+
+bool plan_load(const char *interface, struct plan *plan, json_t **record, struct error *error)
+{
+    struct run_path path = run_path(stem_of(interface).text, RECORD_SUFFIX);
+    *plan = (struct plan){0};
+    int fd = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return errno == ENOENT || error_failure(error, "%s: %s", path.text, strerror(errno));
+    *record = read_record(fd, error);
+    close(fd);
+    if (!*record) {
+        error_append(error, "; 'ppvctl unshape %s' starts afresh", interface);
+        return error_prefix(error, "%s", path.text);
+    }
+    const char *owner = reply_text(*record, "interface");
+    if (strcmp(owner, interface) != 0)
+        return error_usage(error,
+                           "'%s' is shaped, and its instances have the names that '%s' needs",
+                           owner, interface);
+    for (size_t key = 0; key < PLAN_KEYS; key++)
+        plan->of[key] = json_string_value(json_object_get(*record, shape_options[key].name));
+    return true;
+}
+
+bool plan_save(const char *interface, const struct plan *plan, struct error *error)
+{
+    struct run_path path = run_path(stem_of(interface).text, RECORD_SUFFIX);
+    if (!plan->of[PLAN_UP] && !plan->of[PLAN_DOWN])
+        return file_remove(path.text, error);
+    json_t *record = json_pack("{ss}", "interface", interface);
+    bool ok = true;
+    for (size_t key = 0; ok && key < PLAN_KEYS; key++) {
+        const char *name = shape_options[key].name;
+        ok = !plan->of[key] || json_object_set_new(record, name, json_string(plan->of[key])) == 0 ||
+             error_usage(error, "--%s: '%s' is not UTF-8 text", name, plan->of[key]);
+    }
+    char *text = json_dumps(record, JSON_INDENT(2));
+    ok =
+        ok && (text ? file_replace(path.text, text, error) : error_failure(error, "out of memory"));
+    free(text);
+    json_decref(record);
+    return ok;
+}

@@ -1,0 +1,53 @@
+/* How an interface is to be shaped: what `ppvctl shape` has been told, now and before. */
+#ifndef PPV_SHAPE_PLAN_H
+#define PPV_SHAPE_PLAN_H
+
+#include <net/if.h>
+
+#include "common/text/options.h"
+
+/* The record of an interface is the file with its stem and this in the run folder. */
+#define RECORD_SUFFIX ".shape"
+
+enum plan_key {
+    PLAN_UP, /* the first two are also the directions */
+    PLAN_DOWN,
+    PLAN_POLICY,
+    PLAN_LINK,
+    PLAN_OVERHEAD,
+    PLAN_OPTIONS,
+    PLAN_USER,
+    PLAN_FAMILY,
+    PLAN_BACKEND,
+    PLAN_KEYS,
+};
+
+#define DIRECTIONS 2
+
+struct plan {
+    const char *of[PLAN_KEYS]; /* as the user wrote them; NULL where there is none */
+};
+
+struct shape_options {
+    struct plan given;
+    bool permanent, early;
+};
+
+/* Begins with a row for each key. */
+extern const struct option_spec shape_options[];
+
+struct stem {
+    char text[IF_NAMESIZE];
+};
+
+struct stem stem_of(const char *interface);
+
+/* `old`, with what is given in place of its own. "none" and "off" take a setting away. */
+struct plan plan_merge(const struct plan *old, const struct plan *given);
+bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key);
+
+/* An interface without a record has an empty plan. Its texts belong to `*record`, or to none. */
+bool plan_load(const char *interface, struct plan *plan, json_t **record, struct error *error);
+bool plan_save(const char *interface, const struct plan *plan, struct error *error);
+
+#endif

@@ -1,0 +1,303 @@
+/* ppvctl shape and unshape: all that a line needs, in one command. */
+#include <glob.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "ctl/cli/commands.h"
+#include "ctl/cli/subcommand.h"
+#include "ctl/client/daemons.h"
+#include "ctl/shape/boot.h"
+#include "ctl/shape/direction.h"
+#include "ctl/shape/files.h"
+
+/* The user that installing makes, and the one that every machine has. */
+#define OUR_USER "ppv"
+#define ANY_USER "nobody"
+
+struct shaping {
+    const char *interface;
+    const struct shape_options *options;
+    struct plan given, old, new;
+    struct direction directions[DIRECTIONS];
+    struct boot_job boot;
+    bool can_boot;
+};
+
+/* In a user namespace, root may be the only user that there is. */
+static bool is_mapped(uid_t uid)
+{
+    FILE *map = fopen("/proc/self/uid_map", "re");
+    bool mapped = !map;
+    for (char line[128]; !mapped && fgets(line, sizeof line, map);) {
+        char *rest = line;
+        unsigned long first = strtoul(rest, &rest, 10);
+        strtoul(rest, &rest, 10);
+        mapped = uid >= first && uid - first < strtoul(rest, NULL, 10);
+    }
+    if (map)
+        fclose(map);
+    return mapped;
+}
+
+static bool find_user(const char *name, struct account *account)
+{
+    struct error ignored;
+    return account_find(name, account, &ignored) && is_mapped(account->uid);
+}
+
+/* The shapers have another working directory. */
+static bool make_run_directory_absolute(struct error *error)
+{
+    char *path = absolute_path(run_directory(), error);
+    if (path)
+        setenv("PPV_RUN_DIR", path, 1);
+    free(path);
+    return path;
+}
+
+/* From here on a signal waits for the end, so that no work is left half done. */
+static bool begin(struct error *error)
+{
+    struct account owner;
+    if (geteuid() != 0)
+        return error_failure(error, "only root can shape a line, or undo that; try sudo");
+    if (!make_run_directory_absolute(error) ||
+        !run_directory_claim(find_user(OUR_USER, &owner) ? &owner : NULL, error))
+        return false;
+    static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+    sigset_t signals;
+    sigemptyset(&signals);
+    for (size_t i = 0; i < COUNT_OF(endings); i++)
+        sigaddset(&signals, endings[i]);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    return true;
+}
+
+static bool refuse_interface(const char *interface, struct error *error)
+{
+    struct if_nameindex *all = if_nameindex();
+    size_t count = 0;
+    while (all && all[count].if_name)
+        count++;
+    const char **names = xcalloc(count + 1, sizeof *names);
+    for (size_t i = 0; i < count; i++)
+        names[i] = all[i].if_name;
+    error_unknown(error, "interface", interface, names, count);
+    free(names);
+    if (all)
+        if_freenameindex(all);
+    return error_append(error, " (--early takes one that is yet to come)");
+}
+
+/* All that can be known to fail before anything is changed. */
+static bool check(struct shaping *shaping, struct error *error)
+{
+    const struct plan *new = &shaping->new;
+    const char *interface = shaping->interface;
+    bool is_known = shaping->old.of[PLAN_UP] || shaping->old.of[PLAN_DOWN];
+    if (!new->of[PLAN_UP] && !new->of[PLAN_DOWN])
+        return is_known ? error_usage(error, "that leaves nothing shaped; use 'ppvctl unshape %s'",
+                                      interface)
+                        : error_usage(error, "give a rate with --up, --down or both (see --help)");
+    if (!is_known && !shaping->options->early && !strchr(interface, '+') &&
+        if_nametoindex(interface) == 0)
+        return refuse_interface(interface, error);
+    if (new->of[PLAN_USER] && !account_find(new->of[PLAN_USER], &(struct account){0}, error))
+        return error_prefix(error, "--user");
+    shaping->can_boot = boot_job_find(stem_of(interface).text, &shaping->boot, error);
+    if (shaping->options->permanent && !shaping->can_boot)
+        return error_prefix(error, "--permanent");
+    /* Both shapers have the same warnings. */
+    return (!new->of[PLAN_UP] ||
+            direction_check(&shaping->directions[PLAN_UP], new, true, error)) &&
+           (!new->of[PLAN_DOWN] ||
+            direction_check(&shaping->directions[PLAN_DOWN], new, !new->of[PLAN_UP], error));
+}
+
+static bool make_permanent(const struct shaping *shaping, struct error *error)
+{
+    struct command_line command = {0};
+    command_add(&command, "/usr/bin/env");
+    command_add(&command, "PPV_RUN_DIR=%s", run_directory());
+    bool ok = command_add_program(&command, "ppvctl", error);
+    command_add(&command, "shape");
+    command_add(&command, "%s", shaping->interface);
+    command_add(&command, "--early");
+    for (size_t key = 0; key < PLAN_KEYS; key++)
+        command_add_option(&command, shape_options[key].name, shaping->new.of[key]);
+    ok = ok && boot_job_install(&shaping->boot, &command, error);
+    command_free(&command);
+    return ok;
+}
+
+static void undo(struct shaping *shaping, size_t touched, struct error *error)
+{
+    struct error failure;
+    bool undone = true;
+    for (size_t i = 0; i < touched; i++)
+        undone = direction_change(&shaping->directions[i], &shaping->new, &shaping->old,
+                                  &(struct plan){0}, &failure) &&
+                 undone;
+    if (plan_save(shaping->interface, &shaping->old, &failure) && undone)
+        error_append(error, "; all is as it was");
+    else if (!strstr(error->text, failure.text))
+        error_append(error, "; undoing failed too: %s", failure.text);
+}
+
+static bool carry_out(struct shaping *shaping, struct error *error)
+{
+    size_t touched = 0;
+    bool ok = plan_save(shaping->interface, &shaping->new, error);
+    for (; ok && touched < DIRECTIONS; touched++)
+        ok = direction_change(&shaping->directions[touched], &shaping->old, &shaping->new,
+                              &shaping->given, error);
+    ok = ok && (!shaping->options->permanent || make_permanent(shaping, error));
+    if (!ok)
+        undo(shaping, touched, error);
+    return ok;
+}
+
+static void print_setting(const char *label, const char *value)
+{
+    if (!value)
+        return;
+    char *text = xstrdup(value);
+    make_printable(text);
+    printf("%s: %s\n", label, text);
+    free(text);
+}
+
+static void describe(const struct shaping *shaping)
+{
+    const struct plan *plan = &shaping->new;
+    for (size_t i = 0; i < DIRECTIONS; i++)
+        direction_describe(&shaping->directions[i], plan);
+    if (!plan->of[PLAN_POLICY])
+        print_setting("policy", "an equal share for each host");
+    for (size_t key = PLAN_POLICY; key < PLAN_KEYS; key++)
+        print_setting(shape_options[key].name, key == PLAN_USER ? NULL : plan->of[key]);
+    if (shaping->options->permanent)
+        print_setting("at boot", shaping->boot.path);
+    else if (shaping->can_boot && file_exists(shaping->boot.path))
+        print_setting("at boot", "as last given with --permanent");
+    printf("'ppvctl top %s' watches it, and 'ppvctl unshape %s' ends it.\n", shaping->interface,
+           shaping->interface);
+}
+
+static bool shape(struct shaping *shaping, struct error *error)
+{
+    struct account account;
+    const char *user = find_user(OUR_USER, &account)   ? OUR_USER
+                       : find_user(ANY_USER, &account) ? ANY_USER
+                                                       : NULL;
+    for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++)
+        shaping->directions[key] = direction_of(shaping->interface, key, user);
+
+    shaping->new = plan_merge(&shaping->old, &shaping->given);
+    const char *policy = shaping->new.of[PLAN_POLICY];
+    char *absolute = policy ? absolute_path(policy, error) : NULL;
+    shaping->new.of[PLAN_POLICY] = absolute;
+    bool ok = (absolute || !policy) && check(shaping, error) && carry_out(shaping, error);
+    if (ok)
+        describe(shaping);
+    free(absolute);
+    return ok;
+}
+
+static bool run_shape(const void *given, struct operands operands, struct error *error)
+{
+    const struct shape_options *options = given;
+    if (operands.count != 1)
+        return error_usage(error, "shape takes the name of one interface (see --help)");
+    struct shaping shaping = {operands.words[0], options, options->given};
+    json_t *record = NULL;
+    bool ok = check_interface_name(shaping.interface, error) && begin(error) &&
+              plan_load(shaping.interface, &shaping.old, &record, error) && shape(&shaping, error);
+    json_decref(record);
+    return ok;
+}
+
+/* Goes on after a failure, to remove all that can be removed. */
+static bool unshape(const char *interface, struct error *error)
+{
+    bool found = false;
+    bool ok = boot_job_remove(stem_of(interface).text, &found, error);
+    for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++) {
+        struct direction direction = direction_of(interface, key, NULL);
+        ok = direction_remove(&direction, &found, error) && ok;
+    }
+    ok = plan_save(interface, &(struct plan){0}, error) && ok;
+    if (ok)
+        printf("%s: %s\n", interface, found ? "no longer shaped" : "was not shaped");
+    return ok;
+}
+
+/* Each interface whose stem stands between these two in a file's path. */
+static bool unshape_all_in(const char *prefix, const char *suffix, struct error *error)
+{
+    char pattern[PATH_MAX + 32];
+    snprintf(pattern, sizeof pattern, "%s*%s", prefix, suffix);
+    glob_t files = {0};
+    glob(pattern, 0, NULL, &files);
+    bool ok = true;
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        char *stem = files.gl_pathv[i] + strlen(prefix);
+        stem[strlen(stem) - strlen(suffix)] = '\0';
+        struct error ignored;
+        if (check_interface_name(stem, &ignored))
+            ok = unshape(stem, error) && ok;
+    }
+    globfree(&files);
+    return ok;
+}
+
+static bool run_unshape(const void *given, struct operands operands, struct error *error)
+{
+    bool all = *(const bool *)given;
+    if (operands.count != (all ? 0 : 1))
+        return error_usage(error, "unshape takes the name of one interface, or --all");
+    if (!all)
+        return check_interface_name(operands.words[0], error) && begin(error) &&
+               unshape(operands.words[0], error);
+    if (!begin(error))
+        return false;
+    bool ok = unshape_all_in(run_path("", "").text, RECORD_SUFFIX, error);
+    ok = unshape_all_in(BOOT_UNIT_PREFIX, BOOT_UNIT_SUFFIX, error) && ok;
+    return unshape_all_in(BOOT_CRON_PREFIX, "", error) && ok;
+}
+
+int command_shape(int argc, char **argv)
+{
+    static const struct subcommand subcommand = {
+        "Usage: ppvctl shape INTERFACE [--up RATE] [--down RATE] [OPTION]...\n"
+        "Shape the line behind an interface: start a ppv-shaper for each direction, and lead the\n"
+        "packets through them. If a step fails, all are undone.\n"
+        "Given again, it changes what is named and keeps the rest; the value 'none' takes a\n"
+        "setting or a direction away.\n",
+        shape_options,
+        "  ppvctl shape wan0 --up 9mbit --down 22mbit\n"
+        "  ppvctl shape ppp0 --up 38mbit --down 90mbit --link pppoe-ptm --permanent\n"
+        "  ppvctl shape wan0 --policy /etc/ppv/home-link.yaml\n"
+        "  ppvctl shape wan0 --down none\n",
+        run_shape,
+    };
+    return subcommand_main(&subcommand, &(struct shape_options){0}, argc, argv);
+}
+
+int command_unshape(int argc, char **argv)
+{
+    static const struct option_spec options[] = {
+        {"all", NULL, option_flag, 0, NULL, "every interface that is shaped"},
+        {0},
+    };
+    static const struct subcommand subcommand = {
+        "Usage: ppvctl unshape INTERFACE | --all\n"
+        "Undo 'ppvctl shape': remove its rules, stop its shapers, and do not start them at boot.\n",
+        options,
+        "  ppvctl unshape wan0\n",
+        run_unshape,
+    };
+    return subcommand_main(&subcommand, &(bool){false}, argc, argv);
+}

@@ -1,0 +1,54 @@
+#include "ctl/shape/systemd.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "ctl/cli/process.h"
+#include "ctl/cli/text_buffer.h"
+#include "ctl/shape/files.h"
+
+bool in_network_of_init(void)
+{
+    struct stat ours, theirs;
+    return stat("/proc/self/ns/net", &ours) == 0 && stat("/proc/1/ns/net", &theirs) == 0 &&
+           ours.st_ino == theirs.st_ino;
+}
+
+bool systemd_is_usable(void)
+{
+    return file_exists("/run/systemd/system") && in_network_of_init();
+}
+
+bool systemctl(const char *verb, const char *unit, struct error *error)
+{
+    struct process_result result;
+    char *argv[] = {"systemctl", (char *)verb, (char *)unit, NULL};
+    bool ok = process_run(argv, "", &result, error) &&
+              (result.exit_status == 0 || process_failure(argv[0], result.complaint, error));
+    process_result_free(&result);
+    return ok;
+}
+
+bool unit_write(const char *path, const char *text, const struct command_line *start,
+                struct error *error)
+{
+    struct text_buffer unit;
+    fprintf(text_buffer_open(&unit),
+            "# Written by 'ppvctl shape', and removed by 'ppvctl unshape'.\n%sExecStart=", text);
+    bool ok = command_write(start, FOR_SYSTEMD, unit.stream, error);
+    fputc('\n', unit.stream);
+    text_buffer_close(&unit);
+    ok = ok && file_replace(path, unit.text, error) && systemctl("daemon-reload", NULL, error);
+    free(unit.text);
+    return ok;
+}
+
+bool unit_remove(const char *path, const char *verb, struct error *error)
+{
+    if (!file_exists(path))
+        return true;
+    struct error ignored;
+    bool told = systemctl(verb, basename(path), error);
+    systemctl("reset-failed", basename(path), &ignored);
+    return file_remove(path, error) && systemctl("daemon-reload", NULL, error) && told;
+}
