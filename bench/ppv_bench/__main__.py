@@ -22,6 +22,7 @@ VERSION = 1
 LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
+  shaper      beside HTB and the limit of NFQUEUE; and 1 Gbit/s as `ppvctl shape` sets it up
   alone       plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
   series      both daemons beside two textbook loops
   gso         with aggregates taken whole, and shaping to 10 Gbit/s
@@ -89,10 +90,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
     if setup.parts & LIVE_PARTS:
         network = Network(setup, cleanup)
         found["forwarding"] = forwarding.cases(setup, network)
-        if "link" in setup.parts:
-            found["link"] = link.gigabit_cases(setup, network)
-        if "accuracy" in setup.parts:
-            found["accuracy"] = link.accuracy_cases(setup, network)
+        found["link"] = link.gigabit_cases(setup, network)
+        found["accuracy"] = link.accuracy_cases(setup, network)
         if "shares" in setup.parts:
             found["shares"] = shares.cases(setup, network)
         if "pauses" in setup.parts:

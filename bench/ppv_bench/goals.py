@@ -44,11 +44,36 @@ class Goal:
                 "verdict": self.verdict()}
 
 
-def _alone(_: Setup, tables: Tables) -> Iterator[Goal]:
-    """The limit is the faster of its two ways of waiting."""
+def _limit(samples: Samples, figure: str) -> str:
+    """The faster of its two ways of waiting."""
+    return samples.highest(["limit", "limit, gathering"], figure)
+
+
+def _gigabit(samples: Samples, case: str, title: str, utilisation: float) -> Iterator[Goal]:
+    yield Goal(f"{title}: utilisation", samples.values(case, "utilisation"), ">=", utilisation)
+    yield Goal(f"{title}: highest second / rate, in every round",
+               samples.values(case, "highest_second"), "<=", 1.01, judged_by=max)
+    yield Goal(f"{title}: departures within 1 ms", samples.values(case, "on_time"), ">=", 0.99)
+
+
+def _shaper(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["forwarding"]
     for load, figure in THROUGHPUTS.items():
-        limit = samples.highest(["limit", "limit, gathering"], figure)
+        limit = _limit(samples, figure)
+        yield Goal(f"{load}: shaper / {limit}", samples.ratios("shaper", limit, figure), ">=", 0.8)
+    yield Goal("TCP: gso shaper / htb", samples.ratios("gso shaper", "htb", "tcp_mbps"), ">=", 0.9)
+    yield Goal("TCP: gso shaper, 2 queues / htb",
+               samples.ratios("gso shaper, 2 queues", "htb", "tcp_mbps"))
+    for case in link.SHAPED.values():
+        yield from _gigabit(tables["link"], case, f"{case} 1gbit", 0.97)
+    yield Goal(f"{link.SHAPED['up']} 1gbit: error of the rate",
+               tables["accuracy"].values(link.SHAPED["up"], "error"), "<=", 0.01)
+
+
+def _alone(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables["forwarding"]
+    for load, figure in THROUGHPUTS.items():
+        limit = _limit(samples, figure)
         for case, part in (("node", 0.9), ("marker, mark", 0.9), ("marker, dscp", 0.7)):
             yield Goal(f"{load}: {case} / {limit}", samples.ratios(case, limit, figure), ">=", part)
 
@@ -72,17 +97,15 @@ def _gso(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 def _queues(_: Setup, tables: Tables) -> Iterator[Goal]:
     for load, figure in THROUGHPUTS.items():
-        yield Goal(f"{load}: 2 queues / 1 queue",
-                   tables["forwarding"].ratios("both, mark, 2 queues", "both, mark", figure))
+        for case in ("shaper", "both, mark"):
+            yield Goal(f"{load}: {case}, 2 queues / 1 queue",
+                       tables["forwarding"].ratios(f"{case}, 2 queues", case, figure))
 
 
 def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["link"]
     for case, title in ((link.QUANTUM, "1 Gbit/s"), (link.GSO, f"1 Gbit/s with {link.GSO}")):
-        yield Goal(f"{title}: utilisation", samples.values(case, "utilisation"), ">=", 0.95)
-        yield Goal(f"{title}: highest second / rate, in every round",
-                   samples.values(case, "highest_second"), "<=", 1.01, judged_by=max)
-        yield Goal(f"{title}: departures within 1 ms", samples.values(case, "on_time"), ">=", 0.99)
+        yield from _gigabit(samples, case, title, 0.95)
         yield Goal(f"{title}: CPU / that of a wake-up per packet",
                    samples.ratios(case, link.NO_QUANTUM, "programs_ns_per_packet"), "<=", 0.5)
 
@@ -159,6 +182,7 @@ def _simulation(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
+    "shaper": _shaper,
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
     "replay": _replay, "simulation": _simulation}

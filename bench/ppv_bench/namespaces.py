@@ -53,6 +53,12 @@ def node(setup: Setup, queues: int = 1, **options: programs.OptionValue) -> Stag
     return Stage(programs.find("ppv-resnode"), {"mode": setup.mode, **options}, queues)
 
 
+def shaper(setup: Setup, queues: int = 1, **options: programs.OptionValue) -> Stage:
+    return Stage(programs.find("ppv-shaper"),
+                 {"policy": POLICY, "algorithm": setup.algorithm, "mode": setup.mode, **options},
+                 queues)
+
+
 def _growth(start: Any, end: Any) -> Any:
     return list(map(_growth, start, end)) if isinstance(end, list) else end - start
 
@@ -133,6 +139,26 @@ class Network:
             for index, stage in enumerate(stages):
                 if not last_ids.get(index * QUEUES_APART) and stage.queues == 1:
                     raise RunError(f"no packet went through {Path(stage.program).name}")
+
+    @contextlib.contextmanager
+    def shaped(self, direction: str, rate_bps: float, **options: programs.OptionValue
+               ) -> Iterator[None]:
+        """As a link, the way `ppvctl shape` sets it up. The traffic goes "up" or "down" it."""
+        def ppvctl(*words: str) -> str:
+            return run(self._router.command("env", f"PPV_RUN_DIR={self._setup.folder}/run",
+                                            programs.find("ppvctl"), *words))
+
+        interface = "r1" if direction == "up" else "r0"
+        self._router.ip("link set r1 gso_max_segs 1")
+        try:
+            ppvctl("shape", interface, f"--{direction}", f"{rate_bps:.0f}bit", "--options",
+                   " ".join(programs.arguments({"mode": self._setup.mode,
+                                                "algorithm": self._setup.algorithm, **options})))
+            self._pids = [json.loads(ppvctl("status", "--json"))["daemons"][0]["pid"]]
+            self._favour(self._pids[0])
+            yield
+        finally:
+            ppvctl("unshape", interface)
 
     def _favour(self, pid: int) -> None:
         if self._setup.real_time:
