@@ -1,0 +1,134 @@
+"""ppv-shaper: both engines in one process."""
+
+import random
+
+import pytest
+
+from captures import (PAPER_POLICY, Replay, constant_rate, dport_of, marker, mix, node, number_of,
+                      rates_bps, run, share_error, tos_of, udp, write_pcap)
+from policies import EXAMPLES, refusal, write
+
+
+def shaper(source, *arguments, **options):
+    return Replay("ppv-shaper", source, *arguments, **options)
+
+
+def departures(replay):
+    return [(frame.time_ns, dport_of(frame.data), number_of(frame.data)) for frame in replay.frames]
+
+
+def drawn_traffic(folder, seed):
+    """Flows of several classes, sizes and families that start and stop, 2 to 3 times the link."""
+    draw = random.Random(seed)
+    flows = [constant_rate(udp(port, draw.choice([200, 700, 1400]), version, src=source),
+                           draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), draw.random(), jitter=1)
+             for port in (53, 5001, 5060, 6001, 7001, 8001)
+             for version, source in [draw.choice([(4, "192.168.1.2"), (6, "fd00:1::2")])]]
+    return write_pcap(folder / "in.pcap", mix(*flows))
+
+
+@pytest.mark.parametrize("seed, policy, marking, queueing", [
+    (1, PAPER_POLICY, [], []),
+    (2, EXAMPLES / "home-link.yaml", [], ["--ingress", "--link", "pppoe-ptm", "--delay", "5ms"]),
+    (3, PAPER_POLICY, ["--algorithm", "random"], ["--mode", "pvpie"]),
+    (4, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "drop-smallest", "--buffer", "20p"]),
+    (5, EXAMPLES / "home-link.yaml", ["--algorithm", "buckets"], ["--mode", "delay-aware"]),
+])
+def test_it_agrees_with_the_two_daemons_to_the_nanosecond(tmp_path, seed, policy, marking, queueing):
+    source = drawn_traffic(tmp_path, seed)
+    marked = marker(source, "--carrier", "wide", *marking, policy=policy)
+    series = node(marked.path, "--carrier", "wide", "--rate", "3mbit", *queueing)
+    joined = shaper(source, "--policy", policy, "--rate", "3mbit", *marking, *queueing)
+    assert joined.total["packets_dropped"] > 100
+    assert departures(joined) == departures(series)
+    for field in ("drops", "queue_delay_ms", "ctv"):
+        assert joined.total[field] == series.total[field]
+    assert joined.total["classes"].keys() == marked.total["classes"].keys()
+    assert joined.total["program"] == "ppv-shaper"
+
+
+def test_no_packet_is_rewritten_and_no_sender_can_claim_a_value(tmp_path):
+    """One host fills every field that a carrier reads with ones."""
+    frames = mix(constant_rate(udp(1, src="10.0.0.1", tos=0xFC, ident=0xFFFF), 4e6, 6, jitter=1),
+                 constant_rate(udp(2, src="10.0.0.2"), 4e6, 6, jitter=1))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "4mbit")
+    assert {frame.data for frame in replay.frames} <= {frame.data for frame in frames}
+    assert share_error(rates_bps(replay.frames, 2, 6), {1: 1, 2: 1}) < 0.02
+
+
+def test_ecn_marks_are_the_only_change(tmp_path):
+    frames = constant_rate(udp(1, tos=0xB9), 4.1e6, 6, jitter=1)
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "4mbit", "--ecn")
+    assert {tos_of(frame.data) for frame in replay.frames} == {0xB9, 0xBB}
+
+
+@pytest.mark.parametrize("version, net", [(4, "10.0.0."), (6, "fd00::")])
+@pytest.mark.parametrize("options, ideal", [
+    ([], {1: 1, 2: 1, 3: 2}), (["--per", "dst"], {1: 2, 2: 1, 3: 1}),
+    (["--ingress"], {1: 2, 2: 1, 3: 1}), (["--ingress", "--per", "src"], {1: 1, 2: 1, 3: 2}),
+    (["--per", "connection"], {1: 1, 2: 1, 3: 1})])
+def test_without_a_policy_shares_are_equal(tmp_path, version, net, options, ideal):
+    """Ports 1 and 2 have one source, and ports 2 and 3 one destination."""
+    frames = mix(*(constant_rate(udp(port, 1000, version, src=net + src, dst=net + dst), 3e6, 6,
+                                 jitter=1)
+                   for port, src, dst in ((1, "1", "8"), (2, "1", "9"), (3, "2", "9"))))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "4mbit", *options)
+    assert share_error(rates_bps(replay.frames, 2, 6), ideal) < 0.03
+
+
+def test_set_reaches_the_node_and_reload_the_marker(tmp_path):
+    policy = write(tmp_path / "p.yaml", "classes: {a: {weight: 3}, b: {weight: 1}}\n"
+                                        "rules: [{dport: 1, class: a}]\ndefault: {class: b}\n")
+    frames = mix(*(constant_rate(udp(port, src=f"10.0.0.{port}"), 4e6, 12, jitter=1)
+                   for port in (1, 2)))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "2mbit", commands=[
+        {"time_s": 1, "command": "reload"},
+        {"time_s": 4, "command": "set", "settings": {"rate": "4mbit"}},
+        {"time_s": 4, "command": "reload", "policy": str(policy)}])
+    assert rates_bps(replay.frames, 2, 4) == pytest.approx({1: 1e6, 2: 1e6}, rel=0.06)
+    assert rates_bps(replay.frames, 8, 12) == pytest.approx({1: 3e6, 2: 1e6}, rel=0.06)
+
+
+def test_admission_needs_no_feedback_socket(tmp_path):
+    """95% of 1 Mbit/s hold four calls of 200 kbit/s."""
+    policy = write(tmp_path / "p.yaml",
+                   "classes: {call: {tvf: [[220kbit, 300000000]], min_rate: 200kbit}}\n"
+                   "default: {class: call, per: connection}\n")
+    frames = mix(*(constant_rate(udp(port, 500), 200e3, 10 - port, port) for port in range(7)))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "1mbit", "--policy", policy)
+    assert rates_bps(replay.frames, 7, 10) == pytest.approx(dict.fromkeys(range(4), 200e3), rel=0.02)
+    assert replay.total["flows_refused"] == 3
+
+
+def test_behind_the_bottleneck_what_a_cap_drops_has_used_the_link(tmp_path):
+    """1 Mbit/s is dropped for the cap, and all else waits in the buffer."""
+    write(tmp_path / "table.csv", "name,address,class,rate\nAda,10.0.0.1,a,1mbit\n")
+    policy = write(tmp_path / "p.yaml", "classes: {a: {weight: 1}}\nsubscribers: table.csv\n"
+                                        "rules: [{subscriber: src}]\ndefault: {class: a}\n")
+    frames = mix(constant_rate(udp(1, src="10.0.0.1"), 2e6, 6), constant_rate(udp(2), 4e6, 6))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "5mbit", "--ingress",
+                    "--policy", policy, "--mode", "fifo", "--buffer", "10s")
+    assert sum(rates_bps(replay.frames, 2, 6).values()) == pytest.approx(4e6, rel=0.01)
+
+
+@pytest.mark.parametrize("words, complaint", [
+    ("--delay 5ms", "--rate"),
+    (f"--rate 1mbit --per src --policy {PAPER_POLICY}", "--per or --policy"),
+    ("--rate 1mbit --per host", "--per: unknown"),
+    ("--rate 1mbit --paths 2", "one link"),
+    ("--rate 1mbit --marker-window 1s", "not an option of credit"),
+    ("--rate 1mbit --algorithm tickets --window 1s", "not an option of steady"),
+])
+def test_mistakes(words, complaint):
+    assert complaint in refusal("ppv-shaper", "--check", *words.split())
+
+
+def test_each_window_goes_to_its_own_engine():
+    for words in ("--algorithm tickets --marker-window 1s", "--mode tred --window 1s"):
+        assert run("ppv-shaper", "--check", "--rate", "1mbit", *words.split()).returncode == 0
+
+
+def test_a_carrier_is_warned_of_and_not_offered():
+    result = run("ppv-shaper", "--check", "--rate", "1mbit", "--carrier", "tos", "--ecn")
+    assert result.returncode == 0 and "--carrier has no effect" in result.stderr
+    assert "\n  --carrier" not in run("ppv-shaper", "--help").stdout
