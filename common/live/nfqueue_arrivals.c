@@ -1,0 +1,139 @@
+/* Packets and refusals on their way from the kernel. */
+#include <errno.h>
+#include <string.h>
+
+#include "common/live/nfqueue_state.h"
+#include "common/packet/offload.h"
+
+/* What the kernel says of a packet. */
+struct arrival {
+    bool has_id, came_in;
+    uint32_t id, mark, info;
+    uint32_t captured, wire_length;
+    uint8_t *data;
+};
+
+/* nfq_nlmsg_parse would validate every attribute, at the cost of a whole engine. */
+static struct arrival read_arrival(struct nlmsghdr *message)
+{
+    struct arrival arrival = {0};
+    struct nlattr *attribute = NULL;
+    mnl_attr_for_each(attribute, message, sizeof(struct nfgenmsg)) {
+        uint8_t *content = (uint8_t *)(attribute + 1);
+        switch (attribute->nla_type & NLA_TYPE_MASK) {
+        case NFQA_PACKET_HDR: /* which begins with the id */
+            arrival.has_id = true;
+            arrival.id = load_be32(content);
+            break;
+        case NFQA_MARK:
+            arrival.mark = load_be32(content);
+            break;
+        case NFQA_IFINDEX_INDEV:
+            arrival.came_in = true;
+            break;
+        case NFQA_SKB_INFO:
+            arrival.info = load_be32(content);
+            break;
+        case NFQA_CAP_LEN:
+            arrival.wire_length = load_be32(content);
+            break;
+        case NFQA_PAYLOAD:
+            arrival.data = content;
+            arrival.captured = attribute->nla_len - NLA_HDRLEN;
+            break;
+        default:
+            break;
+        }
+    }
+    arrival.wire_length = MAX(arrival.wire_length, arrival.captured);
+    return arrival;
+}
+
+static void note_id(struct nfqueue *queue, uint32_t id)
+{
+    uint32_t step = id - queue->last_id;
+    if (!queue->table.file && queue->has_last_id && step > 1 && step <= INT32_MAX)
+        queue->ids_missed += step - 1;
+    queue->last_id = id;
+    queue->has_last_id = true;
+}
+
+/* A packet whose checksum we cannot finish must go back unchanged. */
+static void note_offload(const struct nfqueue *queue, struct queued_packet *queued, uint32_t info)
+{
+    struct packet *packet = &queued->packet;
+    queued->checksum_pending = info & NFQA_SKB_CSUMNOTREADY;
+    if (!queue->config.gso || !queue->config.needs.rewrites || packet->version == 0 ||
+        packet->read_only)
+        return;
+    bool other_aggregate = info & NFQA_SKB_GSO && !offload_is_tcp(packet);
+    if (!other_aggregate && (!queued->checksum_pending || offload_can_finish_checksum(packet)))
+        return;
+    packet->read_only = true;
+    if (!queue->holds)
+        packet->version = 0; /* nothing else would be done with it: it counts as unparsed */
+}
+
+static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
+                        struct queued_packet *queued, const struct nfqueue_handler *handler)
+{
+    struct arrival arrival = read_arrival(message);
+    if (!arrival.has_id)
+        return;
+    if (queue->holds) {
+        queued = pool_take(&queue->pool, sizeof *queued + arrival.captured);
+        arrival.data = arrival.data ? memcpy(queued + 1, arrival.data, arrival.captured) : NULL;
+    }
+    queued->queue = queue;
+    queued->serial = queue->taken++;
+    queued->id = arrival.id;
+    packet_init(&queued->packet, arrival.data, arrival.captured, arrival.wire_length);
+    queued->packet.mark = arrival.mark;
+    queued->packet.is_own = !arrival.came_in;
+    queued->packet.read_only = arrival.captured < arrival.wire_length;
+    note_offload(queue, queued, arrival.info);
+    note_id(queue, queued->id);
+    handler->packet(handler->context, &queued->packet);
+}
+
+/*
+ * The kernel discards held packets when their interface goes down or a hook is unregistered,
+ * and then answers their verdicts with ENOENT.
+ */
+static bool take_error(const struct nlmsghdr *message, const struct nfqueue_handler *handler,
+                       struct error *error)
+{
+    const struct nlmsgerr *refusal = mnl_nlmsg_get_payload(message);
+    uint32_t passed = refusal->msg.nlmsg_seq;
+    if (refusal->error == -ENOENT)
+        handler->flushed(handler->context, passed / ONE_PASSED, passed % ONE_PASSED);
+    return refusal->error == 0 || refusal->error == -ENOENT ||
+           error_failure(error, "the kernel refused a verdict: %s", strerror(-refusal->error));
+}
+
+int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler,
+                    struct error *error)
+{
+    if (!queue->holds && queue->first_decided && !nfqueue_flush(queue, error))
+        return -1; /* packets that are not held lie in the receive buffers, so must go first */
+    int count = recvmmsg(queue->fd, queue->headers, NFQUEUE_BATCH, MSG_DONTWAIT, NULL);
+    if (count < 0 && errno != EAGAIN && errno != ENOBUFS && errno != EINTR) {
+        error_failure(error, "cannot read queue %u: %s", queue->config.number, strerror(errno));
+        return -1;
+    }
+    bool sound = true;
+    queue->first_fresh = queue->taken;
+    nfqueue_lock(queue);
+    for (int i = 0; i < count; i++) {
+        /* The kernel puts each message in a datagram of its own. */
+        struct nlmsghdr *message = (struct nlmsghdr *)queue->incoming[i];
+        if (!NLMSG_OK(message, queue->headers[i].msg_len))
+            continue;
+        if (message->nlmsg_type == (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET))
+            take_packet(queue, message, &queue->in_place[i], handler);
+        else if (message->nlmsg_type == NLMSG_ERROR)
+            sound = take_error(message, handler, error) && sound;
+    }
+    nfqueue_unlock(queue);
+    return sound ? MAX(count, 0) : -1;
+}

@@ -1,0 +1,101 @@
+/* Verdicts on their way to the kernel. */
+#include <errno.h>
+#include <string.h>
+
+#include "common/live/nfqueue_state.h"
+#include "common/packet/offload.h"
+
+static void send_outgoing(struct nfqueue *queue)
+{
+    while (queue->outgoing_bytes > 0 &&
+           send(queue->fd, queue->outgoing, queue->outgoing_bytes, 0) < 0) {
+        if (errno == EINTR)
+            continue;
+        queue->send_errno = errno;
+        break;
+    }
+    queue->outgoing_bytes = 0;
+    queue->run = NULL;
+}
+
+void nfqueue_give(void *context, struct packet *packet, enum verdict verdict)
+{
+    (void)context;
+    struct queued_packet *queued = CONTAINER_OF(packet, struct queued_packet, packet);
+    struct nfqueue *queue = queued->queue;
+    queued->pass = verdict == VERDICT_PASS;
+    queued->next_decided = NULL;
+    *(queue->first_decided ? &queue->last_decided->next_decided : &queue->first_decided) = queued;
+    queue->last_decided = queued;
+}
+
+/* Returns true if the packet is the oldest without a verdict, and no later one has overtaken it. */
+static bool note_answer(struct nfqueue *queue, uint64_t serial)
+{
+    bool in_turn = serial == queue->answered && serial == queue->answered_end;
+    queue->answered++;
+    queue->answered_end = MAX(queue->answered_end, serial + 1);
+    return in_turn;
+}
+
+/* Makes a plain verdict cover all packets up to this id. */
+static void extend_verdict(struct nlmsghdr *message, uint32_t id)
+{
+    message->nlmsg_type = NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_VERDICT_BATCH;
+    struct nlattr *attribute = mnl_nlmsg_get_payload_offset(message, sizeof(struct nfgenmsg));
+    ((struct nfqnl_msg_verdict_hdr *)mnl_attr_get_payload(attribute))->id = htonl(id);
+}
+
+/*
+ * Packets that pass unchanged and in order share one verdict, which covers all ids up to its own.
+ * The kernel refuses that only if it has discarded every one of them. So a packet that was held
+ * beyond its turn, and had the time to be discarded, gets its own.
+ */
+static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
+{
+    struct packet *packet = &queued->packet;
+    bool new_mark = queued->pass && packet->mark_changed;
+    bool new_data = queued->pass && packet->data_changed && !packet->read_only;
+    bool shares = note_answer(queue, queued->serial) && queued->serial >= queue->first_fresh &&
+                  queued->pass && !new_mark && !new_data;
+    uint32_t passed = queued->pass ? ONE_PASSED + packet->length : 0;
+    if (shares && queue->run) {
+        extend_verdict(queue->run, queued->id);
+        queue->run->nlmsg_seq += passed;
+        return;
+    }
+
+    struct nlmsghdr *message = nfq_nlmsg_put(queue->outgoing + queue->outgoing_bytes,
+                                             NFQNL_MSG_VERDICT, queue->config.number);
+    message->nlmsg_seq = passed;
+    nfq_nlmsg_verdict_put(message, (int)queued->id, queued->pass ? NF_ACCEPT : NF_DROP);
+    if (new_mark)
+        nfq_nlmsg_verdict_put_mark(message, packet->mark);
+    if (new_data && queued->checksum_pending)
+        offload_finish_checksum(packet);
+    if (new_data)
+        nfq_nlmsg_verdict_put_pkt(message, packet->data, packet->captured);
+    queue->run = shares ? message : NULL;
+    queue->outgoing_bytes += NLMSG_ALIGN(message->nlmsg_len);
+    if (queue->outgoing_bytes >= FLUSH_BYTES)
+        send_outgoing(queue);
+}
+
+bool nfqueue_flush(struct nfqueue *queue, struct error *error)
+{
+    nfqueue_lock(queue);
+    struct queued_packet *next = queue->first_decided;
+    queue->first_decided = NULL;
+    nfqueue_unlock(queue);
+
+    for (struct queued_packet *queued = next; queued; queued = next) {
+        next = queued->next_decided;
+        put_verdict(queue, queued);
+        if (queue->holds)
+            pool_return(&queue->pool, queued, sizeof *queued + queued->packet.captured);
+    }
+    send_outgoing(queue);
+    queue->first_fresh = queue->taken;
+    return queue->send_errno == 0 ||
+           error_failure(error, "cannot send verdicts: %s", strerror(queue->send_errno));
+}
