@@ -1,5 +1,5 @@
 /*
- * Any bytes as control requests, one a line, given to both daemons while packets pass through.
+ * Any bytes as control requests, one a line, given to each daemon while packets pass through.
  * Whatever file a request names, a fixed one in memory is read; no socket is ever opened.
  */
 #include <assert.h>
@@ -11,6 +11,7 @@
 #include "common/daemon/requests.h"
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "shaper/service.h"
 
 #define MAX_REQUESTS        16
 #define PACKETS_PER_REQUEST 12
@@ -106,12 +107,13 @@ static void ask(struct rig *rig, const char *line, size_t length)
 static void run(const struct program *program, struct settings *settings, const char *text,
                 size_t size)
 {
+    enum carrier_kind kind = program->keeps_values ? CARRIER_MEMORY : CARRIER_WIDE;
     struct rig rig = {.daemon = {.program = program,
-                                 .config = {.carrier = CARRIER_WIDE, .stats_interval_ns = NS_PER_S},
+                                 .config = {.carrier = (int)kind, .stats_interval_ns = NS_PER_S},
                                  .driver = {take_verdict, NULL}}};
     struct environment environment = {.seed = 1};
     struct error error;
-    if (!carrier_init(&environment.carrier, CARRIER_WIDE, 0xffff0000, &error) ||
+    if (!carrier_init(&environment.carrier, kind, 0xffff0000, &error) ||
         !daemon_create(&rig.daemon, settings, environment, &error))
         abort();
     settings_free(settings);
@@ -152,5 +154,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     settings_add(&node_settings, "mode", "fifo");
     settings_add(&node_settings, "rate", "1mbit");
     run(&node, &node_settings, (const char *)data, size);
+
+    struct program shaper = shaper_program;
+    struct settings shaper_settings = {0};
+    shaper.load = load_fixed_policy;
+    settings_add(&shaper_settings, "rate", "1mbit");
+    settings_add(&shaper_settings, "ingress", "on");
+    settings_add(&shaper_settings, "max-flows", "3");
+    run(&shaper, &shaper_settings, (const char *)data, size);
     return 0;
 }

@@ -9,9 +9,13 @@ IPv6 is routed: the hosts are in 2001:db8:1::/48 and the server is outside it.
 
 import contextlib
 import os
+import socket
+import statistics
+import struct
+import threading
 import time
 
-from netlab import Host, Receiver, Sender, wait_until
+from netlab import PATIENCE_S, Daemon, Host, Receiver, Sender, wait_until
 
 SERVER = {4: "203.0.113.1", 6: "2001:db8:f::1"}
 PUBLIC_ADDRESS = "203.0.113.2"
@@ -84,6 +88,29 @@ class Home:
             sender.socket.bind(("", port))
         return sender, receiver
 
+    def delay_tcp(self, delay):
+        """Gives TCP a round trip, all of it at the server's door."""
+        line = self.lab.own(Daemon(self.server, self.lab.folder / "line", "ppv-resnode",
+                                   ("--queue", 1, "--delay", delay)))
+        wait_until(line.ready, "the delay line")
+        self.server.run("chrt", "--fifo", "--pid", 10, line.process.pid, check=False)
+        self.server.run("iptables", "-w", "-A", "INPUT", "-p", "tcp", "-j", "NFQUEUE",
+                        "--queue-num", 1)
+
+    def connect(self, host, direction):
+        """A TCP connection: its sending and its receiving end."""
+        with self.server.socket() as listener:
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
+            listener.bind((SERVER[4], 0))
+            listener.listen()
+            listener.settimeout(PATIENCE_S)
+            inner = self.lab.own(host.socket())
+            inner.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
+            inner.settimeout(PATIENCE_S)
+            inner.connect(listener.getsockname())
+            outer = self.lab.own(listener.accept()[0])
+        return (inner, outer) if direction == "upload" else (outer, inner)
+
     def contend(self, rates_bps, version=4, settle_s=3, measure_s=2):
         """Overloads each direction in `rates_bps`. Returns what each host got of it.
 
@@ -128,3 +155,60 @@ def assert_hosts_share_equally(home, rates_bps, **options):
         assert 0.6 < load < 1.05, direction
         assert 0.42 < share < 0.58, direction
         assert outcome.tos == {0}, direction
+
+
+class Transfers:
+    """Keeps TCP connections busy for `duration_s`, and counts what arrives after `settle_s`."""
+
+    def __init__(self, connections, settle_s, duration_s):
+        self.received = [0] * len(connections)
+        self.thread = threading.Thread(target=self._run, args=(connections, settle_s, duration_s))
+        self.thread.start()
+
+    def _run(self, connections, settle_s, duration_s):
+        block, start_s = bytes(1 << 16), time.monotonic()
+        for end in (end for ends in connections for end in ends):
+            end.setblocking(False)
+        while (age_s := time.monotonic() - start_s) < duration_s:
+            for index, (sending, receiving) in enumerate(connections):
+                with contextlib.suppress(BlockingIOError):
+                    sending.send(block)
+                with contextlib.suppress(BlockingIOError):
+                    self.received[index] += len(receiving.recv(1 << 20)) * (age_s > settle_s)
+            time.sleep(0.01)
+        for sending, _ in connections:
+            sending.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            sending.close()
+
+
+def play(sender, duration_s):
+    """60 packets a second. Returns when each was sent."""
+    times_s = []
+    for _ in range(round(60 * duration_s)):
+        times_s.append(time.time())
+        sender.send(1, 150)
+        time.sleep(1 / 60)
+    return times_s
+
+
+def assert_devices_share_and_a_game_is_unharmed(home, direction, rate_bps, settle_s=3, measure_s=6):
+    """The greedy device has 12 connections and a game, and the modest one a single connection."""
+    home.delay_tcp("20ms")
+    connections = [home.connect(host, direction) for host in [home.greedy] * 12 + [home.modest]]
+    sender, receiver = home.stream(home.greedy, direction)
+    with hurried():
+        transfers = Transfers(connections, settle_s, settle_s + measure_s)
+        time.sleep(settle_s)
+        sent_s = play(sender, measure_s)
+    transfers.thread.join()
+    load = sum(transfers.received) * 8 * 1500 / 1448 / measure_s / rate_bps
+    share = transfers.received[-1] / sum(transfers.received)
+    delays_ms = [1000 * (datagram.time_s - sent_s[datagram.number])
+                 for datagram in receiver.datagrams() if datagram.size == 150]
+    print(f"{direction}: {load:.3f} of the rate, {share:.3f} of it to the one connection; the "
+          f"game lost {len(sent_s) - len(delays_ms)} and waited "
+          f"{statistics.median(delays_ms):.1f} ms")
+    assert 0.7 < load < 1.05
+    assert 0.42 < share < 0.58
+    assert len(delays_ms) == len(sent_s)
+    assert statistics.median(delays_ms) < 5  # the others wait about 16

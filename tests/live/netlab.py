@@ -229,7 +229,7 @@ class Receiver:
 
 
 class Daemon:
-    """A running ppv-marker or ppv-resnode, with a control socket and a statistics file."""
+    """A running daemon, with a control socket and a statistics file."""
 
     def __init__(self, host, stem, program, arguments, env=None):
         self.control, self.stats, self._log = (
@@ -420,9 +420,9 @@ class Lab:
         return self.start("ppv-marker", "--queue", MARKER_QUEUE, "--policy", policy, *arguments,
                           env=env)
 
-    def node(self, *arguments, env=None):
+    def node(self, *arguments, env=None, program="ppv-resnode"):
         self.divert("FORWARD", NODE_QUEUE)
-        return self.start("ppv-resnode", "--queue", NODE_QUEUE, *arguments, env=env)
+        return self.start(program, "--queue", NODE_QUEUE, *arguments, env=env)
 
     def sender(self, port, version=4, tos=0):
         return self.own(Sender(self.source, port, version, tos))

@@ -1,4 +1,4 @@
-"""Runs both daemons under traffic, flow churn, reloads and requests, and watches their memory.
+"""Runs the three daemons under traffic, flow churn, reloads and requests, and watches their memory.
 
 Fails if a packet goes unaccounted for, or if resident memory or the number of open files in the
 last quarter of the run is above that of the second quarter (the first is for warming up).
@@ -19,8 +19,11 @@ NEW_FLOWS_A_TICK = 50
 FLOWS = ((5001, 4, 1.5e6), (6001, 6, 1.5e6), (7001, 4, 1e6))
 CHURN_PORTS = range(10000, 60000)
 CHURN_RULE = "  - {dport: 10000-59999, class: background, per: connection}\n"
-ROW = "{:7.1f} {:10} {:10} {:13} {:11}"
-MODES = ("pvpie", "drop-smallest", "pie", "codel", "pi2", "red", "fifo")
+SHAPER_QUEUE = 3
+DAEMONS = ("marker", "node", "shaper")
+LIMITS = {f"{daemon} {what}": limit
+          for what, limit in (("kB", ALLOWED_GROWTH_KB), ("files", 0)) for daemon in DAEMONS}
+MODES = ("steady", "pvpie", "drop-smallest", "pie", "codel", "pi2", "red", "fifo")
 
 
 class Soak:
@@ -30,6 +33,11 @@ class Soak:
         self.marker = lab.marker("--idle-timeout", "5s", policy=self.policy)
         self.node = lab.node("--mode", MODES[0], "--rate", "3mbit", "--buffer", "200ms",
                              "--delay", "20ms", "--ecn", "--clear")
+        self.shaper = lab.start("ppv-shaper", "--queue", SHAPER_QUEUE, "--policy", self.policy,
+                                "--idle-timeout", "5s", "--rate", "2mbit", "--ingress")
+        lab.iptables("-t", "mangle", "-A", "POSTROUTING", "-o", "r1", "-p", "udp", "-j", "NFQUEUE",
+                     "--queue-num", SHAPER_QUEUE)
+        self.daemons = self.marker, self.node, self.shaper
         self.receivers = [lab.receiver(port, version) for port, version, _ in FLOWS]
         self.senders = [lab.sender(port, version, tos=2).start(rate, 1400, limit_s=duration_s + 60)
                         for port, version, rate in FLOWS]
@@ -51,31 +59,36 @@ class Soak:
             self.churned += 1
         for receiver in self.receivers:
             receiver.forget()
-        assert self.marker.status()["ok"] and self.node.status()["ok"]
+        assert all(daemon.status()["ok"] for daemon in self.daemons)
         if number % 4 == 0:
             edition = number // 4
             self.write_policy(edition)
-            assert self.marker.request("reload")["ok"] == (edition % 5 != 4)
-            assert self.marker.request("flows", limit=20)["ok"]
+            for daemon in (self.marker, self.shaper):
+                assert daemon.request("reload")["ok"] == (edition % 5 != 4)
+                assert daemon.request("flows", limit=20)["ok"]
+            assert self.shaper.request("set", settings={"rate": f"{2 + edition % 2}mbit"})["ok"]
             assert self.node.request("set", settings={"mode": MODES[edition % len(MODES)]})["ok"]
             self.node.process.send_signal(signal.SIGHUP)
             self.node.connect().close()
 
     def sample(self):
-        daemons = self.marker, self.node
-        return [*(daemon.resident_kb() for daemon in daemons),
-                *(daemon.open_files() for daemon in daemons)]
+        return [*(daemon.resident_kb() for daemon in self.daemons),
+                *(daemon.open_files() for daemon in self.daemons)]
 
     def finish(self):
         sent = self.churned + sum(sender.stop() for sender in self.senders)
         wait_until(lambda: self.node.status()["packets_in"] == sent, f"all {sent} packets")
         marker, node = self.marker.stop(), self.node.stop()
-        print(f"{sent} packets sent = {node['packets_out']} out + {node['packets_dropped']} dropped"
-              f" by the node; {marker['flows_created']} flows, {marker['reloads']} reloads")
+        self.shaper.wait_for(packets_in=node["packets_out"])
+        shaper = self.shaper.stop()
+        assert shaper["packets_in"] == node["packets_out"]
+        print(f"{sent} packets sent = {shaper['packets_out']} out + {node['packets_dropped']} "
+              f"dropped by the node + {shaper['packets_dropped']} by the shaper; "
+              f"{marker['flows_created']} flows, {marker['reloads']} reloads")
 
 
 def watch(soak, duration_s):
-    print("minutes  marker kB    node kB  marker files  node files")
+    print("minutes", *(f"{name:>13}" for name in LIMITS))
     start, samples = time.monotonic(), []
     for number in itertools.count():
         soak.tick(number)
@@ -83,7 +96,7 @@ def watch(soak, duration_s):
         elapsed_s = time.monotonic() - start
         if elapsed_s >= duration_s * (len(samples) + 1) / SAMPLES:
             samples.append(soak.sample())
-            print(ROW.format(elapsed_s / 60, *samples[-1]), flush=True)
+            print(f"{elapsed_s / 60:7.1f}", *(f"{value:13}" for value in samples[-1]), flush=True)
         if len(samples) == SAMPLES:
             return samples
 
@@ -91,9 +104,7 @@ def watch(soak, duration_s):
 def is_flat(samples):
     """Compares the quarters' least values, so that a request under way is not taken for a leak."""
     quarter, flat = SAMPLES // 4, True
-    limits = {"marker kB": ALLOWED_GROWTH_KB, "node kB": ALLOWED_GROWTH_KB,
-              "marker files": 0, "node files": 0}
-    for (name, limit), series in zip(limits.items(), zip(*samples)):
+    for (name, limit), series in zip(LIMITS.items(), zip(*samples)):
         growth = min(series[-quarter:]) - min(series[quarter:2 * quarter])
         print(f"{name}: {growth:+} from the second quarter to the last (limit {limit})")
         flat = flat and growth <= limit

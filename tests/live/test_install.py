@@ -17,10 +17,12 @@ GUIDE = (ROOT / "docs" / "deployment.md").read_text()
 GUIDE_RATES_BPS = {"upload": 9e6, "download": 22e6}
 CAP_NET_ADMIN = 12
 
-PACKAGE_WAY = ("Get the source", "As a package", "Write a policy", "With systemd", "Look at it",
-               "Remove the package")
-MAKE_WAY = ("Get the source", "With make", "Write a policy", "By hand", "Look at it",
-            "Remove what make installed")
+PACKAGE_WAY = ("Get the source", "As a package", "With systemd", "Remove the package")
+MAKE_WAY = ("Get the source", "With make", "By hand", "Remove what make installed")
+ONE_COMMAND = ("Deployment", "Look at it", "Change it", "Write a policy", "Keep it after a reboot",
+               "Undo it")
+# Every character that a unit or a crontab has to escape.
+ODD_POLICY = "/etc/ppv/it's 100%s $HOME \"x\".yaml"
 
 
 def guide_blocks():
@@ -66,20 +68,24 @@ class Router:
         return result.stdout
 
     def daemons(self):
-        listing = json.loads(self.shell("ppvctl status --json").stdout)
+        listing = json.loads(self.shell("ppvctl status --json", check=False).stdout)
         return {daemon["name"]: daemon for daemon in listing["daemons"]}
 
     def assert_shapes(self):
         assert len(re.findall("^(up|down)load.(marker|resnode):", self.follow("Look at it"),
                               re.M)) == 4
-        daemons = self.daemons().values()
-        for daemon in daemons:
-            # A node that waits for other tests' processes loses link time.
-            self.shell(f"chrt --fifo --pid 10 {daemon['pid']}", check=False)
+        self.hurry()
         assert_hosts_share_equally(self.home, GUIDE_RATES_BPS)
+        self.assert_unprivileged()
 
+    def hurry(self):
+        """A node that waits for other tests' processes loses link time."""
+        for daemon in self.daemons().values():
+            self.shell(f"chrt --fifo --pid 10 {daemon['pid']}", check=False)
+
+    def assert_unprivileged(self):
         user = self.shell("id -u ppv").stdout.strip()
-        for daemon in daemons:
+        for daemon in self.daemons().values():
             assert daemon["kernel_drops"] is not None
             process = self.shell(f"cat /proc/{daemon['pid']}/status").stdout
             assert re.search(r"Uid:\s+(.*)", process)[1].split() == [user] * 4
@@ -96,7 +102,72 @@ def router(lab, tmp_path):
 
 
 def test_no_block_of_the_guide_is_left_untried():
-    assert set(guide_blocks()) == {*PACKAGE_WAY, *MAKE_WAY}
+    assert set(guide_blocks()) == {*PACKAGE_WAY, *MAKE_WAY, *ONE_COMMAND}
+    assert next(iter(guide_blocks().values())).startswith("ppvctl shape ")
+
+
+def shapers(router):
+    return {name: [daemon.get(key) for key in ("rate_bps", "link", "policy")]
+            for name, daemon in router.daemons().items()}
+
+
+def as_after_a_reboot(router):
+    router.shell("""systemctl stop 'ppv-shaper-*'; ppvctl detach --all
+        rm -rf /run/ppv /run/systemd/system/ppv-*; systemctl daemon-reload""")
+
+
+def check_one_command(router):
+    start, look, change, policy, keep, undo = ONE_COMMAND
+    router.follow(start)
+    assert "wan0-down.shaper:" in router.follow(look)
+    router.assert_unprivileged()
+    router.hurry()
+    # A download's shaper passes two thirds of its rate in a flood.
+    assert_hosts_share_equally(router.home, {"upload": 9e6, "download": 22e6 * 2 / 3})
+    router.follow(change)
+    router.follow(policy)
+    router.shell('cp /etc/ppv/home-link.yaml "$ODD"; ppvctl shape wan0 --policy "$ODD"',
+                 ODD=ODD_POLICY)
+    expected = {"wan0-up.shaper": [9.5e6, "docsis", ODD_POLICY],
+                "wan0-down.shaper": [22e6, "docsis", ODD_POLICY]}
+    assert shapers(router) == expected
+
+    old_pid = router.daemons()["wan0-up.shaper"]["pid"]
+    router.shell(f"kill -KILL {old_pid}")
+    wait_until(lambda: router.daemons()["wan0-up.shaper"].get("pid", old_pid) != old_pid,
+               "a restart")
+    assert shapers(router) == expected
+
+    router.follow(keep)
+    assert "as last given" in router.shell("ppvctl shape wan0 --up 1mbit").stdout
+    as_after_a_reboot(router)
+    router.shell("systemctl start $(ls /etc/systemd/system/multi-user.target.wants | grep ^ppv)")
+    assert shapers(router) == expected
+    assert "wan0-up " in router.shell("ppvctl rules").stdout
+
+    router.follow(undo)
+    router.assert_unshaped_but_connected()
+    assert router.shell("ps -u ppv -o args=; find /etc/systemd /run/systemd/system /run/ppv "
+                        "-name '*wan0*'", check=False).stdout == ""
+
+
+def check_boot_by_cron(router):
+    """systemd is hidden from ppvctl, and the shell stands in for cron."""
+    def hidden(script):
+        return router.shell('unshare --mount sh -ec "mount -t tmpfs none /run/systemd; $SCRIPT"',
+                            SCRIPT=script, ODD=ODD_POLICY, check=False)
+
+    router.shell('cp /etc/ppv/home-link.yaml "$ODD"; rm -f /usr/sbin/cron /usr/sbin/crond',
+                 ODD=ODD_POLICY)
+    shape = 'ppvctl shape wan0 --up 9mbit --policy "$ODD" --permanent'
+    assert "neither systemd nor cron" in hidden(shape).stderr
+    assert hidden(f"mkdir -p /etc/cron.d; touch /usr/sbin/cron; {shape}").returncode == 0
+    line = router.shell("cat /etc/cron.d/ppv-shape-wan0").stdout.splitlines()[-1]
+    assert line.startswith("@reboot root ") and not re.search(r"(?<!\\)%", line)
+    hidden("ppvctl unshape wan0; test ! -e /etc/cron.d/ppv-shape-wan0").check_returncode()
+    hidden(line.removeprefix("@reboot root ").replace("\\%", "%")).check_returncode()
+    assert shapers(router) == {"wan0-up.shaper": [9e6, "raw", ODD_POLICY]}
+    hidden("ppvctl unshape --all").check_returncode()
 
 
 def check_packages(router):
@@ -163,10 +234,11 @@ def check_restart_and_metrics(router):
 
 
 def test_from_the_packages_under_systemd(router):
-    *preparation, start, _, remove = PACKAGE_WAY
+    *preparation, start, remove = PACKAGE_WAY
     for heading in preparation:
         router.follow(heading, nice=19)
     check_packages(router)
+    check_one_command(router)
     router.follow(start)
     for name in GUIDE_RATES_BPS:
         example = router.shell(f"grep -v '^#' /usr/share/ppv/examples/{name}.conf").stdout
@@ -177,13 +249,15 @@ def test_from_the_packages_under_systemd(router):
     check_failed_and_partial_starts(router)
     check_restart_and_metrics(router)
 
+    router.shell("ppvctl shape lan1 --down 1mbit --permanent")
     router.follow(remove)
     router.assert_unshaped_but_connected()
+    assert router.shell("find /etc/systemd -name '*lan1*'").stdout == ""
     assert router.shell("ps -u ppv -o args=", check=False).stdout == ""
 
 
 def test_from_a_clone_by_hand(router):
-    *preparation, start, _, remove = MAKE_WAY
+    *preparation, start, remove = MAKE_WAY
     files = ("cd /usr/local; find bin share include lib/sys* lib/lib* lib/pkgconfig ! -type d "
              "2>/dev/null | sort")
     before = router.shell(files).stdout
@@ -193,8 +267,12 @@ def test_from_a_clone_by_hand(router):
     # What is installed does not lean on the checkout.
     router.shell("mv ppv away; mkdir ppv; ppv-testbed list", nice=19)
     verdict = router.shell("systemd-analyze verify ppv@x.service ppv-marker@x.service "
-                           "ppv-resnode@x.service ppv-metrics.service")
+                           "ppv-resnode@x.service ppv-shaper@x.service ppv-metrics.service")
     assert verdict.stdout + verdict.stderr == ""
+    router.follow("Deployment")
+    router.follow("Write a policy")
+    router.follow("Undo it")
+    check_boot_by_cron(router)
     router.follow(start)
     router.assert_shapes()
 

@@ -9,18 +9,22 @@ import time
 
 import pytest
 
-from netlab import (FAMILY, HEADER_BYTES, MARKER_QUEUE, NODE_QUEUE, PATIENCE_S, RECEIVER, lab,
-                    open_lab, wait_until)
+from netlab import (FAMILY, HEADER_BYTES, MARKER_QUEUE, NODE_QUEUE, PAPER_POLICY, PATIENCE_S,
+                    RECEIVER, lab, open_lab, wait_until)
 
 __all__ = ["lab"]
 
 FAST = ("--mode", "fifo", "--rate", "1gbit", "--buffer", "20000p")
 HOLD = ("--delay", "50s")  # longer than any test waits
-QUEUES = {"marker": MARKER_QUEUE, "node": NODE_QUEUE}
+QUEUES = {"marker": MARKER_QUEUE, "node": NODE_QUEUE, "shaper": NODE_QUEUE}
+HOLDERS = {"node": "ppv-resnode", "shaper": "ppv-shaper"}
+each_holder = pytest.mark.parametrize("program", HOLDERS.values())
 
 
 def start(lab, which, *options):
-    return lab.marker(*options) if which == "marker" else lab.node(*FAST, *options)
+    if which == "marker":
+        return lab.marker(*options)
+    return lab.node(*FAST, *options, program=HOLDERS[which])
 
 
 def assert_all_arrived(receiver, count):
@@ -64,8 +68,9 @@ def test_fail_open_lets_the_overflow_past(lab):
 
 
 @pytest.mark.parametrize("mode", ["fifo", "drop-smallest"])
-def test_a_backlog_far_over_1024(lab, mode):
-    node = lab.node("--mode", mode, "--rate", "80kbit", "--buffer", "5000p")
+@each_holder
+def test_a_backlog_far_over_1024(lab, mode, program):
+    node = lab.node("--mode", mode, "--rate", "80kbit", "--buffer", "5000p", program=program)
     sender, receiver = lab.sender(5001), lab.receiver(5001)
     for _ in range(8):
         sender.send(500)
@@ -102,9 +107,10 @@ def replace_ruleset(lab):
 
 @pytest.mark.parametrize("upset", [bounce_interface, replace_ruleset])
 @pytest.mark.parametrize("mode", ["fifo", "drop-smallest"])
-def test_the_kernel_discards_held_packets(lab, upset, mode):
+@each_holder
+def test_the_kernel_discards_held_packets(lab, upset, mode, program):
     """The second burst overflows the buffer, so drop-smallest also drops packets that are gone."""
-    node = lab.node("--mode", mode, "--rate", "40kbit", "--buffer", "300p")
+    node = lab.node("--mode", mode, "--rate", "40kbit", "--buffer", "300p", program=program)
     sender, receiver = lab.sender(5001), lab.receiver(5001)
     sender.send(200)
     node.wait_for(packets_in=200)
@@ -119,7 +125,8 @@ def test_the_kernel_discards_held_packets(lab, upset, mode):
     node.wait_idle()
     total = node.stop()
     receiver.wait_for(total["packets_out"])
-    assert 200 in receiver.numbers()
+    assert max(receiver.numbers()) >= 200
+    assert program == "ppv-shaper" or 200 in receiver.numbers()
     assert (total["packets_in"], total["packets_out"]) == (400, receiver.count())
     assert total["bytes_out"] == 1000 * receiver.count()
     assert 0 < total["drops"]["flushed"] <= discarded
@@ -173,6 +180,33 @@ def test_a_signal_under_load_loses_nothing_held(lab, how):
     assert not node.control.exists()
 
 
+def test_a_signal_under_load_loses_nothing_that_a_shaper_holds(lab):
+    lab.divert("FORWARD", NODE_QUEUE, "--queue-bypass")
+    shaper = lab.node("--mode", "fifo", "--rate", "4mbit", "--buffer", "50000p", *HOLD,
+                      program="ppv-shaper")
+    receiver, sender = lab.receiver(5001), lab.sender(5001).start(16e6)
+    shaper.wait_for(backlog_packets=1100)
+    total = shaper.stop()
+    assert_nothing_lost(total, total["packets_in"])
+    assert_all_arrived(receiver, sender.stop())
+
+
+def test_a_shaper_outlives_its_interface(lab):
+    shaper = lab.node(*FAST, *HOLD, program="ppv-shaper")
+    sender = lab.sender(5001)
+    sender.send(200)
+    shaper.wait_for(packets_in=200)
+    lab.router.ip("link delete r1", "link add r1 address 02:00:00:00:02:01 type veth peer name d0 "
+                  f"address 02:00:00:00:02:02 netns {lab.sink.path}")
+    lab.bring_up(2)
+    receiver = lab.receiver(5001)
+    sender.send(100)
+    shaper.wait_for(packets_in=300)
+    total = shaper.stop()
+    assert (total["packets_out"], total["drops"]["flushed"]) == (100, 200)
+    assert sorted(datagram.number for datagram in receiver.wait_for(100)) == list(range(200, 300))
+
+
 @pytest.mark.parametrize("which", QUEUES)
 def test_sigterm_also_releases_packets_not_read_yet(lab, which):
     daemon = start(lab, which)
@@ -207,8 +241,13 @@ def test_sigkill_and_restart_leave_traffic_flowing(lab, which):
     assert_nothing_lost(second.stop(), 100)
 
 
-def test_100_reloads_under_load_lose_nothing(lab):
-    daemons = marker, _ = lab.marker(), lab.node(*FAST, "--delay", "20ms")
+@pytest.mark.parametrize("which", HOLDERS)
+def test_100_reloads_under_load_lose_nothing(lab, which):
+    if which == "shaper":
+        daemons = [start(lab, which, "--delay", "20ms", "--policy", PAPER_POLICY)]
+    else:
+        daemons = [lab.marker(), start(lab, which, "--delay", "20ms")]
+    marker = daemons[0]
     flows = [(lab.receiver(port, version), lab.sender(port, version).start(4e6))
              for port, version in ((5001, 4), (6001, 6))]
     status = marker.wait_for(flows=2)

@@ -4,6 +4,8 @@ import ctypes
 import socket
 import struct
 
+import pytest
+
 from netlab import LIBC, MARKER_QUEUE, NODE_QUEUE, RECEIVER, lab, wait_until
 
 __all__ = ["lab"]
@@ -37,22 +39,26 @@ class Flood:
             for index in range(len(DESTINATION_PORTS))))
         self.sent = 0
 
-    def send_from(self, source, lab):
+    def send_from(self, source, lab, queues):
         """Waits for the daemons between batches, so that the kernel has no cause to drop."""
         for first in range(0, len(DESTINATION_PORTS), BATCH):
             messages = ctypes.byref(self._messages, first * self.MESSAGE.size)
             assert LIBC.sendmmsg(source.fileno(), messages, BATCH, 0) == BATCH
             self.sent += BATCH
-            wait_until(lambda: all(lab.kernel_queue(queue).waiting < 4 * BATCH
-                                   for queue in (MARKER_QUEUE, NODE_QUEUE)), "the daemons")
+            wait_until(lambda: all(lab.kernel_queue(queue).waiting < 4 * BATCH for queue in queues),
+                       "the daemons")
 
 
-def test_a_million_new_flows_leave_memory_bounded_and_established_flows_their_share(lab):
+@pytest.mark.parametrize("joined", [False, True], ids=["two daemons", "shaper"])
+def test_a_million_new_flows_leave_memory_bounded_and_established_flows_their_share(lab, joined):
     policy = lab.folder / "policy.yaml"
     policy.write_text(POLICY)
-    marker = lab.marker("--idle-timeout", "600s", "--algorithm", "buckets",
-                        "--averaging-delay", "200ms", policy=policy)
-    node = lab.node("--mode", "drop-smallest", "--rate", "1mbit", "--buffer", "200ms")
+    marking = ("--idle-timeout", "600s", "--algorithm", "buckets", "--averaging-delay", "200ms")
+    queueing = ("--mode", "drop-smallest", "--rate", "1mbit", "--buffer", "200ms")
+    if joined:
+        marker = node = lab.node(*marking, *queueing, "--policy", policy, program="ppv-shaper")
+    else:
+        marker, node = lab.marker(*marking, policy=policy), lab.node(*queueing)
     lab.iptables("-t", "mangle", "-A", "POSTROUTING", "-p", "udp", "--dport", "10000:59999",
                  "-j", "DROP")
     receivers = [lab.receiver(port) for port in (5001, 6001)]
@@ -68,7 +74,7 @@ def test_a_million_new_flows_leave_memory_bounded_and_established_flows_their_sh
     for index, port in enumerate(SOURCE_PORTS):
         source = lab.sender(port).socket
         source.bind(("", port))
-        flood.send_from(source, lab)
+        flood.send_from(source, lab, [NODE_QUEUE] if joined else [MARKER_QUEUE, NODE_QUEUE])
         if index == 3:
             assert marker.status()["flows"] == MAX_FLOWS
             full_kb, before = marker.resident_kb(), delivered()
@@ -79,7 +85,7 @@ def test_a_million_new_flows_leave_memory_bounded_and_established_flows_their_sh
     node.wait_for(packets_in=sent)
     marker_total, node_total = marker.stop(), node.stop()
     assert flood.sent == 10**6
-    assert marker_total["packets_out"] == node_total["packets_in"] == sent
+    assert marker_total["packets_in"] == node_total["packets_in"] == sent
     assert marker_total["packets_table_full"] == flood.sent - (MAX_FLOWS - 2)
     wait_until(lambda: sum(delivered()) == node_total["packets_out"], "every packet sent on")
 

@@ -96,8 +96,8 @@ def test_set_changes_the_kind_of_line(tmp_path):
 @pytest.mark.parametrize("mode", ["fifo", "steady", "codel"])
 @pytest.mark.parametrize("offered_bps, passed_bps", [(3.9e6, 3.9e6), (8e6, 4e6 * 2 / 3),
                                                      (40e6, 4e6 * 2 / 3)])
-def test_ingress_passes_all_that_fits_and_two_thirds_of_the_rate_in_a_flood(tmp_path, mode,
-                                                                           offered_bps, passed_bps):
+def test_ingress_passes_all_that_fits_and_two_thirds_of_the_rate_in_a_flood(
+        tmp_path, mode, offered_bps, passed_bps):
     source = write_pcap(tmp_path / "in.pcap", constant_rate(udp(1), offered_bps, 5))
     replay = node(source, "--mode", mode, "--rate", "4mbit", "--ingress", "--buffer", "50ms")
     assert rates_bps(replay.frames, 2, 5)[1] == pytest.approx(passed_bps, rel=0.02)

@@ -34,7 +34,7 @@ def drawn_traffic(folder, seed):
     (4, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "drop-smallest", "--buffer", "20p"]),
     (5, EXAMPLES / "home-link.yaml", ["--algorithm", "buckets"], ["--mode", "delay-aware"]),
 ])
-def test_it_agrees_with_the_two_daemons_to_the_nanosecond(tmp_path, seed, policy, marking, queueing):
+def test_it_agrees_with_the_daemons_to_the_nanosecond(tmp_path, seed, policy, marking, queueing):
     source = drawn_traffic(tmp_path, seed)
     marked = marker(source, "--carrier", "wide", *marking, policy=policy)
     series = node(marked.path, "--carrier", "wide", "--rate", "3mbit", *queueing)
@@ -96,7 +96,8 @@ def test_admission_needs_no_feedback_socket(tmp_path):
                    "default: {class: call, per: connection}\n")
     frames = mix(*(constant_rate(udp(port, 500), 200e3, 10 - port, port) for port in range(7)))
     replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "1mbit", "--policy", policy)
-    assert rates_bps(replay.frames, 7, 10) == pytest.approx(dict.fromkeys(range(4), 200e3), rel=0.02)
+    assert rates_bps(replay.frames, 7, 10) == pytest.approx(dict.fromkeys(range(4), 200e3),
+                                                            rel=0.02)
     assert replay.total["flows_refused"] == 3
 
 
