@@ -13,6 +13,7 @@
 #include "lib/words.h"
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "shaper/service.h"
 
 _Static_assert(PPV_NEVER == NEVER_NS && (int)PPV_DROP_OVERFLOW == DROP_OVERFLOW &&
                    (int)PPV_DROP_AQM == DROP_AQM && (int)PPV_DROP_CAP == DROP_CAP &&
@@ -113,6 +114,11 @@ struct ppv_engine *ppv_marker_create(const char *const *words, struct ppv_error 
 struct ppv_engine *ppv_node_create(const char *const *words, struct ppv_error *error)
 {
     return create(&resnode_program, words, error);
+}
+
+struct ppv_engine *ppv_shaper_create(const char *const *words, struct ppv_error *error)
+{
+    return create(&shaper_program, words, error);
 }
 
 void ppv_destroy(struct ppv_engine *engine)

@@ -65,6 +65,8 @@ const char *ppv_version(void);
  */
 struct ppv_engine *ppv_marker_create(const char *const *words, struct ppv_error *error);
 struct ppv_engine *ppv_node_create(const char *const *words, struct ppv_error *error);
+/* Both in one, as in ppv-shaper: values stay in memory, and the marker hears the node. */
+struct ppv_engine *ppv_shaper_create(const char *const *words, struct ppv_error *error);
 /* Forgets the packets that it still holds: see ppv_release. `engine` may be NULL. */
 void ppv_destroy(struct ppv_engine *engine);
 

@@ -69,8 +69,9 @@ struct place *station_create(json_t *script)
     script_unpack(script, "{s:s, s:s, s:o}", "name", &name, "kind", &kind, "words", &options);
     const char **words = words_from(options, 0);
     struct ppv_error error;
-    struct ppv_engine *engine =
-        (strcmp(kind, "marker") == 0 ? ppv_marker_create : ppv_node_create)(words, &error);
+    struct ppv_engine *engine = strcmp(kind, "marker") == 0   ? ppv_marker_create(words, &error)
+                                : strcmp(kind, "shaper") == 0 ? ppv_shaper_create(words, &error)
+                                                              : ppv_node_create(words, &error);
     free(words);
     if (!engine)
         give_up("%s: %s", name, error.text);
