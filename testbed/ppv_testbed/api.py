@@ -32,6 +32,14 @@ def add_resnode(router: Host, interface: object, *, match: str = "",
     return _attach(router, "ppv-resnode", options, "FORWARD", where + shlex.split(match))
 
 
+def add_shaper(router: Host, interface: object, *, policy: str | Path | None = None,
+               match: str = "", **options: OptionValue) -> Daemon:
+    """Both marks and limits the packets that `router` forwards out of `interface`."""
+    where = ["-o", _interface_name(router, interface)]
+    return _attach(router, "ppv-shaper", {"policy": policy, **options}, "FORWARD",
+                   where + shlex.split(match))
+
+
 def add_delay(router: Host, interface: object, delay: str, *, match: str = "") -> Daemon:
     """Delays the packets that leave `router` through `interface`, after any node."""
     where = ["-o", _interface_name(router, interface)]

@@ -10,7 +10,7 @@ from ppv_testbed.system.programs import HOME
 
 PREAMBLE = """
 from mininet.net import Mininet
-from ppv_testbed import UsageError, add_marker, add_resnode
+from ppv_testbed import UsageError, add_marker, add_resnode, add_shaper
 Mininet.inited = True
 net = Mininet(controller=None)
 router, host = net.addHost("r"), net.addHost("h")
@@ -54,3 +54,16 @@ def test_a_mistake_raises_with_its_cause_and_leaves_no_rule(tmp_path):
         print(rules())
         """)
     assert "did you mean 'r-eth0'?" in interface and "pvpie" in mode and rules == "[0, 0]"
+
+
+def test_a_shaper_is_steered_with_or_without_a_policy(tmp_path):
+    (tmp_path / "p.yaml").write_text("classes: {a: {weight: 1}}\ndefault: {class: a}\n")
+    assert run_script(tmp_path, """
+        for policy in (None, "p.yaml"):
+            with add_shaper(router, "r-eth0", policy=policy, rate="1mbit", link="docsis") as shaper:
+                shaper.set(rate="2mbit")
+                shaper.reload("p.yaml")
+                status = shaper.status()
+                print(rules(), int(status["rate_bps"]), status["link"], status["reloads"])
+        print(rules())
+        """) == ["[1, 1] 2000000 docsis 1"] * 2 + ["[0, 0]"]

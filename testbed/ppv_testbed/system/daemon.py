@@ -19,7 +19,7 @@ PATIENCE_S = 20.0
 
 
 class Daemon:
-    """A running ppv-marker or ppv-resnode. As a context manager, it stops at the block's end."""
+    """A running marker, node or shaper. As a context manager, it stops at the block's end."""
 
     def __init__(self, host: Host, program: str, options: Mapping[str, programs.OptionValue],
                  control: Path, log: Path) -> None:
@@ -46,13 +46,13 @@ class Daemon:
         return self.request({"command": "status"})
 
     def set(self, **settings: str | float | Sequence[str]) -> None:
-        """Changes a node's options while it runs."""
+        """Changes a node's or a shaper's options while it runs."""
         self.request({"command": "set", "settings": {
             key.replace("_", "-"): value if isinstance(value, (list, tuple)) else str(value)
             for key, value in settings.items()}})
 
     def reload(self, policy: str | Path | None = None) -> None:
-        """Has a marker read its policy again, or another one."""
+        """Has a marker or a shaper read its policy again, or another one."""
         other = {"policy": os.path.abspath(policy)} if policy else {}
         self.request({"command": "reload", **other})
 
