@@ -28,6 +28,8 @@ class Recording:
     sender_lateness_s: dict[str, float] = field(default_factory=dict)
     # By flow: how its command ended, or None if it had to be stopped.
     exit_statuses: dict[str, int | None] = field(default_factory=dict)
+    # By the start of a phase, and by node: the part of the capacity that its drops left over.
+    parts_left: dict[float, dict[str, float]] = field(default_factory=dict)
     _ideals: dict[tuple[float, ...], Phase] = field(default_factory=dict)
 
     def rows(self, flow: Flow) -> "np.ndarray[Any, Any]":
@@ -36,13 +38,14 @@ class Recording:
     def ideals(self, phase: Phase, start_s: float, end_s: float) -> Phase:
         """The phase with the ideals of one stretch of it, in which the capacity may be another."""
         plan = self.plan
-        if (start_s, end_s) == (phase.measured_from_s, phase.end_s) or not any(
+        parts = self.parts_left.get(phase.start_s, {})
+        if not parts and ((start_s, end_s) == (phase.measured_from_s, phase.end_s) or not any(
                 changes_within(node.capacity_bps, phase.start_s + 1e-6, phase.end_s - 1e-6)
-                for node in plan.nodes):
+                for node in plan.nodes)):
             return phase
         # Three digits keep the number of calculations small, however long the run.
         capacities = {link: float(f"{rate_bps:.3g}")
-                      for link, rate_bps in ideal.capacities(plan, start_s, end_s).items()}
+                      for link, rate_bps in ideal.capacities(plan, start_s, end_s, parts).items()}
         key = (phase.start_s, *capacities.values())
         if key not in self._ideals:
             self._ideals[key] = ideal.at_capacities(plan, phase, capacities)
@@ -81,6 +84,8 @@ def load(plan: Plan, raw: Path, started_unix_s: float) -> Recording:
             record["end_s"] = record["unix_time_s"] - started_unix_s
             record["start_s"] = record["end_s"] - record["duration_s"]
             recording.intervals[name].append(record)
+    for marker, daemon in plan.marker_daemons().items():
+        recording.intervals[marker] = recording.intervals.get(daemon, [])
     _add_capacities(recording)
     for flow in (flow for flow in plan.flows if flow.app):
         _add_app(recording, flow, raw / "apps" / f"{flow.name}.result.json")

@@ -41,7 +41,8 @@ def _node_settings(node: Node, recording: Recording | None) -> Json:
     options = dict(node.options)
     for key in (key for key in options if key == "trace" or key.endswith("_key")):
         options[key] = Path(str(options[key])).name
-    return {"name": node.name, "mode": _mode(node, recording), "options": options}
+    return {"name": node.name, "mode": _mode(node, recording), "options": options,
+            **({"shaper": True} if node.is_shaper else {})}
 
 
 def _phase(window: Window, phase: Phase) -> Json:
@@ -86,10 +87,12 @@ def _flow(window: Window, measures: FlowMeasures) -> Json:
 def _node(window: Window, node: Node) -> Json:
     plan = window.recording.plan
     dropped, marked = (window.values(node.name, key) for key in ("packets_dropped", "ecn_marks"))
+    with_drops = window.utilisation_with_drops(node.name)
     return {"name": node.name,
             "capacity_bps": window.mean(node.name, "rate_bps") if node.name in plan.balanced_nodes
             else mean_over(node.capacity_bps, *window.spans[0]),
             "utilisation": window.utilisation(node.name),
+            **({"with_drops": with_drops} if with_drops else {}),
             "queue_delay_ms": window.delay_ms(node.name),
             "target_ms": window.mean(node.name, "target_ms"), "ctv": window.ctv(node.name),
             "ideal_ctv": window.ideal_ctv(node.name),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Iterable, Sequence
 
 from ..base.json_files import Json
-from ..scenario import ideal
+from ..scenario import framing, ideal
 from ..scenario.plan import Flow, Phase, mean_over
 from . import apps
 from .formulas import percentile, share_error
@@ -114,17 +114,30 @@ class Window:
         if node and len(pool.nodes) > 1:
             # Flows or capacity move within a pool, so only the node knows its own.
             sent, capacity = self.mean(node, "rate_out_bps"), self.mean(node, "rate_bps")
-            return sent / capacity if sent is not None and capacity else None
+            if sent is None or not capacity:
+                return None
+            size = sum(self.values(node, "bytes_out")) / max(
+                sum(self.values(node, "packets_out")), 1)
+            return sent / capacity * framing.factor(plan, node, sum(self.spans[0]) / 2, size)
         used_bits = sum(
-            8 * self.recording.counted("received", stream.name, BYTES, a, b)
-            * mean_over(flow.costs[name], a, b)
+            self._link_bits(name, stream.name, a, b) * mean_over(flow.costs[name], a, b)
             for flow in plan.flows for name in pool.nodes if name in flow.costs
             for stream in flow.streams for a, b in self.spans)
-        used_bits += sum(8 * self.recording.counted("received", flow.answer_counter, BYTES, a, b)
+        used_bits += sum(self._link_bits(name, flow.answer_counter, a, b)
                          for flow in plan.flows for name in pool.nodes if name in flow.answer_nodes
                          for a, b in self.spans)
         capacity_bits = sum(plan.capacity_bps(pool, a, b) * (b - a) for a, b in self.spans)
         return used_bits / capacity_bits if capacity_bits else None
+
+    def utilisation_with_drops(self, node: str) -> float | None:
+        """Only with `ingress`, where all that came has used the line, delivered or not."""
+        if not any(record.get("ingress") for record in self.records(node)):
+            return None
+        delivered = self.utilisation(node)
+        arrived_bps, sent_bps = self.mean(node, "rate_in_bps"), self.mean(node, "rate_out_bps")
+        if not (delivered and arrived_bps and sent_bps):
+            return None
+        return delivered * arrived_bps / sent_bps
 
     def total_value(self) -> float | None:
         """Each phase is priced by its own policy, at its own rates."""
@@ -187,6 +200,19 @@ class Window:
         return {"mean": sum(mean * count for mean, count in means) / packets if packets else None,
                 "p50": p50, "p99": p99, "max": longest}
 
+    def _link_bits(self, node: str, counter: str, start_s: float, end_s: float) -> float:
+        """What was received, with the framing of packets of its mean size."""
+        plan = self.recording.plan
+        edges = [start_s, *(event.time_s for event in plan.events if node in event.requests
+                            and start_s < event.time_s < end_s), end_s]
+        bits = 0.0
+        for a, b in zip(edges, edges[1:]):
+            size, packets = (self.recording.counted("received", counter, column, a, b)
+                             for column in (BYTES, PACKETS))
+            if packets:
+                bits += 8 * size * framing.factor(plan, node, (a + b) / 2, size / packets)
+        return bits
+
     def _lifetime(self, flow: Flow) -> list[Span]:
         return _clip(self.spans, flow.start_s + flow.lateness_s, flow.stop_s)
 
@@ -236,6 +262,7 @@ class Window:
             # What had to queue took longer to arrive than to send: as long as the link needed.
             plan = self.recording.plan
             rate_bps = min([rate_bps, *(plan.capacity_bps(plan.pool_of(node), *spans[0])
+                                        / framing.factor(plan, node, flow.start_s, flow.packet_size)
                                         for node in flow.costs)])
         return FlowMeasures(flow, seconds, rate_bps, offered_bps, ideal_bps, *packets)
 

@@ -102,7 +102,11 @@ class Experiment:
             start(marker.name, marker.router, "ppv-marker",
                   {**marker.options, "policy": self.raw / marker.policy_file})
         for node in (node for node in plan.nodes if not node.qdisc):
-            start(node.name, node.router, "ppv-resnode", node.options)
+            if node.is_shaper:
+                start(node.name, node.router, "ppv-shaper",
+                      {**node.options, "policy": self.raw / node.policy_file})
+            else:
+                start(node.name, node.router, "ppv-resnode", node.options)
         for line in rules.delay_lines(plan):
             start(line.name, line.host, "ppv-resnode",
                   {"delay": f"{line.rtt_s:.6f}s", "stats_interval": "5s"})

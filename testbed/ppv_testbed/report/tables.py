@@ -136,16 +136,19 @@ def flow_table(run: Run) -> Table:
 
 def node_table(run: Run) -> Table:
     rows = [[variant.name, span(phase), node["name"], rate(node["capacity_bps"]),
-             percent(node["utilisation"]), number((node["queue_delay_ms"] or {}).get("mean")),
+             percent(node["utilisation"]), percent(node.get("with_drops")),
+             number((node["queue_delay_ms"] or {}).get("mean")),
              number(node["ctv"]), number(node["ideal_ctv"]), number(node["packets_dropped"]),
              number(node["ecn_marks"])]
             for variant in run.variants for phase in phases(variant) for node in phase["nodes"]]
-    return Table(["Variant", "Phase", "Node", "Capacity", "Utilisation", "Mean delay (ms)",
-                  "Threshold", "Ideal threshold", "Drops", "ECN marks"], rows, 3).pruned()
+    return Table(["Variant", "Phase", "Node", "Capacity", "Utilisation", "With drops",
+                  "Mean delay (ms)", "Threshold", "Ideal threshold", "Drops", "ECN marks"],
+                 rows, 3).pruned()
 
 
 def setup_table(run: Run) -> Table:
-    rows = [[variant.name, node["name"], node["mode"], _options(node["options"])]
+    rows = [[variant.name, node["name"], node["mode"] + " (ppv-shaper)" * node.get("shaper", False),
+             _options(node["options"])]
             for variant in run.variants for node in variant.result.get("nodes") or []]
     return Table(["Variant", "Node", "Mode", "Options"], rows, 4).pruned()
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generator, Iterator
 
-from ..analysis import recording, summary, validity, verdicts
+from ..analysis import ingress, recording, summary, validity, verdicts
 from ..base.errors import RunError, UsageError
 from ..base.json_files import Json, rounded, write_json
 from ..live import launch as live
@@ -141,6 +141,7 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         if status == "finished":
             data = recording.load(plan, run.directory / "raw" / plan.variant,
                                   outcome["started_unix_s"])
+            ingress.take_off_drops(data)
             problems = [problem.text for problem in validity.problems(data, outcome)]
             status = "invalid" if problems else "valid"
         results.append(summary.result(plan, status, problems, data))
@@ -156,4 +157,5 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         "overrides": scenario.overrides, "figures": scenario.figures,
         "valid": {result["status"] for result in results} - {"skipped"} == {"valid"},
         "claims": [verdicts.judge(claim, evidence) for claim in scenario.claims],
-        "environment": machine, **body}))
+        "environment": machine | (environment.describe_shaper() if any(
+            node.is_shaper for plan in scenario.plans for node in plan.nodes) else {}), **body}))

@@ -236,8 +236,7 @@ def _read_subject(section: Section, measure: Measure, plan: Plan) -> Measure:
     if "marker" in section:
         if not measure.name.startswith(STATS):
             section["marker"].fail("of a marker, only stats.FIELD can be measured")
-        return replace(measure, daemon=section["marker"].choice(
-            "marker", (marker.name for marker in plan.markers)))
+        return replace(measure, daemon=section["marker"].choice("marker", plan.marker_daemons()))
     return measure
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +11,16 @@ from typing import Iterable, Mapping
 from ..base.errors import RunError
 from ..base.json_files import Json
 from ..system import programs
+from . import framing
 from .apps import Paced
 from .document import normal
 from .plan import Flow, Phase, Plan, changes_within, value_at
 
 # Acknowledgements that need more of a link than this hold their own flows back.
 MAX_ANSWER_FRACTION = 0.5
+# The search for what a link with framing leaves to IP ends when it is this near, or after so long.
+FRAMING_TOLERANCE = 1e-4
+FRAMING_ROUNDS = 40
 
 # What one bit/s of a flow takes of each link it crosses: {flow: {link: cost}}.
 Usage = dict[str, dict[str, float]]
@@ -23,7 +28,7 @@ Usage = dict[str, dict[str, float]]
 
 def fill_in(plan: Plan) -> None:
     for phase in plan.phases:
-        _share_out(plan, phase, capacities(plan, phase.measured_from_s, phase.end_s))
+        _share_out(plan, phase, capacities(plan, phase.measured_from_s, phase.end_s, {}))
 
 
 def at_capacities(plan: Plan, phase: Phase, capacities_bps: Mapping[str, float]) -> Phase:
@@ -33,8 +38,11 @@ def at_capacities(plan: Plan, phase: Phase, capacities_bps: Mapping[str, float])
     return other
 
 
-def capacities(plan: Plan, start_s: float, end_s: float) -> dict[str, float]:
+def capacities(plan: Plan, start_s: float, end_s: float,
+               parts: Mapping[str, float]) -> dict[str, float]:
+    """`parts` names the nodes of which only a part can be shared."""
     return {_link(plan, pool.nodes[0]): plan.capacity_bps(pool, start_s, end_s)
+            * statistics.fmean(parts.get(node, 1) for node in pool.nodes)
             for pool in plan.pools}
 
 
@@ -60,6 +68,36 @@ def _share_out(plan: Plan, phase: Phase, capacities_bps: Mapping[str, float]) ->
 
 def _divide(plan: Plan, phase: Phase, flows: list[Flow],
             capacities_bps: Mapping[str, float]) -> None:
+    """Framing takes link time and, unlike a cost, leaves values alone. So it narrows the link.
+
+    By how much depends on the mix of packet sizes, and so on the shares. Half steps after the
+    first keep the search from swinging.
+    """
+    ip_bps = dict(capacities_bps)
+    for attempt in range(FRAMING_ROUNDS):
+        _divide_ip(plan, phase, flows, ip_bps)
+        errors = {link: capacities_bps[link] / factor / ip_bps[link]
+                  for link, factor in _mean_framing(plan, phase, flows).items() if ip_bps[link]}
+        if all(abs(error - 1) < FRAMING_TOLERANCE for error in errors.values()):
+            return
+        for link, error in errors.items():
+            ip_bps[link] *= math.sqrt(error) if attempt else error
+
+
+def _mean_framing(plan: Plan, phase: Phase, flows: list[Flow]) -> dict[str, float]:
+    """For each link in use, its bytes for each IP byte of the present shares."""
+    loads: dict[str, list[tuple[float, float]]] = {}
+    for flow in (flow for flow in flows if phase.ideal_bps[flow.name] > 0):
+        for node, steps in flow.costs.items():
+            loads.setdefault(_link(plan, node), []).append((
+                phase.ideal_bps[flow.name] * value_at(steps, phase.middle_s),
+                framing.factor(plan, node, phase.middle_s, flow.packet_size)))
+    return {link: sum(bps * factor for bps, factor in pairs) / sum(bps for bps, _ in pairs)
+            for link, pairs in loads.items()}
+
+
+def _divide_ip(plan: Plan, phase: Phase, flows: list[Flow],
+               capacities_bps: Mapping[str, float]) -> None:
     weighted = all(flow.weight for flow in flows)
     if phase.policy_file and not weighted:
         _apply_calculus(plan, phase, flows, capacities_bps)
@@ -78,11 +116,13 @@ def _answers_bps(plan: Plan, phase: Phase) -> dict[str, float]:
     loads: dict[str, float] = {}
     for flow in plan.active_flows(phase):
         # TCP acknowledges every second packet, with a header of 32 bytes.
-        size = (flow.app.echo_size if isinstance(flow.app, Paced) and flow.protocol == "udp"
-                else (plan.topology.ip_header + 32) / 2)
+        size, part = (
+            (flow.app.echo_size, 1) if isinstance(flow.app, Paced) and flow.protocol == "udp"
+            else (plan.topology.ip_header + 32, 0.5))
         rate_bps = phase.ideal_bps.get(flow.name, flow.demand_at(phase.middle_s) or 0)
-        for link in (_link(plan, node) for node in flow.answer_nodes):
-            loads[link] = loads.get(link, 0) + rate_bps * size / flow.packet_size
+        for node in flow.answer_nodes:
+            link, factor = _link(plan, node), framing.factor(plan, node, phase.middle_s, size)
+            loads[link] = loads.get(link, 0) + rate_bps * part * size * factor / flow.packet_size
     return loads
 
 

@@ -188,7 +188,7 @@ class Flow:
 
 @dataclass
 class Node:
-    """A bottleneck: ppv-resnode, or a baseline of Linux or ns-3 when `qdisc` is set."""
+    """A bottleneck: ppv-resnode, ppv-shaper, or a baseline of Linux or ns-3 when `qdisc` is set."""
 
     name: str
     router: str
@@ -201,6 +201,13 @@ class Node:
     buffer_bytes: int = 0
     # As for a flow.
     origins: dict[str, str] = field(default_factory=dict)
+    # Only a shaper has these: its policy, and the scenario's markers whose place it takes.
+    policy_file: str = ""
+    markers: list[str] = field(default_factory=list)
+
+    @property
+    def is_shaper(self) -> bool:
+        return bool(self.policy_file)
 
     @property
     def has_timetable(self) -> bool:
@@ -310,6 +317,13 @@ class Plan:
 
     def node(self, name: str) -> Node:
         return next(node for node in self.nodes if node.name == name)
+
+    def marker_daemons(self) -> dict[str, str]:
+        """For each of the scenario's markers that is one daemon, the name of that daemon."""
+        taken = [name for node in self.nodes for name in node.markers]
+        return {marker.name: marker.name for marker in self.markers} | {
+            name: node.name for node in self.nodes for name in node.markers
+            if taken.count(name) == 1}
 
     def pool_of(self, name: str) -> Pool:
         return next(pool for pool in self.pools if name in pool.nodes)

@@ -94,12 +94,13 @@ def read_nodes(top: Section, topology: Topology, time_scale: float, simulated: b
 
 def _read_node(name: str, item: Item, top: Section, topology: Topology, time_scale: float) -> Node:
     section = Section(item, ["link", "qdisc", "rate_schedule"], allow_others=True)
-    router, next_hop = DUMBBELL[-1] if "node" in top and "link" not in section else _read_link(
-        section["link"], topology)
+    router, next_hop, kind = _read_link(section, topology, in_dumbbell="node" in top)
     section.refuse_together("mode", "qdisc")
     if "qdisc" in section:
+        if kind:
+            kind.fail("a kernel baseline counts IP bytes, and cannot honour a kind of line")
         return _read_baseline(name, router, next_hop, item)
-    options = read_options(section.others)
+    options = read_options(section.others | ({"link": kind} if kind else {}))
     section.refuse_together("rate", "rate_schedule")
     section.refuse_together("rate", "trace")
     if "rate_schedule" in section:
@@ -115,11 +116,18 @@ def _read_node(name: str, item: Item, top: Section, topology: Topology, time_sca
     return Node(name, router, next_hop, section.get("mode", "").text().lower(), options, capacity)
 
 
-def _read_link(item: Item, topology: Topology) -> tuple[str, str]:
-    if len(item.items()) != 2:
-        item.fail("'link' names a router and its neighbour, as in [r1, r2]")
-    router = item.items()[0].choice("router", topology.routers)
-    return router, item.items()[1].choice(f"neighbour of {router}", topology.neighbours(router))
+def _read_link(section: Section, topology: Topology,
+               in_dumbbell: bool) -> tuple[str, str, Item | None]:
+    """The router, its neighbour, and the kind of line if one is given."""
+    if in_dumbbell and not isinstance(section.get("link").value, list):
+        return *DUMBBELL[-1], section.values.get("link")
+    items = section["link"].items()
+    if len(items) not in (2, 3):
+        section["link"].fail("'link' names a router and its neighbour, as in [r1, r2], and "
+                             "perhaps the kind of line, as in [r1, r2, docsis]")
+    router = items[0].choice("router", topology.routers)
+    next_hop = items[1].choice(f"neighbour of {router}", topology.neighbours(router))
+    return router, next_hop, items[2] if len(items) == 3 else None
 
 
 def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..system.programs import OptionValue
-from . import answers, policies, topology
+from . import answers, policies, shapers, topology
 from .document import Item, Section, normal
 from .flows import MAX_LIVE_FLOWS, MAX_SIMULATED_FLOWS, SHARED_KEYS, FlowReader
 from .markers import marker_sections, read_marker
@@ -13,7 +13,7 @@ from .trial import Trial
 
 KEYS = ("duration", "phases", "settle", "interval", "stats_interval", "quick", "ip", "carrier",
         "seed", "policy", "flows", "links", "node", "nodes", "marker", "markers", "routes",
-        "pools", "balance", "events", "devices", *SHARED_KEYS)
+        "pools", "balance", "events", "devices", "shaper", *SHARED_KEYS)
 MAX_PHASES = 200
 MAX_EVENTS = 1000
 MAX_INTERVALS = 400_000
@@ -49,7 +49,12 @@ class _Builder:
         if not self.policy and any(wanted.definition for wanted in self.classes):
             self.policy = Policy(top.get("policy"))
         self.sections = marker_sections(top, bool(self.policy))
+        for name, section in self.sections.items():
+            if normal(name) in (normal(node.name) for node in self.nodes):
+                section.item.fail(f"a node is already named '{name}'")
+        self.shaping = shapers.chosen(top, self.nodes, self.sections)
         self.markers: list[Marker] = []
+        self.shapers: list[shapers.Shaper] = []
         self.files: dict[str, str] = {}
         self.trials: list[Trial] = []
         # The scenario's policy over time, as (from when, file).
@@ -60,7 +65,10 @@ class _Builder:
         self._add_nodes()
         if self.policy:
             self._add_ideal_policy(0.0, self.policy)
-        self._add_markers()
+        if self.shaping:
+            self._add_shapers()
+        else:
+            self._add_markers()
         if len(self.top.listed("events")) > MAX_EVENTS:
             self.top["events"].fail(f"the limit is {MAX_EVENTS} events")
         sections = [Section(item, ["at", "label", "node", "set", "cost", "marker", "policy"])
@@ -94,24 +102,41 @@ class _Builder:
             first_s = min((flow.start_s for flow in self.flows
                            if node.name in (*flow.costs, *flow.answer_nodes)), default=0.0)
             node.capacity_bps = [(time_s + first_s, rate) for time_s, rate in node.capacity_bps]
-            if not node.qdisc:
+            if not node.qdisc and node not in self.shaping:
                 self.trials.append(Trial("ppv-resnode", dict(node.options), item))
 
     def _add_markers(self) -> None:
         for name, section in self.sections.items():
-            if normal(name) in (normal(node.name) for node in self.nodes):
-                section.item.fail(f"a node is already named '{name}'")
             marker = read_marker(name, section, self.top, self.topology, self.markers)
             marker.answers = answers.passing(marker, self.flows, self.nodes)
-            policy = Policy(section["policy"]) if "policy" in section else self.policy
-            if not policy:
-                section.item.fail("a marker needs a 'policy', its own or the scenario's")
-            self._add_policy(marker, marker.policy_file, policy)
+            self._add_policy(marker, marker.policy_file, self._policy_of(section))
             self.markers.append(marker)
         for node, item in zip(self.nodes, topology.node_items(self.top).values()):
             if flow := answers.unmarked(self.flows, self.markers, node):
                 item.fail(f"the acknowledgements of '{flow.name}' would reach this node without "
                           f"values, and starve: add a marker between '{flow.path[-1]}' and it")
+
+    def _policy_of(self, section: Section) -> Policy:
+        policy = Policy(section["policy"]) if "policy" in section else self.policy
+        if not policy:
+            section.item.fail("a marker needs a 'policy', its own or the scenario's")
+        return policy
+
+    def _add_shapers(self) -> None:
+        self.shapers = shapers.join(self.top, self.topology, self.flows, self.nodes, self.shaping,
+                                    self.sections)
+        for shaper in self.shapers:
+            names = shaper.node.markers
+            policy = self._policy_of(self.sections[names[0]]) if names else self.policy
+            if not policy:
+                self.top["shaper"].fail("a shaper needs a 'policy' here, for the ideal shares: "
+                                        "policies/devices.yaml has its equal shares")
+            self._add_shaper_policy(shaper, shaper.node.policy_file, policy)
+
+    def _add_shaper_policy(self, shaper: shapers.Shaper, file: str, policy: Policy) -> None:
+        completed = policy.completed(self.classes, shaper.marker)
+        self.files[file] = policies.render(completed)
+        self.trials.append(Trial("ppv-shaper", shaper.node.options, shaper.item, completed))
 
     def _add_policy(self, marker: Marker, file: str, policy: Policy) -> None:
         completed = policy.completed(self.classes, marker)
@@ -200,6 +225,15 @@ class _Builder:
             file = f"{marker.name}.{len(self.files)}.policy.yaml"
             self._add_policy(marker, file, policy)
             requests[marker.name] = {"command": "reload", "policy": file}
+        for shaper in self.shapers:
+            replaced = set(shaper.node.markers)
+            if replaced <= set(names or common) and (replaced or not names):
+                file = f"{shaper.node.name}.{len(self.files)}.policy.yaml"
+                self._add_shaper_policy(shaper, file, policy)
+                requests[shaper.node.name] = {"command": "reload", "policy": file}
+            elif replaced & set(names):
+                section["marker"].fail(f"the shaper '{shaper.node.name}' has one policy for all of "
+                                       + ", ".join(shaper.node.markers))
         return Event(time_s, "new policy", requests)
 
     def _phases(self, events: list[Event]) -> list[Phase]:

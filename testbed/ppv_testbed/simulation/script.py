@@ -45,7 +45,8 @@ def _places(plan: Plan) -> list[Json]:
     """The engines get the seeds that they have live."""
     engines = [(each.name, "marker", each.options | {"policy": each.policy_file})
                for each in plan.markers]
-    engines += [(each.name, "node", each.options) for each in plan.nodes if not each.qdisc]
+    engines += [(each.name, "shaper", each.options | {"policy": each.policy_file}) if each.is_shaper
+                else (each.name, "node", each.options) for each in plan.nodes if not each.qdisc]
     engines += [(_own_link(flow), "node", {"mode": "fifo", "rate": limits.OWN_LINK})
                 for flow in plan.flows if limits.needs_own_link(flow)]
     places: list[Json] = [

@@ -24,6 +24,10 @@ def describe(jobs: int, simulated: bool = False) -> Json:
         "python": platform.python_version(), **tools, "ppv": _version("ppv-resnode", "--version")}
 
 
+def describe_shaper() -> Json:
+    return {"ppv_shaper": _version("ppv-shaper", "--version")}
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0))
 
