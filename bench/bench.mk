@@ -1,6 +1,6 @@
 # sudo make bench [BENCH="--only series,engines --rounds 3"]; scripts/bench --help has the rest.
 
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,engine limit textbook traffic)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,engine limit rules textbook traffic)
 
 .PHONY: bench
 

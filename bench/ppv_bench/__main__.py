@@ -13,7 +13,7 @@ from ppv_testbed.base.json_files import Json, write_json
 from ppv_testbed.base.units import parse_rate
 from ppv_testbed.system import environment
 
-from . import engines, forwarding, goals, link, pauses, printout, replay, shares, simulation
+from . import engines, forwarding, goals, link, pauses, printout, replay, rules, shares, simulation
 from .harness import Cases, Figures, Setup
 from .namespaces import Network
 from .samples import Samples
@@ -32,6 +32,7 @@ EPILOG = """parts:
   shares      the share error of weighted flows, with and without aggregates
   pauses      the longest wait of a packet during reloads, requests and unread statistics
   engines     the engines alone, by flows and buffer (needs no root)
+  rules       4000 rules beside 4, by their shape (needs no root)
   replay      beside tcpdump (needs no root)
   simulation  the simulator, by load and duration (needs no root, but ns-3)
 
@@ -80,7 +81,7 @@ def _setup(arguments: argparse.Namespace, folder: Path) -> Setup:
         raise UsageError("--cap must be above 0")
     if parts & LIVE_PARTS and os.geteuid() != 0:
         raise RunError("network namespaces need root: use sudo, or --only "
-                       "engines,replay,simulation")
+                       "engines,rules,replay,simulation")
     return Setup(parts, arguments.seconds, cap_bps, arguments.mode, arguments.algorithm,
                  arguments.real_time, folder)
 
@@ -99,6 +100,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
     if "engines" in setup.parts:
         found["node engine"] = engines.node_cases(setup)
         found["marker engine"] = engines.marker_cases(setup)
+    if "rules" in setup.parts:
+        found["rules"] = rules.cases(setup)
     if "replay" in setup.parts:
         found["replay"] = replay.cases(setup)
     if "simulation" in setup.parts:

@@ -8,7 +8,7 @@ from typing import Callable, Iterator, Mapping, Sequence
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.base.units import format_rate
 
-from . import engines, link, pauses, replay, shares, simulation
+from . import engines, link, pauses, replay, rule_shapes, rules, shares, simulation
 from .harness import Setup
 from .samples import Samples, summary
 
@@ -155,6 +155,16 @@ def _engines(setup: Setup, tables: Tables) -> Iterator[Goal]:
     yield from _marker_engine(setup, tables["marker engine"])
 
 
+def _rules(_: Setup, tables: Tables) -> Iterator[Goal]:
+    """Each shape is judged by the packets that make it look worst."""
+    for what in ("marker", "classify"):
+        for shape in rule_shapes.SHAPES:
+            ratios = [tables["rules"].values(rules.name(shape, target), f"{what}_ratio")
+                      for target in rules.TARGETS]
+            yield Goal(f"{what}: cost of {rules.MANY} rules / {rules.FEW}, {shape}",
+                       max(ratios, key=statistics.median) if all(ratios) else [], "<=", 2)
+
+
 def _replay(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["replay"]
     whole, large, small = replay.CAPTURES
@@ -185,7 +195,7 @@ BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "shaper": _shaper,
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
-    "replay": _replay, "simulation": _simulation}
+    "rules": _rules, "replay": _replay, "simulation": _simulation}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:

@@ -31,8 +31,10 @@ void policy_destroy(struct policy *policy)
     index_table_destroy(policy->class_names);
 
     for (size_t i = 0; i < policy->rules->count; i++)
-        match_free(&policy->rules->items[i].match);
+        match_free(&policy->rules->matches[i]);
+    free(policy->rules->matches);
     free(policy->rules->items);
+    match_index_destroy(policy->rules->index);
     subscribers_destroy(policy->rules->subscribers);
     free(policy->rules);
 

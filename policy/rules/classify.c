@@ -80,7 +80,7 @@ struct flow_text policy_describe_flow(const struct policy *policy, const struct 
             continue;
         struct flow_text result = {"default"};
         if (!rule->is_default)
-            snprintf(result.text, sizeof result.text, "rule at line %zu", rule->line);
+            snprintf(result.text, sizeof result.text, "rule at line %u", rule->line);
         return result;
     }
     return (struct flow_text){"a former rule"};

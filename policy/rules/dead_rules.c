@@ -6,7 +6,9 @@
 #define MAX_SEARCH_STEPS 10000000
 
 struct search {
+    const struct rule_set *rules;
     const struct rule *rule;
+    const struct match *match; /* its own */
     /* For each field, what is taken of it by the earlier rules that cover all the other fields. */
     struct range_set unions[FIELD_COUNT];
     size_t steps;
@@ -55,7 +57,7 @@ static bool masks_cover_match(const struct match *earlier, const struct match *m
 /* A bit for each field in which `earlier` lets some of the rule's packets by; two at most. */
 static unsigned uncovered_fields(struct search *search, const struct match *earlier)
 {
-    const struct match *match = &search->rule->match;
+    const struct match *match = search->match;
     unsigned fields = 0;
     for (enum field field = 0; field < FIELD_COUNT && __builtin_popcount(fields) < 2; field++) {
         if (!match_names(earlier, field))
@@ -76,12 +78,12 @@ static bool consider(struct search *search, const struct rule *earlier)
 {
     if (earlier->per & PER_SUBSCRIBER && earlier->per != search->rule->per)
         return false;
-    unsigned fields = uncovered_fields(search, &earlier->match);
+    unsigned fields = uncovered_fields(search, rule_match(search->rules, earlier));
     if (__builtin_popcount(fields) != 1)
         return fields == 0;
 
     enum field field = (enum field)__builtin_ctz(fields);
-    const struct range_set *set = &earlier->match.sets[field];
+    const struct range_set *set = &rule_match(search->rules, earlier)->sets[field];
     for (size_t i = 0; i < set->count; i++)
         range_set_add(&search->unions[field], set->ranges[i]);
     search->steps += 8 * set->count; /* they are yet to be sorted */
@@ -92,7 +94,7 @@ static void check_rule(struct policy *policy, const char *path, struct search *s
 {
     const struct rule *rule = search->rule;
     const char *what = rule->is_default ? "the default" : "this rule";
-    const char *contradiction = match_contradiction(&rule->match);
+    const char *contradiction = match_contradiction(search->match);
     if (contradiction) {
         policy_warn(policy, path, rule->line, "%s can never match: %s", what, contradiction);
         return;
@@ -103,8 +105,8 @@ static void check_rule(struct policy *policy, const char *path, struct search *s
             continue;
         if (rule->line)
             policy_warn(policy, path, rule->line,
-                        "%s can never match: the rule on line %zu takes all its packets first",
-                        what, earlier->line);
+                        "%s can never match: the rule on line %u takes all its packets first", what,
+                        earlier->line);
         else if (rule->per == PER_SUBSCRIBER_DST)
             policy_warn(policy, path, earlier->line,
                         "this rule takes every packet, so no subscriber can ever match; make it "
@@ -114,7 +116,7 @@ static void check_rule(struct policy *policy, const char *path, struct search *s
     for (enum field field = 0; field < FIELD_COUNT && rule->line; field++) {
         range_set_sort(&search->unions[field]);
         if (search->unions[field].count > 0 &&
-            set_covers(&search->unions[field], &rule->match, field)) {
+            set_covers(&search->unions[field], search->match, field)) {
             policy_warn(policy, path, rule->line,
                         "%s can never match: between them, earlier rules take every %s of it first",
                         what, field_names[field]);
@@ -125,9 +127,10 @@ static void check_rule(struct policy *policy, const char *path, struct search *s
 
 void warn_of_dead_rules(struct policy *policy, const char *path)
 {
-    struct search search = {0};
+    struct search search = {policy->rules};
     for (size_t i = 0; i < policy->rules->count; i++) {
         search.rule = &policy->rules->items[i];
+        search.match = &policy->rules->matches[i];
         check_rule(policy, path, &search);
         for (enum field field = 0; field < FIELD_COUNT; field++)
             range_set_free(&search.unions[field]);

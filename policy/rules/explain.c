@@ -11,10 +11,11 @@ static struct rule_place place_of(const struct rule_set *rules, const struct rul
                                rule->is_default};
 }
 
-static void find_reason(const struct rule *rule, const struct packet_fields *fields, unsigned given,
+static void find_reason(const struct rule_set *rules, const struct rule *rule,
+                        const struct packet_fields *fields, unsigned given,
                         struct passed_rule *passed)
 {
-    enum field field = match_first_miss(&rule->match, fields);
+    enum field field = match_first_miss(rule_match(rules, rule), fields);
     bool no_subscriber = field == FIELD_COUNT;
     if (no_subscriber)
         field = rule->per == PER_SUBSCRIBER_SRC ? FIELD_SRC : FIELD_DST;
@@ -30,7 +31,7 @@ static void find_reason(const struct rule *rule, const struct packet_fields *fie
         snprintf(passed->reason, room, "it asks for a %s, and the packet has no ports", name);
     else
         snprintf(passed->reason, room, "%s %s%s is not in %s", name, value.text, note,
-                 rule->match.texts[field]);
+                 rule_match(rules, rule)->texts[field]);
 }
 
 struct explanation policy_explain(const struct policy *policy, const struct packet_fields *fields,
@@ -48,7 +49,7 @@ struct explanation policy_explain(const struct policy *policy, const struct pack
     explanation.passed = xcalloc(explanation.passed_count, sizeof *explanation.passed);
     for (size_t i = 0; i < explanation.passed_count; i++) {
         explanation.passed[i].place = place_of(rules, &rules->items[i]);
-        find_reason(&rules->items[i], fields, given, &explanation.passed[i]);
+        find_reason(rules, &rules->items[i], fields, given, &explanation.passed[i]);
     }
     policy_classify(policy, fields, &explanation.result);
     return explanation;

@@ -2,8 +2,8 @@
 #ifndef PPV_POLICY_RULES_H
 #define PPV_POLICY_RULES_H
 
+#include "policy/match/index.h"
 #include "policy/policy.h"
-#include "policy/rules/match.h"
 #include "policy/rules/subscribers.h"
 
 #define MAX_RULES 4096
@@ -13,20 +13,31 @@
 #define PER_SUBSCRIBER_DST 0x80
 #define PER_SUBSCRIBER     (PER_SUBSCRIBER_SRC | PER_SUBSCRIBER_DST)
 
+/* Small, so that thousands stay in the cache. */
 struct rule {
-    struct match match;
-    uint64_t origin;    /* for its flows' keys */
-    size_t class_index; /* unless it looks for a subscriber, who has a class */
-    size_t line;        /* 0 if the file does not spell it out */
+    uint64_t origin;      /* for its flows' keys */
+    uint32_t line;        /* 0 if the file does not spell it out */
+    uint16_t class_index; /* unless it looks for a subscriber, who has a class */
     uint8_t per;
     bool is_default;
 };
 
 struct rule_set {
-    struct rule *items; /* one of them matches every packet */
+    struct rule *items;    /* one of them matches every packet */
+    struct match *matches; /* like the items */
     size_t count;
     struct subscribers *subscribers; /* NULL without a table */
+    struct match_index *index;
+    size_t indexed_count; /* the rules after these are tried one by one */
 };
+
+static inline const struct match *rule_match(const struct rule_set *rules, const struct rule *rule)
+{
+    return &rules->matches[rule - rules->items];
+}
+
+/* To be called once, when all the rules are there. */
+void rules_index(struct rule_set *rules);
 
 /* The rule that takes the packet, and its subscriber or NULL. */
 const struct rule *rules_find(const struct rule_set *rules, const struct packet_fields *fields,

@@ -2,7 +2,7 @@
 #ifndef PPV_READ_MATCH_H
 #define PPV_READ_MATCH_H
 
-#include "policy/rules/match.h"
+#include "policy/match/match.h"
 #include "policy/yaml/tree.h"
 
 /* `values` has an element or NULL for each field. The match is to be freed even after a failure. */

@@ -67,26 +67,30 @@ static bool read_outcome(const struct policy *policy, struct rule *rule,
     if (!class)
         return element_refuse(element, error, "this names no class; add one, as in 'class: %s'",
                               policy->classes[0].name);
-    return element_expect_scalar(class, "class", error) &&
-           (policy_find_class(policy, class->text, &rule->class_index, error) ||
-            element_blame(class, error)) &&
-           (!values[KEY_PER] ||
-            element_read_items(values[KEY_PER], "per", add_per, &rule->per, error));
+    size_t class_index = 0;
+    if (!element_expect_scalar(class, "class", error))
+        return false;
+    if (!policy_find_class(policy, class->text, &class_index, error))
+        return element_blame(class, error);
+    rule->class_index = (uint16_t)class_index;
+    return !values[KEY_PER] ||
+           element_read_items(values[KEY_PER], "per", add_per, &rule->per, error);
 }
 
 static struct rule *add_rule(struct rule_set *rules, size_t line)
 {
     struct rule *rule = &rules->items[rules->count++];
-    rule->line = line;
+    rule->line = (uint32_t)line;
     return rule;
 }
 
 static bool read_rule(struct policy *policy, const struct element *element, struct error *error)
 {
     const struct element *values[RULE_KEY_COUNT];
+    struct match *match = &policy->rules->matches[policy->rules->count];
     struct rule *rule = add_rule(policy->rules, element->line);
     return element_read_keys(element, "a rule", rule_keys, RULE_KEY_COUNT, values, error) &&
-           match_read(&rule->match, values + KEY_FIRST_FIELD, error) &&
+           match_read(match, values + KEY_FIRST_FIELD, error) &&
            read_outcome(policy, rule, element, values, error);
 }
 
@@ -104,7 +108,7 @@ static void imply_subscriber_rules(struct rule_set *rules)
 static bool has_catch_all(const struct rule_set *rules)
 {
     for (size_t i = 0; i < rules->count; i++) {
-        if (!rules->items[i].match.named && !(rules->items[i].per & PER_SUBSCRIBER))
+        if (!rules->matches[i].named && !(rules->items[i].per & PER_SUBSCRIBER))
             return true;
     }
     return false;
@@ -125,7 +129,7 @@ static bool read_default(struct policy *policy, const struct element *element, s
     struct rule *rule = add_rule(policy->rules, element ? element->line : 0);
     rule->is_default = true;
     if (!element) {
-        rule->class_index = fallback_class(policy);
+        rule->class_index = (uint16_t)fallback_class(policy);
         return true;
     }
     const struct element *values[RULE_KEY_COUNT] = {[KEY_CLASS] = element};
@@ -149,6 +153,7 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
 
     struct rule_set *set = policy->rules;
     set->items = xcalloc(count + 3, sizeof *set->items); /* two implied ones, and the default */
+    set->matches = xcalloc(count + 3, sizeof *set->matches);
     for (size_t i = 0; i < count; i++) {
         if (!read_rule(policy, rules->items[i], error))
             return false;
@@ -158,6 +163,7 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
     if (!read_default(policy, fallback, error))
         return false;
     for (struct rule *rule = set->items; rule < set->items + set->count; rule++)
-        rule->origin = mix64(match_fingerprint(&rule->match) + rule->per + 1);
+        rule->origin = mix64(match_fingerprint(rule_match(set, rule)) + rule->per + 1);
+    rules_index(set);
     return true;
 }

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "policy/yaml/load.h"
+#include "tests/unit/linear_search.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -40,6 +41,10 @@ static inline void check_packet(const struct policy *policy, const struct packet
     assert(result.class_index < policy->class_count);
     assert(result.cap_bps == 0 || (result.cap_bps >= 1 && isfinite(result.cap_bps)));
     check_printable(policy_describe_flow(policy, &result.key).text);
+    const struct subscriber *found = NULL, *expected = NULL;
+    assert(rules_find(policy->rules, fields, &found) ==
+           find_one_by_one(policy->rules, fields, &expected));
+    assert(found == expected);
 }
 
 /* Destroys the policy, which is NULL if it was refused. */
@@ -59,6 +64,11 @@ static inline void check_outcome(struct policy *policy, const struct error *erro
     struct address host = address_from_ipv4((const uint8_t[]){10, 0, 0, 1});
     check_packet(policy, &(struct packet_fields){.proto = 58});
     check_packet(policy, &(struct packet_fields){host, host, 16, 53, 5001, 17, 46, true});
+    struct random random = {1};
+    for (size_t i = 0; i < 2 * policy->rules->count; i++) {
+        struct packet_fields fields = packet_near(policy->rules, &random);
+        check_packet(policy, &fields);
+    }
     policy_destroy(policy);
 }
 

@@ -3,7 +3,7 @@
 #define PPV_POLICY_MATCH_H
 
 #include "policy/fields.h"
-#include "policy/rules/ranges.h"
+#include "policy/match/ranges.h"
 
 #define MAX_MASKED_MARKS 64
 

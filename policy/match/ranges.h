@@ -18,6 +18,17 @@ struct range_set {
     size_t count, capacity;
 };
 
+static inline bool wide_is_below(struct wide a, struct wide b)
+{
+    return a.high < b.high || (a.high == b.high && a.low < b.low);
+}
+
+/* After the largest number comes 0. */
+static inline struct wide wide_after(struct wide number)
+{
+    return (struct wide){number.high + (number.low == UINT64_MAX), number.low + 1};
+}
+
 struct wide wide_from_address(const struct address *address);
 
 void range_set_add(struct range_set *set, struct range range);

@@ -1,18 +1,13 @@
-#include "policy/rules/ranges.h"
+#include "policy/match/ranges.h"
 
 #include <stdlib.h>
 
 /* ::ffff:0.0.0.0/96 */
 static const struct range ipv4 = {{0, UINT64_C(0xffff00000000)}, {0, UINT64_C(0xffffffffffff)}};
 
-static bool is_below(struct wide a, struct wide b)
-{
-    return a.high < b.high || (a.high == b.high && a.low < b.low);
-}
-
 static bool is_within(struct range inner, struct range outer)
 {
-    return !is_below(inner.first, outer.first) && !is_below(outer.last, inner.last);
+    return !wide_is_below(inner.first, outer.first) && !wide_is_below(outer.last, inner.last);
 }
 
 struct wide wide_from_address(const struct address *address)
@@ -51,20 +46,19 @@ void range_set_add_prefix(struct range_set *set, const struct prefix *prefix)
         return;
     }
     range_set_add(set, (struct range){range.first, {0, ipv4.first.low - 1}});
-    if (is_below(ipv4.last, range.last))
+    if (wide_is_below(ipv4.last, range.last))
         range_set_add(set, (struct range){{0, ipv4.last.low + 1}, range.last});
 }
 
 static int compare_starts(const void *a, const void *b)
 {
     const struct range *left = a, *right = b;
-    return is_below(right->first, left->first) - is_below(left->first, right->first);
+    return wide_is_below(right->first, left->first) - wide_is_below(left->first, right->first);
 }
 
 static bool leaves_gap(struct wide last, struct wide next)
 {
-    struct wide after = {last.high + (last.low == UINT64_MAX), last.low + 1};
-    return is_below(last, next) && is_below(after, next);
+    return wide_is_below(last, next) && wide_is_below(wide_after(last), next);
 }
 
 void range_set_sort(struct range_set *set)
@@ -76,7 +70,7 @@ void range_set_sort(struct range_set *set)
     for (size_t i = 1; i < set->count; i++) {
         if (leaves_gap(kept->last, set->ranges[i].first))
             *++kept = set->ranges[i];
-        else if (is_below(kept->last, set->ranges[i].last))
+        else if (wide_is_below(kept->last, set->ranges[i].last))
             kept->last = set->ranges[i].last;
     }
     set->count = (size_t)(kept - set->ranges) + 1;
@@ -94,7 +88,7 @@ static const struct range *range_reaching(const struct range_set *set, struct wi
     size_t at = 0;
     for (size_t end = set->count; at < end;) {
         size_t middle = at + (end - at) / 2;
-        if (is_below(set->ranges[middle].last, number))
+        if (wide_is_below(set->ranges[middle].last, number))
             at = middle + 1;
         else
             end = middle;
@@ -105,7 +99,7 @@ static const struct range *range_reaching(const struct range_set *set, struct wi
 bool range_set_contains(const struct range_set *set, struct wide number)
 {
     const struct range *range = range_reaching(set, number);
-    return range && !is_below(number, range->first);
+    return range && !wide_is_below(number, range->first);
 }
 
 bool range_set_covers(const struct range_set *set, const struct range_set *part)
@@ -121,7 +115,7 @@ bool range_set_covers(const struct range_set *set, const struct range_set *part)
 bool range_set_has_ipv4(const struct range_set *set)
 {
     const struct range *range = range_reaching(set, ipv4.first);
-    return range && !is_below(ipv4.last, range->first);
+    return range && !wide_is_below(ipv4.last, range->first);
 }
 
 bool range_set_has_ipv6(const struct range_set *set)

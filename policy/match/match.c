@@ -1,4 +1,4 @@
-#include "policy/rules/match.h"
+#include "policy/match/match.h"
 
 #include <stdlib.h>
 
