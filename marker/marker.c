@@ -142,10 +142,6 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
 
 static enum verdict judge(struct marker *marker, struct packet *packet, int64_t now_ns)
 {
-    /* Too long to be handed back: passed on, it would carry the value its sender chose. */
-    if (packet->read_only && carrier_rewrites(&marker->config->setup.carrier))
-        return DROP_OVERFLOW;
-
     struct packet_headers headers;
     struct classification found;
     classify(marker, packet, now_ns, &headers, &found);
@@ -165,6 +161,8 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     if (capped && !within_cap(marker, flow, found.cap_bps, packet->length))
         return DROP_CAP;
     write_value(marker, packet, flow, &found, &headers);
+    if (packet->value_aside && carrier_claims_more(&marker->config->setup.carrier, packet))
+        return DROP_OVERFLOW;
     if (marker->paths.all && !counts_as_ack(marker, &headers))
         paths_route(&marker->paths, flow, packet);
     return VERDICT_PASS;

@@ -132,6 +132,9 @@ static bool start(struct service *service, const struct settings *settings,
         return false;
     if (!path && !fallback)
         return error_usage(error, "give --policy FILE (see --help)");
+    if (carrier_rewrites(&environment->carrier) &&
+        !check_rewriting(environment->rewriting_obstacle, error))
+        return false;
     if (sodium_init() < 0)
         return error_failure(error, "cannot start libsodium");
     service->listener = listener_create(settings, environment->live, error);

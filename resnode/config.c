@@ -135,6 +135,12 @@ struct node_config *node_config_create(const struct settings *settings,
     return config;
 }
 
+bool node_config_rewrites(const struct node_config *config)
+{
+    bool writes_field = config->clear || (config->mode && config->mode->relabels);
+    return config->setup.ecn || (writes_field && carrier_rewrites(&config->setup.carrier));
+}
+
 void node_config_destroy(struct node_config *config)
 {
     if (!config)

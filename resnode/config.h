@@ -28,4 +28,6 @@ struct node_config *node_config_create(const struct settings *settings,
                                        struct error *error);
 void node_config_destroy(struct node_config *config);
 
+bool node_config_rewrites(const struct node_config *config);
+
 #endif

@@ -219,6 +219,9 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
         carrier_step_for(&config->setup.carrier, packet) == DSCP_STEP)
         code += (int)implied_code(node, packet);
 
+    for (size_t i = 0; unmarked && i < COUNT_OF(node->tallies); i++)
+        node->tallies[i].bytes_unmarked += packet->length;
+
     struct entry *entry = pool_take(&node->entries, sizeof *entry);
     *entry = (struct entry){
         .packet = packet,
@@ -291,11 +294,9 @@ static void release(struct engine *engine)
 static struct engine_needs needs(const struct engine *engine)
 {
     const struct node *node = CONTAINER_OF(engine, struct node, engine);
-    const struct mode_setup *setup = &node->config->setup;
-    bool writes_field = node->config->clear || (node->mode && node->mode->relabels);
     return (struct engine_needs){
         .header_bytes = FINGERPRINT_BYTES,
-        .rewrites = setup->ecn || (writes_field && carrier_rewrites(&setup->carrier)),
+        .rewrites = node_config_rewrites(node->config),
         .holds = true,
         .rate_bps = node->capacity ? capacity_nominal_bps(node->capacity) : 0,
     };

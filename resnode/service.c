@@ -19,6 +19,7 @@ struct service {
     const struct node_config *config; /* the node's */
     struct publisher *publisher;
     struct carrier carrier;
+    const char *rewriting_obstacle;
     struct settings settings; /* the command line, as `set` has changed it */
 };
 
@@ -115,7 +116,9 @@ static bool change(struct service *service, const struct settings *changes, cons
     struct node_config *config = NULL;
     if (make_capacity(changes, &capacity, error))
         config = node_config_create(&merged, &service->carrier, resnode_names_link(&merged), error);
-    if (!config) {
+    if (!config ||
+        (node_config_rewrites(config) && !check_rewriting(service->rewriting_obstacle, error))) {
+        node_config_destroy(config);
         capacity_destroy(capacity);
         settings_free(&merged);
         return false;
@@ -159,6 +162,7 @@ static void *create(const struct settings *settings, const struct environment *e
     struct service *service = xcalloc(1, sizeof *service);
     service->node = node_create(environment->sink, environment->seed);
     service->carrier = environment->carrier;
+    service->rewriting_obstacle = environment->rewriting_obstacle;
     if (change(service, settings, GATE_AT(0), error) &&
         start_publisher(service, settings, environment->live, error))
         return service;

@@ -93,6 +93,7 @@ void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns
     }
     if (daemon->config.gso)
         offload_count_segments(packet, (uint32_t)daemon->config.mtu);
+    daemon->stats.total.packets_unwritable += packet->value_aside;
     daemon->stats.total.bytes_in += packet->length;
     daemon->engine->receive(daemon->engine, packet, now_ns);
 }

@@ -22,7 +22,17 @@ struct environment {
     uint64_t seed;
     bool live;
     struct verdict_sink sink;
+    const char *rewriting_obstacle; /* NULL if the driver can hand changed packets back */
 };
+
+/* For whoever is about to rewrite packets, given that obstacle. */
+static inline bool check_rewriting(const char *obstacle, struct error *error)
+{
+    return !obstacle || error_usage(error,
+                                    "%s; use 'ppvctl shape' or ppv-shaper, or give marker and node "
+                                    "--carrier mark, and in each case leave out --ecn",
+                                    obstacle);
+}
 
 /* A control request beyond `status` and `reload`. It adds its answer to `reply`. */
 struct command {

@@ -64,8 +64,11 @@ static json_t *make_record(const struct stats *stats, struct engine *engine,
     record_number(record, "unix_time_s", ns_to_s(stats->unix_start_ns) + ns_to_s(now_ns));
     record_number(record, "duration_s", ns_to_s(duration_ns));
     add_counters(record, &stats->total, then, duration_ns);
-    if (stats->live)
+    if (stats->live) {
         add_kernel_drops(record, &stats->total, then);
+        record_count(record, "packets_unwritable",
+                     stats->total.packets_unwritable - then->packets_unwritable);
+    }
     engine->report(engine, scope, duration_ns, record);
     return record;
 }

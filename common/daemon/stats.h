@@ -9,7 +9,7 @@
 
 /* Signed: a packet counted as passed moves to `flushed` when the kernel says it is gone. */
 struct counters {
-    int64_t packets_in, packets_unparsed;
+    int64_t packets_in, packets_unparsed, packets_unwritable;
     int64_t bytes_in, bytes_out;
     int64_t verdicts[VERDICT_COUNT];
     int64_t kernel_queue_full, kernel_socket_overflow;

@@ -96,6 +96,15 @@ int endpoint_listen(const struct endpoint *endpoint, const struct account *owner
     int fd = endpoint_socket(endpoint, error);
     if (fd < 0 || bind(fd, &endpoint->address.any, endpoint->length) == 0)
         return fd;
+    /* At boot, or before a tunnel is up, the address is yet to come. */
+    if (errno == EADDRNOTAVAIL &&
+        setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &(int){1}, sizeof(int)) == 0 &&
+        bind(fd, &endpoint->address.any, endpoint->length) == 0) {
+        notice("warning: this machine does not have the address of %s; no feedback can come until "
+               "it does",
+               endpoint->text);
+        return fd;
+    }
     error_failure(error, "cannot listen on %s: %s", endpoint->text, strerror(errno));
     close(fd);
     return -1;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "common/live/live.h"
+#include "common/live/rewriting.h"
 #include "common/replay/replay.h"
 
 #define FIELD(name) offsetof(struct daemon_config, name)
@@ -157,6 +158,8 @@ static bool configure(struct daemon *daemon, const struct settings *settings,
         if (!options_apply(option_groups[i].table, settings, &daemon->config, error))
             return false;
     }
+    if (settings_get(settings, "queue"))
+        environment->rewriting_obstacle = rewriting_obstacle();
     return daemon_configure(daemon, settings, environment, error);
 }
 

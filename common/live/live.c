@@ -12,15 +12,31 @@
 
 #define TIMER_SLACK_NS  1000UL
 #define STRAGGLER_US    5000 /* for a packet that another CPU is just putting in the queue */
+#define CUTTER_NUMBERS  1024 /* the highest queue numbers */
 #define LOG_PATIENCE_NS NS_PER_S
 
 struct live {
     struct daemon *daemon;
     struct crew crew;
-    struct worker workers[MAX_QUEUES];
+    struct worker workers[MAX_QUEUES + 1]; /* the last may be the cutter's */
     struct steward *steward;
     struct line_writer *log; /* standard error */
 };
+
+/* Binds the highest free queue, without GSO, and names it in `wanted`. */
+static struct nfqueue *open_cutter(struct nfqueue_config *wanted, struct queue_range own,
+                                   struct error *error)
+{
+    struct nfqueue_config config = *wanted;
+    struct nfqueue *queue = NULL;
+    config.gso = false;
+    for (unsigned i = 0; !queue && i < CUTTER_NUMBERS; i++) {
+        wanted->cutter = config.number = (uint16_t)(UINT16_MAX - i);
+        if (config.number < own.first || config.number > queue_range_last(own))
+            queue = nfqueue_open(&config, error);
+    }
+    return queue;
+}
 
 static bool open_crew(struct live *live, struct error *error)
 {
@@ -29,18 +45,28 @@ static bool open_crew(struct live *live, struct error *error)
     struct crew *crew = &live->crew;
     if (crew->stop_fd < 0 || crew->call_fd < 0)
         return error_failure(error, "cannot start: too many open files");
+    struct nfqueue_config wanted = {.needs = daemon->engine->needs(daemon->engine),
+                                    .socket_buffer_bytes = config->socket_buffer_bytes,
+                                    .fail_open = config->fail_open,
+                                    .gso = config->gso,
+                                    .lock = &crew->lock};
+    /* Without a cutter, what stands in its way will refuse the first queue too, and say so. */
+    bool cuts = wanted.gso && wanted.needs.rewrites;
+    struct nfqueue *cutter = cuts ? open_cutter(&wanted, config->queues, error) : NULL;
     for (unsigned i = 0; i < config->queues.count; i++) {
-        struct nfqueue_config wanted = {.number = (uint16_t)(config->queues.first + i),
-                                        .needs = daemon->engine->needs(daemon->engine),
-                                        .socket_buffer_bytes = config->socket_buffer_bytes,
-                                        .fail_open = config->fail_open,
-                                        .gso = config->gso,
-                                        .lock = &crew->lock};
+        wanted.number = (uint16_t)(config->queues.first + i);
         struct nfqueue *queue = nfqueue_open(&wanted, error);
-        if (!queue)
+        if (!queue) {
+            nfqueue_close(cutter);
             return false;
+        }
         crew->workers[crew->worker_count++] = (struct worker){.crew = crew, .queue = queue};
     }
+    if (cuts && !cutter)
+        return error_failure(error, "--gso needs one of the highest %d queues for itself",
+                             CUTTER_NUMBERS);
+    if (cutter)
+        crew->workers[crew->worker_count++] = (struct worker){.crew = crew, .queue = cutter};
     daemon->driver = (struct verdict_sink){nfqueue_give, NULL};
     return true;
 }

@@ -192,6 +192,11 @@ int nfqueue_fd(const struct nfqueue *queue)
     return queue->fd;
 }
 
+struct passage nfqueue_last_passage(const struct nfqueue *queue)
+{
+    return (struct passage){queue->last_in, queue->last_out};
+}
+
 struct nfqueue_drops nfqueue_kernel_drops(struct nfqueue *queue)
 {
     struct queue_row row;

@@ -15,6 +15,8 @@ struct nfqueue_config {
     uint64_t socket_buffer_bytes; /* 0: sized from the needs */
     bool fail_open;
     bool gso;
+    /* With `gso`: a queue without it, to which what cannot be rewritten whole is sent on, or 0. */
+    uint16_t cutter;
     /*
      * Optional. Handlers run under it, and nfqueue_give must; then any thread may give verdicts,
      * while the queue's own reads and flushes without it.
@@ -56,6 +58,12 @@ int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler
 void nfqueue_give(void *context, struct packet *packet, enum verdict verdict);
 /* Sends the verdicts given so far. Fails if any could not be sent. */
 bool nfqueue_flush(struct nfqueue *queue, struct error *error);
+
+/* The interfaces of the latest packet; 0 for a side that it lacked. Needs no lock. */
+struct passage {
+    uint32_t in, out;
+};
+struct passage nfqueue_last_passage(const struct nfqueue *queue);
 
 /* Needs no lock, but is for one thread at a time. */
 struct nfqueue_drops nfqueue_kernel_drops(struct nfqueue *queue);

@@ -5,10 +5,14 @@
 #include "common/live/nfqueue_state.h"
 #include "common/packet/offload.h"
 
+#define LONGEST_PAYLOAD (UINT16_MAX - NLA_HDRLEN)
+
 /* What the kernel says of a packet. */
 struct arrival {
-    bool has_id, came_in;
-    uint32_t id, mark, info;
+    bool has_id;
+    bool out_of_reach; /* too long to be handed back, or at a hook where newer kernels drop that */
+    uint32_t id, mark, priority, info;
+    struct passage passage;
     uint32_t captured, wire_length;
     uint8_t *data;
 };
@@ -29,7 +33,13 @@ static struct arrival read_arrival(struct nlmsghdr *message)
             arrival.mark = load_be32(content);
             break;
         case NFQA_IFINDEX_INDEV:
-            arrival.came_in = true;
+            arrival.passage.in = load_be32(content);
+            break;
+        case NFQA_IFINDEX_OUTDEV:
+            arrival.passage.out = load_be32(content);
+            break;
+        case ATTRIBUTE_PRIORITY:
+            arrival.priority = load_be32(content);
             break;
         case NFQA_SKB_INFO:
             arrival.info = load_be32(content);
@@ -46,6 +56,9 @@ static struct arrival read_arrival(struct nlmsghdr *message)
         }
     }
     arrival.wire_length = MAX(arrival.wire_length, arrival.captured);
+    const struct nfgenmsg *general = NLMSG_DATA(message);
+    arrival.out_of_reach =
+        arrival.wire_length > LONGEST_PAYLOAD || general->nfgen_family == NFPROTO_BRIDGE;
     return arrival;
 }
 
@@ -58,20 +71,35 @@ static void note_id(struct nfqueue *queue, uint32_t id)
     queue->has_last_id = true;
 }
 
-/* A packet whose checksum we cannot finish must go back unchanged. */
+/*
+ * Of aggregates only TCP's can be handed back changed. The kernel cuts up the others, and finishes
+ * their checksums, on their way into a queue without GSO. Single packets of those protocols go the
+ * same way, or they would overtake.
+ */
 static void note_offload(const struct nfqueue *queue, struct queued_packet *queued, uint32_t info)
 {
     struct packet *packet = &queued->packet;
     queued->checksum_pending = info & NFQA_SKB_CSUMNOTREADY;
-    if (!queue->config.gso || !queue->config.needs.rewrites || packet->version == 0 ||
-        packet->read_only)
+    queued->for_cutter = false;
+    if (!queue->config.gso || !queue->config.needs.rewrites || packet->version == 0)
         return;
-    bool other_aggregate = info & NFQA_SKB_GSO && !offload_is_tcp(packet);
-    if (!other_aggregate && (!queued->checksum_pending || offload_can_finish_checksum(packet)))
-        return;
-    packet->read_only = true;
-    if (!queue->holds)
-        packet->version = 0; /* nothing else would be done with it: it counts as unparsed */
+    bool is_tcp = offload_is_tcp(packet), is_aggregate = info & NFQA_SKB_GSO;
+    queued->for_cutter = queue->config.cutter && (!is_tcp || (is_aggregate && packet->read_only));
+    if (!queued->for_cutter && !packet->read_only)
+        packet->read_only = (is_aggregate && !is_tcp) ||
+                            (queued->checksum_pending && !offload_can_finish_checksum(packet));
+}
+
+/* A marker puts the value of a packet that it cannot rewrite aside, and a node finds it there. */
+static void note_value_aside(const struct nfqueue *queue, struct queued_packet *queued,
+                             const struct arrival *arrival)
+{
+    struct packet *packet = &queued->packet;
+    bool has_one = arrival->out_of_reach && (arrival->priority & ASIDE_TAG_MASK) == ASIDE_TAG;
+    queued->priority = arrival->priority;
+    packet->kept_field = has_one ? (uint16_t)(arrival->priority >> ASIDE_SHIFT) : 0;
+    packet->value_aside =
+        queue->holds ? has_one : packet->read_only && queue->config.needs.rewrites;
 }
 
 static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
@@ -89,11 +117,17 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     queued->id = arrival.id;
     packet_init(&queued->packet, arrival.data, arrival.captured, arrival.wire_length);
     queued->packet.mark = arrival.mark;
-    queued->packet.is_own = !arrival.came_in;
-    queued->packet.read_only = arrival.captured < arrival.wire_length;
+    queued->packet.is_own = arrival.passage.in == 0;
+    queued->packet.read_only = arrival.captured < arrival.wire_length || arrival.out_of_reach;
     note_offload(queue, queued, arrival.info);
     note_id(queue, queued->id);
-    handler->packet(handler->context, &queued->packet);
+    note_value_aside(queue, queued, &arrival);
+    atomic_store_explicit(&queue->last_in, arrival.passage.in, memory_order_relaxed);
+    atomic_store_explicit(&queue->last_out, arrival.passage.out, memory_order_relaxed);
+    if (queued->for_cutter)
+        nfqueue_give(NULL, &queued->packet, DROP_FLUSHED); /* not passed, and not counted */
+    else
+        handler->packet(handler->context, &queued->packet);
 }
 
 /*

@@ -27,13 +27,24 @@
 #define ONE_PASSED (UINT32_C(1) << 25)
 static_assert(NFQUEUE_BATCH <= 64, "a batch of aggregates, each under 512 kB, must fit");
 
+/*
+ * A packet that cannot be rewritten takes its value to a node on this machine in its priority: this
+ * tag, the field, and the four bits that an ordinary priority has. No firewall rule looks there.
+ */
+#define ASIDE_TAG          0xfe700000U
+#define ASIDE_TAG_MASK     0xfff00000U
+#define ASIDE_SHIFT        4
+#define PLAIN_PRIORITY     0xfU
+#define ATTRIBUTE_PRIORITY 21 /* NFQA_PRIORITY, from Linux 5.18 on */
+
 struct queued_packet {
     struct packet packet;
     struct nfqueue *queue;
     struct queued_packet *next_decided;
     uint64_t serial; /* counts like the id, but has no gaps and does not wrap */
-    uint32_t id;
+    uint32_t id, priority;
     bool pass, checksum_pending;
+    bool for_cutter;
 };
 
 struct nfqueue {
@@ -51,6 +62,8 @@ struct nfqueue {
     uint64_t answered_end; /* one more than the highest serial that has its verdict */
     uint64_t first_fresh;  /* the serial from which on packets were read in this turn */
     struct nlmsghdr *run;  /* the last verdict in `outgoing`, if it may cover more packets */
+
+    atomic_uint_least32_t last_in, last_out;
 
     /* If the kernel's table cannot be read, gaps in the ids still tell of overflows. */
     uint32_t last_id;

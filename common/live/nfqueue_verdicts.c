@@ -46,6 +46,24 @@ static void extend_verdict(struct nlmsghdr *message, uint32_t id)
     ((struct nfqnl_msg_verdict_hdr *)mnl_attr_get_payload(attribute))->id = htonl(id);
 }
 
+static uint32_t verdict_for(const struct nfqueue *queue, const struct queued_packet *queued)
+{
+    if (queued->for_cutter)
+        return NF_QUEUE_NR((uint32_t)queue->config.cutter);
+    return queued->pass ? NF_ACCEPT : NF_DROP;
+}
+
+/* A priority that names a class of a qdisc is left alone. */
+static void put_value_aside(struct nlmsghdr *message, const struct queued_packet *queued)
+{
+    if (queued->priority > PLAIN_PRIORITY && (queued->priority & ASIDE_TAG_MASK) != ASIDE_TAG)
+        return;
+    uint32_t field = queued->packet.kept_field;
+    uint32_t aside = field ? ASIDE_TAG | field << ASIDE_SHIFT : 0;
+    mnl_attr_put_u32(message, ATTRIBUTE_PRIORITY,
+                     htonl(aside | (queued->priority & PLAIN_PRIORITY)));
+}
+
 /*
  * Packets that pass unchanged and in order share one verdict, which covers all ids up to its own.
  * The kernel refuses that only if it has discarded every one of them. So a packet that was held
@@ -57,7 +75,7 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
     bool new_mark = queued->pass && packet->mark_changed;
     bool new_data = queued->pass && packet->data_changed && !packet->read_only;
     bool shares = note_answer(queue, queued->serial) && queued->serial >= queue->first_fresh &&
-                  queued->pass && !new_mark && !new_data;
+                  queued->pass && !new_mark && !new_data && !packet->value_aside;
     uint32_t passed = queued->pass ? ONE_PASSED + packet->length : 0;
     if (shares && queue->run) {
         extend_verdict(queue->run, queued->id);
@@ -68,7 +86,9 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
     struct nlmsghdr *message = nfq_nlmsg_put(queue->outgoing + queue->outgoing_bytes,
                                              NFQNL_MSG_VERDICT, queue->config.number);
     message->nlmsg_seq = passed;
-    nfq_nlmsg_verdict_put(message, (int)queued->id, queued->pass ? NF_ACCEPT : NF_DROP);
+    nfq_nlmsg_verdict_put(message, (int)queued->id, (int)verdict_for(queue, queued));
+    if (packet->value_aside)
+        put_value_aside(message, queued);
     if (new_mark)
         nfq_nlmsg_verdict_put_mark(message, packet->mark);
     if (new_data && queued->checksum_pending)

@@ -40,6 +40,8 @@ static struct label from_field(const struct carrier *carrier, uint32_t field)
 
 static enum carrier_kind kind_for(const struct carrier *carrier, const struct packet *packet)
 {
+    if (packet->value_aside)
+        return CARRIER_MEMORY;
     bool falls_back = carrier->kind == CARRIER_WIDE && !packet_has_spare_bits(packet);
     return falls_back ? CARRIER_DSCP : carrier->kind;
 }
@@ -64,6 +66,14 @@ struct label carrier_read(const struct carrier *carrier, const struct packet *pa
         return from_field(carrier,
                           (packet->mark & carrier->mark_mask) >> __builtin_ctz(carrier->mark_mask));
     }
+}
+
+bool carrier_claims_more(const struct carrier *carrier, const struct packet *packet)
+{
+    struct packet bare = *packet;
+    bare.value_aside = false;
+    struct label claimed = carrier_read(carrier, &bare), due = carrier_read(carrier, packet);
+    return claimed.code > due.code || claimed.delay_class < due.delay_class;
 }
 
 unsigned carrier_implied_code(uint64_t fingerprint)

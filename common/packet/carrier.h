@@ -50,6 +50,8 @@ bool carrier_init(struct carrier *carrier, enum carrier_kind kind, uint32_t mark
  */
 struct label carrier_read(const struct carrier *carrier, const struct packet *packet);
 void carrier_write(const struct carrier *carrier, struct packet *packet, struct label label);
+/* Of a packet with its value aside: whether its own field would get it more at another machine. */
+bool carrier_claims_more(const struct carrier *carrier, const struct packet *packet);
 /* `code_step` for this very packet. */
 unsigned carrier_step_for(const struct carrier *carrier, const struct packet *packet);
 

@@ -44,6 +44,7 @@ struct packet {
     uint16_t kept_field;    /* see CARRIER_MEMORY */
     uint8_t version;        /* 4 or 6; 0 if `data` holds no sound IP header */
     bool read_only;         /* the driver cannot hand changed bytes back */
+    bool value_aside;       /* its value is in `kept_field`, whatever the carrier */
     bool is_own;            /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;

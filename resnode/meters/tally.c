@@ -20,6 +20,7 @@ void tally_departure(struct tally *tally, int64_t late_ns)
 
 void tally_report(const struct tally *tally, bool by_class, json_t *record)
 {
+    record_count(record, "bytes_unmarked", tally->bytes_unmarked);
     record_count(record, "ecn_marks", tally->ecn_marks);
     record_count(record, "late_packets", tally->late_packets);
     record_number(record, "late_ms_max", ns_to_ms(tally->most_late_ns));

@@ -7,6 +7,7 @@
 
 /* Starts as all zeros. */
 struct tally {
+    int64_t bytes_unmarked;
     int64_t ecn_marks, delay_class_ignored;
     int64_t late_packets, most_late_ns, stalled_ns;
     unsigned highest_refused_code; /* dropped or marked */

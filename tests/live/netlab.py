@@ -326,7 +326,7 @@ class Daemon:
 class Lab:
     """The network, and everything started in it. Use it in a `with` statement."""
 
-    def __init__(self, mtu=1500):
+    def __init__(self, mtu=1500, router=Host):
         if os.geteuid() != 0:
             raise Unavailable("live tests need root")
         for tool in ("ip", "iptables", "ip6tables", "setpriv"):
@@ -339,7 +339,8 @@ class Lab:
             self.folder = Path(self._cleanup.enter_context(
                 tempfile.TemporaryDirectory(prefix="ppv-lab-")))
             try:
-                self.source, self.router, self.sink = (self.own(Host()) for _ in range(3))
+                self.source, self.router, self.sink = (
+                    self.own(kind()) for kind in (Host, router, Host))
             except PermissionError as error:
                 raise Unavailable(f"cannot make a network namespace: {error}") from error
             self._probe()

@@ -226,12 +226,16 @@ TEST(the_delay_class_travels_and_zero_can_be_reserved)
 
 TEST(a_packet_that_cannot_be_rewritten_does_not_keep_its_senders_value)
 {
-    for (int by_mark = 0; by_mark <= 1; by_mark++) {
-        struct rig *rig = PAPER_MARKER("carrier=%s", by_mark ? "mark" : "dscp");
-        struct probe *probe = rig_build(rig, (struct ip_sample){.tos = 0xfc});
-        probe->packet.read_only = true;
+    /* A value of 1e6 has the DSCP 30 log10(1e6) / 4 = 45. */
+    static const char policy[] = "classes: {all: {tvf: [[100gbit, 1e6]]}}\ndefault: {class: all}\n";
+    for (unsigned dscp = 0; dscp < 64; dscp++) {
+        struct rig *rig = marker_with(policy, "carrier=dscp");
+        struct probe *probe = rig_build(rig, (struct ip_sample){.tos = dscp << 2});
+        probe->packet.read_only = probe->packet.value_aside = true;
         rig_offer(rig, probe, 0);
-        assert_int_equal(probe->verdict, by_mark ? VERDICT_PASS : DROP_OVERFLOW);
+        assert_int_equal(probe->verdict, dscp <= 45 ? VERDICT_PASS : DROP_OVERFLOW);
+        assert_int_equal(probe->packet.kept_field, 45);
+        assert_false(probe->packet.data_changed);
         rig_stop(rig);
     }
 }

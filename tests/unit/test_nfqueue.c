@@ -11,11 +11,13 @@
 #include <unistd.h>
 
 #include "common/live/nfqueue.h"
+#include "common/live/rewriting.h"
 #include "tests/unit/expect.h"
 #include "tests/unit/ip_sample.h"
 
 #define QUEUE_NUMBER 7
 #define MOST_COPIED  65531
+#define PRIORITY     21 /* NFQA_PRIORITY, which older headers lack */
 #define MAX_PACKETS  200
 /* What the kernel takes in one `send`, with its default buffer. */
 #define MOST_SENT    (212992 - 32)
@@ -25,6 +27,8 @@ struct kernel {
     int fd;
     struct nfqueue *queue;
     bool answers_at_once;
+    uint8_t family;
+    uint32_t priority;
     struct packet *held[MAX_PACKETS];
     size_t count;
     uint32_t flushed_packets, flushed_bytes;
@@ -36,8 +40,8 @@ struct kernel {
 /* A message from the driver. */
 struct message {
     struct nlmsghdr header;
-    const uint8_t *attributes[NFQA_MAX + 1];
-    size_t sizes[NFQA_MAX + 1];
+    const uint8_t *attributes[PRIORITY + 1];
+    size_t sizes[PRIORITY + 1];
 };
 
 static struct kernel *boot(bool holds)
@@ -84,6 +88,9 @@ static void enqueue(struct kernel *kernel, uint32_t id, uint16_t length, size_t 
     *message = (struct nlmsghdr){HEADER_BYTES, NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET};
     struct nfqnl_msg_packet_hdr header = {htonl(id), htons(0x0800), NF_INET_FORWARD};
     put_attribute(message, NFQA_PACKET_HDR, &header, sizeof header);
+    ((struct nfgenmsg *)NLMSG_DATA(message))->nfgen_family = kernel->family;
+    if (kernel->priority != 0)
+        put_attribute(message, PRIORITY, &(uint32_t){htonl(kernel->priority)}, 4);
     if (mark != 0)
         put_attribute(message, NFQA_MARK, &(uint32_t){htonl(mark)}, 4);
     if (copied < length)
@@ -276,6 +283,49 @@ TEST(a_cut_copy_has_its_true_length_and_is_never_handed_back)
     halt(kernel);
 }
 
+TEST(a_bridged_packet_takes_its_value_from_marker_to_node_without_being_handed_back)
+{
+    struct kernel *marker = boot(false), *node = boot(true);
+    nfqueue_set_needs(marker->queue, (struct engine_needs){.rewrites = true});
+    next_message(marker, NFQNL_MSG_CONFIG);
+    marker->answers_at_once = false;
+    marker->family = node->family = NFPROTO_BRIDGE;
+    marker->priority = 6;
+    enqueue(marker, 1, 60, 60, 0);
+    assert_int_equal(receive(marker), 1);
+    assert_true(marker->held[0]->value_aside);
+    marker->held[0]->kept_field = 0xabcd;
+    nfqueue_give(NULL, marker->held[0], VERDICT_PASS);
+    flush(marker);
+    struct message message = expect_verdict(marker, 1, NF_ACCEPT);
+    assert_null(message.attributes[NFQA_PAYLOAD]);
+
+    node->priority = number_in(&message, PRIORITY, 0);
+    enqueue(node, 1, 60, 60, 0);
+    node->family = NFPROTO_IPV4; /* such a packet could have been rewritten */
+    enqueue(node, 2, 60, 60, 0);
+    assert_int_equal(receive(node), 2);
+    assert_true(node->held[0]->value_aside && !node->held[1]->value_aside);
+    assert_int_equal(node->held[0]->kept_field, 0xabcd);
+    node->held[0]->kept_field = 0; /* as --clear does */
+    nfqueue_give(NULL, node->held[0], VERDICT_PASS);
+    flush(node);
+    message = expect_verdict(node, 1, NF_ACCEPT);
+    assert_int_equal(number_in(&message, PRIORITY, 0), 6);
+    halt(marker);
+    halt(node);
+}
+
+TEST(the_trial_finds_that_rewriting_works_outside_a_container)
+{
+    enum rewriting outcome = rewriting_try();
+    if (outcome == REWRITING_UNTRIED || rewriting_obstacle()) {
+        print_message("needs root and iptables, outside a container\n");
+        skip();
+    }
+    assert_int_equal(outcome, REWRITING_WORKS);
+}
+
 TEST(a_verdict_carries_only_what_changed)
 {
     struct kernel *kernel = boot(true);
@@ -442,6 +492,9 @@ int main(void)
             held_packets_outlive_their_batch_and_get_verdicts_in_any_order_across_the_wrap),
         cmocka_unit_test(gaps_in_the_ids_count_as_overflows_even_across_the_wrap),
         cmocka_unit_test(a_cut_copy_has_its_true_length_and_is_never_handed_back),
+        cmocka_unit_test(
+            a_bridged_packet_takes_its_value_from_marker_to_node_without_being_handed_back),
+        cmocka_unit_test(the_trial_finds_that_rewriting_works_outside_a_container),
         cmocka_unit_test(a_verdict_carries_only_what_changed),
         cmocka_unit_test(a_packet_without_bytes_gets_a_verdict_and_a_scrap_is_passed_over),
         cmocka_unit_test(a_late_verdict_counts_as_flushed_and_any_other_refusal_is_fatal),
