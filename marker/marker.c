@@ -114,13 +114,14 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
 {
     const struct marker_config *config = marker->config;
     const struct carrier *carrier = &config->setup.carrier;
-    const struct policy_class *class = &marker->classes->policy->classes[found->class_index];
     const struct class_state *state = &marker->classes->states[found->class_index];
+    size_t variant = flow == state->shared_flow ? found->class_index : found->variant_index;
+    const struct policy_class *class = &marker->classes->policy->classes[variant];
     struct marking marking = {
         .setup = &config->setup,
         .random = &marker->random,
         .class = class,
-        .prepared = state->prepared,
+        .prepared = marker->classes->states[variant].prepared,
         .packet = packet,
         .age_ns = flow->last_ns - flow->created_ns,
         .now_ns = flow->last_ns,
@@ -222,7 +223,7 @@ struct marker_change marker_prepare(const struct marker *marker, struct policy *
     const struct marker_config *config = marker->config;
     struct classes *classes = classes_create(policy, marker->classes, 2 * marker->state_bytes);
     bool has_layers = false;
-    for (size_t i = 0; i < policy->class_count; i++) {
+    for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
         if (config->algorithm->prepare)
             classes->states[i].prepared =
                 config->algorithm->prepare(&config->setup, &policy->classes[i]);

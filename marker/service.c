@@ -71,6 +71,20 @@ static void warn_of_delay_class(const struct service *service, const struct poli
     }
 }
 
+static void warn_of_max_flows(const struct service *service, const struct policy *policy,
+                              const char *path, json_t *reply)
+{
+    size_t needed = 2 * policy_subscriber_count(policy);
+    if (needed <= service->config.max_flows)
+        return;
+    struct error text;
+    error_usage(&text,
+                "%s: warning: the subscribers can make %zu flows, and those that find the table "
+                "full get neither their own guarantee nor their cap; raise --max-flows",
+                path, needed);
+    warn(reply, text.text);
+}
+
 static bool install_policy(void *self, void *loaded, const char *path, const struct gate *gate,
                            json_t *reply, struct error *error)
 {
@@ -80,6 +94,7 @@ static bool install_policy(void *self, void *loaded, const char *path, const str
     for (size_t i = 0; i < policy->warning_count; i++)
         warn(reply, policy->warnings[i]);
     warn_of_delay_class(service, policy, path, reply);
+    warn_of_max_flows(service, policy, path, reply);
     struct swap swap = {service->marker, marker_prepare(service->marker, policy)};
     gate_run(gate, swap_policy, &swap);
     marker_change_free(&swap.change);

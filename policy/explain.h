@@ -22,6 +22,8 @@ struct explanation {
     size_t passed_count;
     struct rule_place rule;
     const char *subscriber; /* the policy's; NULL if there is none */
+    const char *circuit;    /* its ID, or NULL */
+    bool is_upload;
     uint32_t subscriber_line;
     struct classification result;
 };

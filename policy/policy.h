@@ -11,14 +11,16 @@
 #include "policy/tvf.h"
 
 #define MAX_POLICY_BYTES 1000000
-#define MAX_CLASSES      1024 /* in the file; a policy may have "default" as well */
+#define MAX_CLASSES      1024 /* in the file; a policy may imply "default" and "subscriber" as well */
 
 struct match;
 struct rule_set;
 
 struct policy_class {
     char *name;
-    struct tvf tvf;          /* from `tvf`, or from `weight` and `guarantee` */
+    struct tvf tvf;  /* from `tvf`, or from `weight` and `guarantee` */
+    bool has_weight; /* its TVF is of the second kind */
+    double weight;
     double guarantee_bps;    /* 0 if none */
     double tickets_per_s;    /* for Probabilistic Packet Scheduling; 0 if none */
     double min_rate_bps;     /* what a new flow needs to be admitted; 0 admits all */
@@ -30,6 +32,8 @@ struct policy_class {
 struct policy {
     struct policy_class *classes;
     size_t class_count;
+    /* After the classes: copies of them with the guarantees that a table gives its subscribers. */
+    size_t variant_count;
     struct index_table *class_names;
     struct rule_set *rules;
     char **warnings; /* "file:line: warning: cause" */
@@ -55,7 +59,8 @@ struct __attribute__((packed, aligned(4))) flow_key {
 struct classification {
     struct flow_key key;
     size_t class_index;
-    double cap_bps; /* a subscriber's; 0 if none */
+    size_t variant_index; /* the class to mark by: the same, or its variant for a subscriber */
+    double cap_bps;       /* a subscriber's; 0 if none */
     bool important;
 };
 
@@ -72,6 +77,8 @@ void policy_destroy(struct policy *policy);
 /* Every packet gets a class. Allocates nothing. */
 void policy_classify(const struct policy *policy, const struct packet_fields *fields,
                      struct classification *result);
+
+size_t policy_subscriber_count(const struct policy *policy);
 
 /* Finds a class in any letter case; NO_INDEX if there is none. */
 uint32_t policy_class_index(const struct policy *policy, const char *name);

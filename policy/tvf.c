@@ -29,6 +29,22 @@ struct tvf tvf_from_weight(double weight, double guarantee_bps)
     return tvf;
 }
 
+struct tvf tvf_with_floor(const struct tvf *tvf, double guarantee_bps)
+{
+    struct tvf raised = {.points = xcalloc(tvf->count + 2, sizeof *raised.points)};
+    double value = fmin(tvf_value_at(tvf, guarantee_bps), GUARANTEE_VALUE);
+    double top_bps = fmax(guarantee_bps, tvf_rate_at(tvf, GUARANTEE_VALUE));
+    raised.points[raised.count++] = (struct tvf_point){top_bps, GUARANTEE_VALUE};
+    if (value > 0)
+        raised.points[raised.count++] = (struct tvf_point){top_bps, value};
+    for (size_t i = 0; i < tvf->count; i++) {
+        struct tvf_point point = tvf->points[i];
+        if (point.rate_bps >= top_bps && point.value > 0 && point.value < GUARANTEE_VALUE)
+            raised.points[raised.count++] = point;
+    }
+    return raised;
+}
+
 /* y at x on the straight line, on log-log axes, from (x0, y0) to (x1, y1); x0 != x1. */
 static double interpolate(double x, double x0, double y0, double x1, double y1)
 {

@@ -28,6 +28,10 @@ struct tvf {
  */
 struct tvf tvf_from_weight(double weight, double guarantee_bps);
 
+/* GUARANTEE_VALUE up to the guarantee (> 0), then the TVF, but no higher. The caller frees
+ * `points`. */
+struct tvf tvf_with_floor(const struct tvf *tvf, double guarantee_bps);
+
 /* V(rate). On a vertical step, the value at its top. */
 double tvf_value_at(const struct tvf *tvf, double rate_bps);
 

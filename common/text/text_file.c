@@ -98,7 +98,12 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct er
     return NULL;
 }
 
-char *text_file_read(const char *path, size_t max_bytes, struct error *error)
+bool text_is_code_page(const uint8_t *bytes, size_t size)
+{
+    return strcmp(detect_encoding(bytes, size), "CP1252") == 0;
+}
+
+uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error)
 {
     gzFile file = gzopen(path, "rbe"); /* which reads any other file as it is */
     if (!file) {
@@ -106,21 +111,29 @@ char *text_file_read(const char *path, size_t max_bytes, struct error *error)
         return NULL;
     }
     uint8_t *bytes = xreallocarray(NULL, max_bytes + 1, 1);
-    size_t size = gzfread(bytes, 1, max_bytes + 1, file);
+    *size = gzfread(bytes, 1, max_bytes + 1, file);
     int cause = errno;
     int outcome = Z_OK;
     gzerror(file, &outcome);
-    char *text = NULL;
+    gzclose(file);
     if (outcome == Z_ERRNO)
         error_usage(error, "%s: %s", path, strerror(cause));
     else if (outcome != Z_OK)
         error_usage(error, "%s: the gzip data is damaged or cut short", path);
-    else if (size > max_bytes)
+    else if (*size > max_bytes)
         error_usage(error, "%s: the file is larger than the limit of %zu bytes", path, max_bytes);
     else
-        text = text_decode(path, bytes, size, error);
+        return bytes;
     free(bytes);
-    gzclose(file);
+    return NULL;
+}
+
+char *text_file_read(const char *path, size_t max_bytes, struct error *error)
+{
+    size_t size = 0;
+    uint8_t *bytes = text_file_bytes(path, max_bytes, &size, error);
+    char *text = bytes ? text_decode(path, bytes, size, error) : NULL;
+    free(bytes);
     return text;
 }
 

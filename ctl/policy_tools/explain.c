@@ -120,10 +120,15 @@ static void print_rule(struct rule_place rule)
         fputs("the table of subscribers", stdout);
 }
 
+static const char *direction_of(const struct explanation *explanation)
+{
+    return explanation->is_upload ? "upload" : "download";
+}
+
 static void print_as_table(const struct policy *policy, const struct packet_fields *fields,
                            const struct explanation *explanation)
 {
-    const struct policy_class *class = &policy->classes[explanation->result.class_index];
+    const struct policy_class *class = &policy->classes[explanation->result.variant_index];
     fputs("packet      ", stdout);
     for (enum field field = 0; field < FIELD_COUNT; field++)
         printf(" %s=%s", field_names[field], field_format(field, fields).text);
@@ -137,6 +142,14 @@ static void print_as_table(const struct policy *policy, const struct packet_fiel
     if (explanation->subscriber)
         printf("\nsubscriber   %s, line %u of the table", explanation->subscriber,
                explanation->subscriber_line);
+    if (explanation->circuit)
+        printf("\ncircuit      %s", explanation->circuit);
+    if (explanation->subscriber)
+        printf("\ndirection    %s", direction_of(explanation));
+    if (explanation->subscriber && class->guarantee_bps > 0)
+        printf("\nguarantee    %s", format_rate(class->guarantee_bps).text);
+    if (explanation->subscriber && class->has_weight)
+        printf("\nweight       %g", class->weight);
     if (explanation->result.cap_bps > 0)
         printf("\ncap          %s", format_rate(explanation->result.cap_bps).text);
     printf("\nclass        %s\ndelay class  %d\n", class->name, class->delay_class);
@@ -163,20 +176,24 @@ static json_t *packet_to_json(const struct packet_fields *fields)
                      (json_int_t)fields->mark, "dscp", fields->dscp);
 }
 
-static json_t *subscriber_to_json(const struct explanation *explanation)
+static json_t *subscriber_to_json(const struct policy_class *class,
+                                  const struct explanation *explanation)
 {
     if (!explanation->subscriber)
         return json_null();
     double cap_bps = explanation->result.cap_bps;
-    return json_pack("{s:s, s:I, s:o?}", "name", explanation->subscriber, "line",
-                     (json_int_t)explanation->subscriber_line, "cap_bps",
-                     cap_bps > 0 ? json_real(cap_bps) : NULL);
+    return json_pack("{s:s, s:I, s:o?, s:o?, s:o?, s:s?, s:s}", "name", explanation->subscriber,
+                     "line", (json_int_t)explanation->subscriber_line, "cap_bps",
+                     cap_bps > 0 ? json_real(cap_bps) : NULL, "guarantee_bps",
+                     class->guarantee_bps > 0 ? json_real(class->guarantee_bps) : NULL, "weight",
+                     class->has_weight ? json_real(class->weight) : NULL, "circuit",
+                     explanation->circuit, "direction", direction_of(explanation));
 }
 
 static void print_as_json(const struct policy *policy, const struct packet_fields *fields,
                           const struct explanation *explanation)
 {
-    const struct policy_class *class = &policy->classes[explanation->result.class_index];
+    const struct policy_class *class = &policy->classes[explanation->result.variant_index];
     json_t *passed = json_array();
     for (size_t i = 0; i < explanation->passed_count; i++) {
         const struct passed_rule *rule = &explanation->passed[i];
@@ -188,7 +205,7 @@ static void print_as_json(const struct policy *policy, const struct packet_field
     print_json_document(
         json_pack("{s:o, s:o, s:o, s:o, s:s, s:i, s:b, s:s}", "packet", packet_to_json(fields),
                   "passed", passed, "rule", rule_to_json(explanation->rule), "subscriber",
-                  subscriber_to_json(explanation), "class", class->name, "delay_class",
+                  subscriber_to_json(class, explanation), "class", class->name, "delay_class",
                   class->delay_class, "important", explanation->result.important, "flow",
                   policy_describe_flow(policy, &explanation->result.key).text));
 }

@@ -21,7 +21,7 @@ struct classes *classes_create(struct policy *policy, const struct classes *form
     struct classes *classes = xcalloc(1, sizeof *classes);
     *classes = (struct classes){
         .policy = policy,
-        .states = xcalloc(policy->class_count, sizeof *classes->states),
+        .states = xcalloc(policy->class_count + policy->variant_count, sizeof *classes->states),
         .by_serial = index_table_create(sizeof classes->last_serial),
         .last_serial = former ? former->last_serial : 0,
     };
@@ -42,7 +42,7 @@ void classes_destroy(struct classes *classes)
 {
     if (!classes)
         return;
-    for (size_t i = 0; i < classes->policy->class_count; i++) {
+    for (size_t i = 0; i < classes->policy->class_count + classes->policy->variant_count; i++) {
         free(classes->states[i].prepared);
         free(classes->states[i].shared_flow);
     }

@@ -25,7 +25,7 @@ struct class_state {
 
 struct classes {
     struct policy *policy;
-    struct class_state *states; /* like the policy's classes */
+    struct class_state *states; /* like the policy's classes; a variant has only `prepared` */
     struct index_table *by_serial;
     uint32_t last_serial;
 };

@@ -14,6 +14,7 @@ struct row_collector {
     char *copies[MAX_COLUMNS];
     size_t column;
     size_t line; /* that is being fed */
+    struct csv_dialect dialect;
     row_reader *read;
     void *context;
     struct error *error;
@@ -55,6 +56,7 @@ static void end_row(int terminator, void *context)
 {
     struct row_collector *collector = context;
     (void)terminator;
+    collector->row.written_count = collector->column;
     if (collector->verdict == ROW_NEXT && collector->row.count > 0)
         collector->verdict = collector->read(&collector->row, collector->context, collector->error);
     if (collector->verdict == ROW_NEXT)
@@ -71,9 +73,45 @@ static void refuse_quote(struct row_collector *collector, const char *cause)
     collector->verdict = ROW_FAILED;
 }
 
+/* Strict, because a forgiving parser lets one stray quote swallow the rows after it. */
+static void open_parser(struct csv_parser *parser, char separator)
+{
+    csv_init(parser, CSV_STRICT | CSV_STRICT_FINI | CSV_APPEND_NULL | CSV_REPALL_NL);
+    csv_set_delim(parser, (unsigned char)separator);
+}
+
+/* The length of the line at `text` if it is a comment that is not CSV, or else 0. */
+static size_t prose_length(const char *text, struct csv_dialect dialect)
+{
+    if (strncmp(text, dialect.comment, strlen(dialect.comment)) != 0)
+        return 0;
+    size_t length = strcspn(text, "\n");
+    struct csv_parser parser;
+    open_parser(&parser, dialect.separator);
+    size_t tried = MIN(length, MAX_CELL_BYTES);
+    bool is_csv = csv_parse(&parser, text, tried, NULL, NULL, NULL) == tried;
+    csv_free(&parser);
+    return is_csv ? 0 : length;
+}
+
+/* Returns where to go on. Of a comment that is not CSV, the parser only gets to see the '#'. */
+static const char *begin_row(struct csv_parser *parser, struct row_collector *collector,
+                             const char *text)
+{
+    size_t skipped = prose_length(text, collector->dialect);
+    collector->row.begins_with_hash = *text == '#';
+    if (skipped)
+        csv_parse(parser, "#", 1, take_cell, end_row, collector);
+    return text + skipped;
+}
+
 static void feed(struct csv_parser *parser, struct row_collector *collector, const char *text)
 {
-    while (*text && collector->verdict == ROW_NEXT) {
+    for (const char *start = text; *text && collector->verdict == ROW_NEXT;) {
+        if (collector->row.line == collector->line && (text == start || text[-1] == '\n'))
+            text = begin_row(parser, collector, text);
+        if (!*text)
+            break;
         size_t length = 1;
         while (length < PIECE_BYTES && text[length - 1] != '\n' && text[length])
             length++;
@@ -88,20 +126,27 @@ static void feed(struct csv_parser *parser, struct row_collector *collector, con
         refuse_quote(collector, "a quote in this row is not closed");
 }
 
-bool csv_read_rows(const char *path, const char *text, char separator, row_reader *read,
+bool csv_read_rows(const char *path, const char *text, struct csv_dialect dialect, row_reader *read,
                    void *context, struct error *error)
 {
-    struct row_collector collector = {
-        .row.line = 1, .line = 1, .read = read, .context = context, .error = error};
+    struct row_collector collector = {.row.line = 1,
+                                      .line = 1,
+                                      .dialect = dialect,
+                                      .read = read,
+                                      .context = context,
+                                      .error = error};
     for (size_t i = 0; i < MAX_COLUMNS; i++)
         collector.row.cells[i] = "";
-    /* Strict, because a forgiving parser lets one stray quote swallow the rows after it. */
     struct csv_parser parser;
-    csv_init(&parser, CSV_STRICT | CSV_STRICT_FINI | CSV_APPEND_NULL | CSV_REPALL_NL);
-    csv_set_delim(&parser, (unsigned char)separator);
+    open_parser(&parser, dialect.separator);
     feed(&parser, &collector, text);
     csv_free(&parser);
     clear_row(&collector);
     return collector.verdict != ROW_FAILED ||
            error_prefix(error, "%s:%zu", path, collector.row.line);
+}
+
+bool csv_is_comment(const struct csv_row *row)
+{
+    return row->cells[0][0] == '#' && (row->count == 1 || row->cells[0][1] == ' ');
 }

@@ -10,7 +10,14 @@
 struct csv_row {
     const char *cells[MAX_COLUMNS]; /* trimmed; "" from `count` on */
     size_t count;                   /* up to the last cell that is not empty */
+    size_t written_count;           /* up to the last of all */
     size_t line;
+    bool begins_with_hash; /* outside quotes */
+};
+
+struct csv_dialect {
+    char separator;
+    const char *comment; /* a line that begins so may have quotes out of place */
 };
 
 enum row_verdict {
@@ -22,7 +29,10 @@ enum row_verdict {
 typedef enum row_verdict row_reader(const struct csv_row *row, void *context, struct error *error);
 
 /* Calls `read` for each row that is not empty. Puts "path:line: " in front of its error. */
-bool csv_read_rows(const char *path, const char *text, char separator, row_reader *read,
+bool csv_read_rows(const char *path, const char *text, struct csv_dialect dialect, row_reader *read,
                    void *context, struct error *error);
+
+/* "#" alone in its row, or before a space. */
+bool csv_is_comment(const struct csv_row *row);
 
 #endif

@@ -10,6 +10,7 @@
 
 #define MAX_HEADING_BYTES 64
 #define NO_RANK           SIZE_MAX
+#define CIRCUIT_RANK      4
 
 /*
  * Headings in lower case, without what is not a letter or a digit. Of the columns for one role,
@@ -24,6 +25,8 @@ static const struct heading {
     {COLUMN_NAME, 1, " name "},
     {COLUMN_NAME, 2, " customer customername client user username account "},
     {COLUMN_NAME, 3, " id subscriberid customerid accountid "},
+    {COLUMN_NAME, CIRCUIT_RANK, " circuitid "},
+    {COLUMN_NAME, 5, " circuitname circuit "},
     {COLUMN_PREFIX, 0,
      " prefix prefixes ip ips ipv4 ipv6 v4 v6 ipaddress ipaddresses ipv4address ipv6address "
      "ipv4addresses ipv6addresses ipprefix ipprefixes ipv4prefix ipv6prefix ipv4prefixes "
@@ -40,8 +43,8 @@ static const char *const role_names[] = {"name", "prefix", "class", "cap"};
 struct header_search {
     struct table_layout *layout;
     char separator;
-    size_t rows_seen;
-    bool found;
+    size_t rows_seen; /* comments aside */
+    bool is_past_first, found;
     size_t best_score;    /* of the row most like a header, */
     struct error *excuse; /* and why it is none */
     const char *path;
@@ -80,16 +83,29 @@ static const struct heading *find_spelling(const char *word, size_t length)
     return NULL;
 }
 
-static const struct heading *find_heading(const char *cell, char *unit, size_t unit_size)
+/* Leaves the letters and digits before any bracket, in lower case. Returns how many they are. */
+static size_t simplify(char *word)
 {
-    char word[MAX_HEADING_BYTES];
-    snprintf(word, sizeof word, "%s", cell);
-    cut_unit(word, unit, unit_size);
     size_t length = 0;
     for (const char *c = word; *c && *c != '('; c++) {
         if (isalnum((unsigned char)*c))
             word[length++] = (char)tolower((unsigned char)*c);
     }
+    word[length] = '\0';
+    return length;
+}
+
+/* A heading like "Speed (up)" is left to assign_rates. */
+static const struct heading *find_heading(const char *cell, char *unit, size_t unit_size)
+{
+    struct rate_heading rate;
+    if (rate_heading_read(cell, &rate) &&
+        (__builtin_popcount(rate.directions) == 1 || rate.bounds == 1 << BOUND_MIN))
+        return NULL;
+    char word[MAX_HEADING_BYTES];
+    snprintf(word, sizeof word, "%s", cell);
+    cut_unit(word, unit, unit_size);
+    size_t length = simplify(word);
     const struct heading *heading = find_spelling(word, length);
     /* "Prefix 2", "IPv4 2" */
     while (!heading && length > 0 && isdigit((unsigned char)word[length - 1])) {
@@ -102,7 +118,7 @@ static const struct heading *find_heading(const char *cell, char *unit, size_t u
 /* Returns a role that two columns claim with the same right, or COLUMN_OTHER. */
 static enum column_role assign_roles(const struct csv_row *row, struct table_layout *layout)
 {
-    size_t best[COLUMN_OTHER] = {NO_RANK, NO_RANK, NO_RANK, NO_RANK};
+    size_t best[COLUMN_CAP + 1] = {NO_RANK, NO_RANK, NO_RANK, NO_RANK};
     for (size_t i = 0; i < row->count; i++) {
         const struct heading *heading = find_heading(row->cells[i], NULL, 0);
         if (heading && heading->rank < best[heading->role]) {
@@ -115,41 +131,146 @@ static enum column_role assign_roles(const struct csv_row *row, struct table_lay
         const struct heading *heading = find_heading(row->cells[i], NULL, 0);
         layout->roles[i] =
             heading && heading->rank == best[heading->role] ? heading->role : COLUMN_OTHER;
-        if (layout->roles[i] == COLUMN_CAP)
-            find_heading(row->cells[i], layout->cap_unit, sizeof layout->cap_unit);
         if (layout->roles[i] != COLUMN_OTHER && layout->roles[i] != COLUMN_PREFIX &&
             layout->columns[layout->roles[i]] != i)
             contested = layout->roles[i];
     }
+    layout->has_circuits = best[COLUMN_NAME] == CIRCUIT_RANK;
     return contested;
+}
+
+static size_t find_column(const struct csv_row *row, const char *simplified)
+{
+    for (size_t i = 0; i < row->count; i++) {
+        char word[MAX_HEADING_BYTES];
+        snprintf(word, sizeof word, "%s", row->cells[i]);
+        simplify(word);
+        if (strcmp(word, simplified) == 0)
+            return i;
+    }
+    return NO_COLUMN;
+}
+
+/* How well the column's heading suits this rate: 0 is best, as "Upload Max" is before "cap". */
+static size_t rate_rank(const struct table_layout *layout, size_t column,
+                        const struct rate_heading *heading, size_t direction, size_t bound)
+{
+    if (layout->roles[column] == COLUMN_CAP)
+        return bound == BOUND_MAX ? 1 : NO_RANK;
+    if ((heading->directions && !(heading->directions >> direction & 1)) ||
+        bound != (heading->bounds == 1 << BOUND_MIN ? BOUND_MIN : BOUND_MAX))
+        return NO_RANK;
+    return !heading->directions ? 3 : heading->bounds ? 0 : 2;
+}
+
+static struct rate_column find_rate(const struct csv_row *row, const struct table_layout *layout,
+                                    size_t direction, size_t bound)
+{
+    struct rate_column found = {NO_COLUMN};
+    size_t best = NO_RANK;
+    for (size_t i = 0; i < row->count; i++) {
+        struct rate_heading heading = {0};
+        if (layout->roles[i] == COLUMN_CAP)
+            find_heading(row->cells[i], heading.unit, sizeof heading.unit);
+        else if (!rate_heading_read(row->cells[i], &heading))
+            continue;
+        size_t rank = rate_rank(layout, i, &heading, direction, bound);
+        if (rank >= best)
+            continue;
+        best = rank;
+        found.column = i;
+        snprintf(found.unit, sizeof found.unit, "%s",
+                 !*heading.unit && layout->has_circuits && rank == 0 ? "Mbps" : heading.unit);
+    }
+    return found;
+}
+
+/* Returns true if any rate has a column. A cap that better columns replace is not read. */
+static bool assign_rates(const struct csv_row *row, struct table_layout *layout)
+{
+    bool is_used[MAX_COLUMNS] = {false}, any = false;
+    for (size_t i = 0; i < (size_t)DIRECTION_COUNT * BOUND_COUNT; i++) {
+        struct rate_column *rate = &layout->rates[i / BOUND_COUNT][i % BOUND_COUNT];
+        *rate = find_rate(row, layout, i / BOUND_COUNT, i % BOUND_COUNT);
+        if (rate->column != NO_COLUMN)
+            any = is_used[rate->column] = true;
+    }
+    for (size_t i = 0; i < row->count; i++) {
+        if (is_used[i] != (layout->roles[i] == COLUMN_CAP))
+            layout->roles[i] = is_used[i] ? COLUMN_RATE : COLUMN_OTHER;
+    }
+    return any;
+}
+
+static void assign_circuit_roles(const struct csv_row *row, struct table_layout *layout)
+{
+    size_t label = find_column(row, "circuitname"), comment = find_column(row, "comment");
+    layout->columns[COLUMN_LABEL] = label;
+    layout->columns[COLUMN_IPV6] = find_column(row, "ipv6");
+    layout->columns[COLUMN_PARENT_ID] = find_column(row, "parentnodeid");
+    if (label != NO_COLUMN)
+        layout->roles[label] = COLUMN_LABEL;
+    layout->columns[COLUMN_COMMENT] = comment;
+    for (size_t i = comment; i < row->count; i++) {
+        if (layout->roles[i] != COLUMN_OTHER)
+            layout->columns[COLUMN_COMMENT] = NO_COLUMN;
+    }
+}
+
+/* The heading that may be a misspelling of the role's, or NULL. */
+static const char *near_miss(const struct csv_row *row, const struct table_layout *layout,
+                             enum column_role role)
+{
+    for (size_t i = 0; i < row->count; i++) {
+        if (layout->roles[i] == COLUMN_OTHER && *row->cells[i] &&
+            nearest_spelling(row->cells[i], &role_names[role], 1))
+            return row->cells[i];
+    }
+    return NULL;
 }
 
 static void explain_missing(const struct csv_row *row, const struct table_layout *layout,
                             enum column_role missing, struct error *error)
 {
+    const char *meant = near_miss(row, layout, missing);
     error_usage(error, "the header has no column '%s'", role_names[missing]);
-    for (size_t i = 0; i < row->count; i++) {
-        if (layout->roles[i] == COLUMN_OTHER && *row->cells[i] &&
-            nearest_spelling(row->cells[i], &role_names[missing], 1)) {
-            error_append(error, "; did you mean that by '%.80s'?", row->cells[i]);
-            return;
-        }
-    }
+    if (meant)
+        error_append(error, "; did you mean that by '%.80s'?", meant);
+    else if (missing == COLUMN_CLASS)
+        error_append(error, ", nor one of rates");
+}
+
+static struct table_layout blank_layout(const struct header_search *search,
+                                        const struct csv_row *row)
+{
+    struct table_layout layout = {.separator = search->separator, .first_line = row->line};
+    for (size_t i = 0; i < MAX_COLUMNS; i++)
+        layout.roles[i] = COLUMN_OTHER;
+    for (size_t i = 0; i < COUNT_OF(layout.columns); i++)
+        layout.columns[i] = NO_COLUMN;
+    return layout;
 }
 
 static bool try_as_header(struct header_search *search, const struct csv_row *row)
 {
-    struct table_layout layout = {.separator = search->separator,
-                                  .first_line = row->line,
-                                  .has_header = true,
-                                  .columns = {NO_COLUMN, NO_COLUMN, NO_COLUMN, NO_COLUMN},
-                                  .width = row->count};
+    struct table_layout layout = blank_layout(search, row);
+    layout.has_header = true;
+    layout.width = row->count;
+    layout.written_width = row->written_count;
     enum column_role contested = assign_roles(row, &layout), missing = COLUMN_OTHER;
-    size_t score = layout.columns[COLUMN_CAP] != NO_COLUMN;
+    bool has_rates = assign_rates(row, &layout);
+    if (layout.has_circuits)
+        assign_circuit_roles(row, &layout);
+    layout.needs_class = !layout.has_circuits && layout.columns[COLUMN_CLASS] != NO_COLUMN;
+    size_t score = has_rates;
     for (enum column_role role = COLUMN_NAME; role < COLUMN_CAP; role++) {
         score += layout.columns[role] != NO_COLUMN;
         missing = layout.columns[role] == NO_COLUMN && missing == COLUMN_OTHER ? role : missing;
     }
+    /* Rates can stand in for classes. A comment that lists the columns is no header. */
+    if (missing == COLUMN_CLASS && has_rates && !near_miss(row, &layout, missing) &&
+        !csv_is_comment(row))
+        missing = COLUMN_OTHER;
     if (missing == COLUMN_OTHER && contested == COLUMN_OTHER) {
         *search->layout = layout;
         return true;
@@ -166,7 +287,7 @@ static bool try_as_header(struct header_search *search, const struct csv_row *ro
     return false;
 }
 
-static bool begins_with_prefix(const char *cell)
+bool table_begins_with_prefix(const char *cell)
 {
     char first[MAX_HEADING_BYTES];
     snprintf(first, sizeof first, "%.*s", (int)strcspn(cell, PREFIX_SEPARATORS), cell);
@@ -178,15 +299,20 @@ static bool begins_with_prefix(const char *cell)
 /* Only the very first row: one further down could follow a row with a mistake in its prefix. */
 static bool try_as_first_subscriber(struct header_search *search, const struct csv_row *row)
 {
-    if (search->rows_seen > 0 || row->count < 3 || !begins_with_prefix(row->cells[1]) ||
-        begins_with_prefix(row->cells[2]))
+    if (search->is_past_first || row->count < 3 || !table_begins_with_prefix(row->cells[1]) ||
+        table_begins_with_prefix(row->cells[2]))
         return false;
-    *search->layout =
-        (struct table_layout){.separator = search->separator,
-                              .first_line = row->line,
-                              .roles = {COLUMN_NAME, COLUMN_PREFIX, COLUMN_CLASS, COLUMN_CAP},
-                              .columns = {0, 1, 2, 3},
-                              .width = 4};
+    struct table_layout *layout = search->layout;
+    *layout = blank_layout(search, row);
+    for (enum column_role role = COLUMN_NAME; role <= COLUMN_CAP; role++) {
+        layout->columns[role] = layout->width;
+        layout->roles[layout->width++] = role;
+    }
+    for (enum direction direction = 0; direction < DIRECTION_COUNT; direction++) {
+        layout->rates[direction][BOUND_MIN].column = NO_COLUMN;
+        layout->rates[direction][BOUND_MAX].column = layout->columns[COLUMN_CAP];
+    }
+    layout->needs_class = true;
     return true;
 }
 
@@ -195,7 +321,9 @@ static enum row_verdict look_at_row(const struct csv_row *row, void *context, st
     struct header_search *search = context;
     (void)error;
     search->found = try_as_header(search, row) || try_as_first_subscriber(search, row);
-    return search->found || ++search->rows_seen > MAX_TITLE_ROWS ? ROW_STOP : ROW_NEXT;
+    search->is_past_first = true;
+    search->rows_seen += !csv_is_comment(row);
+    return search->found || search->rows_seen > MAX_TITLE_ROWS ? ROW_STOP : ROW_NEXT;
 }
 
 bool table_find_layout(const char *path, const char *text, struct table_layout *layout,
@@ -216,7 +344,9 @@ bool table_find_layout(const char *path, const char *text, struct table_layout *
         struct error under_this_separator;
         search.separator = *separator;
         search.rows_seen = 0;
-        csv_read_rows(path, text, *separator, look_at_row, &search, &under_this_separator);
+        search.is_past_first = false;
+        csv_read_rows(path, text, (struct csv_dialect){*separator, "#"}, look_at_row, &search,
+                      &under_this_separator);
     }
     return search.found;
 }
@@ -228,8 +358,14 @@ bool table_is_header(const struct table_layout *layout, const struct csv_row *ro
         return row->line == layout->first_line && layout->has_header;
     for (size_t i = 0; i < layout->width; i++) {
         const struct heading *heading = find_heading(row->cells[i], NULL, 0);
-        if (layout->roles[i] != COLUMN_OTHER && (!heading || heading->role != layout->roles[i]))
+        if (layout->roles[i] <= COLUMN_CAP && (!heading || heading->role != layout->roles[i]))
             return false;
     }
     return true;
+}
+
+const char *table_cell(const struct table_layout *layout, const struct csv_row *row,
+                       enum column_role role)
+{
+    return layout->columns[role] == NO_COLUMN ? "" : row->cells[layout->columns[role]];
 }

@@ -3,6 +3,7 @@
 #define PPV_POLICY_TABLE_LAYOUT_H
 
 #include "policy/csv/csv_rows.h"
+#include "policy/csv/rate_heading.h"
 
 #define MAX_TITLE_ROWS 50
 #define NO_COLUMN      SIZE_MAX
@@ -14,18 +15,31 @@ enum column_role {
     COLUMN_NAME,
     COLUMN_PREFIX,
     COLUMN_CLASS,
-    COLUMN_CAP,
+    COLUMN_CAP,   /* for both directions */
+    COLUMN_RATE,  /* any other rate that is read */
+    COLUMN_LABEL, /* a circuit's name, beside its ID */
+    /* These three are only landmarks: their columns have another role. */
+    COLUMN_IPV6,
+    COLUMN_PARENT_ID,
+    COLUMN_COMMENT, /* if nothing after it is read: its separators may then spill over */
     COLUMN_OTHER,
+};
+
+struct rate_column {
+    size_t column;             /* or NO_COLUMN */
+    char unit[MAX_UNIT_BYTES]; /* "Mbit/s" of the heading "Cap (Mbit/s)", or "" */
 };
 
 struct table_layout {
     char separator;
     size_t first_line; /* the header's, or the first row's in a table without one */
     bool has_header;
+    bool has_circuits; /* it is LibreQoS's: the name is a Circuit ID */
+    bool needs_class;  /* in each subscriber's first row */
     enum column_role roles[MAX_COLUMNS];
-    size_t columns[COLUMN_OTHER]; /* the first of each role; the cap's may be NO_COLUMN */
-    size_t width;
-    char cap_unit[16]; /* "Mbit/s" of the heading "Cap (Mbit/s)", or "" */
+    size_t columns[COLUMN_OTHER]; /* the first of each role, or NO_COLUMN */
+    struct rate_column rates[DIRECTION_COUNT][BOUND_COUNT];
+    size_t width, written_width; /* the header's `count` and `written_count` */
 };
 
 bool table_find_layout(const char *path, const char *text, struct table_layout *layout,
@@ -33,5 +47,11 @@ bool table_find_layout(const char *path, const char *text, struct table_layout *
 
 /* True for the header, and for its repetitions in a table that was put together from several. */
 bool table_is_header(const struct table_layout *layout, const struct csv_row *row);
+
+/* "" if the table has no such column. */
+const char *table_cell(const struct table_layout *layout, const struct csv_row *row,
+                       enum column_role role);
+
+bool table_begins_with_prefix(const char *cell);
 
 #endif

@@ -27,6 +27,8 @@ void policy_destroy(struct policy *policy)
         free(class->tvf.points);
         free(class->name);
     }
+    for (size_t i = 0; i < policy->variant_count; i++)
+        free(policy->classes[policy->class_count + i].tvf.points);
     free(policy->classes);
     index_table_destroy(policy->class_names);
 
@@ -54,6 +56,22 @@ struct policy_class *policy_add_class(struct policy *policy, const char *name)
     return class;
 }
 
+size_t policy_implied_class(struct policy *policy, const char *name)
+{
+    if (policy_class_index(policy, name) == NO_INDEX) {
+        struct policy_class *class = policy_add_class(policy, name);
+        class->has_weight = true;
+        class->weight = 1;
+        class->tvf = tvf_from_weight(class->weight, 0);
+    }
+    return policy_class_index(policy, name);
+}
+
+size_t policy_subscriber_count(const struct policy *policy)
+{
+    return policy->rules->subscribers ? policy->rules->subscribers->count : 0;
+}
+
 uint32_t policy_class_index(const struct policy *policy, const char *name)
 {
     return name_index_find(policy->class_names, name_fingerprint(name));
@@ -65,7 +83,7 @@ bool policy_find_class(const struct policy *policy, const char *name, size_t *cl
     *class_index = policy_class_index(policy, name);
     if (*class_index != NO_INDEX)
         return true;
-    const char *names[MAX_CLASSES + 1];
+    const char *names[MAX_CLASSES + 2];
     for (size_t i = 0; i < policy->class_count; i++)
         names[i] = policy->classes[i].name;
     return error_unknown(error, "class", name, names, policy->class_count);

@@ -12,6 +12,9 @@ struct policy *policy_create(void);
 /* The name must be new. The class has no TVF yet, and moves when the next is added. */
 struct policy_class *policy_add_class(struct policy *policy, const char *name);
 
+/* The class of this name; it is added, with weight 1, if the file has none. */
+size_t policy_implied_class(struct policy *policy, const char *name);
+
 void policy_warn(struct policy *policy, const char *path, size_t line, const char *format, ...)
     PRINTF_LIKE(4, 5);
 

@@ -29,10 +29,16 @@ void policy_classify(const struct policy *policy, const struct packet_fields *fi
     const struct subscriber *subscriber = NULL;
     const struct rule *rule = rules_find(policy->rules, fields, &subscriber);
     *result = (struct classification){
-        .key = {.origin = subscriber ? subscriber->fingerprint : rule->origin, .per = rule->per},
-        .class_index = subscriber ? subscriber->class_index : rule->class_index,
-        .cap_bps = subscriber ? subscriber->cap_bps : 0,
+        .key = {.origin = rule->origin, .per = rule->per},
+        .class_index = rule->class_index,
+        .variant_index = rule->class_index,
     };
+    if (subscriber) {
+        result->key.origin = subscriber->fingerprint;
+        result->class_index = subscriber->class_index;
+        result->variant_index = subscriber->variant_index[rule_direction(rule)];
+        result->cap_bps = subscriber->rates_bps[rule_direction(rule)][BOUND_MAX];
+    }
     fill_key(&result->key, fields);
     const struct match *important = policy->classes[result->class_index].important;
     result->important = important && match_first_miss(important, fields) == FIELD_COUNT;

@@ -44,6 +44,8 @@ struct explanation policy_explain(const struct policy *policy, const struct pack
         .passed_count = (size_t)(rule - rules->items),
         .rule = place_of(rules, rule),
         .subscriber = subscriber ? subscriber->name : NULL,
+        .circuit = subscriber ? subscriber->circuit : NULL,
+        .is_upload = rule_direction(rule) == DIRECTION_UP,
         .subscriber_line = subscriber ? subscriber->line : 0,
     };
     explanation.passed = xcalloc(explanation.passed_count, sizeof *explanation.passed);

@@ -36,6 +36,12 @@ static inline const struct match *rule_match(const struct rule_set *rules, const
     return &rules->matches[rule - rules->items];
 }
 
+/* Of a rule that looks for a subscriber. */
+static inline enum direction rule_direction(const struct rule *rule)
+{
+    return rule->per == PER_SUBSCRIBER_SRC ? DIRECTION_UP : DIRECTION_DOWN;
+}
+
 /* To be called once, when all the rules are there. */
 void rules_index(struct rule_set *rules);
 

@@ -17,8 +17,10 @@ void subscribers_destroy(struct subscribers *table)
 {
     if (!table)
         return;
-    for (size_t i = 0; i < table->count; i++)
+    for (size_t i = 0; i < table->count; i++) {
         free(table->items[i].name);
+        free(table->items[i].circuit);
+    }
     free(table->items);
     prefix_table_destroy(table->by_prefix);
     index_table_destroy(table->by_name);
@@ -26,25 +28,12 @@ void subscribers_destroy(struct subscribers *table)
     free(table);
 }
 
-static bool check_agreement(const struct subscriber *known, const struct subscriber *row,
-                            struct error *error)
-{
-    if (known->class_index == row->class_index && known->cap_bps == row->cap_bps)
-        return true;
-    return error_usage(
-        error, "'%s' is on line %u too, with another %s; a subscriber's rows must agree", row->name,
-        known->line, known->class_index == row->class_index ? "cap" : "class");
-}
-
 bool subscribers_add(struct subscribers *table, const struct subscriber *row, uint32_t *index,
                      struct error *error)
 {
-    if (!name_check("subscriber", row->name, error))
+    if (!name_check("subscriber", row->name, error) ||
+        (row->circuit && !name_check("circuit", row->circuit, error)))
         return false;
-    uint64_t fingerprint = name_fingerprint(row->name);
-    *index = name_index_find(table->by_name, fingerprint);
-    if (*index != NO_INDEX)
-        return check_agreement(&table->items[*index], row, error);
     if (table->count == MAX_SUBSCRIBERS)
         return error_usage(error, "there are more subscribers than the limit of %d",
                            MAX_SUBSCRIBERS);
@@ -54,9 +43,11 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
         table->items = xreallocarray(table->items, table->capacity, sizeof *table->items);
     }
     *index = (uint32_t)table->count++;
-    table->items[*index] = (struct subscriber){xstrdup(row->name), fingerprint, row->cap_bps,
-                                               row->class_index, row->line};
-    name_index_add(table->by_name, fingerprint, *index);
+    struct subscriber *added = &table->items[*index];
+    *added = *row;
+    added->name = xstrdup(row->name);
+    added->circuit = row->circuit ? xstrdup(row->circuit) : NULL;
+    name_index_add(table->by_name, row->fingerprint, *index);
     return true;
 }
 
@@ -67,7 +58,7 @@ bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const str
         return error_usage(error, "there are more prefixes than the limit of %d",
                            MAX_SUBSCRIBER_PREFIXES);
     uint32_t owner = prefix_table_put(table->by_prefix, prefix, index);
-    return owner == NO_INDEX ||
+    return owner == NO_INDEX || owner == index ||
            error_usage(error, "%s is given twice: it already belongs to '%s' of line %u",
                        format_prefix(prefix).text, table->items[owner].name,
                        table->items[owner].line);

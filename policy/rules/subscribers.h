@@ -9,12 +9,26 @@
 #define MAX_SUBSCRIBERS         1000000
 #define MAX_SUBSCRIBER_PREFIXES 4000000
 
+enum direction {
+    DIRECTION_DOWN, /* to the subscriber */
+    DIRECTION_UP,
+    DIRECTION_COUNT,
+};
+
+enum bound {
+    BOUND_MIN, /* the guarantee */
+    BOUND_MAX, /* the cap */
+    BOUND_COUNT,
+};
+
 struct subscriber {
     char *name;
-    uint64_t fingerprint; /* of the name */
-    double cap_bps;       /* 0 if none */
+    char *circuit;                                  /* its ID; NULL if it has none */
+    uint64_t fingerprint;                           /* of the ID, or else of the name */
+    double rates_bps[DIRECTION_COUNT][BOUND_COUNT]; /* 0 if the table gives none */
     uint32_t class_index;
-    uint32_t line; /* of its first row */
+    uint32_t line;                           /* of its first row */
+    uint16_t variant_index[DIRECTION_COUNT]; /* see guarantees.h */
 };
 
 struct subscribers {
@@ -28,7 +42,7 @@ struct subscribers {
 struct subscribers *subscribers_create(const char *path);
 void subscribers_destroy(struct subscribers *table);
 
-/* Enters a row's subscriber, or finds the same one from an earlier row. The name is copied. */
+/* Enters a subscriber whose fingerprint is new. The texts are copied. */
 bool subscribers_add(struct subscribers *table, const struct subscriber *row, uint32_t *index,
                      struct error *error);
 bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,

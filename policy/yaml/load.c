@@ -12,6 +12,7 @@
 #include "policy/csv/subscriber_table.h"
 #include "policy/rules/build.h"
 #include "policy/rules/dead_rules.h"
+#include "policy/rules/guarantees.h"
 #include "policy/yaml/read_classes.h"
 #include "policy/yaml/read_rules.h"
 
@@ -56,9 +57,13 @@ static bool read_subscribers(struct policy *policy, const struct element *elemen
     if (snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - element->path) : 0,
                  element->path, element->text) >= PATH_MAX)
         return element_refuse(element, error, "the path of the table is too long");
-    char *text = read_table(path, MAX_TABLE_BYTES, error);
-    bool ok =
-        text ? subscriber_table_read(policy, path, text, error) : element_blame(element, error);
+    size_t size = 0;
+    uint8_t *bytes = read_table(path, MAX_TABLE_BYTES, &size, error);
+    char *text = bytes ? text_decode(path, bytes, size, error) : NULL;
+    bool is_code_page = text && text_is_code_page(bytes, size);
+    free(bytes);
+    bool ok = text ? subscriber_table_read(policy, path, text, is_code_page, error)
+                   : element_blame(element, error);
     free(text);
     return ok;
 }
@@ -70,13 +75,14 @@ static bool read_root(struct policy *policy, const struct element *root, table_s
     if (!check_version(root, error) ||
         !element_read_keys(root, "a policy", policy_keys, POLICY_KEY_COUNT, values, error))
         return false;
-    if (!values[KEY_CLASSES])
+    if (!values[KEY_CLASSES] && !values[KEY_SUBSCRIBERS])
         return element_refuse(
             root, error,
             "the policy has no classes; the least it needs is 'classes: {everyone: {weight: 1}}'");
-    if (!classes_read(policy, values[KEY_CLASSES], error) ||
+    if ((values[KEY_CLASSES] && !classes_read(policy, values[KEY_CLASSES], error)) ||
         !read_subscribers(policy, values[KEY_SUBSCRIBERS], read_table, error) ||
-        !rules_read(policy, values[KEY_RULES], values[KEY_DEFAULT], error))
+        !rules_read(policy, values[KEY_RULES], values[KEY_DEFAULT], error) ||
+        (policy->rules->subscribers && !guarantees_make_variants(policy, error)))
         return false;
     warn_of_dead_rules(policy, root->path);
     return true;
@@ -102,14 +108,14 @@ static struct policy *policy_from_text(const char *path, char *text, table_sourc
 
 struct policy *policy_load(const char *path, struct error *error)
 {
-    return policy_from_text(path, text_file_read(path, MAX_POLICY_BYTES, error), text_file_read,
+    return policy_from_text(path, text_file_read(path, MAX_POLICY_BYTES, error), text_file_bytes,
                             error);
 }
 
 struct policy *policy_parse(const char *path, const uint8_t *bytes, size_t size,
                             struct error *error)
 {
-    return policy_parse_with(path, bytes, size, text_file_read, error);
+    return policy_parse_with(path, bytes, size, text_file_bytes, error);
 }
 
 struct policy *policy_parse_with(const char *path, const uint8_t *bytes, size_t size,

@@ -158,11 +158,12 @@ static bool read_share(struct policy *policy, struct policy_class *class,
         warn_of_range(policy, values[KEY_TVF], &class->tvf);
         return true;
     }
-    double weight = 1;
-    if (!read_number(values[KEY_WEIGHT], "weight", MIN_WEIGHT, MAX_WEIGHT, &weight, error) ||
+    class->has_weight = true;
+    class->weight = 1;
+    if (!read_number(values[KEY_WEIGHT], "weight", MIN_WEIGHT, MAX_WEIGHT, &class->weight, error) ||
         !read_rate(values[KEY_GUARANTEE], "guarantee", &class->guarantee_bps, error))
         return false;
-    class->tvf = tvf_from_weight(weight, class->guarantee_bps);
+    class->tvf = tvf_from_weight(class->weight, class->guarantee_bps);
     return true;
 }
 

@@ -66,7 +66,7 @@ static bool read_outcome(const struct policy *policy, struct rule *rule,
         return read_subscriber(policy, rule, values, error);
     if (!class)
         return element_refuse(element, error, "this names no class; add one, as in 'class: %s'",
-                              policy->classes[0].name);
+                              policy->class_count ? policy->classes[0].name : "gold");
     size_t class_index = 0;
     if (!element_expect_scalar(class, "class", error))
         return false;
@@ -114,14 +114,6 @@ static bool has_catch_all(const struct rule_set *rules)
     return false;
 }
 
-/* The class named "default"; it is added, with weight 1, if the file has none. */
-static size_t fallback_class(struct policy *policy)
-{
-    if (policy_class_index(policy, "default") == NO_INDEX)
-        policy_add_class(policy, "default")->tvf = tvf_from_weight(1, 0);
-    return policy_class_index(policy, "default");
-}
-
 static bool read_default(struct policy *policy, const struct element *element, struct error *error)
 {
     if (!element && has_catch_all(policy->rules))
@@ -129,7 +121,7 @@ static bool read_default(struct policy *policy, const struct element *element, s
     struct rule *rule = add_rule(policy->rules, element ? element->line : 0);
     rule->is_default = true;
     if (!element) {
-        rule->class_index = (uint16_t)fallback_class(policy);
+        rule->class_index = (uint16_t)policy_implied_class(policy, "default");
         return true;
     }
     const struct element *values[RULE_KEY_COUNT] = {[KEY_CLASS] = element};

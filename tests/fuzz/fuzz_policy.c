@@ -1,10 +1,12 @@
 /* Any bytes as a policy. Whatever table it names is this one. */
 #include "tests/fuzz/policy_checks.h"
 
-static char *fixed_table(const char *path, size_t max_bytes, struct error *error)
+static uint8_t *fixed_table(const char *path, size_t max_bytes, size_t *size, struct error *error)
 {
+    static const char table[] = "name,prefix,class,cap,min up\nann,10.0.0.0/24,gold,5mbit,1mbit\n";
     (void)path, (void)max_bytes, (void)error;
-    return xstrdup("name,prefix,class,cap\nann,10.0.0.0/24,gold,5mbit\n");
+    *size = sizeof table - 1;
+    return (uint8_t *)xstrdup(table);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

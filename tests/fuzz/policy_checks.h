@@ -39,6 +39,10 @@ static inline void check_packet(const struct policy *policy, const struct packet
     struct classification result;
     policy_classify(policy, fields, &result);
     assert(result.class_index < policy->class_count);
+    assert(result.variant_index < policy->class_count + policy->variant_count);
+    const struct policy_class *variant = &policy->classes[result.variant_index];
+    assert(variant->name == policy->classes[result.class_index].name);
+    assert(tvf_rate_at(&variant->tvf, GUARANTEE_VALUE) >= variant->guarantee_bps);
     assert(result.cap_bps == 0 || (result.cap_bps >= 1 && isfinite(result.cap_bps)));
     check_printable(policy_describe_flow(policy, &result.key).text);
     const struct subscriber *found = NULL, *expected = NULL;
@@ -57,7 +61,7 @@ static inline void check_outcome(struct policy *policy, const struct error *erro
     }
     for (size_t i = 0; i < policy->warning_count; i++)
         check_printable(policy->warnings[i]);
-    for (size_t i = 0; i < policy->class_count; i++) {
+    for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
         check_printable(policy->classes[i].name);
         check_tvf(&policy->classes[i].tvf);
     }

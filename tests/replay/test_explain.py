@@ -19,8 +19,8 @@ def test_the_table_for_a_subscriber():
     result = run("ppvctl", "explain", "--policy", EXAMPLES / "small-isp.yaml", "src=100.64.0.5")
     assert [" ".join(line.split()) for line in result.stdout.splitlines()[2:]] == [
         "rule 2, line 14: dst 0.0.0.0 (assumed) is no subscriber's", "matches rule 3, line 15",
-        "subscriber Café, line 5 of the table", "cap 62.5 Mbit/s", "class plus", "delay class 3",
-        "flow from Café"]
+        "subscriber Café, line 5 of the table", "direction upload", "guarantee 5 Mbit/s",
+        "weight 3", "cap 62.5 Mbit/s", "class plus", "delay class 3", "flow from Café"]
 
 
 @pytest.mark.parametrize("match, inside, outside", [

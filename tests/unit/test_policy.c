@@ -12,10 +12,12 @@
 
 static const char *table_text;
 
-static char *read_table_text(const char *path, size_t max_bytes, struct error *error)
+static uint8_t *read_table_text(const char *path, size_t max_bytes, size_t *size,
+                                struct error *error)
 {
     (void)path, (void)max_bytes, (void)error;
-    return xstrdup(table_text);
+    *size = strlen(table_text);
+    return (uint8_t *)xstrdup(table_text);
 }
 
 static struct policy *parse(const char *text)

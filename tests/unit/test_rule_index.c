@@ -123,10 +123,11 @@ static struct subscribers *make_subscribers(void)
         struct prefix prefix;
         struct error error;
         uint32_t index = 0;
-        assert_true(
-            parse_prefix(nets[i], &prefix, &error) &&
-            subscribers_add(table, &(struct subscriber){.name = (char *)nets[i]}, &index, &error) &&
-            subscribers_add_prefix(table, index, &prefix, &error));
+        assert_true(parse_prefix(nets[i], &prefix, &error) &&
+                    subscribers_add(table,
+                                    &(struct subscriber){.name = (char *)nets[i], .fingerprint = i},
+                                    &index, &error) &&
+                    subscribers_add_prefix(table, index, &prefix, &error));
     }
     return table;
 }

@@ -1,4 +1,4 @@
-#include "policy/csv/table_cap.h"
+#include "policy/csv/table_rate.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -15,7 +15,7 @@ struct written_number {
     const char *rest; /* the exponent and the unit */
 };
 
-static bool means_no_cap(const char *cell)
+static bool means_no_rate(const char *cell)
 {
     static const char *const words[] = {"",   "-",         "\xe2\x80\x93", "\xe2\x80\x94", "none",
                                         "no", "unlimited", "n/a",          "null"};
@@ -83,35 +83,37 @@ static bool write_plainly(const char *text, char *plain)
     return true;
 }
 
-bool table_parse_cap(const struct table_layout *layout, const char *cell, double *cap_bps,
-                     struct error *error)
+bool table_parse_rate(const char *cell, enum bound bound, const char *unit, char separator,
+                      double *rate_bps, struct error *error)
 {
-    *cap_bps = 0;
-    if (means_no_cap(cell))
+    const char *what = bound == BOUND_MAX ? "cap" : "minimum";
+    *rate_bps = 0;
+    if (means_no_rate(cell))
         return true;
     struct written_number number = split_number(cell);
     char plain[sizeof number.text];
-    if (is_ambiguous(number.text, layout->separator))
+    if (is_ambiguous(number.text, separator))
         return error_usage(error,
-                           "in the cap '%.80s' the '%c' could be decimal or mark thousands; leave "
+                           "in the %s '%.80s' the '%c' could be decimal or mark thousands; leave "
                            "it out, or write other than three digits after it",
-                           cell, number.text[strspn(number.text, DIGITS)]);
+                           what, cell, number.text[strspn(number.text, DIGITS)]);
     if (!*number.text || !write_plainly(number.text, plain) ||
         strlen(number.rest) > MAX_NUMBER_BYTES)
         return error_usage(
-            error, "the cap '%.80s' is not a rate; write it like 50mbit, or leave the cell empty",
-            cell);
+            error, "the %s '%.80s' is not a rate; write it like 50mbit, or leave the cell empty",
+            what, cell);
     if (plain[strspn(plain, "0.")] == '\0')
-        return error_usage(
-            error, "a cap of 0 would let nothing through; for no cap, leave the cell empty");
+        return bound == BOUND_MIN ||
+               error_usage(
+                   error, "a cap of 0 would let nothing through; for no cap, leave the cell empty");
 
-    char rate[2 * sizeof plain + sizeof layout->cap_unit];
+    char rate[2 * sizeof plain + MAX_UNIT_BYTES];
     bool is_bare = number.rest[strspn(number.rest, "eE+-" DIGITS)] == '\0';
-    if (is_bare && !*layout->cap_unit)
+    if (is_bare && !*unit)
         return error_usage(
             error,
-            "the cap '%.80s' has no unit; write it like 50mbit, or head the column 'cap (Mbit/s)'",
-            cell);
-    snprintf(rate, sizeof rate, "%s%s%s", plain, number.rest, is_bare ? layout->cap_unit : "");
-    return parse_rate(rate, cap_bps, error);
+            "the %s '%.80s' has no unit; write it like 50mbit, or add '(Mbit/s)' to the heading",
+            what, cell);
+    snprintf(rate, sizeof rate, "%s%s%s", plain, number.rest, is_bare ? unit : "");
+    return parse_rate(rate, rate_bps, error);
 }
