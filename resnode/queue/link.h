@@ -35,7 +35,7 @@ int64_t link_send(struct link *link, int64_t start_ns, double bytes);
 /*
  * Charges the link for bytes that it does not send. Idle time pays for them, and else the packets
  * that follow, each of which takes up to half as long again. So a flood cannot bring the link to a
- * halt: what is sent never falls below two thirds of the rate.
+ * halt: while packets wait, it sends at two thirds of its rate or more.
  */
 void link_owe(struct link *link, int64_t now_ns, double bytes);
 

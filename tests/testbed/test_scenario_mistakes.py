@@ -161,3 +161,16 @@ def test_any_odd_value_is_read_or_refused_with_a_line(tmp_path, path, odd):
 
 def test_the_scenario_that_those_values_spoil_is_sound(tmp_path):
     assert len(load(tmp_path, yaml.safe_dump(RICH)).plans[0].flows) == 5
+
+
+@pytest.mark.parametrize("addresses, default, warned", [
+    ("192.168.1.10", "b", True), ("[192.168.1.10, 10.0.0.0/8]", "b", False),
+    ("192.168.1.10", "a", False)])
+def test_a_class_that_a_flow_cannot_reach_is_warned_of(tmp_path, addresses, default, warned):
+    done = call("check", write(tmp_path, SMALL + f"""policy:
+  classes: {{a: {{weight: 3}}, b: {{weight: 1}}}}
+  rules: [{{dst: {addresses}, class: a}}]
+  default: {{class: {default}}}
+"""))
+    assert done.returncode == 0
+    assert ("s.yaml:4: 'a' will not be in the class 'a'" in done.stderr) == warned

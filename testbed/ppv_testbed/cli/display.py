@@ -67,8 +67,8 @@ def show(run: Run, output: Console) -> None:
 
 
 def warn_of_remarks(scenario: Scenario) -> None:
-    remarks = (remark for plan in scenario.plans if scenario.simulated
-               for remark in limits.remarks(plan))
+    remarks = (remark for plan in scenario.plans for remark in
+               (*plan.remarks, *(limits.remarks(plan) if scenario.simulated else ())))
     for remark in dict.fromkeys(remarks):
         print(printable(f"ppv-testbed: warning: {remark}"), file=sys.stderr)
 

@@ -299,6 +299,8 @@ class Plan:
     phases: list[Phase]
     # The text of each policy, by the name of its file in the raw directory.
     policies: dict[str, str]
+    # What is allowed, but probably not meant.
+    remarks: list[str] = field(default_factory=list)
 
     def active_flows(self, phase: Phase) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_active(phase.middle_s)]

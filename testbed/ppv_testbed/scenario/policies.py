@@ -1,5 +1,6 @@
 """Turns a scenario's policies into the files that its markers read."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -42,20 +43,36 @@ class Policy:
 
     def ports_of(self, class_name: str) -> range | None:
         """The destination ports of the class's first rule that has some."""
-        for item in self.section.listed("rules"):
-            rule = Section(item, [], allow_others=True)
-            if normal(rule.get("class", "").text()) == normal(class_name):
-                for ports in rule.listed("dport"):
-                    if match := re.fullmatch(r"(\d{1,5})(?:\s*[-:]\s*(\d{1,5}))?", ports.text()):
-                        return range(max(1, int(match[1])), int(match[2] or match[1]) + 1)
+        for rule in self._rules_of(class_name):
+            for ports in rule.listed("dport"):
+                if match := re.fullmatch(r"(\d{1,5})(?:\s*[-:]\s*(\d{1,5}))?", ports.text()):
+                    return range(max(1, int(match[1])), int(match[2] or match[1]) + 1)
         return None
 
     def needs_port(self, class_name: str) -> bool:
         """Whether nothing but a destination port leads to the class."""
+        own = self._only_ways_to(class_name)
+        return bool(own) and all("dport" in rule for rule in own)
+
+    def remark_on(self, wanted: FlowClass) -> str | None:
+        """Rules that were written for a real network miss the addresses that flows get here."""
+        flow, own = wanted.flow, self._only_ways_to(wanted.flow.class_name)
+        if not own or any(_may_hold(rule.listed("src"), flow.source)
+                          and _may_hold(rule.listed("dst"), flow.destination) for rule in own):
+            return None
+        return (f"{wanted.name.where}: '{flow.group}' will not be in the class "
+                f"'{flow.class_name}', whose rules name other addresses than the testbed's; give "
+                "the policy only its classes, and the testbed writes the rules")
+
+    def _rules_of(self, class_name: str) -> list[Section]:
         rules = [Section(item, [], allow_others=True) for item in self.section.listed("rules")]
-        own = [rule for rule in rules if normal(rule.get("class", "").text()) == normal(class_name)]
-        return (bool(own) and all("dport" in rule for rule in own)
-                and normal(self._default_class() or "") != normal(class_name))
+        return [rule for rule in rules
+                if normal(rule.get("class", "").text()) == normal(class_name)]
+
+    def _only_ways_to(self, class_name: str) -> list[Section]:
+        """Its rules, or none if the default or a subscriber's row may lead there too."""
+        is_default = normal(self._default_class() or "") == normal(class_name)
+        return [] if is_default or "subscribers" in self.section else self._rules_of(class_name)
 
     def _default_class(self) -> str | None:
         default = self.section.get("default")
@@ -100,6 +117,15 @@ class Policy:
                          "per": top.holding(field)})
             for (name, field), listed in addresses.items()])
         return top.holding(entries)
+
+
+def _may_hold(prefixes: list[Item], address: str) -> bool:
+    try:
+        return not prefixes or any(
+            ipaddress.ip_address(address) in ipaddress.ip_network(prefix.text(), strict=False)
+            for prefix in prefixes)
+    except ValueError:  # which is for ppv-marker to judge
+        return True
 
 
 def _fields(flow: Flow, marker: Marker | None) -> list[str]:

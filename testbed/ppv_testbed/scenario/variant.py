@@ -57,6 +57,7 @@ class _Builder:
         self.shapers: list[shapers.Shaper] = []
         self.files: dict[str, str] = {}
         self.trials: list[Trial] = []
+        self.remarks: list[str] = []
         # The scenario's policy over time, as (from when, file).
         self.ideal_policies: list[tuple[float, str]] = [(0.0, "")]
         self.classes_by_file: dict[str, dict[str, str]] = {}
@@ -83,7 +84,7 @@ class _Builder:
             routes=topology.read_routes(self.top, self.topology),
             pools=topology.read_pools(self.top, self.nodes, balanced),
             balanced_nodes=balanced.nodes if balanced else [], balance_options=balance_options,
-            events=events, phases=self._phases(events), policies=self.files)
+            events=events, phases=self._phases(events), policies=self.files, remarks=self.remarks)
 
     def _interval(self, key: str, default: str, least_s: float) -> float:
         return self.top.get(key, default).time(max(least_s, self.duration_s / MAX_INTERVALS),
@@ -151,6 +152,7 @@ class _Builder:
         if all(flow.ideal_bps for flow in self.flows) or all(flow.weight for flow in self.flows):
             return
         policy.require_classes(self.classes)
+        self.remarks += filter(None, map(policy.remark_on, self.classes))
         file = f"ideal.{len(self.ideal_policies)}.policy.yaml"
         completed = policy.completed(self.classes)
         self.files[file] = policies.render(completed)
