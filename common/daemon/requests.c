@@ -76,6 +76,7 @@ static void add_status(struct daemon *daemon, const struct gate *gate, json_t *r
     record_count(reply, "queue", daemon->config.queues.first);
     record_count(reply, "queues", daemon->config.queues.count);
     record_text(reply, "carrier", carrier_name((enum carrier_kind)daemon->config.carrier));
+    record_count(reply, "mark_mask", daemon->config.mark_mask);
     json_object_set_new(reply, "gso", json_boolean(daemon->config.gso));
     record_text(reply, daemon->program->file_option, daemon->program->file(daemon->service));
     json_object_set(reply, "last_interval",
