@@ -1,11 +1,9 @@
 /* ppvctl attach, detach and rules: lead an interface's packets through the daemons. */
-#include <net/if.h>
-#include <string.h>
-
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
-#include "ctl/client/daemons.h"
 #include "ctl/firewall/firewall.h"
+#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/readers.h"
 
 struct attach_options {
     struct attach_request request;
@@ -18,7 +16,7 @@ static bool option_interface(const struct option_spec *spec, const char *text, v
     if (*(const char **)field)
         return error_usage(error, "given twice; attach the other interface under another name, "
                                   "with the same queues");
-    return check_interface_name(text, error) && option_text(spec, text, field, error);
+    return option_text(spec, text, field, error);
 }
 
 #define FIELD(name) offsetof(struct attach_options, request.name)
@@ -36,6 +34,9 @@ static const struct option_spec attach_options[] = {
      "the resource node's queue, or a range"},
     {"shaper-queue", "N", option_queues, FIELD(attachment.shaper_queue), NULL,
      "or the queue of a shaper, which stands for both"},
+    {"rate", "RATE", option_rate, FIELD(attachment.rate_bps), NULL,
+     "the link's rate, of which new flows may take a small part past the queues (default: that of "
+     "the running node or shaper)"},
     {"forwarded-only", NULL, option_flag, FIELD(attachment.forwarded_only), NULL,
      "leave this machine's own packets alone"},
     {"no-bypass", NULL, option_flag, FIELD(attachment.no_bypass), NULL,
@@ -43,7 +44,11 @@ static const struct option_spec attach_options[] = {
     {"family", "FAMILY", option_choice, FIELD(family), "both", "both, ipv4 or ipv6",
      .choices = family_names},
     {"backend", "BACKEND", option_choice, FIELD(backend), "auto",
-     "nft, legacy, or auto for the one that 'iptables' uses", .choices = backend_names},
+     "nft or legacy for those back ends of iptables, nftables for a table of its own, or auto for "
+     "what 'iptables' uses, and nftables without it",
+     .choices = backend_names},
+    {"force", NULL, option_flag, FIELD(force), NULL,
+     "attach even if other rules would read the marker's values"},
     {"dry-run", NULL, option_flag, FIELD(dry_run), NULL, "print the changes and make none"},
     {0},
 };
@@ -53,40 +58,6 @@ static const struct option_spec detach_options[] = {
     {"dry-run", NULL, option_flag, FIELD(dry_run), NULL, "print the changes and make none"},
     {0},
 };
-
-static bool ask_for_queues(struct attachment *attachment, char *name, struct error *error)
-{
-    struct daemon_list daemons = {0};
-    bool ok = daemons_find(&name, 1, &daemons, error);
-    daemons_ask_status(&daemons);
-    for (size_t i = 0; ok && i < daemons.count; i++) {
-        const struct daemon_contact *daemon = &daemons.items[i];
-        struct queue_range range;
-        ok = status_queues(daemon->status, &range);
-        if (!daemon->status)
-            *error = daemon->failure;
-        else if (!ok)
-            error_failure(error, "%s names no queue", daemon->name);
-        else if (daemon_has_marker(daemon) && daemon_has_node(daemon))
-            attachment->shaper_queue = range;
-        else if (daemon_has_marker(daemon))
-            attachment->marker_queue = range;
-        else
-            attachment->resnode_queue = range;
-    }
-    daemons_free(&daemons);
-    return ok ||
-           error_prefix(error,
-                        "without --marker-queue, --resnode-queue or --shaper-queue, the daemons of "
-                        "'%s' must be running",
-                        name);
-}
-
-static void warn_if_absent(const char *interface)
-{
-    if (interface && !strchr(interface, '+') && if_nametoindex(interface) == 0)
-        notice("warning: there is no interface '%s' now; the rules apply once there is", interface);
-}
 
 static bool has_pair(const struct attachment *attachment)
 {
@@ -104,22 +75,32 @@ static bool complete_attachment(struct attachment *attachment, struct operands o
     if (!attachment->in && !attachment->out)
         return error_usage(error, "say which packets to take: --out INTERFACE or --in INTERFACE");
     if (!has_pair(attachment) && attachment->shaper_queue.count == 0 &&
-        !ask_for_queues(attachment, operands.words[0], error))
+        !readers_tell_queues(attachment, error))
         return false;
     if (has_pair(attachment) && attachment->shaper_queue.count > 0)
         return error_usage(error,
                            "an instance has either a shaper, or a marker and a resource node");
     if (queue_ranges_overlap(attachment->marker_queue, attachment->resnode_queue))
         return error_usage(error, "the marker and the resource node need a queue each");
-    warn_if_absent(attachment->in);
-    warn_if_absent(attachment->out);
+    readers_tell_settings(attachment);
     return true;
+}
+
+static bool use_own_name(const char **interface, struct interface_name *name, struct error *error)
+{
+    const char *given = *interface;
+    *interface = given ? name->text : NULL;
+    return !given || interface_own_name(given, name, error);
 }
 
 static bool run_attach(const void *given, struct operands operands, struct error *error)
 {
     struct attach_request request = ((const struct attach_options *)given)->request;
-    return complete_attachment(&request.attachment, operands, error) &&
+    struct interface_name in;
+    struct interface_name out;
+    return use_own_name(&request.attachment.in, &in, error) &&
+           use_own_name(&request.attachment.out, &out, error) &&
+           complete_attachment(&request.attachment, operands, error) &&
            firewall_attach(&request, error);
 }
 
@@ -151,11 +132,12 @@ int command_attach(int argc, char **argv)
     static const struct subcommand subcommand = {
         "Usage: ppvctl attach NAME --out INTERFACE | --in INTERFACE [OPTION]...\n"
         "Lead one direction of an interface through the daemons of the instance NAME, by iptables\n"
-        "and ip6tables rules in chains of its own. Attaching a name again replaces its rules.\n",
+        "or nftables rules in chains of its own. Attaching a name again replaces its rules.\n",
         attach_options,
         "  ppvctl attach upload --out wan0\n"
         "  ppvctl attach download --in wan0 --marker-queue 12 --resnode-queue 13\n"
-        "  ppvctl attach core --out eth1 --resnode-queue 20 --forwarded-only --dry-run\n",
+        "  ppvctl attach core --out eth1 --resnode-queue 20 --forwarded-only --dry-run\n"
+        "  ppvctl attach upload --out wan0 --shaper-queue 7 --backend nftables --dry-run\n",
         run_attach,
     };
     struct attach_options options = {0};
@@ -166,7 +148,7 @@ int command_detach(int argc, char **argv)
 {
     static const struct subcommand subcommand = {
         "Usage: ppvctl detach NAME | --all [OPTION]...\n"
-        "Remove the rules that attach made, from both back ends. The daemons keep running.\n",
+        "Remove the rules that attach made, from every back end. The daemons keep running.\n",
         detach_options,
         "  ppvctl detach upload\n"
         "  ppvctl detach --all\n",
@@ -180,8 +162,8 @@ int command_rules(int argc, char **argv)
     static const struct option_spec no_options[] = {{0}};
     static const struct subcommand subcommand = {
         "Usage: ppvctl rules\n"
-        "List the rules that attach made. Fails if other rules have since been added behind them,\n"
-        "where queued packets skip them.\n",
+        "List the rules that attach made. Fails if the firewall has since changed so that they\n"
+        "must be made again: by rules behind them, or by connection tracking.\n",
         no_options,
         "  ppvctl rules\n",
         run_rules,

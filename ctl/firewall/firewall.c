@@ -1,52 +1,15 @@
 #include "ctl/firewall/firewall.h"
 
-#include <string.h>
-
 #include "common/live/queue_table.h"
 #include "ctl/cli/text_buffer.h"
 #include "ctl/client/daemons.h"
-#include "ctl/firewall/iptables.h"
+#include "ctl/firewall/assess.h"
+#include "ctl/firewall/firewall_plan.h"
+#include "ctl/firewall/native_rules.h"
+#include "ctl/firewall/nftables_plan.h"
 
-const char *const backend_names[] = {"auto", "nft", "legacy", NULL};
+const char *const backend_names[] = {"auto", "nft", "legacy", "nftables", NULL};
 const char *const family_names[] = {"both", "ipv4", "ipv6", NULL};
-
-/* One text for each of all_iptables. */
-struct texts {
-    char *of[IPTABLES_COUNT];
-};
-
-static void texts_free(struct texts *texts)
-{
-    for (size_t i = 0; i < IPTABLES_COUNT; i++)
-        free(texts->of[i]);
-}
-
-/*
- * A machine may lack a back end, or IPv6; what cannot be read counts as empty, except for the
- * set that plain `iptables` uses. Fills `saved` even when it fails.
- */
-static bool save_all(struct texts *saved, bool legacy, struct error *error)
-{
-    bool ok = true;
-    for (size_t i = 0; i < IPTABLES_COUNT; i++) {
-        struct error failure;
-        saved->of[i] = iptables_save(&all_iptables[i], &failure);
-        if (saved->of[i])
-            continue;
-        saved->of[i] = xstrdup("");
-        if (all_iptables[i].legacy == legacy && !all_iptables[i].ipv6) {
-            *error = failure;
-            ok = false;
-        }
-    }
-    return ok;
-}
-
-static bool save_with_default(struct texts *saved, struct error *error)
-{
-    bool legacy = false;
-    return iptables_default_is_legacy(&legacy, error) && save_all(saved, legacy, error);
-}
 
 static bool apply(const struct iptables *iptables, const char *script, bool dry_run,
                   struct error *error)
@@ -56,11 +19,12 @@ static bool apply(const struct iptables *iptables, const char *script, bool dry_
     return !*script || dry_run || iptables_restore(iptables, script, error);
 }
 
-/* Prints each line once, since the tables and families often have the same to say. */
-static bool print_warnings(char *lines)
+/* Closes the buffer. Prints each line once, since tables and families often say the same. */
+static bool print_warnings(struct text_buffer *warnings)
 {
     json_t *seen = json_object();
-    for (char *line; (line = strsep(&lines, "\n")) && *line;) {
+    for (char *lines = text_buffer_close(warnings), *line;
+         (line = strsep(&lines, "\n")) && *line;) {
         make_printable(line);
         if (!json_object_get(seen, line))
             notice("warning: %s", line);
@@ -68,121 +32,277 @@ static bool print_warnings(char *lines)
     }
     bool any = json_object_size(seen) > 0;
     json_decref(seen);
+    free(warnings->text);
     return any;
+}
+
+/* With the nft back end, the kernel is told directly: iptables gives up at any rule it cannot read.
+ */
+static bool remove_from_set(const struct survey *survey, size_t set, const char *name, bool dry_run,
+                            bool *found, struct error *error)
+{
+    const struct iptables *iptables = &all_iptables[set];
+    bool ok = true;
+    for (size_t t = 0; t < OUR_TABLE_COUNT; t++) {
+        struct saved_table table = survey_table(survey, set, our_tables[t]);
+        struct saved_table native = saved_rules_table(&survey->native[iptables->ipv6], table.name);
+        struct text_buffer script;
+        plan_detach(name, &table, text_buffer_open(&script));
+        *found = *text_buffer_close(&script) || *found;
+        if (iptables->legacy || (dry_run && !survey_is_hidden(survey, set, table.name)))
+            ok = apply(iptables, script.text, dry_run, error) && ok;
+        else
+            ok = native_rules_remove(&native, iptables->ipv6, name, dry_run, error) && ok;
+        free(script.text);
+    }
+    return ok;
+}
+
+static bool remove_own_tables(const struct survey *survey, const char *name, bool dry_run,
+                              bool *found, struct error *error)
+{
+    bool ok = true;
+    FOR_EACH_TABLE(table, &survey->native[0]) {
+        if (!is_instance(table_owner(table), name))
+            continue;
+        *found = true;
+        ok = native_rules_remove(table, false, name, dry_run, error) && ok;
+    }
+    return ok;
 }
 
 bool firewall_detach(const char *name, bool dry_run, bool *found, struct error *error)
 {
-    struct texts saved = {0};
-    bool ok = save_with_default(&saved, error);
-    for (size_t i = 0; i < IPTABLES_COUNT && saved.of[i]; i++) {
-        struct text_buffer buffer;
-        plan_detach(name, saved.of[i], text_buffer_open(&buffer));
-        char *script = text_buffer_close(&buffer);
-        *found = *found || *script;
-        ok = apply(&all_iptables[i], script, dry_run, error) && ok;
-        free(script);
+    struct survey survey;
+    bool ok = survey_take(&survey, error);
+    for (size_t set = 0; set < IPTABLES_COUNT; set++)
+        ok = remove_from_set(&survey, set, name, dry_run, found, error) && ok;
+    ok = remove_own_tables(&survey, name, dry_run, found, error) && ok;
+    survey_free(&survey);
+    return ok;
+}
+
+struct attaching {
+    struct attach_request request; /* with the back end chosen */
+    struct survey survey;
+    struct circumstances families[2];
+    struct text_buffer warnings;
+};
+
+static bool uses_set(const struct attach_request *request, size_t set)
+{
+    return request->backend == (all_iptables[set].legacy ? BACKEND_LEGACY : BACKEND_NFT) &&
+           request_has_family(request, all_iptables[set].ipv6);
+}
+
+/* The script, to be freed, or NULL. */
+static char *plan_set(struct attaching *attaching, size_t set, struct error *error)
+{
+    struct text_buffer script;
+    bool ok =
+        plan_attach(&attaching->request.attachment, &attaching->families[all_iptables[set].ipv6],
+                    &attaching->survey.saved[set], text_buffer_open(&script),
+                    attaching->warnings.stream, error);
+    text_buffer_close(&script);
+    if (ok)
+        return script.text;
+    error_prefix(error, "%s", all_iptables[set].program);
+    free(script.text);
+    return NULL;
+}
+
+static bool can_use_set(struct attaching *attaching, size_t set, struct error *error)
+{
+    const struct survey *survey = &attaching->survey;
+    for (size_t t = 0; t < OUR_TABLE_COUNT; t++) {
+        if (survey_is_hidden(survey, set, our_tables[t]))
+            return error_failure(error,
+                                 "%s cannot read the table '%s', since rules that only nft can "
+                                 "make stand in it or beside it; try --backend nftables or legacy",
+                                 all_iptables[set].program, our_tables[t]);
     }
-    texts_free(&saved);
+    if (survey->failures[set].text[0] && !attaching->request.dry_run) {
+        *error = survey->failures[set];
+        return false;
+    }
+    char *script = plan_set(attaching, set, error);
+    bool ok = script != NULL;
+    free(script);
+    return ok;
+}
+
+static bool apply_set(struct attaching *attaching, size_t set, struct error *error)
+{
+    char *script = plan_set(attaching, set, error);
+    bool ok = script && apply(&all_iptables[set], script, attaching->request.dry_run, error);
+    free(script);
+    return ok;
+}
+
+/* After a failure, one table may have been changed already, so the rules are read again. */
+static bool attach_set(struct attaching *attaching, size_t set, struct error *error)
+{
+    if (apply_set(attaching, set, error))
+        return true;
+    struct circumstances *circumstances = &attaching->families[all_iptables[set].ipv6];
+    circumstances->lacking = find_lacking_matches(&attaching->request.attachment, circumstances,
+                                                  &all_iptables[set], attaching->warnings.stream);
+    if (!circumstances->lacking)
+        return false;
+    survey_free(&attaching->survey);
+    return survey_take(&attaching->survey, error) && apply_set(attaching, set, error);
+}
+
+static bool attach_own_table(const struct attaching *attaching, struct error *error)
+{
+    const struct attach_request *request = &attaching->request;
+    const struct circumstances *families[2];
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++)
+        families[ipv6] = request_has_family(request, ipv6) ? &attaching->families[ipv6] : NULL;
+    struct text_buffer script;
+    plan_nftables(&request->attachment, families, text_buffer_open(&script));
+    text_buffer_close(&script);
+    if (request->dry_run)
+        printf("nft -f - <<'EOF'\n%sEOF\n", script.text);
+    bool ok = request->dry_run || nftables_apply(script.text, error);
+    free(script.text);
     return ok;
 }
 
 /* An earlier attachment in another back end or family goes, or packets would be shaped twice. */
-static bool plan_all(const struct attach_request *options, const struct texts *saved,
-                     struct texts *scripts, struct error *error)
+static bool change_all(struct attaching *attaching, struct error *error)
 {
-    struct text_buffer warnings;
-    text_buffer_open(&warnings);
-    bool ok = true;
-    for (size_t i = 0; ok && i < IPTABLES_COUNT; i++) {
-        const struct iptables *iptables = &all_iptables[i];
-        struct text_buffer script;
-        text_buffer_open(&script);
-        if (iptables->legacy == (options->backend == BACKEND_LEGACY) &&
-            options->family != (iptables->ipv6 ? FAMILY_IPV4 : FAMILY_IPV6))
-            ok = plan_attach(&options->attachment, iptables->ipv6, saved->of[i], script.stream,
-                             warnings.stream, error) ||
-                 error_prefix(error, "%s", iptables->program);
-        else
-            plan_detach(options->attachment.name, saved->of[i], script.stream);
-        scripts->of[i] = text_buffer_close(&script);
-    }
-    print_warnings(text_buffer_close(&warnings));
-    free(warnings.text);
+    const struct attach_request *request = &attaching->request;
+    const char *name = request->attachment.name;
+    bool found = false;
+    bool ok = request->backend == BACKEND_NFTABLES
+                  ? attach_own_table(attaching, error)
+                  : remove_own_tables(&attaching->survey, name, request->dry_run, &found, error);
+    for (size_t set = 0; ok && set < IPTABLES_COUNT; set++)
+        ok = uses_set(request, set)
+                 ? attach_set(attaching, set, error)
+                 : remove_from_set(&attaching->survey, set, name, request->dry_run, &found, error);
+
+    /* Half an attachment would shape some packets and not others, so a failure leaves none. */
+    struct error ignored;
+    if (!ok && firewall_detach(name, false, &found, &ignored))
+        error_append(error, "; '%s' is not attached now", name);
     return ok;
 }
 
-/* Half an attachment would shape some packets and not others, so a failure leaves none. */
-static bool apply_all(const struct attach_request *options, const struct texts *scripts,
-                      struct error *error)
+static enum backend default_backend(void)
 {
-    for (size_t i = 0; i < IPTABLES_COUNT; i++) {
-        if (apply(&all_iptables[i], scripts->of[i], options->dry_run, error))
-            continue;
-        struct error ignored;
-        bool found = false;
-        if (firewall_detach(options->attachment.name, false, &found, &ignored))
-            error_append(error, "; '%s' is not attached now", options->attachment.name);
-        return false;
-    }
-    return true;
+    struct error ignored;
+    bool legacy = false;
+    if (!iptables_default_is_legacy(&legacy, &ignored))
+        return BACKEND_NFTABLES;
+    return legacy ? BACKEND_LEGACY : BACKEND_NFT;
 }
 
 bool firewall_attach(const struct attach_request *request, struct error *error)
 {
-    struct attach_request options = *request;
-    bool legacy = options.backend == BACKEND_LEGACY;
-    if (options.backend == BACKEND_AUTO && !iptables_default_is_legacy(&legacy, error))
-        return false;
-    options.backend = legacy ? BACKEND_LEGACY : BACKEND_NFT;
-
-    struct texts saved = {0};
-    struct texts scripts = {0};
-    bool ok = save_all(&saved, legacy, error);
-    if (!ok && options.dry_run) {
-        notice("warning: planning as if there were no rules yet: %s", error->text);
+    struct attaching attaching = {*request};
+    if (request->backend == BACKEND_AUTO)
+        attaching.request.backend = default_backend();
+    FILE *warnings = text_buffer_open(&attaching.warnings);
+    bool ok = survey_take(&attaching.survey, error);
+    if (!ok && request->dry_run) {
+        fprintf(warnings, "planning as if there were no rules yet: %s\n", error->text);
         ok = true;
     }
-    ok = ok && plan_all(&options, &saved, &scripts, error) && apply_all(&options, &scripts, error);
-    texts_free(&saved);
-    texts_free(&scripts);
+    ok = ok && assess(&attaching.request, &attaching.survey, attaching.families, warnings, error);
+    for (size_t set = 0; ok && set < IPTABLES_COUNT; set++)
+        ok = !uses_set(&attaching.request, set) || can_use_set(&attaching, set, error);
+    ok = ok && change_all(&attaching, error);
+    print_warnings(&attaching.warnings);
+    survey_free(&attaching.survey);
     return ok;
+}
+
+static void warn_of_tracking(const char *instance, FILE *warnings)
+{
+    fprintf(warnings,
+            "connections are tracked, and the rules of '%s' make no allowance for new flows, which "
+            "may lose their first packets; attach it again to cure that\n",
+            instance);
+}
+
+static void describe_set(const struct survey *survey, size_t set, FILE *warnings)
+{
+    struct saved_table tables[OUR_TABLE_COUNT];
+    for (size_t t = 0; t < OUR_TABLE_COUNT; t++)
+        tables[t] = survey_table(survey, set, our_tables[t]);
+    describe_attachments(tables, all_iptables[set].program, instance_has_shaper, stdout, warnings);
+    if (!survey_tracks_connections(survey, all_iptables[set].ipv6))
+        return;
+    /* Every node and shaper has a chain for forwarded packets in `security`. */
+    FOR_EACH_LINE(line, &tables[1]) {
+        const char *instance = chain_owner(line->chain);
+        if (line->is_rule || !instance || !starts_with(line->chain, chain_prefixes[FORWARDED]))
+            continue;
+        char gate[sizeof NEW_FLOW_CHAIN + MAX_INSTANCE_NAME];
+        snprintf(gate, sizeof gate, NEW_FLOW_CHAIN "%s", instance);
+        if (!has_chain(&tables[0], gate) && !has_chain(&tables[1], gate))
+            warn_of_tracking(instance, warnings);
+    }
+}
+
+static void describe_own_table(const struct survey *survey, const struct saved_table *table,
+                               FILE *warnings)
+{
+    const char *instance = table_owner(table);
+    bool holds = false;
+    bool has_gate = false;
+    FOR_EACH_LINE(line, table) {
+        bool is_marker = strstr(line->chain, "_marker") != NULL;
+        has_gate = has_gate || rule_after(line, "-m conntrack");
+        if (!rule_after(line, "-j NFQUEUE"))
+            continue;
+        const char *node = instance_has_shaper(instance) ? "shaper" : "resnode";
+        printf(RULE_FORMAT, instance, is_marker ? "marker" : node, "nftables", table->name,
+               line->chain, line->rest);
+        holds = holds || !is_marker;
+    }
+    if (holds && !has_gate &&
+        (survey_tracks_connections(survey, false) || survey_tracks_connections(survey, true)))
+        warn_of_tracking(instance, warnings);
 }
 
 bool firewall_describe(struct error *error)
 {
-    struct texts saved = {0};
+    struct survey survey;
     struct text_buffer warnings;
     text_buffer_open(&warnings);
-    bool ok = save_with_default(&saved, error);
-    for (size_t i = 0; ok && i < IPTABLES_COUNT; i++)
-        describe_attachments(saved.of[i], all_iptables[i].program, instance_has_shaper, stdout,
-                             warnings.stream);
+    bool ok = survey_take(&survey, error);
+    for (size_t set = 0; set < IPTABLES_COUNT; set++)
+        describe_set(&survey, set, warnings.stream);
+    FOR_EACH_TABLE(table, &survey.native[0]) {
+        if (table_owner(table))
+            describe_own_table(&survey, table, warnings.stream);
+    }
     fflush(stdout);
-    if (print_warnings(text_buffer_close(&warnings)))
-        ok = error_failure(error, "some packets skip rules that are not ppv's");
-    free(warnings.text);
-    texts_free(&saved);
+    if (print_warnings(&warnings) && ok)
+        ok = error_failure(error, "the firewall has changed since the rules were made");
+    survey_free(&survey);
     return ok;
 }
 
 bool firewall_find_free_queues(unsigned from, unsigned count, struct queue_range *found,
                                struct error *error)
 {
-    struct texts saved = {0};
+    struct survey survey;
     struct queue_table table;
     queue_table_open(&table);
-    bool ok = save_with_default(&saved, error);
+    bool ok = survey_take(&survey, error);
     *found = (struct queue_range){from, 0};
     for (unsigned number = from; ok && found->count < count; number++) {
-        bool used = queue_table_read(&table, number, &(struct queue_row){0});
-        for (size_t i = 0; i < IPTABLES_COUNT; i++)
-            used = used || rules_name_queue(saved.of[i], number);
+        bool used = queue_table_read(&table, number, &(struct queue_row){0}) ||
+                    survey_names_queue(&survey, number);
         *found = used ? (struct queue_range){number + 1, 0}
                       : (struct queue_range){found->first, found->count + 1};
         ok = number <= UINT16_MAX || error_failure(error, "no queue from %u on is free", from);
     }
     queue_table_close(&table);
-    texts_free(&saved);
+    survey_free(&survey);
     return ok;
 }

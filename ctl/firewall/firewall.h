@@ -1,13 +1,14 @@
-/* Reads and changes the machine's rules, in both back ends and both families. */
+/* Reads and changes the machine's rules, in every back end and both families. */
 #ifndef PPV_FIREWALL_H
 #define PPV_FIREWALL_H
 
-#include "ctl/firewall/firewall_plan.h"
+#include "ctl/firewall/saved_rules.h"
 
 enum backend {
     BACKEND_AUTO,
     BACKEND_NFT,
     BACKEND_LEGACY,
+    BACKEND_NFTABLES, /* without iptables */
 };
 
 enum family {
@@ -23,13 +24,14 @@ struct attach_request {
     int backend;
     int family;
     bool dry_run;
+    bool force; /* a rule that would read the values is only warned of */
 };
 
 /* Replaces what the name had before, and prints warnings. A failure leaves nothing half made. */
 bool firewall_attach(const struct attach_request *request, struct error *error);
 /* Goes on after a failure, to remove all that can be removed. NULL is every instance. */
 bool firewall_detach(const char *name, bool dry_run, bool *found, struct error *error);
-/* Prints our rules. Fails if they hide others. */
+/* Prints our rules. Fails if they hide others, or were made before connections were tracked. */
 bool firewall_describe(struct error *error);
 
 /* The first `count` queues in a row, from `from` on, that no rule names and no program reads. */

@@ -1,19 +1,8 @@
 #include "ctl/firewall/firewall_plan.h"
 
-#include <net/if.h>
-#include <stdlib.h>
-#include <string.h>
+#include "ctl/firewall/new_flows.h"
 
-#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
-
-enum route {
-    FORWARDED,
-    TO_BOX,
-    FROM_BOX,
-};
-
-static const char *const chain_prefixes[] = {"PPV-FWD-", "PPV-IN-", "PPV-OUT-"};
-static const char *const tables[] = {"mangle", "security"};
+#define UNCONFIRMED " -m conntrack ! --ctstatus CONFIRMED"
 
 static const struct hook {
     const char *table;
@@ -53,107 +42,10 @@ struct chain_name {
     char text[32];
 };
 
-/* A line of iptables-save: ":CHAIN POLICY [0:0]", or "-A CHAIN REST". */
-struct line {
-    bool is_rule;
-    const char *chain;
-    const char *rest;
-};
-
-struct saved_table {
-    const char *name;
-    char *text; /* what the lines point into */
-    struct line *lines;
-    size_t count;
-};
-
-static bool starts_with(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
-bool check_instance_name(const char *name, struct error *error)
-{
-    size_t length = strspn(name, NAME_CHARACTERS);
-    return (length > 0 && length <= MAX_INSTANCE_NAME && !name[length]) ||
-           error_usage(error, "'%.80s' is no instance name: use 1 to %d letters, digits, - and _",
-                       name, MAX_INSTANCE_NAME);
-}
-
-bool check_interface_name(const char *name, struct error *error)
-{
-    size_t length = strspn(name, NAME_CHARACTERS ".@");
-    bool whole = !name[length] || strcmp(name + length, "+") == 0;
-    return (length > 0 && whole && name[0] != '-' && strlen(name) < IF_NAMESIZE) ||
-           error_usage(error, "'%.80s' is no interface name, such as eth0, or ppp+ for several",
-                       name);
-}
-
-static struct saved_table saved_table_parse(const char *saved, const char *name)
-{
-    struct saved_table table = {.name = name, .text = xstrdup(saved)};
-    size_t line_count = 1;
-    for (const char *c = saved; *c; c++)
-        line_count += *c == '\n';
-    table.lines = xcalloc(line_count, sizeof *table.lines);
-
-    bool inside = false;
-    for (char *rest = table.text, *text; (text = strsep(&rest, "\n"));) {
-        bool is_rule = starts_with(text, "-A ");
-        if (text[0] == '*') {
-            inside = strcmp(text + 1, name) == 0;
-        } else if (inside && (is_rule || text[0] == ':')) {
-            text += is_rule ? strlen("-A ") : strlen(":");
-            const char *chain = strsep(&text, " ");
-            table.lines[table.count++] = (struct line){is_rule, chain, text ? text : ""};
-        }
-    }
-    return table;
-}
-
-static void saved_table_free(struct saved_table *table)
-{
-    free(table->lines);
-    free(table->text);
-}
-
-/* The instance that a chain belongs to, or NULL if the chain is somebody else's. */
-static const char *owner(const char *chain)
-{
-    struct error ignored;
-    for (size_t i = 0; i < COUNT_OF(chain_prefixes); i++) {
-        size_t length = strlen(chain_prefixes[i]);
-        if (starts_with(chain, chain_prefixes[i]) && check_instance_name(chain + length, &ignored))
-            return chain + length;
-    }
-    return NULL;
-}
-
-static bool is_rule_of(const struct line *line, const char *chain)
-{
-    return line->is_rule && strcmp(line->chain, chain) == 0;
-}
-
-/* The chain that a line jumps to if it is one of our jumps, or else NULL. */
-static const char *our_jump(const struct line *line)
-{
-    bool jumps = line->is_rule && starts_with(line->rest, "-j ");
-    return jumps && owner(line->rest + strlen("-j ")) ? line->rest + strlen("-j ") : NULL;
-}
-
 static bool jumps_to(const struct line *line, const char *chain)
 {
     const char *target = our_jump(line);
     return target && strcmp(target, chain) == 0;
-}
-
-static bool has_chain(const struct saved_table *table, const char *chain)
-{
-    for (size_t i = 0; i < table->count; i++) {
-        if (!table->lines[i].is_rule && strcmp(table->lines[i].chain, chain) == 0)
-            return true;
-    }
-    return false;
 }
 
 /* The first rule of somebody else's that follows a jump in its chain, or NULL. */
@@ -168,80 +60,143 @@ static const struct line *hidden_by(const struct saved_table *table, const struc
 
 static void remove_chain(const struct saved_table *table, const char *chain, FILE *script)
 {
-    for (size_t i = 0; i < table->count; i++) {
-        if (jumps_to(&table->lines[i], chain))
-            fprintf(script, "-D %s -j %s\n", table->lines[i].chain, chain);
+    FOR_EACH_LINE(line, table) {
+        if (jumps_to(line, chain))
+            fprintf(script, "-D %s -j %s\n", line->chain, chain);
     }
     fprintf(script, "-F %s\n-X %s\n", chain, chain);
 }
 
-void plan_detach(const char *name, const char *saved, FILE *script)
+/* The other chains jump to that for new flows, so it goes last. */
+void plan_detach(const char *name, const struct saved_table *table, FILE *script)
 {
-    for (size_t t = 0; t < COUNT_OF(tables); t++) {
-        struct saved_table table = saved_table_parse(saved, tables[t]);
-        bool begun = false;
-        for (size_t i = 0; i < table.count; i++) {
-            const char *instance = table.lines[i].is_rule ? NULL : owner(table.lines[i].chain);
-            if (!instance || (name && strcmp(instance, name) != 0))
+    bool begun = false;
+    for (int last = 0; last <= 1; last++) {
+        FOR_EACH_LINE(line, table) {
+            if (line->is_rule || !is_instance(chain_owner(line->chain), name) ||
+                starts_with(line->chain, NEW_FLOW_CHAIN) != last)
                 continue;
             if (!begun)
-                fprintf(script, "*%s\n", table.name);
+                fprintf(script, "*%s\n", table->name);
             begun = true;
-            remove_chain(&table, table.lines[i].chain, script);
+            remove_chain(table, line->chain, script);
         }
-        if (begun)
-            fputs("COMMIT\n", script);
-        saved_table_free(&table);
     }
+    if (begun)
+        fputs("COMMIT\n", script);
 }
 
 struct plan {
     const struct attachment *attachment;
-    const char *const *upkeep;
+    const struct circumstances *circumstances;
     struct saved_table table;
     FILE *script;
     FILE *warnings;
 };
 
-static struct queue_range queue_at(const struct attachment *attachment, const struct hook *hook)
+/* Without a node, the last hook is free for the marker, and nothing is routed anew there. */
+static bool marks_last(const struct plan *plan)
 {
-    bool forwarded_only = attachment->forwarded_only || (attachment->in && attachment->out);
-    enum route own_route = attachment->in ? TO_BOX : FROM_BOX;
-    if (hook->route != FORWARDED && (forwarded_only || hook->route != own_route))
-        return (struct queue_range){0};
-    if (hook->marker)
-        return attachment->marker_queue;
-    return attachment->shaper_queue.count > 0 ? attachment->shaper_queue
-                                              : attachment->resnode_queue;
+    const struct detours *detours = &plan->circumstances->detours;
+    return attachment_link_queue(plan->attachment).count == 0 &&
+           (detours->all || detours->all_datagrams || detours->count > 0);
 }
 
-static struct chain_name chain_at(const struct attachment *attachment, const struct hook *hook)
+static struct queue_range queue_at(const struct plan *plan, const struct hook *hook)
+{
+    const struct attachment *attachment = plan->attachment;
+    if (!attachment_takes(attachment, hook->route))
+        return (struct queue_range){0};
+    bool swapped = hook->route == FROM_BOX && marks_last(plan);
+    return hook->marker != swapped ? attachment->marker_queue : attachment_link_queue(attachment);
+}
+
+static struct chain_name chain_named(const char *prefix, const char *instance)
 {
     struct chain_name chain;
-    snprintf(chain.text, sizeof chain.text, "%s%s", chain_prefixes[hook->route], attachment->name);
+    snprintf(chain.text, sizeof chain.text, "%s%s", prefix, instance);
     return chain;
+}
+
+static bool is_gate(const struct plan *plan, const struct hook *hook)
+{
+    return queue_at(plan, hook).count > 0 && new_flow_gate(plan->attachment, plan->circumstances) ==
+                                                 (hook->marker ? GATE_AT_MARKER : GATE_AT_LINK);
+}
+
+/* Begins a rule for the attachment's packets. */
+static void begin_rule(const struct plan *plan, const struct hook *hook, const char *chain)
+{
+    fprintf(plan->script, "-A %s", chain);
+    if (plan->attachment->in)
+        fprintf(plan->script, " -i %s", plan->attachment->in);
+    if (plan->attachment->out)
+        fprintf(plan->script, " -o %s", plan->attachment->out);
+    fputs(hook->match, plan->script);
+}
+
+static void skip_bridged(const struct plan *plan, const char *chain)
+{
+    const struct circumstances *circumstances = plan->circumstances;
+    const char *bridge = circumstances->bridge;
+    if (circumstances->may_be_bridge && circumstances->bridges_filter &&
+        !(circumstances->lacking & MATCH_PHYSDEV))
+        fprintf(plan->script, "-A %s -m physdev --physdev-is-bridged -j RETURN\n", chain);
+    else if (bridge)
+        fprintf(plan->script, "-A %s -i %s -o %s -j RETURN\n", chain, bridge, bridge);
+}
+
+static void skip_new_flows(const struct plan *plan, const struct hook *hook, const char *chain)
+{
+    if (is_gate(plan, hook)) {
+        begin_rule(plan, hook, chain);
+        fprintf(plan->script, UNCONFIRMED " -j " NEW_FLOW_CHAIN "%s\n", plan->attachment->name);
+    } else if (new_flow_gate(plan->attachment, plan->circumstances) == GATE_AT_MARKER) {
+        begin_rule(plan, hook, chain);
+        fprintf(plan->script, UNCONFIRMED " -m connlabel --label %d -j ACCEPT\n", PASSED_LABEL);
+    }
+}
+
+/* A packet with a mark is taken to be routed by it, as WireGuard's are, and keeps its way. */
+static void skip_detours(const struct plan *plan, const char *chain)
+{
+    const struct detours *detours = &plan->circumstances->detours;
+    FILE *script = plan->script;
+    if (detours->all) {
+        fprintf(script, "-A %s -j RETURN\n", chain);
+        return;
+    }
+    /* Multicast and broadcast leave where their socket says, whatever the routes. */
+    fprintf(script, "-A %s -d %s -j RETURN\n", chain,
+            plan->circumstances->ipv6 ? "ff00::/8" : "224.0.0.0/3");
+    if (detours->all_datagrams)
+        fprintf(script, "-A %s ! -p tcp -m mark --mark 0 -j RETURN\n", chain);
+    for (size_t i = 0; !detours->all_datagrams && i < detours->count; i++)
+        fprintf(script, "-A %s -d %s ! -p tcp -m mark --mark 0 -j RETURN\n", chain,
+                detours->prefixes[i]);
 }
 
 static void fill_chain(const struct plan *plan, const struct hook *hook, const char *chain)
 {
-    const struct attachment *attachment = plan->attachment;
+    const char *const *upkeep = plan->circumstances->ipv6 ? ipv6_upkeep : ipv4_upkeep;
     /* Declaring a chain makes it, or empties it. */
     fprintf(plan->script, ":%s - [0:0]\n", chain);
-    for (size_t i = 0; hook->route != FORWARDED && plan->upkeep[i]; i++)
-        fprintf(plan->script, "-A %s %s -j RETURN\n", chain, plan->upkeep[i]);
+    for (size_t i = 0; hook->route != FORWARDED && upkeep[i]; i++)
+        fprintf(plan->script, "-A %s %s -j RETURN\n", chain, upkeep[i]);
+    if (hook->route == FORWARDED)
+        skip_bridged(plan, chain);
+    skip_new_flows(plan, hook, chain);
+    if (hook->route == FROM_BOX && hook->marker)
+        skip_detours(plan, chain);
 
-    fprintf(plan->script, "-A %s", chain);
-    if (attachment->in)
-        fprintf(plan->script, " -i %s", attachment->in);
-    if (attachment->out)
-        fprintf(plan->script, " -o %s", attachment->out);
-    struct queue_range queues = queue_at(attachment, hook);
-    fprintf(plan->script, "%s -j NFQUEUE ", hook->match);
+    struct queue_range queues = queue_at(plan, hook);
+    begin_rule(plan, hook, chain);
     if (queues.count > 1)
-        fprintf(plan->script, "--queue-balance %u:%u", queues.first, queue_range_last(queues));
+        fprintf(plan->script, " -j NFQUEUE --queue-balance %u:%u", queues.first,
+                queue_range_last(queues));
     else
-        fprintf(plan->script, "--queue-num %u", queues.first);
-    fprintf(plan->script, "%s\n", attachment->no_bypass ? "" : " --queue-bypass");
+        fprintf(plan->script, " -j NFQUEUE --queue-num %u", queues.first);
+    fprintf(plan->script, "%s\n", plan->attachment->no_bypass ? "" : " --queue-bypass");
 }
 
 /* A queued packet skips the rest of its chain, so one jump is left, after everybody else's. */
@@ -249,8 +204,7 @@ static void place_jump(const struct plan *plan, const struct hook *hook, const c
 {
     size_t jumps = 0;
     bool hides = false;
-    for (size_t i = 0; i < plan->table.count; i++) {
-        const struct line *line = &plan->table.lines[i];
+    FOR_EACH_LINE(line, &plan->table) {
         if (is_rule_of(line, hook->chain) && jumps_to(line, chain)) {
             jumps++;
             hides = hides || hidden_by(&plan->table, line);
@@ -285,8 +239,7 @@ static bool overlaps(const struct attachment *attachment, const struct line *lin
 static bool check_neighbours(const struct plan *plan, const struct hook *hook, const char *chain,
                              struct error *error)
 {
-    for (size_t i = 0; i < plan->table.count; i++) {
-        const struct line *line = &plan->table.lines[i];
+    FOR_EACH_LINE(line, &plan->table) {
         bool in_hook = strcmp(line->chain, hook->chain) == 0;
         if (in_hook && !line->is_rule && !starts_with(line->rest, "ACCEPT"))
             return error_failure(error,
@@ -299,100 +252,92 @@ static bool check_neighbours(const struct plan *plan, const struct hook *hook, c
             fprintf(plan->warnings,
                     "packets that this rule takes will not reach ppv: -t %s -A %s %s\n",
                     hook->table, hook->chain, line->rest);
-        if (queues && hook->route == FORWARDED && owner(line->chain) &&
+        if (queues && hook->route == FORWARDED && chain_owner(line->chain) &&
             starts_with(line->chain, chain_prefixes[FORWARDED]) &&
             strcmp(line->chain, chain) != 0 && overlaps(plan->attachment, line))
             fprintf(plan->warnings,
                     "packets that '%s' takes too will pass only one of the two instances\n",
-                    owner(line->chain));
+                    chain_owner(line->chain));
     }
     return true;
 }
 
 static bool plan_table(const struct plan *plan, struct error *error)
 {
-    bool begun = false;
+    const struct attachment *attachment = plan->attachment;
+    bool wanted = false;
+    bool has_gate = false;
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
-        struct chain_name chain = chain_at(plan->attachment, hook);
-        bool wanted = queue_at(plan->attachment, hook).count > 0;
-        if (strcmp(hook->table, plan->table.name) != 0 ||
-            !(wanted || has_chain(&plan->table, chain.text)))
+        bool here = strcmp(hook->table, plan->table.name) == 0;
+        wanted = wanted || (here && queue_at(plan, hook).count > 0);
+        has_gate = has_gate || (here && is_gate(plan, hook));
+    }
+    if (!wanted) {
+        plan_detach(attachment->name, &plan->table, plan->script);
+        return true;
+    }
+
+    struct chain_name gate = chain_named(NEW_FLOW_CHAIN, attachment->name);
+    fprintf(plan->script, "*%s\n", plan->table.name);
+    if (has_gate)
+        print_new_flow_chain(attachment, plan->circumstances, gate.text, plan->script);
+    for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
+        struct chain_name chain = chain_named(chain_prefixes[hook->route], attachment->name);
+        if (strcmp(hook->table, plan->table.name) != 0)
             continue;
-        if (wanted && !check_neighbours(plan, hook, chain.text, error))
-            return false;
-        if (!begun)
-            fprintf(plan->script, "*%s\n", hook->table);
-        begun = true;
-        if (wanted) {
+        if (queue_at(plan, hook).count > 0) {
+            if (!check_neighbours(plan, hook, chain.text, error))
+                return false;
             fill_chain(plan, hook, chain.text);
             place_jump(plan, hook, chain.text);
-        } else {
+        } else if (has_chain(&plan->table, chain.text)) {
             remove_chain(&plan->table, chain.text, plan->script);
         }
     }
-    if (begun)
-        fputs("COMMIT\n", plan->script);
+    if (!has_gate && has_chain(&plan->table, gate.text))
+        remove_chain(&plan->table, gate.text, plan->script);
+    fputs("COMMIT\n", plan->script);
     return true;
 }
 
-bool plan_attach(const struct attachment *attachment, bool ipv6, const char *saved, FILE *script,
-                 FILE *warnings, struct error *error)
+bool plan_attach(const struct attachment *attachment, const struct circumstances *circumstances,
+                 const struct saved_rules *saved, FILE *script, FILE *warnings, struct error *error)
 {
     bool ok = true;
-    for (size_t t = 0; ok && t < COUNT_OF(tables); t++) {
-        char unreadable[64];
-        snprintf(unreadable, sizeof unreadable, "# Table `%s' is incompatible", tables[t]);
-        if (strstr(saved, unreadable))
-            return error_failure(error,
-                                 "the table '%s' holds nftables rules that iptables cannot read; "
-                                 "give that table another name, or try --backend legacy",
-                                 tables[t]);
-        struct plan plan = {attachment, ipv6 ? ipv6_upkeep : ipv4_upkeep,
-                            saved_table_parse(saved, tables[t]), script, warnings};
+    for (size_t t = 0; ok && t < OUR_TABLE_COUNT; t++) {
+        struct plan plan = {attachment, circumstances, saved_rules_table(saved, our_tables[t]),
+                            script, warnings};
         ok = plan_table(&plan, error);
-        saved_table_free(&plan.table);
     }
     return ok;
 }
 
-bool rules_name_queue(const char *saved, unsigned number)
+void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], const char *label,
+                          bool (*has_shaper)(const char *), FILE *output, FILE *warnings)
 {
-    static const char *const options[] = {"--queue-num ", "--queue-balance "};
-    for (size_t i = 0; i < COUNT_OF(options); i++) {
-        for (const char *at = saved; (at = strstr(at, options[i]));) {
-            char *end = NULL;
-            at += strlen(options[i]);
-            unsigned long first = strtoul(at, &end, 10);
-            if (number >= first && number <= (*end == ':' ? strtoul(end + 1, NULL, 10) : first))
-                return true;
-        }
-    }
-    return false;
-}
-
-void describe_attachments(const char *saved, const char *label, bool (*has_shaper)(const char *),
-                          FILE *output, FILE *warnings)
-{
+    const struct saved_table *security = &tables[1];
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
-        struct saved_table table = saved_table_parse(saved, hook->table);
-        for (const struct line *jump = table.lines; jump < table.lines + table.count; jump++) {
+        const struct saved_table *table = &tables[strcmp(hook->table, security->name) == 0];
+        FOR_EACH_LINE(jump, table) {
             const char *chain = is_rule_of(jump, hook->chain) ? our_jump(jump) : NULL;
             if (!chain)
                 continue;
-            const char *node = has_shaper(owner(chain)) ? "shaper" : "resnode";
-            for (const struct line *line = table.lines; line < table.lines + table.count; line++) {
-                if (is_rule_of(line, chain) && strstr(line->rest, "-j NFQUEUE"))
-                    fprintf(output, "%-12s %-8s %-16s %-8s %-11s %s\n", owner(chain),
-                            hook->marker ? "marker" : node, label, hook->table, hook->chain,
-                            line->rest);
+            const char *owner = chain_owner(chain);
+            bool is_marker =
+                hook->marker ||
+                !has_chain(security, chain_named(chain_prefixes[FORWARDED], owner).text);
+            const char *node = has_shaper(owner) ? "shaper" : "resnode";
+            FOR_EACH_LINE(line, table) {
+                if (is_rule_of(line, chain) && rule_after(line, "-j NFQUEUE"))
+                    fprintf(output, RULE_FORMAT, owner, is_marker ? "marker" : node, label,
+                            hook->table, hook->chain, line->rest);
             }
-            const struct line *hidden = hidden_by(&table, jump);
+            const struct line *hidden = hidden_by(table, jump);
             if (hidden)
                 fprintf(warnings,
                         "the packets of '%s' skip a later rule; attach it again to "
                         "cure that: -t %s -A %s %s\n",
-                        owner(chain), hook->table, hook->chain, hidden->rest);
+                        owner, hook->table, hook->chain, hidden->rest);
         }
-        saved_table_free(&table);
     }
 }

@@ -17,41 +17,27 @@
 
 #include <stdio.h>
 
-#include "common/daemon/queue_range.h"
-
-/* What a chain's name, of at most 28 characters, leaves. */
-#define MAX_INSTANCE_NAME 20
-
-struct attachment {
-    const char *name;
-    const char *in, *out; /* interfaces; one may be NULL */
-    struct queue_range marker_queue, resnode_queue;
-    struct queue_range shaper_queue; /* in place of those two; it goes where the node's would */
-    bool forwarded_only;
-    bool no_bypass;
-};
-
-/* Only what passes these may be given to the functions below: it goes into rules unquoted. */
-bool check_instance_name(const char *name, struct error *error);
-bool check_interface_name(const char *name, struct error *error);
+#include "ctl/firewall/saved_rules.h"
 
 /*
- * `saved` is the output of iptables-save. Writes to `script` what leads from there to the
- * attachment, and to `warnings` a line for each rule that takes packets before it.
+ * Writes to `script` what leads from the `saved` rules to the attachment, and to `warnings` a line
+ * for each rule that takes packets before it.
  */
-bool plan_attach(const struct attachment *attachment, bool ipv6, const char *saved, FILE *script,
-                 FILE *warnings, struct error *error);
+bool plan_attach(const struct attachment *attachment, const struct circumstances *circumstances,
+                 const struct saved_rules *saved, FILE *script, FILE *warnings,
+                 struct error *error);
 
-/* Removes the attachment `name`, or all for NULL. Writes nothing if there is none. */
-void plan_detach(const char *name, const char *saved, FILE *script);
+/* Removes the attachment `name`, or all for NULL. Writes nothing if the table has none. */
+void plan_detach(const char *name, const struct saved_table *table, FILE *script);
 
-bool rules_name_queue(const char *saved, unsigned number);
+/* Instance, daemon, rule set, table, chain and rule. */
+#define RULE_FORMAT "%-12s %-8s %-16s %-8s %-11s %s\n"
 
 /*
  * Prints a line for each queue rule of ours, and for each rule that one of our jumps hides. The
  * rules do not tell a shaper from a node, so `has_shaper` is asked about the instance.
  */
-void describe_attachments(const char *saved, const char *label, bool (*has_shaper)(const char *),
-                          FILE *output, FILE *warnings);
+void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], const char *label,
+                          bool (*has_shaper)(const char *), FILE *output, FILE *warnings);
 
 #endif

@@ -64,3 +64,15 @@ bool iptables_restore(const struct iptables *iptables, const char *script, struc
     free(output);
     return ok;
 }
+
+bool nftables_apply(const char *script, struct error *error)
+{
+    struct process_result result;
+    if (!process_run((char *[]){"nft", "-f", "-", NULL}, script, &result, error))
+        return error_append(error, "; install nftables, or iptables 1.8 or later");
+    bool ok = result.exit_status == 0 || process_failure("nft", result.complaint, error);
+    if (!ok && strstr(result.complaint, "No such file"))
+        error_prefix(error, "the kernel needs the modules nft_queue, nft_ct and nft_limit");
+    process_result_free(&result);
+    return ok;
+}

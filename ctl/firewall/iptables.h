@@ -1,4 +1,4 @@
-/* Runs the iptables programs, without a shell. */
+/* Runs the iptables programs and nft, without a shell. */
 #ifndef PPV_IPTABLES_H
 #define PPV_IPTABLES_H
 
@@ -22,5 +22,8 @@ char *iptables_save(const struct iptables *iptables, struct error *error);
 
 /* Applies a script on top of the present rules, each table in one step. */
 bool iptables_restore(const struct iptables *iptables, const char *script, struct error *error);
+
+/* Has nft apply a script, in one step. */
+bool nftables_apply(const char *script, struct error *error);
 
 #endif

@@ -188,7 +188,8 @@ static int choice_in(const struct plan *plan, enum plan_key key)
 static bool attach(const struct direction *direction, const struct plan *plan, struct error *error)
 {
     struct attach_request request = {
-        {direction->instance, .shaper_queue = direction->queues},
+        {direction->instance, .shaper_queue = direction->queues,
+         .rate_bps = rate_bps(direction, plan)},
         .backend = choice_in(plan, PLAN_BACKEND),
         .family = choice_in(plan, PLAN_FAMILY),
     };

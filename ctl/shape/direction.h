@@ -2,7 +2,7 @@
 #ifndef PPV_DIRECTION_H
 #define PPV_DIRECTION_H
 
-#include "ctl/firewall/firewall_plan.h"
+#include "ctl/firewall/attachment.h"
 #include "ctl/shape/plan.h"
 
 struct direction {

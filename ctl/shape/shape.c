@@ -8,6 +8,8 @@
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/daemons.h"
+#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/saved_rules.h"
 #include "ctl/shape/boot.h"
 #include "ctl/shape/direction.h"
 #include "ctl/shape/files.h"
@@ -211,9 +213,10 @@ static bool run_shape(const void *given, struct operands operands, struct error 
     const struct shape_options *options = given;
     if (operands.count != 1)
         return error_usage(error, "shape takes the name of one interface (see --help)");
-    struct shaping shaping = {operands.words[0], options, options->given};
+    struct interface_name name;
+    struct shaping shaping = {name.text, options, options->given};
     json_t *record = NULL;
-    bool ok = check_interface_name(shaping.interface, error) && begin(error) &&
+    bool ok = interface_own_name(operands.words[0], &name, error) && begin(error) &&
               plan_load(shaping.interface, &shaping.old, &record, error) && shape(&shaping, error);
     json_decref(record);
     return ok;
@@ -258,9 +261,10 @@ static bool run_unshape(const void *given, struct operands operands, struct erro
     bool all = *(const bool *)given;
     if (operands.count != (all ? 0 : 1))
         return error_usage(error, "unshape takes the name of one interface, or --all");
+    struct interface_name name;
     if (!all)
-        return check_interface_name(operands.words[0], error) && begin(error) &&
-               unshape(operands.words[0], error);
+        return interface_own_name(operands.words[0], &name, error) && begin(error) &&
+               unshape(name.text, error);
     if (!begin(error))
         return false;
     bool ok = unshape_all_in(run_path("", "").text, RECORD_SUFFIX, error);

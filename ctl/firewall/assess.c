@@ -1,0 +1,160 @@
+#include "ctl/firewall/assess.h"
+
+#include "common/text/units.h"
+#include "ctl/cli/text_buffer.h"
+#include "ctl/firewall/clashes.h"
+#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/new_flows.h"
+#include "ctl/firewall/routes.h"
+
+#define NEW_FLOWS_SUFFER "a new flow may lose its first packets, or leave from several NAT ports"
+
+bool request_has_family(const struct attach_request *request, bool ipv6)
+{
+    return request->family != (ipv6 ? FAMILY_IPV4 : FAMILY_IPV6);
+}
+
+static bool marks_in_output(const struct attach_request *request)
+{
+    return request->attachment.marker_queue.count > 0 && request->backend != BACKEND_NFTABLES &&
+           attachment_takes(&request->attachment, FROM_BOX);
+}
+
+/* The kernel's own account of a rule is vaguer, so it is asked only if iptables knows of none. */
+static void find_firewall_clashes(const struct attach_request *request, const struct survey *survey,
+                                  bool ipv6, FILE *clashes)
+{
+    bool in_nftables = request->backend == BACKEND_NFTABLES;
+    for (size_t i = 0; i < IPTABLES_COUNT; i++) {
+        if (all_iptables[i].ipv6 == ipv6)
+            find_clashes(&request->attachment, in_nftables, &survey->saved[i], clashes);
+    }
+    if (ftell(clashes) == 0)
+        find_clashes(&request->attachment, in_nftables, &survey->native[ipv6], clashes);
+}
+
+/* Takes over the lines, of which the first is told. */
+static bool judge_clashes(const struct attach_request *request, char *lines, const char *proviso,
+                          FILE *warnings, struct error *error)
+{
+    const struct attachment *attachment = &request->attachment;
+    int length = (int)MIN(strcspn(lines, "\n"), 600);
+    bool ok = length == 0 || request->force || proviso || !attachment->carrier_known;
+    if (!ok)
+        error_usage(error,
+                    "%.*s, and change what it does; use ppv-shaper, which writes nothing, or "
+                    "another --carrier%s. --force attaches all the same",
+                    length, lines, attachment_writes_mark(attachment) ? " or --mark-mask" : "");
+    else if (length > 0)
+        fprintf(warnings, "%.*s%s%s\n", length, lines, proviso ? proviso : "",
+                attachment->carrier_known ? "" : "; the marker's carrier is not known");
+    free(lines);
+    return ok;
+}
+
+static bool check_clashes(const struct attach_request *request, const struct survey *survey,
+                          bool ipv6, FILE *warnings, struct error *error)
+{
+    const struct attachment *attachment = &request->attachment;
+    struct text_buffer lines;
+    find_firewall_clashes(request, survey, ipv6, text_buffer_open(&lines));
+    if (!judge_clashes(request, text_buffer_close(&lines), NULL, warnings, error))
+        return false;
+    bool routed_anew = marks_in_output(request) && (!ipv6 || attachment_writes_mark(attachment));
+    routes_find_clashes(attachment, ipv6, text_buffer_open(&lines));
+    return judge_clashes(request, text_buffer_close(&lines),
+                         routed_anew ? NULL : " if a tunnel hands them on to its own packets",
+                         warnings, error);
+}
+
+static void warn_of(const struct attach_request *request, const struct survey *survey,
+                    const struct circumstances *circumstances, FILE *warnings)
+{
+    const struct attachment *attachment = &request->attachment;
+    const struct detours *detours = &circumstances->detours;
+    if (attachment->resnode_queue.count > 0 && (detours->all || detours->all_datagrams))
+        fprintf(warnings,
+                "marking could send this machine's own %s out by another route, so they reach the "
+                "node unmarked; ppv-shaper and --backend nftables have no such limit\n",
+                detours->all ? "packets" : "datagrams");
+    if (attachment->rate_bps == 0 && new_flow_gate(attachment, circumstances) != GATE_NONE)
+        fprintf(warnings,
+                "new flows get the allowance of a link of %s; give --rate, or attach again once "
+                "the daemons run\n",
+                format_rate(ASSUMED_RATE_BPS).text);
+    if (survey_offloads_flows(survey, circumstances->ipv6))
+        fputs("flows that a flowtable offloads will not reach ppv; remove the rule that offloads "
+              "them\n",
+              warnings);
+}
+
+bool assess(const struct attach_request *request, const struct survey *survey,
+            struct circumstances families[2], FILE *warnings, struct error *error)
+{
+    const struct attachment *attachment = &request->attachment;
+    bool ok = interfaces_check(attachment, warnings, error);
+    for (int ipv6 = 0; ok && ipv6 <= 1; ipv6++) {
+        struct circumstances *circumstances = &families[ipv6];
+        *circumstances = (struct circumstances){ipv6, survey_tracks_connections(survey, ipv6)};
+        if (!request_has_family(request, ipv6))
+            continue;
+        interfaces_find_bridge(attachment, circumstances);
+        if (marks_in_output(request))
+            circumstances->detours = routes_find_detours(attachment, ipv6);
+        warn_of(request, survey, circumstances, warnings);
+        ok = check_clashes(request, survey, ipv6, warnings, error);
+    }
+    return ok;
+}
+
+/* The chain is never jumped to. */
+static bool accepts(const struct iptables *iptables, const char *instance, const char *match)
+{
+    struct error ignored;
+    char script[512];
+    snprintf(script, sizeof script,
+             "*mangle\n:" PROBE_CHAIN "%s - [0:0]\n-A " PROBE_CHAIN "%s %s -j RETURN\nCOMMIT\n",
+             instance, instance, match);
+    if (!iptables_restore(iptables, script, &ignored))
+        return false;
+    snprintf(script, sizeof script, "*mangle\n-F " PROBE_CHAIN "%s\n-X " PROBE_CHAIN "%s\nCOMMIT\n",
+             instance, instance);
+    iptables_restore(iptables, script, &ignored);
+    return true;
+}
+
+unsigned find_lacking_matches(const struct attachment *attachment,
+                              const struct circumstances *circumstances,
+                              const struct iptables *iptables, FILE *warnings)
+{
+    enum new_flow_gate gate = new_flow_gate(attachment, circumstances);
+    const struct {
+        enum optional_match bit;
+        bool used;
+        const char *name, *options, *loss;
+    } matches[] = {
+        {MATCH_PHYSDEV, circumstances->may_be_bridge && circumstances->bridges_filter, "physdev",
+         "--physdev-is-bridged", "bridged and routed packets may be taken for each other"},
+        {MATCH_CONNTRACK, gate != GATE_NONE, "conntrack", "--ctstatus CONFIRMED", NEW_FLOWS_SUFFER},
+        {MATCH_HASHLIMIT, gate != GATE_NONE, "hashlimit",
+         "--hashlimit-upto 1/second --hashlimit-name ppv", NEW_FLOWS_SUFFER},
+        {MATCH_LENGTH, gate != GATE_NONE, "length", "--length 1", NEW_FLOWS_SUFFER},
+        {MATCH_RECENT, gate != GATE_NONE, "recent", "--name ppv --rcheck",
+         "one host's flood can use up the allowance for new flows"},
+        {MATCH_CONNLABEL, gate == GATE_AT_MARKER, "connlabel", "--label 0",
+         "a new flow's first packets may leave from several NAT ports"},
+    };
+    unsigned lacking = 0;
+    if (!accepts(iptables, attachment->name, ""))
+        return 0;
+    for (size_t i = 0; i < COUNT_OF(matches); i++) {
+        char match[128];
+        snprintf(match, sizeof match, "-m %s %s", matches[i].name, matches[i].options);
+        if (!matches[i].used || accepts(iptables, attachment->name, match))
+            continue;
+        lacking |= matches[i].bit;
+        fprintf(warnings, "without the match '%s' (the kernel's module xt_%s), %s\n",
+                matches[i].name, matches[i].name, matches[i].loss);
+    }
+    return lacking;
+}

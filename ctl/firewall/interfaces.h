@@ -1,0 +1,27 @@
+/* What the kernel says of the interfaces that rules are to name. */
+#ifndef PPV_INTERFACES_H
+#define PPV_INTERFACES_H
+
+#include <net/if.h>
+#include <stdio.h>
+
+#include "ctl/firewall/attachment.h"
+
+struct interface_name {
+    char text[IF_NAMESIZE];
+};
+
+/* Rules never match an altname. Gives the interface's own name, or the valid name as it is. */
+bool interface_own_name(const char *given, struct interface_name *name, struct error *error);
+
+/* Whether `name`, which may end in '+' for any rest, stands for this interface. */
+bool interface_is_named(unsigned index, const char *name);
+
+/* Refuses an interface that routed packets never pass, and warns of one that they do not now. */
+bool interfaces_check(const struct attachment *attachment, FILE *warnings, struct error *error);
+
+/* Fills in what `circumstances` says of bridges. */
+void interfaces_find_bridge(const struct attachment *attachment,
+                            struct circumstances *circumstances);
+
+#endif

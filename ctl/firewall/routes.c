@@ -1,0 +1,120 @@
+#include "ctl/firewall/routes.h"
+
+#include <arpa/inet.h>
+#include <linux/fib_rules.h>
+#include <linux/rtnetlink.h>
+#include <string.h>
+
+#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/netlink.h"
+
+/* FRA_DSCP, which the headers before Linux 6.12 lack. */
+#define RULE_DSCP 25
+/* A VPN often takes the place of the default route by two of this length. */
+#define WIDE_PREFIX 1
+
+struct search {
+    const struct attachment *attachment;
+    FILE *clashes;
+    struct detours detours;
+    bool has_route, has_wide_route, other_has_wide_route;
+    unsigned last_index; /* a full table has a million routes, by few interfaces */
+    bool last_is_ours;
+};
+
+static bool is_ours(struct search *search, unsigned index)
+{
+    if (index != search->last_index)
+        search->last_is_ours = interface_is_named(index, search->attachment->out);
+    search->last_index = index;
+    return search->last_is_ours;
+}
+
+static bool has_our_hop(struct search *search, const struct nlattr *hops)
+{
+    struct rtnexthop hop;
+    for (size_t at = 0;; at += RTNH_ALIGN(hop.rtnh_len)) {
+        attribute_copy(hops, at, &hop, sizeof hop);
+        if (hop.rtnh_len == 0 || is_ours(search, (unsigned)hop.rtnh_ifindex))
+            return hop.rtnh_len > 0;
+    }
+}
+
+static void add_detour(struct detours *detours, const struct rtmsg *route,
+                       const struct nlattr *destination)
+{
+    struct in6_addr address;
+    char text[INET6_ADDRSTRLEN];
+    attribute_copy(destination, 0, &address, sizeof address);
+    if (detours->count == MAX_DETOURS)
+        detours->all_datagrams = true;
+    else if (inet_ntop(route->rtm_family, &address, text, sizeof text))
+        snprintf(detours->prefixes[detours->count++], sizeof *detours->prefixes, "%s/%u", text,
+                 route->rtm_dst_len);
+}
+
+static void take_route(const struct nlmsghdr *message, void *context)
+{
+    struct search *search = context;
+    const struct rtmsg *route = mnl_nlmsg_get_payload(message);
+    struct attributes attributes = attributes_of_message(message, sizeof *route);
+    bool wide = route->rtm_dst_len <= WIDE_PREFIX;
+    if (route->rtm_type != RTN_UNICAST || route->rtm_flags & RTM_F_CLONED)
+        return;
+    /* A second look-up may pick another of several hops, and go by the ToS. */
+    search->detours.all |= has_our_hop(search, attributes.of[RTA_MULTIPATH]) || route->rtm_tos;
+    if (is_ours(search, attribute_u32(attributes.of[RTA_OIF]))) {
+        search->has_route = true;
+        search->has_wide_route |= wide;
+    } else if (wide) {
+        search->other_has_wide_route = true;
+    } else if (route->rtm_protocol != RTPROT_KERNEL) { /* not just an interface's own network */
+        add_detour(&search->detours, route, attributes.of[RTA_DST]);
+    }
+}
+
+static void take_rule(const struct nlmsghdr *message, void *context)
+{
+    struct search *search = context;
+    const struct attachment *attachment = search->attachment;
+    const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
+    struct attributes attributes = attributes_of_message(message, sizeof *rule);
+    /* The second look-up knows nothing of the socket's user. */
+    search->detours.all |= attributes.of[FRA_UID_RANGE] != NULL;
+    if (!search->clashes)
+        return;
+    uint32_t mask = attribute_u32(attributes.of[FRA_FWMASK]);
+    if (attachment_writes_mark(attachment) && mask & attachment->carrier.mark_mask)
+        fprintf(search->clashes, "values in the mark (0x%x)", attachment->carrier.mark_mask);
+    else if (attachment_writes_tos(attachment) && (rule->tos || attributes.of[RULE_DSCP]))
+        fputs("values in the ToS field", search->clashes);
+    else
+        return;
+    fprintf(search->clashes, " would reach the routing rule %u of 'ip%s rule'\n",
+            attribute_u32(attributes.of[FRA_PRIORITY]), rule->family == AF_INET6 ? " -6" : "");
+}
+
+static void dump(uint16_t type, bool ipv6, netlink_reader *read, struct search *search)
+{
+    netlink_dump(NETLINK_ROUTE, type, ipv6 ? AF_INET6 : AF_INET, sizeof(struct rtmsg), read,
+                 search);
+}
+
+struct detours routes_find_detours(const struct attachment *attachment, bool ipv6)
+{
+    struct search search = {attachment};
+    /* IPv6 is routed anew only for another mark. */
+    if (ipv6 && !attachment_writes_mark(attachment))
+        return search.detours;
+    dump(RTM_GETROUTE, ipv6, take_route, &search);
+    dump(RTM_GETRULE, ipv6, take_rule, &search);
+    /* An interface without a route yet may well get a default one. */
+    search.detours.all_datagrams |=
+        search.other_has_wide_route && (search.has_wide_route || !search.has_route);
+    return search.detours;
+}
+
+void routes_find_clashes(const struct attachment *attachment, bool ipv6, FILE *clashes)
+{
+    dump(RTM_GETRULE, ipv6, take_rule, &(struct search){attachment, clashes});
+}

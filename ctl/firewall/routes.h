@@ -1,0 +1,15 @@
+/* What the machine's routes and routing rules mean for a marker. */
+#ifndef PPV_ROUTES_H
+#define PPV_ROUTES_H
+
+#include <stdio.h>
+
+#include "ctl/firewall/attachment.h"
+
+/* For an attachment whose marker takes the machine's own packets in OUTPUT. */
+struct detours routes_find_detours(const struct attachment *attachment, bool ipv6);
+
+/* Writes a line for each routing rule that tests bits which the marker writes. */
+void routes_find_clashes(const struct attachment *attachment, bool ipv6, FILE *clashes);
+
+#endif

@@ -1,0 +1,160 @@
+#include "ctl/firewall/saved_rules.h"
+
+#include <net/if.h>
+#include <stdlib.h>
+
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
+
+const char *const chain_prefixes[] = {"PPV-FWD-", "PPV-IN-", "PPV-OUT-", NEW_FLOW_CHAIN,
+                                      PROBE_CHAIN};
+const char *const our_tables[OUR_TABLE_COUNT] = {"mangle", "security"};
+
+struct saved_rules saved_rules_parse(const char *text)
+{
+    size_t line_count = 1;
+    for (const char *c = text; *c; c++)
+        line_count += *c == '\n';
+    struct saved_rules rules = {xstrdup(text), xcalloc(line_count, sizeof *rules.lines),
+                                xcalloc(line_count, sizeof *rules.tables)};
+    struct line *next = rules.lines;
+    for (char *rest = rules.text, *line; (line = strsep(&rest, "\n"));) {
+        uint64_t handle = line[0] == '[' ? strtoull(line + 1, &line, 10) : 0;
+        line += strspn(line, "] ");
+        bool is_rule = starts_with(line, "-A ");
+        if (line[0] == '*') {
+            rules.tables[rules.count++] = (struct saved_table){line + 1, next};
+        } else if (rules.count > 0 && (is_rule || line[0] == ':')) {
+            line += is_rule ? strlen("-A ") : strlen(":");
+            const char *chain = strsep(&line, " ");
+            *next++ = (struct line){is_rule, chain, line ? line : "", handle};
+            rules.tables[rules.count - 1].count++;
+        }
+    }
+    return rules;
+}
+
+void saved_rules_free(struct saved_rules *rules)
+{
+    free(rules->text);
+    free(rules->lines);
+    free(rules->tables);
+    *rules = (struct saved_rules){0};
+}
+
+struct saved_table saved_rules_table(const struct saved_rules *rules, const char *name)
+{
+    FOR_EACH_TABLE(table, rules) {
+        if (strcmp(table->name, name) == 0)
+            return *table;
+    }
+    return (struct saved_table){name, rules->lines, 0};
+}
+
+bool check_instance_name(const char *name, struct error *error)
+{
+    size_t length = strspn(name, NAME_CHARACTERS);
+    return (length > 0 && length <= MAX_INSTANCE_NAME && !name[length]) ||
+           error_usage(error, "'%.80s' is no instance name: use 1 to %d letters, digits, - and _",
+                       name, MAX_INSTANCE_NAME);
+}
+
+bool check_interface_name(const char *name, struct error *error)
+{
+    size_t length = strspn(name, NAME_CHARACTERS ".@");
+    bool whole = !name[length] || strcmp(name + length, "+") == 0;
+    return (length > 0 && whole && name[0] != '-' && strlen(name) < IF_NAMESIZE) ||
+           error_usage(error, "'%.80s' is no interface name, such as eth0, or ppp+ for several",
+                       name);
+}
+
+static const char *instance_after(const char *name, const char *prefix)
+{
+    struct error ignored;
+    return starts_with(name, prefix) && check_instance_name(name + strlen(prefix), &ignored)
+               ? name + strlen(prefix)
+               : NULL;
+}
+
+const char *chain_owner(const char *chain)
+{
+    const char *owner = NULL;
+    for (size_t i = 0; !owner && i < COUNT_OF(chain_prefixes); i++)
+        owner = instance_after(chain, chain_prefixes[i]);
+    return owner;
+}
+
+const char *table_owner(const struct saved_table *table)
+{
+    return instance_after(table->name, INET_TABLE OWN_TABLE);
+}
+
+bool is_instance(const char *owner, const char *name)
+{
+    return owner && (!name || strcmp(owner, name) == 0);
+}
+
+bool is_rule_of(const struct line *line, const char *chain)
+{
+    return line->is_rule && strcmp(line->chain, chain) == 0;
+}
+
+bool has_chain(const struct saved_table *table, const char *chain)
+{
+    FOR_EACH_LINE(line, table) {
+        if (!line->is_rule && strcmp(line->chain, chain) == 0)
+            return true;
+    }
+    return false;
+}
+
+const char *our_jump(const struct line *line)
+{
+    bool jumps = line->is_rule && !chain_owner(line->chain) && starts_with(line->rest, "-j ");
+    return jumps && chain_owner(line->rest + strlen("-j ")) ? line->rest + strlen("-j ") : NULL;
+}
+
+const char *rule_after(const struct line *line, const char *words)
+{
+    size_t length = strlen(words);
+    bool quoted = false;
+    for (const char *at = line->rest; line->is_rule && *at; at++) {
+        if (quoted && at[0] == '\\' && at[1])
+            at++;
+        else if (*at == '"')
+            quoted = !quoted;
+        else if (!quoted && (at == line->rest || at[-1] == ' ') && starts_with(at, words) &&
+                 (at[length] == ' ' || !at[length]))
+            return at + length + (at[length] == ' ');
+    }
+    return NULL;
+}
+
+bool rules_name_queue(const struct saved_rules *rules, unsigned number)
+{
+    FOR_EACH_TABLE(table, rules) {
+        FOR_EACH_LINE(line, table) {
+            const char *numbers = rule_after(line, "--queue-num");
+            numbers = numbers ? numbers : rule_after(line, "--queue-balance");
+            if (!numbers)
+                continue;
+            char *end = NULL;
+            unsigned long first = strtoul(numbers, &end, 10);
+            if (number >= first && number <= (*end == ':' ? strtoul(end + 1, NULL, 10) : first))
+                return true;
+        }
+    }
+    return false;
+}
+
+bool others_use(const struct saved_rules *rules, const char *const *words)
+{
+    FOR_EACH_TABLE(table, rules) {
+        FOR_EACH_LINE(line, table) {
+            for (const char *const *word = words; *word; word++) {
+                if (rule_after(line, *word) && !chain_owner(line->chain) && !table_owner(table))
+                    return true;
+            }
+        }
+    }
+    return false;
+}
