@@ -92,7 +92,8 @@ bool code_page_check(struct policy *policy, struct error *error)
     const struct subscribers *table = policy->rules->subscribers;
     const struct subscriber *first_garbled = NULL, *first_doubtful = NULL;
     size_t accented = 0, garbled = 0;
-    for (const struct subscriber *each = table->items; each < table->items + table->count; each++) {
+    for (size_t i = 0; i < table->count; i++) {
+        const struct subscriber *each = &table->items[i];
         wchar_t name[MAX_NAME_BYTES + 3];
         widen(each->name, name);
         accented += wcslen(name) - 2 < strlen(each->name);

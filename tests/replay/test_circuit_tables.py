@@ -215,7 +215,7 @@ def test_a_hundred_thousand_circuits_each_with_a_plan_of_its_own(tmp_path, polic
     policy = policy_with(OLDER + "".join(f"{n},,,,,,{first + n},,{rate},{rate / 4:.4f},2000,500\n"
                                          for n, rate in enumerate(minima)))
     result = run("ppvctl", "explain", "--policy", policy, "--json", f"dst={first + 77_777}")
-    assert "rounded up, by at most 0.25%" in result.stderr or "at most 1%" in result.stderr
+    assert "rounded up, by at most 1%" in result.stderr  # 4.6 decades are 4240 steps of 0.25%
     given_bps = json.loads(result.stdout)["subscriber"]["guarantee_bps"]
     assert 1 <= given_bps / (minima[77_777] * 1e6) <= 1.01
     got = shared_out(tmp_path, policy, [flood(1, 16e6, dst=str(first + 50_000)),

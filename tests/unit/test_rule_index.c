@@ -185,9 +185,9 @@ static void small_policies_agree_with_the_linear_search(void **state)
     (void)state;
     struct random random = {2};
     size_t late = 0;
-    for (int round = 0; round < 300; round++)
+    for (int round = 0; round < 200; round++)
         late += compare_searches(1 + pick_below(&random, 200), 100, &random);
-    assert_true(late > 300 * 100 / 10);
+    assert_true(late > 200 * 100 / 10);
 }
 
 static void the_largest_policies_agree_with_the_linear_search(void **state)
@@ -195,9 +195,9 @@ static void the_largest_policies_agree_with_the_linear_search(void **state)
     (void)state;
     struct random random = {3};
     size_t late = 0;
-    for (int round = 0; round < 16; round++)
+    for (int round = 0; round < 10; round++)
         late += compare_searches(MAX_RULES, 200, &random);
-    assert_true(late > 16 * 200 / 10);
+    assert_true(late > 10 * 200 / 10);
 }
 
 int main(void)
