@@ -40,17 +40,26 @@ double red_probability(const struct red_profile *profile, double average)
 {
     double min = profile->min.amount;
     double max = profile->max.amount;
+    double top = profile->max_probability;
     if (average >= max)
-        return 1;
-    return average <= min ? 0 : profile->max_probability * (average - min) / (max - min);
+        return profile->variant.gentle ? fmin(top + (1 - top) * (average - max) / max, 1) : 1;
+    return average <= min ? 0 : top * (average - min) / (max - min);
 }
 
-enum action red_decide(double probability, uint64_t *count, struct random *random)
+enum action red_decide(double probability, bool wait, uint64_t *count, struct random *random)
 {
-    double room = 1 - (double)*count * probability;
-    bool signal = probability > 0 && (room <= 0 || random_chance(random, probability / room));
+    double spent = (double)(*count + wait) * probability;
+    double room = (wait ? 2 : 1) - spent;
+    bool due = wait ? spent >= 1 : probability > 0;
+    bool signal = due && (room <= 0 || random_chance(random, probability / room));
     *count = signal || probability == 0 ? 0 : *count + 1;
     if (!signal)
         return ACTION_KEEP;
     return probability >= 1 ? ACTION_DROP : ACTION_SIGNAL;
+}
+
+enum action red_judge(const struct red_profile *profile, double average, uint64_t *count,
+                      struct random *random)
+{
+    return red_decide(red_probability(profile, average), profile->variant.wait, count, random);
 }

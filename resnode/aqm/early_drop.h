@@ -4,10 +4,17 @@
 
 #include "resnode/aqm/mode.h"
 
+/* What ns-2 adds to the paper. */
+struct red_variant {
+    bool gentle; /* beyond `max`, the probability rises on a line to 1 at twice `max` */
+    bool wait;   /* see red_decide */
+};
+
 /* The probability rises from 0 at `min` to `max_probability` at `max`, and is 1 beyond. */
 struct red_profile {
     struct queue_size min, max; /* in one unit */
     double max_probability;
+    struct red_variant variant;
 };
 
 struct early_drop_params {
@@ -15,8 +22,15 @@ struct early_drop_params {
     double queue_weight;
 };
 
-/* Rows of an option table, for a struct `type` with a member `red`. */
 // clang-format off
+/* Rows of an option table, for a `struct red_variant` at this offset. */
+#define RED_VARIANT_OPTIONS(offset)                                                                \
+    {"gentle", NULL, option_flag, (offset) + offsetof(struct red_variant, gentle), NULL,           \
+     "from a maximum threshold to twice that, raise the probability to 1 gradually"},              \
+    {"wait", NULL, option_flag, (offset) + offsetof(struct red_variant, wait), NULL,               \
+     "leave at least 1/p packets from one drop to the next, as ns-2 does"}
+
+/* Likewise, for a struct `type` with a member `red`. */
 #define RED_OPTIONS(type, probability)                                                             \
     {"min-threshold", "SIZE", option_queue_size, offsetof(type, red.profile.min), NULL,            \
      "the average queue at which drops begin (default 20% of the buffer)"},                        \
@@ -25,7 +39,8 @@ struct early_drop_params {
     {"max-probability", "PART", option_number, offsetof(type, red.profile.max_probability),        \
      probability, "the probability just below that", 0, 1},                                        \
     {"queue-weight", "PART", option_number, offsetof(type, red.queue_weight), "0.002",             \
-     "weight of each arrival in the average queue", 1e-9, 1}
+     "weight of each arrival in the average queue", 1e-9, 1},                                      \
+    RED_VARIANT_OPTIONS(offsetof(type, red.profile.variant))
 // clang-format on
 
 /* Fills in the thresholds that were not given from the buffer, and checks them. */
@@ -50,8 +65,13 @@ double red_probability(const struct red_profile *profile, double average);
 
 /*
  * Signals with p_a = p_b / (1 - count * p_b), which spreads signals evenly; `count` is of the
- * packets since the last one.
+ * packets since the last one. With `wait`, the n-th packet after a signal has p_a = 0 while
+ * n * p_b < 1, and then p_b / (2 - n * p_b): signals are 1/p_b to 2/p_b packets apart.
  */
-enum action red_decide(double probability, uint64_t *count, struct random *random);
+enum action red_decide(double probability, bool wait, uint64_t *count, struct random *random);
+
+/* That, with the probability and the variant of a profile. */
+enum action red_judge(const struct red_profile *profile, double average, uint64_t *count,
+                      struct random *random);
 
 #endif

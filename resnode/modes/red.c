@@ -1,4 +1,4 @@
-/* RED as Floyd and Jacobson gave it in 1993, without the later "gentle" slope. */
+/* RED as Floyd and Jacobson gave it in 1993, with ns-2's `gentle` and `wait` as options. */
 #include "resnode/aqm/early_drop.h"
 
 struct red_params {
@@ -35,7 +35,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     struct red *red = self;
     red_update_average(&red->average, red->params.red.queue_weight,
                        mode_backlog_as(context, &red->params.red.profile.min, 0), context, entry);
-    return red_decide(probability(red), &red->count, context->random);
+    return red_judge(&red->params.red.profile, red->average.queue, &red->count, context->random);
 }
 
 const struct mode red_mode = {

@@ -42,12 +42,14 @@ static const struct option_spec options[] = {
      "their probability just below that", 0, 1},
     {"queue-weight", "PART", option_number, FIELD(queue_weight), "0.002",
      "weight of each arrival in the average queues", 1e-9, 1},
+    RED_VARIANT_OPTIONS(FIELD(in.variant)),
     {0},
 };
 
 static bool configure(void *self, const struct mode_setup *setup, struct error *error)
 {
     struct rio_params *params = self;
+    params->out.variant = params->in.variant;
     return (red_configure(&params->in, setup, error) || error_prefix(error, "in packets")) &&
            (red_configure(&params->out, setup, error) || error_prefix(error, "out packets"));
 }
@@ -84,12 +86,10 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     red_update_average(&rio->average_all, params->queue_weight,
                        mode_backlog_as(context, &params->out.min, 0), context, entry);
     if (in_amount_of(entry, context).packets == 0)
-        return red_decide(red_probability(&params->out, rio->average_all.queue), &rio->count_out,
-                          context->random);
+        return red_judge(&params->out, rio->average_all.queue, &rio->count_out, context->random);
     red_update_average(&rio->average_in, params->queue_weight, queue_of_in(rio, context), context,
                        entry);
-    return red_decide(red_probability(&params->in, rio->average_in.queue), &rio->count_in,
-                      context->random);
+    return red_judge(&params->in, rio->average_in.queue, &rio->count_in, context->random);
 }
 
 static void enqueued(void *self, const struct mode_context *context, const struct entry *entry)

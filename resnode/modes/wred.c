@@ -90,6 +90,7 @@ static bool configure(void *self, const struct mode_setup *setup, struct error *
     double width = (span->max.amount - span->min.amount) / (double)params->levels.count;
     for (size_t i = 0; i < MAX_LEVELS; i++) {
         struct red_profile *profile = &params->profiles[i];
+        profile->variant = span->variant;
         if (profile->min.unit == SIZE_UNSET) {
             *profile = *span;
             profile->min.amount += width * (double)i;
@@ -125,8 +126,8 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     size_t level = params->levels.count - 1;
     while (code < params->levels.first_code[level])
         level--;
-    return red_decide(red_probability(&params->profiles[level], wred->average.queue),
-                      &wred->counts[level], context->random);
+    return red_judge(&params->profiles[level], wred->average.queue, &wred->counts[level],
+                     context->random);
 }
 
 const struct mode wred_mode = {

@@ -35,6 +35,7 @@ flows:
   steady: {protocol: udp, rate: 4.9mbit}
   bursts: {protocol: udp, rate: 0.5mbit, on_time: {exponential: 300ms}, off_time: 100ms}
 """
+NS3_RED = "{qdisc: red, parameters: limit 100 min 20 max 80 probability %s}"
 # Ours, ns-3's with the same settings, and ns-3's with others, which must not pass for the same.
 PAIRS = {
     "pie": ("{mode: pie, profile: rfc8033, buffer: 1000p}",
@@ -42,9 +43,14 @@ PAIRS = {
             "{qdisc: pie, parameters: dq_rate_estimator target 20ms}"),
     "codel": ("{mode: codel, buffer: 1000p}", "{qdisc: codel}",
               "{qdisc: codel, parameters: interval 200ms}"),
-    "red": ("{mode: red, buffer: 100p}",
-            "{qdisc: red, parameters: limit 100 min 20 max 80 probability 0.1 nowait nogentle}",
-            "{qdisc: red, parameters: limit 100 min 20 max 80 probability 0.1 wait nogentle}")}
+    "red": ("{mode: red, buffer: 100p}", NS3_RED % "0.1 nowait nogentle",
+            NS3_RED % "0.1 wait nogentle"),
+    "red-wait": ("{mode: red, buffer: 100p, wait: true}", NS3_RED % "0.1 wait nogentle",
+                 NS3_RED % "0.1 nowait nogentle"),
+    # On a slower link, whose overload takes the average well up the gentle slope.
+    "red-gentle": ("{mode: red, rate: 3.5mbit, buffer: 100p, max_threshold: 40p, gentle: true, "
+                   "wait: true}", NS3_RED % "0.1 max 40 wait gentle, rate: 3.5mbit",
+                   NS3_RED % "0.1 max 40 wait nogentle, rate: 3.5mbit")}
 
 
 @pytest.mark.parametrize("name", PAIRS)

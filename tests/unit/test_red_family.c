@@ -17,7 +17,7 @@ TEST(the_chance_grows_with_the_count_since_the_last_signal)
         double signals = 0;
         for (int trial = 0; trial < 10000; trial++) {
             uint64_t count = rows[i].count;
-            enum action action = red_decide(rows[i].probability, &count, &random);
+            enum action action = red_decide(rows[i].probability, false, &count, &random);
             bool counts_on = action == ACTION_KEEP && rows[i].probability > 0;
             assert_int_equal(count, counts_on ? rows[i].count + 1 : 0);
             assert_int_equal(action == ACTION_DROP, rows[i].probability == 1);
@@ -25,6 +25,26 @@ TEST(the_chance_grows_with_the_count_since_the_last_signal)
         }
         expect_near(signals / 10000, rows[i].chance, CHANCE_MARGIN);
     }
+}
+
+TEST(with_wait_signals_are_evenly_from_one_to_two_times_the_inverse_probability_apart)
+{
+    /* At 1/8, the 8th packet has 1/8, the 9th 1/7, and so on: each gap from 8 to 15 has 1/8. */
+    struct random random = {1};
+    double gaps[16] = {0};
+    uint64_t count = 0;
+    for (int trial = 0; trial < 10000; trial++) {
+        size_t gap = 1;
+        while (red_decide(0.125, true, &count, &random) == ACTION_KEEP)
+            assert_true(++gap < COUNT_OF(gaps));
+        gaps[gap]++;
+    }
+    for (size_t gap = 1; gap < COUNT_OF(gaps); gap++)
+        expect_near(gaps[gap] / 10000, gap < 8 ? 0 : 0.125, gap < 8 ? 0 : CHANCE_MARGIN);
+    assert_int_equal(red_decide(1, true, &count, &random), ACTION_DROP);
+    count = 99;
+    assert_int_equal(red_decide(0, true, &count, &random), ACTION_KEEP);
+    assert_int_equal(count, 0);
 }
 
 TEST(the_average_ages_only_over_time_in_which_nothing_came_or_was_sent)
@@ -182,6 +202,50 @@ TEST(rio_judges_out_packets_by_the_whole_queue_and_in_begins_at_2e8)
     bench_close(bench);
 }
 
+#define SPAN "queue-weight=1 buffer=100p max-probability=0.2 min-threshold=10p "
+
+TEST(gentle_and_wait_reach_every_profile_and_are_off_by_default)
+{
+    /* Each judges this packet by a profile from 10 to 30 packets that ends at 0.2. */
+    const struct {
+        const char *words;
+        struct entry entry;
+    } profiles[] = {
+        {"mode=red " SPAN "max-threshold=30p", OUT(1000)},
+        {"mode=wred " SPAN "max-threshold=50p levels=1e6", OUT(1000)},
+        {"mode=wred queue-weight=1 buffer=100p level-profile=0=10p:30p:0.2", OUT(1000)},
+        {"mode=rio queue-weight=1", OUT(1000)},
+        {"mode=rio queue-weight=1 in-min-threshold=10p in-max-threshold=30p in-max-probability=0.2",
+         IN(1000)},
+    };
+    static const struct {
+        const char *words;
+        int queue;
+        double chance; /* of the first packet after a drop */
+    } rows[] = {
+        {"", 20, 0.1},          {"", 30, 1},
+        {"gentle", 20, 0.1},    {"gentle", 30, 0.2},
+        {"gentle", 45, 0.6},    {"gentle", 60, 1},
+        {"gentle", 90, 1},      {"wait", 20, 0},
+        {"wait", 30, 1},        {"gentle wait", 45, 0},
+        {"gentle wait", 60, 1},
+    };
+    for (size_t i = 0; i < COUNT_OF(profiles); i++) {
+        for (size_t k = 0; k < COUNT_OF(rows); k++) {
+            char words[200];
+            snprintf(words, sizeof words, "%s %s", profiles[i].words, rows[k].words);
+            struct bench *bench = bench_open(words);
+            if (bench->mode->enqueued) {
+                for (int n = 0; n < rows[k].queue; n++)
+                    join(bench, profiles[i].entry);
+            }
+            bench_fill(bench, rows[k].queue);
+            expect_chance(bench, profiles[i].entry, rows[k].chance);
+            bench_close(bench);
+        }
+    }
+}
+
 /* At a queue of 30 packets, RED's own probability is a half. */
 #define TRED "mode=tred queue-weight=1 max-probability=1 "
 #define END  (-1)
@@ -245,6 +309,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_chance_grows_with_the_count_since_the_last_signal),
+        cmocka_unit_test(
+            with_wait_signals_are_evenly_from_one_to_two_times_the_inverse_probability_apart),
+        cmocka_unit_test(gentle_and_wait_reach_every_profile_and_are_off_by_default),
         cmocka_unit_test(the_average_ages_only_over_time_in_which_nothing_came_or_was_sent),
         cmocka_unit_test(an_average_is_outdated_by_another_unit_and_by_nothing_else),
         cmocka_unit_test(profiles_and_levels_that_make_no_sense_are_refused),

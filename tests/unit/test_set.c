@@ -50,6 +50,8 @@ static const struct option_values {
     {"max-threshold", "30p", {"6p", "1000p"}},
     {"max-probability", "0.5", {"0", "1"}},
     {"queue-weight", "0.02", {"1e-9", "1"}},
+    {"gentle", "off", {"on"}},
+    {"wait", "off", {"on"}},
     {"levels", "2e3,2e4", {"2", "1e8,2e8,3e8"}},
     {"level-profile", "0=2p:10p:0.5", {"0=500p:900p:0"}},
     {"exponent", "3", {"0", "32"}},
