@@ -5,6 +5,7 @@
     ROW(steady)                                                                                    \
     ROW(fifo)                                                                                      \
     ROW(drop_smallest)                                                                             \
+    ROW(highest_first)                                                                             \
     ROW(pvpie)                                                                                     \
     ROW(delay_aware)                                                                               \
     ROW(wred)                                                                                      \

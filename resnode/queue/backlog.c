@@ -104,3 +104,27 @@ struct entry *backlog_smallest(const struct backlog *backlog, unsigned last_band
     }
     return smallest;
 }
+
+static struct entry *band_largest(const struct band *band)
+{
+    for (size_t i = COUNT_OF(band->words_present); band->all.first && i-- > 0;) {
+        if (band->words_present[i]) {
+            size_t word = 64 * i + 63 - (size_t)__builtin_clzll(band->words_present[i]);
+            size_t code = 64 * word + 63 - (size_t)__builtin_clzll(band->codes_present[word]);
+            return band->equals[code].first;
+        }
+    }
+    return NULL;
+}
+
+struct entry *backlog_largest(const struct backlog *backlog)
+{
+    struct entry *largest = NULL;
+    for (size_t i = 0; i < BAND_COUNT; i++) {
+        struct entry *entry = band_largest(&backlog->bands[i]);
+        if (entry && (!largest || entry->code > largest->code ||
+                      (entry->code == largest->code && entry->arrival_ns < largest->arrival_ns)))
+            largest = entry;
+    }
+    return largest;
+}

@@ -1,6 +1,6 @@
 /*
  * The packets that wait for the link: a few first-in first-out bands, served in strict priority.
- * Each band also knows its smallest value, so that every operation here takes the same time
+ * Each band also knows its extreme values, so that every operation here takes the same time
  * however long the queue is. Across the bands run lanes, for a mode that chooses what to serve.
  */
 #ifndef PPV_BACKLOG_H
@@ -66,6 +66,8 @@ void backlog_add(struct backlog *backlog, struct entry *entry);
 struct entry *backlog_first(const struct backlog *backlog);
 /* Of the smallest values in bands 0 to `last_band`, the one that came first; or NULL. */
 struct entry *backlog_smallest(const struct backlog *backlog, unsigned last_band);
+/* Of the largest values in all bands, the one that came first; or NULL. */
+struct entry *backlog_largest(const struct backlog *backlog);
 /* The first of the highest lane that has any, or NULL. */
 struct entry *backlog_first_by_lane(const struct backlog *backlog);
 void backlog_remove(struct backlog *backlog, struct entry *entry);

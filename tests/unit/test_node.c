@@ -68,6 +68,15 @@ TEST(drop_smallest_drops_from_the_middle_and_keeps_the_order)
     play(NODE("mode=drop-smallest buffer=3p"), rows, COUNT_OF(rows));
 }
 
+TEST(highest_first_serves_by_value_then_by_age_and_drops_the_smallest)
+{
+    /* The first is on the wire at once. The 2 waits for as long as anything higher comes. */
+    static const struct row rows[] = {{0, 1, 1},       {0, 2, 8},   {0, 7, 4},
+                                      {0, 1, DROPPED}, {0, 63, 2},  {0, 7, 5},
+                                      {1.5, 8, 3},     {3.5, 3, 6}, {5.5, 3, 7}};
+    play(NODE("mode=highest-first buffer=4p"), rows, COUNT_OF(rows));
+}
+
 TEST(equal_values_give_head_drop)
 {
     static const struct row rows[] = {
@@ -377,7 +386,12 @@ static void send_at_random(struct rig *rig, struct random *random)
                                 .id = draw_below(random, CODE_COUNT)});
 }
 
-static void change_at_random(struct rig *rig, struct random *random)
+static bool keeps_order(const struct mode *mode)
+{
+    return strcmp(mode->name, "highest-first") != 0;
+}
+
+static void change_at_random(struct rig *rig, struct random *random, bool ordered)
 {
     static const char *const changes[] = {
         "rate=2mbit",  "rate=20mbit", "rate-schedule=0s=1mbit,20ms=9mbit",
@@ -386,8 +400,9 @@ static void change_at_random(struct rig *rig, struct random *random)
         "ecn=off",     "target=2ms",  "cost=10.0.1.2=3",
         "overhead=38", "clear=on",
     };
+    const struct mode *next = modes[draw_below(random, mode_count())];
     char mode[64];
-    snprintf(mode, sizeof mode, "mode=%s", modes[draw_below(random, mode_count())]->name);
+    snprintf(mode, sizeof mode, "mode=%s", ordered && !keeps_order(next) ? "fifo" : next->name);
     uint32_t choice = draw_below(random, COUNT_OF(changes) + 5);
     if (choice < COUNT_OF(changes) + 4) {
         const char *change = choice < COUNT_OF(changes) ? changes[choice] : mode;
@@ -400,14 +415,14 @@ static void change_at_random(struct rig *rig, struct random *random)
     }
 }
 
-static void expect_books_and_order(struct rig *rig)
+static void expect_books_and_order(struct rig *rig, bool ordered)
 {
     size_t last_rank = 0;
     size_t passed = 0;
     for (const struct probe *probe = rig->probes; probe < rig->probes + rig->sent; probe++) {
         if (probe->verdict != VERDICT_PASS)
             continue;
-        assert_true(probe->rank > last_rank && probe->decided_ns >= probe->sent_ns);
+        assert_true((probe->rank > last_rank || !ordered) && probe->decided_ns >= probe->sent_ns);
         assert_true(probe->packet.version == 6 || ip_sample_sum(probe->bytes) == 0xffff);
         last_rank = probe->rank;
         passed++;
@@ -425,12 +440,12 @@ TEST(every_mode_conserves_packets_and_order_through_random_changes)
         for (int count = 0; count < 8000; count++) {
             send_at_random(rig, &random);
             if (count > 2000 && draw_below(&random, 60) == 0)
-                change_at_random(rig, &random);
+                change_at_random(rig, &random, keeps_order(modes[i]));
             if (draw_below(&random, 1000) == 0)
                 rig_jump(rig, rig->now_ns + draw_below(&random, MS(100)));
         }
         rig_drain(rig);
-        expect_books_and_order(rig);
+        expect_books_and_order(rig, keeps_order(modes[i]));
         rig_stop(rig);
     }
 }
@@ -472,6 +487,7 @@ int main(void)
         cmocka_unit_test(one_packet_may_wait_in_a_buffer_smaller_than_itself),
         cmocka_unit_test(overhead_takes_link_time_and_a_pure_delay_takes_none),
         cmocka_unit_test(drop_smallest_drops_from_the_middle_and_keeps_the_order),
+        cmocka_unit_test(highest_first_serves_by_value_then_by_age_and_drops_the_smallest),
         cmocka_unit_test(equal_values_give_head_drop),
         cmocka_unit_test(a_large_packet_pushes_out_as_many_small_ones_as_it_needs),
         cmocka_unit_test(unmarked_packets_compete_with_their_stated_value),

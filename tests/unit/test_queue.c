@@ -56,6 +56,10 @@ static void remove_from_both(struct backlog *backlog, struct naive_backlog *naiv
     for (size_t i = 0; i < naive->count; i++)
         by_lane = by_lane && by_lane->lane >= naive->entries[i]->lane ? by_lane : naive->entries[i];
     assert_ptr_equal(backlog_first_by_lane(backlog), by_lane);
+    const struct entry *largest = NULL;
+    for (size_t i = 0; i < naive->count; i++)
+        largest = largest && largest->code >= naive->entries[i]->code ? largest : naive->entries[i];
+    assert_ptr_equal(backlog_largest(backlog), largest);
     assert_ptr_equal(entry, at < naive->count ? naive->entries[at] : NULL);
     if (!entry)
         return;
