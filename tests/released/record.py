@@ -1,6 +1,7 @@
 """Fills recorded/ from a built checkout of the release. README.md has the command."""
 
 import argparse
+import functools
 import json
 import shutil
 import sys
@@ -8,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Callable
 
-from . import command_lines, live, replays, testbed_files
+from . import command_lines, interplay, live, replays, testbed_files
 from .product import RECORDED, Cases, Product, differences
 
 # In the order of recording: the replays' digests are taken over the keys in "statistics".
@@ -22,6 +23,11 @@ _ANY_MACHINE = dict.fromkeys(("kernel", "system", "cpu"), "unnamed")
 def _store_marked_capture(product: Product) -> None:
     replays.write_input("brief", product)
     product.run(f"{replays.MARKING} --read 0.pcap --write '{RECORDED / replays.MARKED}'")
+
+
+def _store_floods(carrier: str, product: Product) -> None:
+    replays.write_input("floods", product)
+    interplay.store(carrier, product)
 
 
 def _store_message(product: Product) -> None:
@@ -43,6 +49,8 @@ def _store_runs(name: str, line: str, product: Product) -> None:
 
 _SPECIMENS: dict[str, Callable[[Product], None]] = {
     replays.MARKED: _store_marked_capture, live.MESSAGE: _store_message,
+    **{interplay.stored_name(carrier): functools.partial(_store_floods, carrier)
+       for carrier in interplay.CARRIERS},
     "run": lambda product: _store_runs("run", testbed_files.RUN, product),
     "sweep": lambda product: _store_runs("sweep", testbed_files.SWEEP, product)}
 

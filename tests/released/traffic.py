@@ -147,6 +147,15 @@ def _aggregates() -> list[Frame]:
         (Flow(6001, 6e6, protocol=TCP, sizes=(2940, 14460), ip=6), 1), (Flow(7001, 1e6), 1)])
 
 
+def _floods() -> list[Frame]:
+    """Gold, Silver in IPv6, Silver that needs its IPv4 ID, and Voice: too much for 1.6 Mbit/s."""
+    flood = Flow(5001, 1.3e6, stop_s=16, sizes=(1000,), protocol=TCP)
+    return _merged(map(_frames, [
+        replace(flood, tos=ECT_0), replace(flood, port=6001, rate_bps=7e5, ip=6),
+        replace(flood, port=6002, rate_bps=7e5, fragment=0, label=77),
+        Flow(8001, 32e3, stop_s=16, sizes=(400,))]))
+
+
 def _fragments() -> list[Frame]:
     """Datagrams in two parts. Of every third, the part without ports comes first."""
     frames = []
@@ -183,6 +192,7 @@ CAPTURES: dict[str, Callable[[], bytes]] = {
     "in-out": lambda: _pcap(_valued(_in_out_code)),
     "calls": lambda: _pcap(_calls()),
     "aggregates": lambda: _pcap(_aggregates()),
+    "floods": lambda: _pcap(_floods()),
     "fragments": lambda: _pcap(_fragments()),
     "pcapng": _ethernet_pcapng,
 }
