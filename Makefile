@@ -11,9 +11,10 @@ PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodi
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.
+# Nothing reads floating-point exceptions, and minding them keeps loops from being vectorised.
 # The same objects go into libppv.
-PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize $(WARNINGS) \
-	-fPIC -fvisibility=hidden \
+PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize \
+	-fno-trapping-math $(WARNINGS) -fPIC -fvisibility=hidden \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
 PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) -lcsv -lm
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -4,6 +4,8 @@
 
 #include "common/text/record.h"
 #include "marker/flows/fragments.h"
+#include "marker/flows/recent.h"
+#include "marker/metering/cap.h"
 #include "marker/steering/admission.h"
 
 /* Room for long chains of IPv6 extension headers before the ports. */
@@ -23,25 +25,33 @@ struct marker {
     bool takes_acks;
     struct random random;
     struct hash_key key;
+    struct connection_key connection_key;
 
     struct classes *classes;
     struct flow_table *flows;
-    struct fragment_cache fragments;
-    struct connection_cache connections;
     struct marker_counts counts, counts_reported;
 
-    int64_t now_ns; /* of the last `advance` or feedback */
+    int64_t next_expiry_ns; /* no flow can expire sooner */
+    int64_t now_ns;         /* of the last `advance` or feedback */
     struct paths paths;
     struct admission admission;
     struct bottlenecks bottlenecks;
+
+    struct fragment_cache fragments;
+    struct recent recent;
+    struct connection_cache connections; /* as the algorithm sees them */
+    struct connection_cache capped;      /* as the caps do */
 };
 
-static void expire_flows(struct marker *marker, int64_t now_ns)
+__attribute__((noinline)) static void expire_flows(struct marker *marker, int64_t now_ns)
 {
     for (int i = 0; i < EXPIRIES_PER_RUN; i++) {
         struct flow *flow = flow_table_oldest(marker->flows);
-        if (!flow || now_ns - flow->last_ns < marker->config->idle_timeout_ns)
+        int64_t expiry_ns = (flow ? flow->last_ns : now_ns) + marker->config->idle_timeout_ns;
+        if (now_ns < expiry_ns) {
+            marker->next_expiry_ns = expiry_ns - NS_PER_S; /* the order is only that exact */
             return;
+        }
         classes_move_flow(marker->classes, flow, NO_INDEX);
         paths_release(&marker->paths, flow);
         flow_table_remove(marker->flows, flow);
@@ -50,23 +60,33 @@ static void expire_flows(struct marker *marker, int64_t now_ns)
 }
 
 /* A full table evicts nobody: established flows keep their quota, and new ones share one. */
-static struct flow *find_flow(struct marker *marker, const struct classification *found,
-                              int64_t now_ns)
+__attribute__((noinline)) static struct finding
+look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash, int64_t now_ns)
 {
-    const struct class_state *class = &marker->classes->states[found->class_index];
+    struct classification found;
+    policy_classify(marker->classes->policy, fields, &found);
+    const struct class_state *class = &marker->classes->states[found.class_index];
     bool is_new = false;
-    struct flow *flow = flow_table_get(marker->flows, &found->key, now_ns, &is_new);
+    struct flow *flow = flow_table_get(marker->flows, &found.key, now_ns, &is_new);
+    uint16_t class_index = (uint16_t)found.class_index;
     if (!flow) {
         marker->counts.packets_table_full++;
-        return class->shared_flow;
+        /* It mixes many subscribers, so one's cap and guarantee cannot be applied to it. */
+        return (struct finding){class->shared_flow, 0, class_index, class_index, found.important};
     }
     marker->counts.flows_created += is_new;
+    struct finding finding = {flow, found.cap_bps, (uint32_t)found.variant_index, class_index,
+                              found.important};
     if (flow->class_serial != class->serial)
-        classes_move_flow(marker->classes, flow, (uint32_t)found->class_index);
-    return flow;
+        classes_move_flow(marker->classes, flow, class_index);
+
+    /* Until then the flow cannot expire, and the table need not hear of it. */
+    int64_t until_ns = MIN(now_ns + marker->config->idle_timeout_ns, flow_table_due_ns(now_ns));
+    recent_note(&marker->recent, hash, fields, finding, until_ns);
+    return finding;
 }
 
-static void reverse(struct packet_fields *fields)
+__attribute__((noinline)) static void reverse(struct packet_fields *fields)
 {
     struct packet_fields forward = *fields;
     fields->src = forward.dst;
@@ -81,25 +101,28 @@ static bool counts_as_ack(const struct marker *marker, const struct packet_heade
 }
 
 /* An acknowledgement that counts as one is given to the flow that it acknowledges. */
-static void classify(struct marker *marker, const struct packet *packet, int64_t now_ns,
-                     struct packet_headers *headers, struct classification *found)
+static void parse(struct marker *marker, const struct packet *packet, int64_t now_ns,
+                  struct packet_headers *headers)
 {
     packet_parse(packet, headers);
     if (headers->fragment != FRAGMENT_NONE)
         fragments_unify(&marker->fragments, &marker->key, headers, now_ns);
     if (counts_as_ack(marker, headers))
         reverse(&headers->fields);
-    policy_classify(marker->classes->policy, &headers->fields, found);
 }
 
-/* A token bucket: over any time t, at most cap * (t + cap-burst) and one packet pass. */
-static bool within_cap(const struct marker *marker, struct flow *flow, double cap_bps,
+/* NULL if the algorithm knows no connections. */
+static struct connection *connection_in(const struct marker *marker, struct connection_cache *cache,
+                                        uint64_t hash)
+{
+    return marker->config->algorithm->knows_connections ? connections_find(cache, hash) : NULL;
+}
+
+static bool within_cap(struct marker *marker, const struct finding *found, uint64_t hash,
                        uint32_t length)
 {
-    if (flow->cap_debt_ns > (double)marker->config->cap_burst_ns)
-        return false;
-    flow->cap_debt_ns += 8e9 * length / cap_bps;
-    return true;
+    return cap_admits((struct cap){found->cap_bps, marker->config->cap_burst_ns}, found->flow,
+                      connection_in(marker, &marker->capped, hash), length);
 }
 
 static void *base_state_of(const struct marker *marker, const struct class_state *class,
@@ -109,31 +132,29 @@ static void *base_state_of(const struct marker *marker, const struct class_state
                                       : flow_table_second_state(marker->flows, flow);
 }
 
-static void write_value(struct marker *marker, struct packet *packet, struct flow *flow,
-                        const struct classification *found, const struct packet_headers *headers)
+static void write_value(struct marker *marker, struct packet *packet, const struct finding *found,
+                        struct connection *connection, bool is_ack)
 {
+    struct flow *flow = found->flow;
     const struct marker_config *config = marker->config;
     const struct carrier *carrier = &config->setup.carrier;
     const struct class_state *state = &marker->classes->states[found->class_index];
-    size_t variant = flow == state->shared_flow ? found->class_index : found->variant_index;
-    const struct policy_class *class = &marker->classes->policy->classes[variant];
+    const struct policy_class *class = &marker->classes->policy->classes[found->variant_index];
     struct marking marking = {
         .setup = &config->setup,
         .random = &marker->random,
         .class = class,
-        .prepared = marker->classes->states[variant].prepared,
+        .prepared = marker->classes->states[found->variant_index].prepared,
         .packet = packet,
         .age_ns = flow->last_ns - flow->created_ns,
         .now_ns = flow->last_ns,
         .length = packet->length,
-        .code_in = carrier_read(carrier, packet).code,
-        .is_ack = counts_as_ack(marker, headers),
+        .is_ack = is_ack,
         .important = found->important,
         .state = flow->state,
         .base_state = class->important ? base_state_of(marker, state, flow) : NULL,
+        .connection = connection,
     };
-    if (config->algorithm->knows_connections)
-        marking.connection = connections_find(&marker->connections, &marker->key, &headers->fields);
     struct label label = {config->algorithm->mark(&marking), class->delay_class};
     if (config->reserve_zero)
         label.code = (uint16_t)MAX(label.code, carrier_step_for(carrier, packet));
@@ -144,9 +165,12 @@ static void write_value(struct marker *marker, struct packet *packet, struct flo
 static enum verdict judge(struct marker *marker, struct packet *packet, int64_t now_ns)
 {
     struct packet_headers headers;
-    struct classification found;
-    classify(marker, packet, now_ns, &headers, &found);
-    struct flow *flow = find_flow(marker, &found, now_ns);
+    parse(marker, packet, now_ns, &headers);
+    uint64_t hash = connection_hash(&marker->connection_key, &headers.fields);
+    struct connection *connection = connection_in(marker, &marker->connections, hash);
+    const struct finding *known = recent_find(&marker->recent, hash, &headers.fields, now_ns);
+    struct finding found = known ? *known : look_up(marker, &headers.fields, hash, now_ns);
+    struct flow *flow = found.flow;
     struct class_state *state = &marker->classes->states[found.class_index];
     flow_count_packet(flow, packet->length, now_ns);
     for (size_t i = 0; i < COUNT_OF(state->counts); i++) {
@@ -157,14 +181,13 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
         !admission_judge(&marker->admission, flow,
                          &marker->classes->policy->classes[found.class_index], now_ns))
         return DROP_ADMISSION;
-    /* A shared flow mixes many subscribers, so one subscriber's cap cannot be applied to it. */
-    bool capped = found.cap_bps > 0 && flow != state->shared_flow;
-    if (capped && !within_cap(marker, flow, found.cap_bps, packet->length))
+    if (found.cap_bps > 0 && !within_cap(marker, &found, hash, packet->length))
         return DROP_CAP;
-    write_value(marker, packet, flow, &found, &headers);
+    bool is_ack = counts_as_ack(marker, &headers);
+    write_value(marker, packet, &found, connection, is_ack);
     if (packet->value_aside && carrier_claims_more(&marker->config->setup.carrier, packet))
         return DROP_OVERFLOW;
-    if (marker->paths.all && !counts_as_ack(marker, &headers))
+    if (marker->paths.all && !is_ack)
         paths_route(&marker->paths, flow, packet);
     return VERDICT_PASS;
 }
@@ -179,7 +202,8 @@ static int64_t advance(struct engine *engine, int64_t now_ns)
 {
     struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     marker->now_ns = now_ns;
-    expire_flows(marker, now_ns);
+    if (now_ns >= marker->next_expiry_ns)
+        expire_flows(marker, now_ns);
     return NEVER_NS;
 }
 
@@ -244,6 +268,7 @@ void marker_swap(struct marker *marker, struct marker_change *change)
     }
     if (change->base_states)
         flow_table_adopt_second_states(marker->flows, change->base_states);
+    recent_forget_all(&marker->recent);
     marker->classes = change->classes;
     *change = (struct marker_change){.classes = former};
 }
@@ -279,6 +304,7 @@ struct marker *marker_create(const struct marker_config *config, struct verdict_
     marker->takes_acks = algorithm->takes_acks && algorithm->takes_acks(&config->setup);
     marker->random.state = mix64(seed);
     marker->key = *key;
+    marker->connection_key = connection_key_from(key);
     marker->flows = flow_table_create(config->max_flows, marker->state_bytes, key);
     marker->bottlenecks.timeout_ns = config->steering.feedback_timeout_ns;
     paths_init(&marker->paths, &config->steering, &marker->bottlenecks);

@@ -21,7 +21,7 @@ static bool takes_acks(const struct algorithm_setup *setup)
 static uint16_t mark(struct marking *marking)
 {
     if (!marking->is_ack)
-        return marking->code_in;
+        return marking_code_in(marking);
     return ticket_exchange(marking->state, marking, 1, ticket_rate_issued(marking));
 }
 

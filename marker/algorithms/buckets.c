@@ -13,7 +13,9 @@ static size_t state_bytes(const struct algorithm_setup *setup)
 
 static void *prepare(const struct algorithm_setup *setup, const struct policy_class *class)
 {
-    return ladder_create(&class->tvf, codes_per_bucket(setup));
+    struct ladder *ladder = xcalloc(1, sizeof *ladder);
+    ladder_init(ladder, &class->tvf, codes_per_bucket(setup));
+    return ladder;
 }
 
 static uint16_t mark(struct marking *marking)

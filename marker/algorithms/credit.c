@@ -10,8 +10,10 @@
  *    implied by the packet (see carrier_implied_code), so each packet must be given a code that
  *    ends in its own two bits: its phase.
  */
-#include "marker/metering/ladder.h"
+#include <float.h>
+
 #include "marker/metering/usage.h"
+#include "marker/metering/window.h"
 
 /* Credit is earned: a new flow has only this much, for its slow start. */
 #define OPENING_CREDIT_NS (200 * NS_PER_MS)
@@ -29,14 +31,15 @@
  * Each phase should have a quarter of a flow's packets. Once one is this many packets ahead of a
  * third of them, its packets may no longer use the buckets of other phases.
  */
-#define MAX_PHASE_EXCESS 24.0F
+#define MAX_PHASE_EXCESS 24
 
 struct credit {
-    double full_ns[CODE_COUNT / TOS_STEP];
     struct usage usage;
-    float phase_excess[PHASES];
-    bool opened;
+    uint8_t phase_excess[PHASES]; /* in thirds of a packet */
+    struct window window;
 };
+
+_Static_assert(sizeof(struct credit) <= 424, "a flow takes under 547 bytes in all");
 
 static size_t state_bytes(const struct algorithm_setup *setup)
 {
@@ -46,51 +49,46 @@ static size_t state_bytes(const struct algorithm_setup *setup)
 
 static void *prepare(const struct algorithm_setup *setup, const struct policy_class *class)
 {
-    (void)setup;
-    return ladder_create(&class->tvf, TOS_STEP);
+    return scale_create(&class->tvf,
+                        (1 + OVERDRAFT_PART * MAX_HALVINGS) * (double)setup->averaging_delay_ns);
 }
 
 /* A sender that could choose its packets' phase would gain three steps from being rounded up. */
 static bool phases_are_even(struct credit *credit, unsigned phase)
 {
+    int own = MIN(MAX(credit->phase_excess[phase], 1) + 2, 2 * 3 * MAX_PHASE_EXCESS);
     for (size_t i = 0; i < PHASES; i++)
-        credit->phase_excess[i] = MAX(credit->phase_excess[i] - 1.0F / 3, 0);
-    credit->phase_excess[phase] = MIN(credit->phase_excess[phase] + 1, 2 * MAX_PHASE_EXCESS);
-    return credit->phase_excess[phase] < MAX_PHASE_EXCESS;
+        credit->phase_excess[i] -= credit->phase_excess[i] > 0;
+    credit->phase_excess[phase] = (uint8_t)own;
+    return own < 3 * MAX_PHASE_EXCESS;
 }
 
-/* The bucket before a vertical step of the TVF, or its end, has no neighbours to share with. */
-static bool takes_any_phase(const struct ladder *ladder, size_t k)
+static void update(struct buckets *buckets, const struct marking *marking, struct credit *credit)
 {
-    return ladder->rungs[k].last == k;
-}
-
-static void open_account(const struct marking *marking, struct credit *credit)
-{
-    int64_t missing_ns = MAX(marking->setup->averaging_delay_ns - OPENING_CREDIT_NS, 0);
-    for (size_t slot = 0; slot < COUNT_OF(credit->full_ns); slot++)
-        credit->full_ns[slot] = (double)(marking->age_ns + missing_ns);
-    credit->opened = true;
+    *buckets = (struct buckets){&credit->window, marking->prepared, marking->random};
+    if (!credit->window.is_open)
+        window_open(&credit->window, marking->prepared, marking->age_ns,
+                    (float)MAX(marking->setup->averaging_delay_ns - OPENING_CREDIT_NS, 0));
+    buckets_update(buckets, marking->age_ns);
 }
 
 /*
  * The packet takes a random place in its tier's part of the flow's recent rate. It may have any
  * bucket that is fast enough for that place, less the lift, and has tokens, with the overdraft.
  */
-static struct ladder_search plan_search(const struct marking *marking, const struct rank *rank)
+static struct search plan_search(const struct marking *marking, const struct rank *rank)
 {
-    double place_bps =
-        rank->lighter_bps + random_unit(marking->random) * (rank->total_bps - rank->lighter_bps);
-    double burst_bps = 8.0 * (BURST_BYTES + marking->length) / USAGE_MEMORY_S;
-    place_bps *= fmax(1 - burst_bps / rank->total_bps, 0);
+    float place_bps = rank->lighter_bps +
+                      (float)random_unit(marking->random) * (rank->total_bps - rank->lighter_bps);
+    float burst_bps = (float)(8 / USAGE_MEMORY_S) * (float)(BURST_BYTES + marking->length);
+    float beyond_burst = rank->total_bps > burst_bps ? 1 - burst_bps / rank->total_bps : 0;
 
-    double overdraft = OVERDRAFT_PART * fmin(-log2(rank->part), MAX_HALVINGS);
-    double empty_ns =
-        (double)marking->age_ns + (1 + overdraft) * (double)marking->setup->averaging_delay_ns;
-    return (struct ladder_search){
-        .first = ladder_bucket_at(marking->prepared, place_bps / MAX_LIFT),
-        .empty_ns = empty_ns,
-        .other_ns = empty_ns,
+    float overdraft = (float)OVERDRAFT_PART * MIN(usage_halvings(rank->part), (float)MAX_HALVINGS);
+    float debt_ns = (1 + overdraft) * (float)marking->setup->averaging_delay_ns;
+    return (struct search){
+        .first = scale_rung_at(marking->prepared, place_bps * (float)(1 / MAX_LIFT) * beyond_burst),
+        .phase = ANY_PHASE,
+        .debt_ns = debt_ns,
     };
 }
 
@@ -103,53 +101,114 @@ static unsigned phase_of(const struct marking *marking)
     return repeats ? 0 : carrier_implied_code(fingerprint) / TOS_STEP;
 }
 
+/* Finds the packet's rung and charges it. A base layer is charged to the whole flow too. */
+static unsigned take(const struct marking *marking, struct search search)
+{
+    const struct scale *scale = marking->prepared;
+    struct buckets own, whole;
+    update(&own, marking, marking_own_state(marking));
+    unsigned rung = buckets_find(&own, search);
+    if (rung == scale->ladder.count)
+        return rung;
+    buckets_charge(&own, rung, marking->length);
+    if (marking->important) {
+        update(&whole, marking, marking->state);
+        buckets_charge(&whole, rung, marking->length);
+    }
+    return rung;
+}
+
 /*
- * The first bucket of the packet's phase that has tokens, or an earlier one that has ample. A flow
- * over its share keeps every bucket low and meets only the first kind. One within its share stops
- * at the second, and so never gets a lower value than its rate calls for.
+ * A rung of another phase was ample, and the packet is rounded up. Or it was drawn below the
+ * window, and the packet is rounded at random, so as to gain nothing.
  */
-static uint16_t take_in_phase(const struct marking *marking, struct ladder_search search)
+static uint16_t code_in_phase(const struct marking *marking, unsigned rung, unsigned phase,
+                              bool even)
 {
-    const struct ladder *ladder = marking->prepared;
-    double ample_ns = search.empty_ns - AMPLE_PART * (double)marking->setup->averaging_delay_ns;
-    search.phase = phase_of(marking);
-    search.other_ns = phases_are_even(marking_own_state(marking), search.phase) ? ample_ns : -1;
-    size_t k = ladder_find(marking, search);
-    uint16_t code = ladder_take(marking, k);
-    if (k == ladder->count || takes_any_phase(ladder, k))
-        return code;
-    unsigned slot = ladder->rungs[k].slot;
-    return (uint16_t)(MIN(slot + (search.phase - slot) % PHASES, ladder->rungs[0].slot) * TOS_STEP);
-}
-
-static unsigned pace_at(const struct ladder *ladder, double rate_bps)
-{
-    const struct rung *rung = &ladder->rungs[ladder_bucket_at(ladder, rate_bps)];
-    return rate_bps > rung->rate_bps ? 0 : MIN(rung->slot / PHASES, PACE_COUNT - 1);
-}
-
-static uint16_t mark(struct marking *marking)
-{
-    const struct ladder *ladder = marking->prepared;
-    const struct carrier *carrier = &marking->setup->carrier;
-    struct credit *own = marking_own_state(marking);
-    if (ladder->count == 0)
+    const struct scale *scale = marking->prepared;
+    const struct credit *own = marking_own_state(marking);
+    if (rung == scale->ladder.count)
         return 0;
-    if (!own->opened)
-        open_account(marking, own);
+    unsigned slot = scale->ladder.rungs[rung].slot;
+    if (scale_takes_any_phase(scale, rung))
+        return (uint16_t)(slot * TOS_STEP);
+    if (!window_is_below(&own->window, rung))
+        slot += PHASES - 1;
+    else if (even)
+        slot += (unsigned)(random_bits(marking->random) % PHASES);
+    return (uint16_t)(MIN(slot - (slot - phase) % PHASES, scale->ladder.rungs[0].slot) * TOS_STEP);
+}
+
+static unsigned pace_at(const struct scale *scale, float rate_bps)
+{
+    const struct ladder *ladder = &scale->ladder;
+    if (rate_bps > ladder->rungs[ladder->count - 1].rate_bps)
+        return 0;
+    return MIN(ladder->rungs[scale_rung_at(scale, rate_bps)].slot / PHASES, PACE_COUNT - 1);
+}
+
+static uint16_t code_with_pace(const struct marking *marking, unsigned rung,
+                               const struct rank *rank)
+{
+    const struct scale *scale = marking->prepared;
+    unsigned pace =
+        usage_hold_pace(marking->connection, pace_at(scale, rank->total_bps), rank->gap_ns);
+    if (rung == scale->ladder.count)
+        return 0;
+    unsigned code = scale->ladder.rungs[rung].slot * TOS_STEP;
+    return carrier_holds_pace(&marking->setup->carrier, marking->packet, code)
+               ? carrier_add_pace(marking->packet, code, pace)
+               : ladder_code(&scale->ladder, rung, marking);
+}
+
+/*
+ * With implied bits, the packet takes the first bucket of its phase that has tokens, or an earlier
+ * one that has ample. A flow over its share keeps every bucket low and meets only the first kind.
+ * One within its share stops at the second, and so gets no lower value than its rate calls for.
+ */
+static uint16_t choose_code(struct marking *marking)
+{
+    const struct scale *scale = marking->prepared;
+    struct credit *own = marking_own_state(marking);
+    if (scale->ladder.count == 0)
+        return 0;
 
     struct rank rank =
         usage_count(&own->usage, marking->connection, marking->length, marking->now_ns);
-    struct ladder_search search = plan_search(marking, &rank);
-    if (carrier_step_for(carrier, marking->packet) == DSCP_STEP)
-        return take_in_phase(marking, search);
+    struct search search = plan_search(marking, &rank);
+    bool has_phase = carrier_step_for(&marking->setup->carrier, marking->packet) == DSCP_STEP;
+    bool even = false;
+    if (has_phase) {
+        search.phase = phase_of(marking);
+        even = phases_are_even(own, search.phase);
+        search.other_margin_ns =
+            even ? (float)AMPLE_PART * (float)marking->setup->averaging_delay_ns : FLT_MAX;
+    }
+    unsigned rung = take(marking, search);
+    return has_phase ? code_in_phase(marking, rung, search.phase, even)
+                     : code_with_pace(marking, rung, &rank);
+}
 
-    uint16_t code = ladder_take(marking, ladder_find(marking, search));
-    unsigned pace =
-        usage_hold_pace(marking->connection, pace_at(ladder, rank.total_bps), rank.gap_ns);
-    return carrier_holds_pace(carrier, marking->packet, code)
-               ? carrier_add_pace(marking->packet, code, pace)
-               : code;
+/* Each of these two is one piece of code without calls. They give the same results. */
+__attribute__((flatten, noinline)) static uint16_t mark_anywhere(struct marking *marking)
+{
+    return choose_code(marking);
+}
+
+#ifdef __x86_64__
+__attribute__((flatten, target("avx2"))) static uint16_t mark_with_avx2(struct marking *marking)
+{
+    return choose_code(marking);
+}
+#endif
+
+static uint16_t mark(struct marking *marking)
+{
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2"))
+        return mark_with_avx2(marking);
+#endif
+    return mark_anywhere(marking);
 }
 
 const struct algorithm credit_algorithm = {

@@ -1,25 +1,41 @@
 #include "marker/flows/connections.h"
 
-static uint64_t hash_connection(const struct hash_key *key, const struct packet_fields *fields)
+#include "common/base/random.h"
+
+struct connection_key connection_key_from(const struct hash_key *key)
 {
-    struct {
-        struct address src, dst;
-        uint16_t sport, dport, proto;
-    } name = {fields->src, fields->dst, fields->sport, fields->dport, fields->proto};
-    return keyed_hash(key, &name, sizeof name);
+    struct connection_key made;
+    for (uint8_t i = 0; i < CONNECTION_WORDS; i++)
+        made.words[i] = (uint32_t)keyed_hash(key, &i, sizeof i);
+    return made;
 }
 
-struct connection *connections_find(struct connection_cache *cache, const struct hash_key *key,
-                                    const struct packet_fields *fields)
+/*
+ * NH, the hash of UMAC (RFC 4418), under a secret key: whichever two names a sender chooses, their
+ * sums are equal with a chance of at most 2^-32. It is several times faster than SipHash.
+ */
+uint64_t connection_hash(const struct connection_key *key, const struct packet_fields *fields)
 {
-    uint64_t hash = hash_connection(key, fields);
+    uint32_t words[CONNECTION_WORDS] = {
+        [8] = (uint32_t)fields->proto << 16 | fields->sport, [9] = fields->dport};
+    memcpy(&words[0], &fields->src, sizeof fields->src);
+    memcpy(&words[4], &fields->dst, sizeof fields->dst);
+    uint64_t sum = 0;
+#pragma GCC unroll 5
+    for (size_t i = 0; i < CONNECTION_WORDS; i += 2)
+        sum += (uint64_t)(words[i] + key->words[i]) * (words[i + 1] + key->words[i + 1]);
+    return mix64(sum);
+}
+
+struct connection *connections_find(struct connection_cache *cache, uint64_t hash)
+{
     uint32_t tag = (uint32_t)(hash >> 32) | 1;
     struct connection *set = cache->sets[hash % CONNECTION_SETS];
     struct connection *stalest = &set[0];
     for (size_t way = 0; way < CONNECTION_WAYS; way++) {
         if (set[way].tag == tag)
             return &set[way];
-        if (!set[way].tag || set[way].last_ns < stalest->last_ns)
+        if (stalest->tag && (!set[way].tag || set[way].last_ns < stalest->last_ns))
             stalest = &set[way];
     }
     *stalest = (struct connection){.tag = tag};

@@ -24,8 +24,19 @@ struct connection_cache {
     struct connection sets[CONNECTION_SETS][CONNECTION_WAYS];
 };
 
-/* One direction of the connection that has these addresses, protocol and ports. Zeros if new. */
-struct connection *connections_find(struct connection_cache *cache, const struct hash_key *key,
-                                    const struct packet_fields *fields);
+/* The words of a connection's name: two addresses, the ports and the protocol. */
+#define CONNECTION_WORDS 10
+
+struct connection_key {
+    uint32_t words[CONNECTION_WORDS];
+};
+
+struct connection_key connection_key_from(const struct hash_key *key);
+
+/* Names one direction of the connection that has these addresses, protocol and ports. */
+uint64_t connection_hash(const struct connection_key *key, const struct packet_fields *fields);
+
+/* Zeros if it is new. */
+struct connection *connections_find(struct connection_cache *cache, uint64_t hash);
 
 #endif

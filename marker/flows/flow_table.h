@@ -49,6 +49,14 @@ size_t flow_table_count(const struct flow_table *table);
 /* Finds the flow, or else adds it and sets `*is_new`. NULL if the table is full. */
 struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key, int64_t now_ns,
                             bool *is_new);
+
+/* To keep its place in the order below, a flow that was got at `now_ns` must be got again from then
+ * on. */
+static inline int64_t flow_table_due_ns(int64_t now_ns)
+{
+    return (now_ns / NS_PER_S + 1) * NS_PER_S;
+}
+
 void flow_table_remove(struct flow_table *table, struct flow *flow);
 
 /* Flows in order of their last packet, to within a second. NULL at the end. */

@@ -31,9 +31,8 @@ struct marking {
     int64_t age_ns; /* of the flow: the clock of its state */
     int64_t now_ns; /* the clock of the connection, which a reload can move to another flow */
     uint32_t length;
-    uint16_t code_in; /* what the packet's field held */
-    bool is_ack;      /* of the flow's reverse direction; see `takes_acks` */
-    bool important;   /* of the flow's base layer */
+    bool is_ack;    /* of the flow's reverse direction; see `takes_acks` */
+    bool important; /* of the flow's base layer */
 
     void *state;
     void *base_state; /* a second one, for the base layer; NULL if the class has none */
@@ -46,6 +45,12 @@ struct marking {
 static inline void *marking_own_state(const struct marking *marking)
 {
     return marking->important ? marking->base_state : marking->state;
+}
+
+/* What the packet's field held. */
+static inline uint16_t marking_code_in(const struct marking *marking)
+{
+    return carrier_read(&marking->setup->carrier, marking->packet).code;
 }
 
 struct algorithm {

@@ -1,12 +1,11 @@
 #include "marker/metering/ladder.h"
 
 /* Most buckets ahead of the chosen one are passed over this many at a time. */
-#define BLOCK (4 * PHASES)
+#define BLOCK 16
 
-struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step)
+void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step)
 {
     unsigned slots = CODE_COUNT / code_step;
-    struct ladder *ladder = xcalloc(1, sizeof *ladder + slots * sizeof(struct rung));
     ladder->code_step = code_step;
     double previous_bps = 0;
     for (unsigned slot = slots; slot-- > 0;) {
@@ -22,56 +21,48 @@ struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step)
         struct rung *rung = &ladder->rungs[k];
         rung->last = k + 1 < ladder->count && rung[1].slot + 1 == rung->slot ? rung[1].last : k;
     }
-    return ladder;
 }
 
-/* True if none of BLOCK slots is full by its limit. Slot i has the limit `limit_ns[i % PHASES]`. */
-static bool all_later(const double *full_ns, const double limit_ns[PHASES])
+uint16_t ladder_code(const struct ladder *ladder, size_t k, const struct marking *marking)
+{
+    unsigned lowest = ladder->rungs[k].slot * ladder->code_step;
+    if (marking->setup->carrier.code_step >= ladder->code_step)
+        return (uint16_t)lowest;
+
+    double from_bps = k > 0 ? ladder->rungs[k - 1].rate_bps : 0;
+    double rate_bps =
+        from_bps + random_unit(marking->random) * (ladder->rungs[k].rate_bps - from_bps);
+    unsigned code = value_to_code(tvf_value_at(&marking->class->tvf, rate_bps));
+    return (uint16_t)MIN(MAX(code, lowest), lowest + ladder->code_step - 1);
+}
+
+/* True if none of BLOCK slots is full by that time. */
+static bool all_later(const double *full_ns, double limit_ns)
 {
 #pragma GCC unroll 4
-    for (size_t i = 0; i < PHASES; i++) {
+    for (size_t i = 0; i < BLOCK / 4; i++) {
         const double *at = full_ns + i;
-        if (MIN(MIN(at[0], at[4]), MIN(at[8], at[12])) <= limit_ns[i])
+        if (MIN(MIN(at[0], at[4]), MIN(at[8], at[12])) <= limit_ns)
             return false;
     }
     return true;
 }
 
-size_t ladder_find(const struct marking *marking, struct ladder_search search)
+size_t ladder_first_with_tokens(const struct marking *marking)
 {
     const struct ladder *ladder = marking->prepared;
     const double *full_ns = marking_own_state(marking);
-    double limits_ns[2 * PHASES]; /* by phase, twice over: a block may begin at any phase */
-    for (size_t i = 0; i < COUNT_OF(limits_ns); i++)
-        limits_ns[i] = search.other_ns;
-    limits_ns[search.phase] = limits_ns[PHASES + search.phase] = search.empty_ns;
-    for (size_t k = search.first; k < ladder->count; k++) {
+    double empty_ns = (double)(marking->age_ns + marking->setup->averaging_delay_ns);
+    for (size_t k = 0; k < ladder->count;) {
         size_t slot = ladder->rungs[k].slot, last = ladder->rungs[k].last;
-        const double *limit_ns = &limits_ns[(slot + 1) % PHASES];
-        for (; k + BLOCK <= last && all_later(&full_ns[slot + 1 - BLOCK], limit_ns); k += BLOCK)
+        for (; k + BLOCK <= last && all_later(&full_ns[slot + 1 - BLOCK], empty_ns); k += BLOCK)
             slot -= BLOCK;
-        for (; k < last; k++, slot--) {
-            if (full_ns[slot] <= limits_ns[slot % PHASES])
+        for (; k <= last; k++, slot--) {
+            if (full_ns[slot] <= empty_ns)
                 return k;
         }
-        if (full_ns[slot] <= search.empty_ns)
-            return k;
     }
     return ladder->count;
-}
-
-size_t ladder_first_with_tokens(const struct marking *marking)
-{
-    double empty_ns = (double)(marking->age_ns + marking->setup->averaging_delay_ns);
-    return ladder_find(marking, (struct ladder_search){.empty_ns = empty_ns, .other_ns = empty_ns});
-}
-
-size_t ladder_bucket_at(const struct ladder *ladder, double rate_bps)
-{
-    size_t k = 0;
-    for (size_t count = ladder->count; count > 1; count -= count / 2)
-        k += ladder->rungs[k + count / 2 - 1].rate_bps < rate_bps ? count / 2 : 0;
-    return k;
 }
 
 /* Sweeps over the slots without a bucket too: that is faster, and at 0 ns a byte they stay full. */
@@ -94,14 +85,5 @@ uint16_t ladder_take(const struct marking *marking, size_t k)
     charge(marking, marking->state, k);
     if (marking->important)
         charge(marking, marking->base_state, k);
-
-    unsigned lowest = ladder->rungs[k].slot * ladder->code_step;
-    if (marking->setup->carrier.code_step >= ladder->code_step)
-        return (uint16_t)lowest;
-
-    double from_bps = k > 0 ? ladder->rungs[k - 1].rate_bps : 0;
-    double rate_bps =
-        from_bps + random_unit(marking->random) * (ladder->rungs[k].rate_bps - from_bps);
-    unsigned code = value_to_code(tvf_value_at(&marking->class->tvf, rate_bps));
-    return (uint16_t)MIN(MAX(code, lowest), lowest + ladder->code_step - 1);
+    return ladder_code(ladder, k, marking);
 }

@@ -20,8 +20,7 @@
 
 #include "marker/metering/algorithm.h"
 
-/* A bucket's phase is its slot modulo this. */
-#define PHASES (DSCP_STEP / TOS_STEP)
+#define MAX_RUNGS (CODE_COUNT / TOS_STEP)
 
 struct rung {
     double rate_bps;
@@ -34,36 +33,21 @@ struct ladder {
     unsigned code_step;
     size_t count;
     /* What a byte costs each bucket, by slot; 0 for a slot without one. */
-    double ns_per_byte[CODE_COUNT / TOS_STEP];
-    struct rung rungs[];
+    double ns_per_byte[MAX_RUNGS];
+    struct rung rungs[MAX_RUNGS];
 };
 
-/*
- * One block, to be freed. `code_step` is TOS_STEP or more, and a flow's state begins with an array
- * of CODE_COUNT / code_step doubles.
- */
-struct ladder *ladder_create(const struct tvf *tvf, unsigned code_step);
+/* `ladder` starts as all zeros. `code_step` is TOS_STEP or more. */
+void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step);
+
+/* Bucket k's code. A carrier with finer steps gets the value at a random rate within the bucket. */
+uint16_t ladder_code(const struct ladder *ladder, size_t k, const struct marking *marking);
+
+/* For these two, `prepared` is the ladder, and a flow's state is a double for each slot. */
 
 /* The first bucket that has tokens; the ladder's count if none has. */
 size_t ladder_first_with_tokens(const struct marking *marking);
-
-/* A narrower search. Times are ages of the flow. */
-struct ladder_search {
-    size_t first;    /* earlier buckets do not count */
-    unsigned phase;  /* a bucket of this phase, or one that is its own `last`, */
-    double empty_ns; /* counts if it will be full by then; */
-    double other_ns; /* any other if by then */
-};
-
-size_t ladder_find(const struct marking *marking, struct ladder_search search);
-
-/* The first bucket that is as fast as `rate_bps`, or else the last. The ladder must have one. */
-size_t ladder_bucket_at(const struct ladder *ladder, double rate_bps);
-
-/*
- * Charges the packet to bucket k and all later ones, and returns that bucket's code. A carrier with
- * finer steps gets the value at a random rate within the bucket.
- */
+/* Charges the packet to bucket k and all later ones, and returns that bucket's code. */
 uint16_t ladder_take(const struct marking *marking, size_t k);
 
 #endif

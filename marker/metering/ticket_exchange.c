@@ -2,7 +2,7 @@
 
 double ticket_tag_in(const struct marking *marking)
 {
-    return (double)marking->code_in / marking->setup->carrier.code_step;
+    return (double)marking_code_in(marking) / marking->setup->carrier.code_step;
 }
 
 double ticket_rate_issued(const struct marking *marking)

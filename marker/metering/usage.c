@@ -1,9 +1,11 @@
 #include "marker/metering/usage.h"
 
 #include <math.h>
+#include <string.h>
 
 #define LONG_MEMORY_S     2.0 /* longer than a page takes */
 #define FULL_PACKET_BYTES 1500.0F
+#define SHORT_GAP_NS      (10 * NS_PER_MS)
 #define FIRST_TIER_WEIGHT 64.0
 
 /* A pace rises only if it was too low by so many steps for so long, and after such a gap. */
@@ -11,46 +13,79 @@
 #define RISE_WAIT_NS (4 * NS_PER_S)
 #define RISE_GAP_NS  (12 * NS_PER_MS) /* a game has such gaps, and a download few */
 
-static float kept(int64_t elapsed_ns, double memory_s)
+/* What is kept of the past after a gap, by each memory. */
+struct kept {
+    float short_part, long_part;
+};
+
+/* Most gaps are short, and then three terms of the series are as exact as a float. */
+static struct kept kept_after(int64_t gap_ns)
 {
-    return expf((float)(-ns_to_s(MAX(elapsed_ns, 0)) / memory_s));
+    float x[2] = {(float)gap_ns * (float)(1e-9 / USAGE_MEMORY_S),
+                  (float)gap_ns * (float)(1e-9 / LONG_MEMORY_S)};
+    if ((uint64_t)gap_ns > SHORT_GAP_NS)
+        return (struct kept){expf(-MAX(x[0], 0)), expf(-MAX(x[1], 0))};
+    for (size_t i = 0; i < COUNT_OF(x); i++)
+        x[i] = 1 - x[i] + x[i] * x[i] * (0.5F - x[i] * (1.0F / 6));
+    return (struct kept){x[0], x[1]};
+}
+
+/* Less than a byte is dropped, since denormal numbers are slow. */
+static float faded(float bytes, float kept_part)
+{
+    return bytes * kept_part >= 1 ? bytes * kept_part : 0;
+}
+
+/* A positive float is 2^exponent * (1 + fraction). */
+static int exponent_of(float number, float *fraction)
+{
+    uint32_t bits = 0;
+    memcpy(&bits, &number, sizeof bits);
+    *fraction = (float)(bits & 0x7fffff) * 0x1p-23F;
+    return (int)(bits >> 23) - 127;
+}
+
+/* A parabola through the ends stands in for log2(1 + fraction). */
+float usage_halvings(float part)
+{
+    float fraction = 0;
+    float exponent = (float)exponent_of(part, &fraction);
+    return -exponent - fraction * (1.346F - 0.346F * fraction);
 }
 
 /* By the higher of its two rates: a download does not turn light between its windows. */
-static size_t tier_of(const struct connection *connection)
+static int tier_of(const struct connection *connection)
 {
-    double weight =
-        fmax(connection->short_weight, connection->long_weight * USAGE_MEMORY_S / LONG_MEMORY_S);
-    int tier = ilogb(fmax(weight / FIRST_TIER_WEIGHT, 1));
-    return (size_t)MIN(tier, USAGE_TIERS - 1);
+    float long_weight = connection->long_weight * (float)(USAGE_MEMORY_S / LONG_MEMORY_S);
+    float weight = MAX(connection->short_weight, long_weight), fraction = 0;
+    int tier = exponent_of(weight * (float)(1 / FIRST_TIER_WEIGHT), &fraction);
+    return MIN(MAX(tier, 0), USAGE_TIERS - 1);
 }
 
 struct rank usage_count(struct usage *usage, struct connection *connection, uint32_t length,
                         int64_t now_ns)
 {
-    float weight = (float)length * fminf((float)length / FULL_PACKET_BYTES, 1);
+    float bytes = (float)length;
+    float weight = bytes * MIN(bytes, FULL_PACKET_BYTES) * (1 / FULL_PACKET_BYTES);
     int64_t gap_ns = now_ns - connection->last_ns;
-    connection->short_weight = connection->short_weight * kept(gap_ns, USAGE_MEMORY_S) + weight;
-    connection->long_weight = connection->long_weight * kept(gap_ns, LONG_MEMORY_S) + weight;
-    connection->last_ns = now_ns;
+    struct kept own = kept_after(gap_ns), flows = kept_after(now_ns - usage->last_ns);
+    connection->short_weight = connection->short_weight * own.short_part + weight;
+    connection->long_weight = connection->long_weight * own.long_part + weight;
+    usage->long_weight = usage->long_weight * flows.long_part + weight;
+    connection->last_ns = usage->last_ns = now_ns;
 
-    float short_kept = kept(now_ns - usage->last_ns, USAGE_MEMORY_S);
-    for (size_t i = 0; i < USAGE_TIERS; i++) {
-        float bytes = usage->short_bytes[i] * short_kept;
-        usage->short_bytes[i] = bytes >= 1 ? bytes : 0; /* denormal numbers are slow */
-    }
-    usage->long_weight = usage->long_weight * kept(now_ns - usage->last_ns, LONG_MEMORY_S) + weight;
-    usage->last_ns = now_ns;
-
-    size_t tier = tier_of(connection);
-    usage->short_bytes[tier] += (float)length;
-    double lighter_bytes = 0;
-    for (size_t i = 0; i < tier; i++)
-        lighter_bytes += usage->short_bytes[i];
+    int tier = tier_of(connection);
+    float lighter_bytes = tier > 0 ? faded(usage->short_bytes[tier - 1], flows.short_part) : 0;
+    float total_bytes = usage->short_bytes[tier] * flows.short_part + bytes;
+#pragma GCC unroll 6
+    for (int i = 0; i < USAGE_TIERS; i++)
+        usage->short_bytes[i] =
+            faded(usage->short_bytes[i], flows.short_part) + (i >= tier ? bytes : 0);
+    float part = connection->long_weight / usage->long_weight;
     return (struct rank){
-        .lighter_bps = 8 * lighter_bytes / USAGE_MEMORY_S,
-        .total_bps = 8 * (lighter_bytes + usage->short_bytes[tier]) / USAGE_MEMORY_S,
-        .part = fminf(connection->long_weight / usage->long_weight, 1),
+        .lighter_bps = lighter_bytes * (float)(8 / USAGE_MEMORY_S),
+        .total_bps = total_bytes * (float)(8 / USAGE_MEMORY_S),
+        .part = MIN(part, 1),
         .gap_ns = gap_ns,
     };
 }

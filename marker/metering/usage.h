@@ -21,21 +21,24 @@
 
 /* A flow's. Starts as all zeros. */
 struct usage {
-    float short_bytes[USAGE_TIERS];
+    float short_bytes[USAGE_TIERS]; /* of each tier and all lighter ones */
     float long_weight;
     int64_t last_ns;
 };
 
 struct rank {
-    double lighter_bps; /* the rate of the flow's lighter tiers, by the short memory */
-    double total_bps;   /* the same with the connection's own tier */
-    double part;        /* its part of the flow's weight, by the long memory */
-    int64_t gap_ns;     /* since its previous packet */
+    float lighter_bps; /* the rate of the flow's lighter tiers, by the short memory */
+    float total_bps;   /* the same with the connection's own tier */
+    float part;        /* its part of the flow's weight, by the long memory */
+    int64_t gap_ns;    /* since its previous packet */
 };
 
 /* Counts a packet, and returns its connection's rank with that. */
 struct rank usage_count(struct usage *usage, struct connection *connection, uint32_t length,
                         int64_t now_ns);
+
+/* -log2(part), to within 0.01, for a part from 0 to 1. */
+float usage_halvings(float part);
 
 /*
  * The pace to write on the packet just counted, which by itself deserves `pace`. A connection's

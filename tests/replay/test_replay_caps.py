@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import pytest
 
-from captures import (MS, SECOND, between, marker, mix, number_of, numbered, tos_of, udp,
-                      write_pcap)
+from captures import (MS, SECOND, between, constant_rate, dport_of, marker, mix, number_of,
+                      numbered, rates_bps, tos_of, udp, write_pcap)
 
 
-def capped(tmp_path, frames, cap_bps, burst_ns):
+def capped(tmp_path, frames, cap_bps, burst_ns, algorithm="buckets"):
     (tmp_path / "people.csv").write_text(f"ann,10.0.2.2,basic,{cap_bps}bit\n")
     (tmp_path / "policy.yaml").write_text("subscribers: people.csv\nclasses: {basic: {}}\n")
-    return marker(write_pcap(tmp_path / "in.pcap", frames), "--algorithm", "buckets",
+    return marker(write_pcap(tmp_path / "in.pcap", frames), "--algorithm", algorithm,
                   "--cap-burst", f"{burst_ns}ns", policy=tmp_path / "policy.yaml")
 
 
@@ -26,7 +26,9 @@ def token_bucket(frames, cap_bps, burst_ns):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_cap_passes_the_very_packets_that_a_token_bucket_does(tmp_path, seed):
+@pytest.mark.parametrize("algorithm", ["buckets", "credit"])
+def test_a_cap_passes_the_very_packets_of_one_connection_that_a_token_bucket_does(
+        tmp_path, seed, algorithm):
     draw = random.Random(seed)
     cap_bps, burst_ns = draw.randrange(10**6, 4 * 10**6), draw.choice([0, 20 * MS, 200 * MS])
     frames = mix(*(numbered(udp(5001, size), sorted(draw.sample(range(4 * SECOND), 1500)))
@@ -35,7 +37,35 @@ def test_a_cap_passes_the_very_packets_that_a_token_bucket_does(tmp_path, seed):
                 for frame in token_bucket(frames, cap_bps, burst_ns)]
     assert len(frames) // 10 < len(expected) < len(frames)
     assert [(frame.length, number_of(frame.data))
-            for frame in capped(tmp_path, frames, cap_bps, burst_ns).frames] == expected
+            for frame in capped(tmp_path, frames, cap_bps, burst_ns, algorithm).frames] == expected
+
+
+@pytest.mark.parametrize("cap_bps, downloads", [(5e6, 1), (10e6, 3), (50e6, 8)])
+def test_a_subscriber_at_its_cap_keeps_its_game_and_its_call(tmp_path, cap_bps, downloads):
+    """The downloads ignore losses, and offer half as much again as the cap."""
+    game = constant_rate(udp(9001, 200), 96e3, 5, jitter=1)
+    call = numbered(udp(9002, 1200), (frame * SECOND // 30 + packet
+                                      for frame in range(150) for packet in range(4)))
+    frames = mix(game, call, *(constant_rate(udp(5000 + n), 1.5 * cap_bps / downloads, 4.5,
+                                             start_s=0.5, jitter=1) for n in range(downloads)))
+    light = {algorithm: sum(dport_of(frame.data) > 9000 for frame in
+                            capped(tmp_path, frames, int(cap_bps), 200 * MS, algorithm).frames)
+             for algorithm in ("credit", "buckets")}
+    assert light["credit"] == len(game) + len(call)
+    assert light["buckets"] < 0.9 * light["credit"]
+
+
+@pytest.mark.parametrize("each", [1, 10, 100])
+def test_many_light_connections_gain_one_burst_and_no_more(tmp_path, each):
+    """A new connection begins after every `each` packets, and there is a pause halfway."""
+    cap_bps, burst_ns = 2 * 10**6, 200 * MS
+    frames = mix(*(constant_rate(udp(5001, 500), 6e6, 3, start_s) for start_s in (0, 4)))
+    frames = [frame._replace(data=udp(5001, 500, sport=1 + n // each)[:28])
+              for n, frame in enumerate(frames)]
+    passed = capped(tmp_path, frames, cap_bps, burst_ns, "credit").frames
+    assert list(token_bucket(passed, cap_bps, 2 * burst_ns)) == passed
+    assert list(token_bucket(passed, cap_bps, burst_ns)) != passed
+    assert rates_bps(passed, 1, 3)[5001] == pytest.approx(cap_bps, rel=0.02)
 
 
 def test_small_gaps_repay_a_long_burst(tmp_path):

@@ -117,8 +117,7 @@ static struct bench *open_after_burst(const char *words)
     slot_in_phase(bench, 0, 0);
     mark(bench, 10000, 500000);
     /* `credit` is to forget that this was a burst, and remember only its buckets. */
-    size_t buckets_bytes = CODE_COUNT / TOS_STEP * sizeof(double);
-    memset((char *)bench->marking.state + buckets_bytes, 0, sizeof(struct usage));
+    memset(bench->marking.state, 0, sizeof(struct usage));
     bench->connection = (struct connection){0};
     return bench;
 }
@@ -158,10 +157,68 @@ TEST(the_bucket_before_a_step_takes_every_phase_as_it_is)
     close_bench(bench);
 }
 
+/*
+ * Floods at 100 Mbit/s for 6 s, in `phases` of the four phases. Slot s has 10^(8 - s / 120) bit/s,
+ * so the window ends above slot 140. Gives the mean and the most, over the slots beyond that, of
+ * what a slot and the higher ones got for what is their due.
+ */
+static void flood_below_the_window(struct bench *bench, unsigned phases, double *mean, double *most)
+{
+    double bits[MAX_RUNGS + 1] = {0};
+    uint16_t id = 0;
+    for (int count = 0; count < 50000; count++) {
+        do
+            ip_sample_build((struct ip_sample){.id = id++}, bench->bytes, &bench->packet);
+        while (carrier_implied_code(packet_fingerprint(&bench->packet)) >= 64 * phases);
+        bits[mark(bench, 0.12 * count, 1500) / 64] += count >= 20000 ? 12000 : 0;
+    }
+    *mean = *most = 0;
+    for (int slot = MAX_RUNGS - 1; slot > 140; slot--) {
+        bits[slot] += bits[slot + 1];
+        double part = slot <= 220 ? bits[slot] / 3.6 / pow(10, 8 - slot / 120.0) : 0;
+        *mean += part / 80;
+        *most = fmax(*most, part);
+    }
+}
+
+/* One slot is 1.9%. */
+TEST(a_flood_keeps_to_the_tvf_far_below_its_rate_and_gains_nothing_by_choosing_its_phase)
+{
+    static const struct {
+        const char *words;
+        unsigned phases;
+        double least_mean;
+    } rows[] = {{"carrier=tos", 4, 0.99}, {"carrier=wide", 4, 0.99}, {"", 4, 0.99}, {"", 1, 0.96}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        char words[64];
+        snprintf(words, sizeof words, "averaging-delay=200ms %s", rows[i].words);
+        struct bench *bench = open_bench("tvf: [[1mbit, 1e8], [100mbit, 1]]", words);
+        double mean = 0, most = 0;
+        flood_below_the_window(bench, rows[i].phases, &mean, &most);
+        expect_between(mean, rows[i].least_mean, 1.01);
+        expect_between(most, 0.99, 1.025);
+        close_bench(bench);
+    }
+}
+
+TEST(with_credit_the_rest_of_a_flow_gets_what_its_base_layer_leaves)
+{
+    struct bench *bench = open_bench(FLAT ", important: {sport: 1}", "averaging-delay=200ms");
+    int valued[2] = {0};
+    for (int ms = 0; ms < 20000; ms += 2) { /* 0.6 Mbit/s are important, and 2.4 are not */
+        bench->marking.important = ms % 10 == 0;
+        valued[bench->marking.important] += mark(bench, ms, 750) > 0;
+    }
+    assert_int_equal(valued[true], 2000);
+    expect_near(valued[false], (0.4e6 * 20 + 1e6 * 0.2) / 6000, 20);
+    close_bench(bench);
+}
+
 TEST(a_ladder_has_a_rung_wherever_the_tvf_crosses_a_code_at_a_higher_rate)
 {
     struct tvf_point points[] = {{1e3, 1e3}, {1e4, 1e2}, {1e4, 10}, {1e5, 1}};
-    struct ladder *ladder = ladder_create(&(struct tvf){points, COUNT_OF(points)}, TOS_STEP);
+    struct ladder *ladder = xcalloc(1, sizeof *ladder);
+    ladder_init(ladder, &(struct tvf){points, COUNT_OF(points)}, TOS_STEP);
     assert_int_equal(ladder->count, 31 + 30);
     for (unsigned k = 0; k < ladder->count; k++) {
         assert_int_equal(ladder->rungs[k].slot, k <= 30 ? 90 - k : 60 - k);
@@ -280,7 +337,7 @@ TEST(a_source_spends_what_acknowledgements_bring_however_little_and_clears_their
 {
     struct bench *bench = open_bench("tickets: 50", "algorithm=tickets receiver-based window=10s");
     bench->marking.is_ack = true;
-    bench->marking.code_in = 256;
+    carrier_write(&bench->config.setup.carrier, &bench->packet, (struct label){256});
     assert_int_equal(mark(bench, 0, 40), 0);
     bench->marking.is_ack = false;
     assert_int_equal(mark(bench, 0, 1000), 256);
@@ -297,6 +354,9 @@ int main(void)
         cmocka_unit_test(
             a_phase_that_is_24_packets_ahead_of_a_third_is_rounded_down_until_it_has_made_up),
         cmocka_unit_test(the_bucket_before_a_step_takes_every_phase_as_it_is),
+        cmocka_unit_test(
+            a_flood_keeps_to_the_tvf_far_below_its_rate_and_gains_nothing_by_choosing_its_phase),
+        cmocka_unit_test(with_credit_the_rest_of_a_flow_gets_what_its_base_layer_leaves),
         cmocka_unit_test(a_ladder_has_a_rung_wherever_the_tvf_crosses_a_code_at_a_higher_rate),
         cmocka_unit_test(a_fine_carrier_gets_the_value_at_a_random_rate_within_the_bucket),
         cmocka_unit_test(random_marking_draws_from_the_estimated_rate_whatever_the_flows_age),

@@ -70,6 +70,12 @@ TEST(a_download_turns_light_after_a_long_pause_but_not_between_two_windows)
     }
 }
 
+TEST(halvings_are_the_logarithm_to_a_hundredth)
+{
+    for (int step = 0; step <= 1300; step++)
+        expect_near(usage_halvings(exp2f((float)-step / 100)), step / 100.0, 0.01);
+}
+
 /* The pace of a connection that began with 20, and has since deserved this one. */
 static unsigned pace_after(int for_ms, unsigned deserved, int gap_ms)
 {
@@ -103,6 +109,7 @@ int main(void)
         cmocka_unit_test(a_light_connection_has_the_first_places),
         cmocka_unit_test(small_packets_rank_before_full_ones_of_a_lower_rate),
         cmocka_unit_test(a_download_turns_light_after_a_long_pause_but_not_between_two_windows),
+        cmocka_unit_test(halvings_are_the_logarithm_to_a_hundredth),
         cmocka_unit_test(a_pace_falls_at_once),
         cmocka_unit_test(a_pace_rises_only_by_three_steps_after_four_seconds_and_in_a_gap),
     };

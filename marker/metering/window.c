@@ -1,0 +1,394 @@
+#include "marker/metering/window.h"
+
+#include <string.h>
+
+#define GROUP 8 /* rungs that share a counter below the window */
+#define TOP   (WINDOW_COUNTERS - 1)
+/* So many counters are charged at a time, and searched. The compiler makes vectors of them. */
+#define CHARGE_BLOCK 16
+#define SEARCH_BLOCK 32
+/* Most charges begin above this counter. To begin here anyway saves a mispredicted branch. */
+#define USUAL_START 80
+
+/*
+ * Up to the knee, a counter spans an epoch, the deepest debt that a search allows and two large
+ * aggregates. But a slow bucket is also charged for the packets of all slower ones, and can owe far
+ * more than that. So beyond the knee a count stands for many, and the range ends at over 40 MB.
+ */
+#define KNEE        49152.0F
+#define SPARE_BYTES 131072
+#define COARSE      1024.0F
+#define MAX_COUNT   65500.0F
+/* Most packets are this small and meet counters this low, and so cannot reach the knee. */
+#define SMALL_BYTES   9216
+#define SHALLOW_COUNT (KNEE - KNEE * SMALL_BYTES / SPARE_BYTES - 1)
+
+/* Buckets fill too fast by this, or rounding could add up against a flow right at its rate. */
+#define SURPLUS 1.0001
+
+/* An epoch lasts this long, and a tenth of the deepest debt. */
+#define MIN_EPOCH_NS (100 * NS_PER_MS)
+/* The window rises when its top bucket owes this much, and sinks when so many are full. */
+#define RISE_COUNT   (KNEE / 64)
+#define SINK_BUCKETS 16
+
+_Static_assert((MAX_RUNGS - WINDOW_COUNTERS) % (GROUP - 1) == 0, "it can rise to the last rung");
+
+struct scale *scale_create(const struct tvf *tvf, double max_debt_ns)
+{
+    struct scale *scale = xcalloc(1, sizeof *scale);
+    const struct ladder *ladder = &scale->ladder;
+    ladder_init(&scale->ladder, tvf, TOS_STEP);
+    unsigned count = (unsigned)ladder->count;
+    scale->epoch_length_ns = MIN_EPOCH_NS + (int64_t)(max_debt_ns / 10);
+    double span_ns = 1.1 * (max_debt_ns + (double)scale->epoch_length_ns);
+    scale->ticks_per_ns = (float)(65536 / span_ns);
+    scale->max_groups = (MAX(count, WINDOW_COUNTERS) - WINDOW_COUNTERS + GROUP - 2) / (GROUP - 1);
+
+    /* Beyond the ladder's end its last rung is repeated. */
+    for (unsigned k = 0; count > 0 && k < MAX_RUNGS; k++) {
+        unsigned rung = MIN(k, count - 1);
+        double bytes_per_ns = SURPLUS * ladder->rungs[rung].rate_bps / 8e9;
+        double bytes = bytes_per_ns * span_ns + SPARE_BYTES;
+        scale->counts_per_byte[k] = (float)(KNEE / bytes);
+        scale->counts_per_ns[k] = (float)(KNEE / bytes * bytes_per_ns);
+        scale->counts_in_span[k] = (uint16_t)lround(KNEE / bytes * bytes_per_ns * span_ns);
+        for (unsigned phase = 0; phase < PHASES; phase++) {
+            bool takes =
+                ladder->rungs[rung].slot % PHASES == phase || scale_takes_any_phase(scale, rung);
+            scale->is_other[phase][k] = takes ? 0 : UINT16_MAX;
+        }
+    }
+    for (unsigned cell = 0, k = 0; cell < RATE_CELLS; cell++) {
+        double fraction = (cell % CELLS_PER_OCTAVE + 0.5) / CELLS_PER_OCTAVE;
+        double middle_bps = ldexp(1 + fraction, (int)(cell / CELLS_PER_OCTAVE));
+        while (k + 1 < count && ladder->rungs[k].rate_bps < middle_bps)
+            k++;
+        scale->rung_at[cell] = (uint8_t)k;
+    }
+    return scale;
+}
+
+/* The bits of a positive float rise with it, and are nearly its logarithm. */
+unsigned scale_rung_at(const struct scale *scale, float rate_bps)
+{
+    uint32_t bits = 0;
+    memcpy(&bits, &rate_bps, sizeof bits);
+    int cell = (int)(bits / ((1 << 23) / CELLS_PER_OCTAVE)) - 127 * CELLS_PER_OCTAVE;
+    return scale->rung_at[MIN(MAX(cell, 0), RATE_CELLS - 1)];
+}
+
+/* The last rung that a counter stands for. */
+static unsigned rung_of(const struct window *window, unsigned counter)
+{
+    return counter + (GROUP - 1) * MIN(counter, window->groups);
+}
+
+/* Beyond TOP if the rung is above the window. */
+static unsigned counter_of(const struct window *window, unsigned rung)
+{
+    return rung <= GROUP * window->groups ? (rung + GROUP - 1) / GROUP
+                                          : rung - (GROUP - 1) * window->groups;
+}
+
+static uint16_t to_ticks(const struct scale *scale, float time_ns)
+{
+    return (uint16_t)(time_ns * scale->ticks_per_ns);
+}
+
+static uint16_t to_counts(uint16_t ticks, uint16_t counts_in_span)
+{
+    return (uint16_t)((uint32_t)ticks * counts_in_span >> 16);
+}
+
+/* Added before rounding down, this makes the rounding right on average. */
+static float draw_dither(const struct buckets *buckets)
+{
+    return (float)(random_bits(buckets->random) >> 41) * 0x1p-23F;
+}
+
+/* Steps are rounded before they meet the counter, beside which a float would lose small ones. */
+static uint16_t raised(float counter, float counts, float dither)
+{
+    float room = MAX(KNEE - counter, 0.0F);
+    float steps = MIN(counts, room + (counts - room) / COARSE);
+    return (uint16_t)((int)counter + (int)(MIN(steps, MAX_COUNT - counter) + dither));
+}
+
+static uint16_t lowered(float counter, float counts, float dither)
+{
+    float beyond = MAX(counter - KNEE, 0.0F);
+    float steps = MAX(counts / COARSE, counts - beyond * (COARSE - 1));
+    int left = (int)counter - (int)(MIN(steps, MAX_COUNT) + dither);
+    return (uint16_t)MAX(left, 0);
+}
+
+static void check_depth(struct window *window)
+{
+    uint16_t highest = 0;
+    for (size_t i = 0; i <= TOP; i++)
+        highest = MAX(highest, window->full_at[i]);
+    window->is_deep = highest > (uint16_t)SHALLOW_COUNT;
+}
+
+static void begin_epoch(struct buckets *buckets, int64_t elapsed_ns)
+{
+    struct window *window = buckets->window;
+    const float *counts_per_ns = buckets->scale->counts_per_ns;
+    float passed_ns = (float)elapsed_ns, dither = draw_dither(buckets);
+    size_t i = 0, offset = (GROUP - 1) * (size_t)window->groups;
+    for (; i < window->groups; i++)
+        window->full_at[i] =
+            lowered(window->full_at[i], passed_ns * counts_per_ns[GROUP * i], dither);
+    for (; i < WINDOW_COUNTERS; i++)
+        window->full_at[i] =
+            lowered(window->full_at[i], passed_ns * counts_per_ns[i + offset], dither);
+    check_depth(window);
+    window->epoch_ns += elapsed_ns;
+    window->opening_ns = MAX(window->opening_ns - passed_ns, 0);
+    buckets->now_ns = 0;
+}
+
+/* The window moves only as an epoch begins, when a counter is simply its bucket's debt. */
+static float owed_bytes(const struct buckets *buckets, unsigned counter)
+{
+    float counts = buckets->window->full_at[counter];
+    counts += MAX(counts - KNEE, 0) * (COARSE - 1);
+    return counts / buckets->scale->counts_per_byte[rung_of(buckets->window, counter)];
+}
+
+static void set_owed(struct buckets *buckets, unsigned counter, float bytes)
+{
+    float counts = bytes * buckets->scale->counts_per_byte[rung_of(buckets->window, counter)];
+    buckets->window->full_at[counter] = raised(0, counts, draw_dither(buckets));
+    buckets->window->is_deep |= counts > SHALLOW_COUNT - 1;
+}
+
+static float bytes_per_ns(const struct scale *scale, unsigned rung)
+{
+    return scale->counts_per_ns[rung] / scale->counts_per_byte[rung];
+}
+
+/* What the rung `from + step` owes in a group: the draw spreads the packets evenly over its rates.
+ */
+static float owed_in_group(const struct scale *scale, unsigned from, unsigned step,
+                           const float ends_bytes[2])
+{
+    float span = bytes_per_ns(scale, from + GROUP) - bytes_per_ns(scale, from);
+    float part =
+        span > 0 ? (bytes_per_ns(scale, from + step) - bytes_per_ns(scale, from)) / span : 1;
+    return MAX(ends_bytes[0] + part * (ends_bytes[1] - ends_bytes[0]), 0);
+}
+
+/*
+ * The lowest rungs become a group, whose ends take on any debt that would be forgotten. The rungs
+ * that come in have had the same packets as the top one, so they owe no more bytes than it does,
+ * except for their opening.
+ */
+__attribute__((noinline)) static void rise(struct buckets *buckets)
+{
+    begin_epoch(buckets, (int64_t)buckets->now_ns);
+    struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    unsigned low = window->groups, top = rung_of(window, TOP);
+    float ends_bytes[2] = {owed_bytes(buckets, low), owed_bytes(buckets, low + GROUP)};
+    float top_bytes = owed_bytes(buckets, TOP), forgotten_bytes = 0;
+    for (unsigned step = 1; step < GROUP; step++) {
+        float bytes =
+            owed_bytes(buckets, low + step) - owed_in_group(scale, GROUP * low, step, ends_bytes);
+        forgotten_bytes = MAX(forgotten_bytes, bytes);
+    }
+
+    memmove(&window->full_at[low + 1], &window->full_at[low + GROUP],
+            (WINDOW_COUNTERS - low - GROUP) * sizeof *window->full_at);
+    window->groups++;
+    for (unsigned end = 0; end < 2; end++)
+        set_owed(buckets, low + end, ends_bytes[end] + forgotten_bytes);
+    for (unsigned step = 1; step < GROUP; step++) {
+        float faster = bytes_per_ns(scale, top + step) - bytes_per_ns(scale, top);
+        set_owed(buckets, TOP - (GROUP - 1) + step, top_bytes + window->opening_ns * faster);
+    }
+}
+
+/* The last group's rungs get counters of their own, and the top ones lose theirs. */
+__attribute__((noinline)) static void sink(struct buckets *buckets)
+{
+    struct window *window = buckets->window;
+    unsigned low = window->groups - 1U;
+    float ends_bytes[2] = {owed_bytes(buckets, low), owed_bytes(buckets, low + 1)};
+    memmove(&window->full_at[low + GROUP], &window->full_at[low + 1],
+            (WINDOW_COUNTERS - low - GROUP) * sizeof *window->full_at);
+    window->groups--;
+    for (unsigned step = 1; step < GROUP; step++)
+        set_owed(buckets, low + step, owed_in_group(buckets->scale, GROUP * low, step, ends_bytes));
+}
+
+static bool should_sink(const struct window *window)
+{
+    unsigned owed = 0;
+    for (size_t i = WINDOW_COUNTERS - SINK_BUCKETS; i < WINDOW_COUNTERS; i++)
+        owed |= window->full_at[i];
+    return window->groups > 0 && !owed;
+}
+
+static bool should_rise(const struct buckets *buckets)
+{
+    const struct window *window = buckets->window;
+    float unused = MAX(buckets->now_ns, window->opening_ns) *
+                   buckets->scale->counts_per_ns[rung_of(window, TOP)];
+    return window->groups < buckets->scale->max_groups &&
+           window->full_at[TOP] > unused + RISE_COUNT;
+}
+
+__attribute__((noinline)) void window_open(struct window *window, const struct scale *scale,
+                                           int64_t age_ns, float debt_ns)
+{
+    *window = (struct window){.epoch_ns = age_ns, .opening_ns = debt_ns, .is_open = true};
+    for (size_t i = 0; i < WINDOW_COUNTERS; i++)
+        window->full_at[i] = to_counts(to_ticks(scale, debt_ns), scale->counts_in_span[i]);
+}
+
+void buckets_update(struct buckets *buckets, int64_t age_ns)
+{
+    const struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    int64_t elapsed_ns = MAX(age_ns - window->epoch_ns, 0);
+    buckets->now_ns = (float)elapsed_ns;
+    if (elapsed_ns > scale->epoch_length_ns || window->groups > scale->max_groups) {
+        begin_epoch(buckets, elapsed_ns);
+        if (should_sink(window))
+            sink(buckets);
+        while (window->groups > scale->max_groups) /* a reload has shortened the ladder */
+            sink(buckets);
+    }
+    if (should_rise(buckets))
+        rise(buckets);
+}
+
+bool window_is_below(const struct window *window, unsigned rung)
+{
+    return window->groups > 0 && rung <= GROUP * window->groups;
+}
+
+static unsigned draw_in_group(const struct buckets *buckets, unsigned counter)
+{
+    if (counter == 0)
+        return 0;
+    const struct rung *rungs = buckets->scale->ladder.rungs;
+    unsigned last = GROUP * counter, rung = last - GROUP + 1;
+    double span_bps = rungs[last].rate_bps - rungs[last - GROUP].rate_bps;
+    double rate_bps = rungs[last].rate_bps - random_unit(buckets->random) * span_bps;
+    while (rungs[rung].rate_bps < rate_bps)
+        rung++;
+    return rung;
+}
+
+/* The first counter from `from` on that the search accepts; beyond TOP if there is none. */
+static unsigned find_in_window(const struct buckets *buckets, unsigned from,
+                               const struct search *search)
+{
+    const struct scale *scale = buckets->scale;
+    float limit_ns = buckets->now_ns + search->debt_ns;
+    uint16_t limit = to_ticks(scale, limit_ns);
+    uint16_t margin = to_ticks(scale, MIN(search->other_margin_ns, limit_ns));
+    while (from <= TOP) {
+        unsigned start = MIN(from, WINDOW_COUNTERS - SEARCH_BLOCK);
+        unsigned rung = start + (GROUP - 1) * buckets->window->groups;
+        const uint16_t *full_at = &buckets->window->full_at[start];
+        const uint16_t *in_span = &scale->counts_in_span[rung];
+        const uint16_t *is_other = &scale->is_other[search->phase][rung];
+        int16_t skipped = (int16_t)(from - start), found = SEARCH_BLOCK;
+        for (int16_t i = 0; i < SEARCH_BLOCK; i++) {
+            /* A rung of another phase must be under its limit, so a limit of 0 bars it. */
+            uint16_t bound =
+                to_counts(limit - (is_other[i] & margin), in_span[i]) + 1 + is_other[i];
+            int16_t candidate = ((full_at[i] < bound) & (i >= skipped)) ? i : SEARCH_BLOCK;
+            found = MIN(found, candidate);
+        }
+        from = start + (unsigned)found;
+        if (found < SEARCH_BLOCK)
+            break;
+    }
+    return from;
+}
+
+unsigned buckets_find(struct buckets *buckets, struct search search)
+{
+    const struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    unsigned count = (unsigned)scale->ladder.count, rung = search.first;
+    while (rung < count) {
+        if (window_is_below(window, rung)) {
+            unsigned i = counter_of(window, rung);
+            uint16_t limit = to_ticks(scale, buckets->now_ns + search.debt_ns);
+            if (window->full_at[i] <= to_counts(limit, scale->counts_in_span[GROUP * i]))
+                return draw_in_group(buckets, i);
+            rung = GROUP * i + 1;
+        } else if (rung > rung_of(window, TOP)) {
+            rise(buckets);
+        } else {
+            unsigned i = find_in_window(buckets, counter_of(window, rung), &search);
+            rung = rung_of(window, i);
+            if (i <= TOP)
+                break;
+        }
+    }
+    return MIN(rung, count);
+}
+
+static void charge_any(struct buckets *buckets, unsigned first, float bytes, float dither)
+{
+    struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    uint16_t now = to_ticks(scale, buckets->now_ns);
+    size_t i = first, offset = (GROUP - 1) * (size_t)window->groups;
+    for (; i < window->groups; i++) {
+        uint16_t idle = to_counts(now, scale->counts_in_span[GROUP * i]);
+        window->full_at[i] = raised(MAX(window->full_at[i], idle),
+                                    bytes * scale->counts_per_byte[GROUP * i], dither);
+    }
+    for (; i <= TOP; i++) {
+        uint16_t idle = to_counts(now, scale->counts_in_span[i + offset]);
+        window->full_at[i] = raised(MAX(window->full_at[i], idle),
+                                    bytes * scale->counts_per_byte[i + offset], dither);
+    }
+    check_depth(window);
+}
+
+/* The same in whole blocks, where no counter is a group's or can reach the knee. */
+static void charge_quickly(struct buckets *buckets, unsigned first, float bytes, float dither)
+{
+    struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    size_t start = MIN(first - first % CHARGE_BLOCK, USUAL_START),
+           offset = (GROUP - 1) * (size_t)window->groups;
+    uint16_t now = to_ticks(scale, buckets->now_ns);
+    uint16_t highest[CHARGE_BLOCK] = {0}, deep = 0;
+    for (; start <= TOP; start += CHARGE_BLOCK) {
+        uint16_t *restrict full_at = &window->full_at[start];
+        const uint16_t *restrict in_span = &scale->counts_in_span[start + offset];
+        const float *per_byte = &scale->counts_per_byte[start + offset];
+        int16_t skipped = (int16_t)(first - start);
+        for (int16_t i = 0; i < CHARGE_BLOCK; i++) {
+            uint16_t cost = (uint16_t)(int)(bytes * per_byte[i] + dither);
+            uint16_t idle = to_counts(now, in_span[i]);
+            full_at[i] = (uint16_t)(MAX(full_at[i], idle) + (cost & -(i >= skipped)));
+            highest[i] = MAX(highest[i], full_at[i]);
+        }
+    }
+    for (size_t i = 0; i < CHARGE_BLOCK; i++)
+        deep = MAX(deep, highest[i]);
+    window->is_deep = deep > (uint16_t)SHALLOW_COUNT;
+}
+
+void buckets_charge(struct buckets *buckets, unsigned rung, uint32_t length)
+{
+    const struct window *window = buckets->window;
+    while (rung > rung_of(window, TOP))
+        rise(buckets);
+    unsigned first = counter_of(window, rung);
+    if (window->is_deep || length > SMALL_BYTES || first - first % CHARGE_BLOCK < window->groups)
+        charge_any(buckets, first, (float)length, draw_dither(buckets));
+    else
+        charge_quickly(buckets, first, (float)length, draw_dither(buckets));
+}

@@ -1,0 +1,299 @@
+/* A window of 16-bit counters, against one exact token bucket for each rung. */
+#include <float.h>
+
+#include "marker/metering/window.h"
+#include "tests/unit/expect.h"
+
+/* Times are multiplied by this. A larger one makes a slower and stricter test. */
+#ifndef LENGTH
+#define LENGTH 1
+#endif
+
+#define DEEPEST 2.2 /* as in `credit` */
+
+enum shape {
+    WEIGHT,
+    GUARANTEE,
+    FLAT,
+    STEEP,
+    STEPS,
+    VOICE,
+    SHAPES
+};
+
+static struct tvf make_tvf(enum shape shape)
+{
+    static const struct tvf_point points[SHAPES][6] = {
+        [FLAT] = {{1e2, 1e6}, {1e11, 1e4}},
+        [STEEP] = {{1e6, 3e8}, {1e8, 1}},
+        [STEPS] = {{1e3, 3e8}, {1e5, 3e6}, {1e5, 1e6}, {1e6, 1e6}, {1e6, 1e5}, {1e11, 1}},
+        [VOICE] = {{64e3, 3e8}},
+    };
+    if (shape <= GUARANTEE)
+        return tvf_from_weight(1, shape == GUARANTEE ? 2e6 : 0);
+    struct tvf tvf = {memcpy(xcalloc(1, sizeof points[0]), points[shape], sizeof points[0])};
+    while (tvf.count < COUNT_OF(points[0]) && tvf.points[tvf.count].rate_bps > 0)
+        tvf.count++;
+    return tvf;
+}
+
+/* One flow, metered both ways. */
+struct pair {
+    struct scale *scale;
+    struct window window;
+    struct random random;
+    double depth_ns, now_ns;
+    double full_ns[MAX_RUNGS];                               /* the exact buckets */
+    double given[MAX_RUNGS + 1], given_exact[MAX_RUNGS + 1]; /* bytes, by rung */
+    unsigned rises, sinks;
+};
+
+static void use_tvf(struct pair *pair, enum shape shape)
+{
+    struct tvf tvf = make_tvf(shape);
+    free(pair->scale);
+    pair->scale = scale_create(&tvf, DEEPEST * pair->depth_ns);
+    free(tvf.points);
+}
+
+static void open_pair(struct pair *pair, enum shape shape, double depth_s, double credit_s)
+{
+    *pair = (struct pair){.depth_ns = depth_s * 1e9, .random = {shape}};
+    use_tvf(pair, shape);
+    double debt_ns = fmax(depth_s - credit_s, 0) * 1e9;
+    window_open(&pair->window, pair->scale, 0, (float)debt_ns);
+    for (size_t k = 0; k < MAX_RUNGS; k++)
+        pair->full_ns[k] = debt_ns;
+}
+
+static double bytes_per_ns(const struct pair *pair, size_t k)
+{
+    return pair->scale->ladder.rungs[k].rate_bps / 8e9;
+}
+
+static unsigned take(struct pair *pair, struct search search, uint32_t length)
+{
+    unsigned groups = pair->window.groups;
+    struct buckets buckets = {&pair->window, pair->scale, &pair->random};
+    buckets_update(&buckets, (int64_t)pair->now_ns);
+    unsigned rung = buckets_find(&buckets, search);
+    if (rung < pair->scale->ladder.count)
+        buckets_charge(&buckets, rung, length);
+    pair->given[rung] += length;
+    pair->rises += pair->window.groups > groups;
+    pair->sinks += pair->window.groups < groups;
+    return rung;
+}
+
+static void take_exactly(struct pair *pair, size_t k, uint32_t length)
+{
+    size_t count = pair->scale->ladder.count;
+    while (k < count && pair->full_ns[k] > pair->now_ns + pair->depth_ns)
+        k++;
+    pair->given_exact[k] += length;
+    for (; k < count; k++)
+        pair->full_ns[k] = MAX(pair->full_ns[k], pair->now_ns) + length / bytes_per_ns(pair, k);
+}
+
+/* Each packet begins its search at a random place in the rate, as in `credit`. */
+static void send_at(struct pair *pair, double rate_bps, uint32_t length, unsigned packets)
+{
+    for (unsigned i = 0; i < packets; i++) {
+        pair->now_ns += 8e9 * length / rate_bps * (0.5 + random_unit(&pair->random));
+        float place_bps = (float)(random_unit(&pair->random) * rate_bps / 1.5);
+        struct search search = {scale_rung_at(pair->scale, place_bps), ANY_PHASE,
+                                (float)pair->depth_ns};
+        take(pair, search, length);
+        take_exactly(pair, search.first, length);
+    }
+}
+
+/*
+ * What each rung and the earlier ones gave. The margin is 1%, three packets, and four standard
+ * deviations of the draw within a group and of rounding to counts.
+ */
+static void expect_alike(const struct pair *pair, uint32_t length, const char *what, size_t row)
+{
+    double given = 0, exact = 0;
+    for (size_t k = 0; k < pair->scale->ladder.count; k++) {
+        given += pair->given[k];
+        exact += pair->given_exact[k];
+        bool is_drawn = k < 8 * (size_t)pair->scale->max_groups && pair->rises > 0;
+        double grain = 1 / pair->scale->counts_per_byte[k] + (is_drawn ? length / 4.0 : 0);
+        double margin = 0.01 * exact + 3.0 * length + 4 * sqrt(exact * grain);
+        expect_that(fabs(given - exact) <= margin, "%s %zu, rung %zu: %.0f bytes, not %.0f +- %.0f",
+                    what, row, k, given, exact, margin);
+    }
+}
+
+TEST(a_steady_flow_gets_what_exact_buckets_give)
+{
+    static const struct {
+        enum shape shape;
+        uint32_t length;
+        double rate_bps, depth_s, credit_s;
+    } rows[] = {
+        {WEIGHT, 100, 3e3, 3, 0.2},      {WEIGHT, 1500, 1e6, 3, 0.2},
+        {WEIGHT, 1500, 1e8, 0.04, 0.2},  {WEIGHT, 9000, 9e9, 3, 0.01},
+        {WEIGHT, 65535, 1e10, 3, 0.2},   {WEIGHT, 65535, 1e6, 3, 0.2},
+        {WEIGHT, 1500, 1e7, 1e-4, 0.2},  {WEIGHT, 1500, 1e6, 100, 0.2},
+        {GUARANTEE, 500, 2.1e6, 3, 0.2}, {GUARANTEE, 1500, 1e8, 0.1, 0.2},
+        {FLAT, 1500, 1e7, 3, 0.2},       {FLAT, 1500, 1e4, 0.1, 0.2},
+        {STEEP, 1500, 5e7, 0.3, 0.2},    {STEEP, 9000, 1e9, 0.3, 0.02},
+        {STEPS, 1500, 2e7, 1, 0.2},      {VOICE, 160, 1e5, 3, 0.2},
+        {VOICE, 500000, 1e6, 3, 0.2},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct pair pair;
+        open_pair(&pair, rows[i].shape, rows[i].depth_s, rows[i].credit_s);
+        send_at(&pair, rows[i].rate_bps, rows[i].length, 10000 * LENGTH);
+        expect_alike(&pair, rows[i].length, "row", i);
+        free(pair.scale);
+    }
+}
+
+TEST(so_does_one_whose_rate_jumps_and_that_falls_silent)
+{
+    unsigned rises = 0, sinks = 0;
+    for (unsigned seed = 0; seed < 2 * SHAPES * LENGTH; seed++) {
+        struct random random = {seed};
+        struct pair pair;
+        open_pair(&pair, seed % SHAPES, seed / SHAPES % 2 ? 3 : 0.1, 0.2);
+        for (int spell = 0; spell < 16; spell++) {
+            send_at(&pair, pow(10, 4 + 6 * random_unit(&random)), 1500, draw_below(&random, 1500));
+            pair.now_ns += random_chance(&random, 0.3) ? pow(10, 8 + 6 * random_unit(&random)) : 0;
+        }
+        expect_alike(&pair, 1500, "seed", seed);
+        rises += pair.rises;
+        sinks += pair.sinks;
+        free(pair.scale);
+    }
+    assert_true(rises > 30 && sinks > 30);
+}
+
+/* The sender empties one slow bucket, lifts the window past it, lets it sink, and begins again. */
+TEST(moving_the_window_gains_nothing)
+{
+    for (unsigned rung = 65; rung <= 72; rung++) {
+        struct pair pair;
+        open_pair(&pair, WEIGHT, 30, 0.2);
+        for (int round = 0; round < 30 * LENGTH; round++) {
+            struct search search = {rung - rung % 8 + (unsigned)round % 2 * (rung % 8), ANY_PHASE,
+                                    30e9F};
+            while (take(&pair, search, 200) <= rung)
+                continue;
+            take(&pair, (struct search){WINDOW_COUNTERS - 1 + 7 * 9, ANY_PHASE, 30e9F}, 200);
+            assert_true(window_is_below(&pair.window, rung));
+            while (round % 4 == 3 && take(&pair, search, 200) <= 72)
+                continue;
+            while (window_is_below(&pair.window, rung)) {
+                pair.now_ns += 1e9;
+                take(&pair, (struct search){MAX_RUNGS}, 0);
+            }
+        }
+        double given = 0;
+        for (size_t k = 0; k <= rung; k++)
+            given += pair.given[k];
+        expect_between(given / (bytes_per_ns(&pair, rung) * pair.now_ns), 0.7, 1.02);
+        free(pair.scale);
+    }
+}
+
+TEST(a_flow_right_at_its_guarantee_never_exceeds_it)
+{
+    static const struct {
+        enum shape shape;
+        uint32_t length;
+        double rate_bps, depth_s;
+    } rows[] = {{VOICE, 160, 64e3, 3}, {VOICE, 160, 64e3, 0.2}, {GUARANTEE, 1200, 2e6, 3}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct pair pair;
+        open_pair(&pair, rows[i].shape, rows[i].depth_s, 0.2);
+        for (int count = 0; count < 15000 * LENGTH; count++) {
+            pair.now_ns = 8e9 * rows[i].length / rows[i].rate_bps * count;
+            assert_int_equal(
+                take(&pair, (struct search){0, ANY_PHASE, (float)pair.depth_ns}, rows[i].length),
+                0);
+        }
+        free(pair.scale);
+    }
+}
+
+TEST(after_a_reload_a_flow_keeps_to_its_new_tvf_wherever_its_window_was)
+{
+    for (unsigned change = 0; change < SHAPES * 2; change++) {
+        struct pair pair;
+        open_pair(&pair, change < SHAPES ? WEIGHT : VOICE, 0.1, 0.2);
+        send_at(&pair, 1e10, 9000, 1000);
+        use_tvf(&pair, change % SHAPES);
+        memset(pair.full_ns, 0, sizeof pair.full_ns);
+        send_at(&pair, 1e6, 1500, 2000);
+        memset(pair.given, 0, sizeof pair.given);
+        memset(pair.given_exact, 0, sizeof pair.given_exact);
+        send_at(&pair, 1e6, 1500, 2000 * LENGTH);
+        expect_alike(&pair, 3000, "change", change);
+        free(pair.scale);
+    }
+}
+
+/* The first rung that counts, if the chosen one has this debt and all others have too much. */
+static unsigned found_alone(struct pair *pair, unsigned chosen, double debt_s, struct search search)
+{
+    const struct scale *scale = pair->scale;
+    for (unsigned k = 0; k < WINDOW_COUNTERS; k++)
+        pair->window.full_at[k] =
+            (uint16_t)(scale->counts_per_ns[k] * (k == chosen ? debt_s : 6) * 1e9);
+    struct buckets buckets = {&pair->window, scale, &pair->random};
+    return buckets_find(&buckets, search);
+}
+
+TEST(a_rung_of_another_phase_counts_only_with_the_margin)
+{
+    struct pair pair = {.depth_ns = 3e9};
+    struct tvf_point points[] = {{1e5, 1e6}, {1e6, 1e5}, {1e6, 1e4}, {1e9, 1e1}};
+    pair.scale = scale_create(&(struct tvf){points, COUNT_OF(points)}, DEEPEST * 3e9);
+    const unsigned count = 31 + 90;
+    for (unsigned k = 0; k < count; k++) {
+        for (unsigned phase = 0; phase < PHASES; phase++) {
+            unsigned slot = k <= 30 ? 180 - k : 150 - k;
+            unsigned if_own = slot % PHASES == phase || k == 30 || k == count - 1 ? k : count;
+            struct search search = {k / 2, phase, 3e9F, 0.3e9F};
+            assert_int_equal(found_alone(&pair, k, 3.01, search), count);
+            assert_int_equal(found_alone(&pair, k, 2.99, search), if_own);
+            assert_int_equal(found_alone(&pair, k, 2.71, search), if_own);
+            assert_int_equal(found_alone(&pair, k, 2.69, search), k);
+            assert_int_equal(found_alone(&pair, k, 0, (struct search){0, phase, 3e9F, FLT_MAX}),
+                             if_own);
+            assert_int_equal(found_alone(&pair, k, 0, (struct search){k + 1, phase, 3e9F}), count);
+        }
+    }
+    free(pair.scale);
+}
+
+TEST(the_rung_for_a_rate_is_right_to_a_hundredth)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 0.2); /* rung k has 100 * 10^(k / 30) bit/s */
+    for (int step = 0; step < 3000; step++) {
+        double rung = step / 10.0 - 30, margin = 30 * log10(1.01);
+        expect_between(scale_rung_at(pair.scale, (float)(100 * pow(10, rung / 30))),
+                       fmin(ceil(rung - margin), 240), fmax(ceil(rung + margin), 0));
+    }
+    assert_int_equal(scale_rung_at(pair.scale, 0), 0);
+    assert_int_equal(scale_rung_at(pair.scale, FLT_MAX), 240);
+    free(pair.scale);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_steady_flow_gets_what_exact_buckets_give),
+        cmocka_unit_test(so_does_one_whose_rate_jumps_and_that_falls_silent),
+        cmocka_unit_test(moving_the_window_gains_nothing),
+        cmocka_unit_test(a_flow_right_at_its_guarantee_never_exceeds_it),
+        cmocka_unit_test(after_a_reload_a_flow_keeps_to_its_new_tvf_wherever_its_window_was),
+        cmocka_unit_test(a_rung_of_another_phase_counts_only_with_the_margin),
+        cmocka_unit_test(the_rung_for_a_rate_is_right_to_a_hundredth),
+    };
+    return cmocka_run_group_tests_name("window", tests, NULL, NULL);
+}
