@@ -27,6 +27,8 @@ static const struct option_values {
     {"loss", "0", {"0.3"}},
     {"loss-burst", "0", {"1e6"}},
     {"overhead", "0", {"1000"}},
+    {"link", "raw", {"conservative"}},
+    {"ingress", "off", {"on"}},
     {"ecn", "off", {"on"}},
     {"ecn-limit", "0.1", {"1"}},
     {"cost", "none", {"10.0.1.1=100", "10.0.1.0/24=0.001"}},
