@@ -15,6 +15,7 @@
 
 struct marker_counts {
     int64_t flows_created, flows_expired, packets_table_full, packets_saturated, reloads;
+    int64_t bytes_lowest;
 };
 
 struct marker {
@@ -160,6 +161,7 @@ static void write_value(struct marker *marker, struct packet *packet, const stru
         label.code = (uint16_t)MAX(label.code, carrier_step_for(carrier, packet));
     carrier_write(carrier, packet, label);
     marker->counts.packets_saturated += marking.saturated;
+    marker->counts.bytes_lowest += label.code < DSCP_STEP ? packet->length : 0;
 }
 
 static enum verdict judge(struct marker *marker, struct packet *packet, int64_t now_ns)
@@ -235,6 +237,7 @@ static void report(struct engine *engine, enum report_scope scope, int64_t durat
     record_count(record, "flows_expired", now->flows_expired - then.flows_expired);
     record_count(record, "packets_table_full", now->packets_table_full - then.packets_table_full);
     record_count(record, "packets_saturated", now->packets_saturated - then.packets_saturated);
+    record_count(record, "bytes_lowest", now->bytes_lowest - then.bytes_lowest);
     record_count(record, "reloads", now->reloads - then.reloads);
     classes_report(marker->classes, scope, duration_ns, record);
     admission_report(&marker->admission, scope, record);

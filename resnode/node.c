@@ -219,8 +219,8 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
         carrier_step_for(&config->setup.carrier, packet) == DSCP_STEP)
         code += (int)implied_code(node, packet);
 
-    for (size_t i = 0; unmarked && i < COUNT_OF(node->tallies); i++)
-        node->tallies[i].bytes_unmarked += packet->length;
+    for (size_t i = 0; (unmarked || packet->is_own) && i < COUNT_OF(node->tallies); i++)
+        tally_arrival(&node->tallies[i], packet, unmarked);
 
     struct entry *entry = pool_take(&node->entries, sizeof *entry);
     *entry = (struct entry){

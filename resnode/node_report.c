@@ -51,6 +51,7 @@ void node_report(struct engine *engine, enum report_scope scope, int64_t duratio
     record_number(record, "delay_ms", ns_to_ms(node->config->delay_ns));
     record_text(record, "link", line_names[node->config->setup.line.kind]);
     json_object_set_new(record, "ingress", json_boolean(node->config->ingress));
+    record_number(record, "unmarked_value", node->config->unmarked_value);
     record_count(record, "backlog_packets", (int64_t)node->backlog.packets);
     record_count(record, "backlog_bytes", llround(node->backlog.link_bytes));
     record_number(record, "probability",

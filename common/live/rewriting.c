@@ -18,7 +18,8 @@
 #define ARRIVAL_MS             200 /* a verdict delivers the packet before `send` returns */
 
 static const char queue_all[] =
-    "exec >/dev/null 2>&1; PATH=/usr/sbin:/sbin:/usr/bin:/bin; iptables -w -A OUTPUT -j NFQUEUE || "
+    "exec >/dev/null 2>&1; PATH=/usr/sbin:/sbin:/usr/bin:/bin; "
+    "for p in iptables iptables-legacy; do $p -w -A OUTPUT -j NFQUEUE && exit; done; "
     "nft 'table ip t { chain c { type filter hook output priority 0; queue; }; }'";
 
 /* The user namespace that owns our network namespace, or -1. */

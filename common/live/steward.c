@@ -14,6 +14,7 @@
 #include "common/base/clock.h"
 #include "common/live/control.h"
 #include "common/live/loader.h"
+#include "common/live/lookout.h"
 #include "common/live/service_manager.h"
 
 #define WARNING_PERIOD_NS (10 * NS_PER_S)
@@ -36,10 +37,11 @@ struct steward {
     struct control *control, *status_only; /* either may be NULL */
     char status_path[PATH_MAX];
     struct loader loader;
+    struct lookout *lookout; /* NULL if nobody can ask for the status */
     int signal_fd, service_fd;
 
     int64_t now_ns;
-    int64_t record_ns, exchange_ns;
+    int64_t record_ns, exchange_ns, lookout_ns;
     int64_t watchdog_ns, watchdog_period_ns;
     int64_t warning_ns, drops_warned_of;
 };
@@ -105,8 +107,15 @@ static void finish_reload(struct steward *steward)
 
 static json_t *answer(struct steward *steward, json_t *request)
 {
+    struct error error;
+    if (request_is(request, "attachment"))
+        return lookout_hear(steward->lookout, request, &error) ? json_pack("{sb}", "ok", true)
+                                                               : error_reply(&error);
     count_kernel_drops(steward);
-    return request_answer(steward->daemon, request, &steward->gate);
+    json_t *reply = request_answer(steward->daemon, request, &steward->gate);
+    if (request_is(request, "status"))
+        lookout_report(steward->lookout, reply);
+    return reply;
 }
 
 static void take_request(void *context, json_t *request, uint64_t ticket)
@@ -157,6 +166,12 @@ static void run_timers(struct steward *steward)
         steward->record_ns =
             (stats->interval_start_ns / stats->interval_ns + 1) * stats->interval_ns;
     }
+    if (steward->now_ns >= steward->lookout_ns) {
+        count_kernel_drops(steward);
+        json_t *total = daemon_total_record(steward->daemon, &steward->gate);
+        steward->lookout_ns = lookout_note(steward->lookout, total) - steward->crew->start_ns;
+        json_decref(total);
+    }
     if (steward->now_ns >= steward->watchdog_ns) {
         gate_run(&steward->gate, do_nothing, NULL); /* never returns if the engine hangs */
         service_manager_notify("WATCHDOG=1");
@@ -177,7 +192,8 @@ static void take_turn(struct steward *steward)
     size_t status_count = control_watch(steward->status_only, control_fds + control_count);
 
     read_clock(steward);
-    int64_t until_ns = MIN(steward->record_ns, MIN(steward->exchange_ns, steward->watchdog_ns));
+    int64_t until_ns = MIN(MIN(steward->record_ns, steward->lookout_ns),
+                           MIN(steward->exchange_ns, steward->watchdog_ns));
     struct timespec timeout = ns_to_timespec(MAX(until_ns - steward->now_ns, 0));
     ppoll(fds, WATCH_CONTROL + control_count + status_count, &timeout, NULL);
     read_clock(steward);
@@ -211,6 +227,8 @@ static void *run_thread(void *argument)
     struct steward *steward = argument;
     struct queue_range queues = steward->daemon->config.queues;
     give_way_to_workers();
+    steward->lookout = steward->control ? lookout_create(steward->crew) : NULL;
+    steward->lookout_ns = steward->lookout ? 0 : NEVER_NS;
     service_manager_notify("READY=1");
     if (!steward->daemon->config.quiet)
         notice(queues.count > 1 ? "ready on queues %u-%u" : "ready on queue %u", queues.first,
@@ -308,6 +326,7 @@ void steward_close(struct steward *steward)
         return;
     while (steward->loader.count > 0)
         finish_reload(steward);
+    lookout_destroy(steward->lookout);
     control_close(steward->status_only);
     control_close(steward->control);
     close(steward->loader.done_fd);

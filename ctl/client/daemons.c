@@ -193,6 +193,67 @@ void daemons_ask_status(struct daemon_list *list)
     }
 }
 
+static bool is_program(const json_t *status, const char *program)
+{
+    return strcmp(reply_text(status, "program"), program) == 0;
+}
+
+/* A new reference to the status of NAME.marker.sock, for NAME.resnode.sock. */
+static json_t *ask_sibling(const struct daemon_list *list, const char *node_path)
+{
+    size_t stem = stem_length(node_path, ".resnode" SOCKET_SUFFIX);
+    struct run_path path;
+    snprintf(path.text, sizeof path.text, "%.*s.marker" SOCKET_SUFFIX, (int)stem, node_path);
+    for (size_t i = 0; i < list->count; i++) {
+        if (strcmp(list->items[i].socket_path, path.text) == 0)
+            return json_incref(list->items[i].status);
+    }
+    struct error ignored;
+    return is_socket(path.text) ? client_status(path.text, &ignored) : NULL;
+}
+
+static bool has_instance(const struct daemon_contact *daemon)
+{
+    return instance_length(daemon->name) < strlen(daemon->name);
+}
+
+/* Two sockets with names of the user's own are taken for a pair, if there are no others. */
+void daemons_ask_with_markers(struct daemon_list *list)
+{
+    daemons_ask_status(list);
+    for (size_t i = 0; i < list->count; i++) {
+        struct daemon_contact *node = &list->items[i];
+        const struct daemon_contact *other = &list->items[list->count - 1 - i];
+        json_decref(node->marker_status);
+        node->marker_status = NULL;
+        node->is_sibling = has_instance(node);
+        if (!is_program(node->status, "ppv-resnode"))
+            continue;
+        if (node->is_sibling)
+            node->marker_status = ask_sibling(list, node->socket_path);
+        else if (list->count == 2 && !has_instance(other) &&
+                 is_program(other->status, "ppv-marker"))
+            node->marker_status = json_incref(other->status);
+    }
+}
+
+void daemons_tell_attachment(const char *instance, const char *in, const char *out,
+                             bool forwarded_only)
+{
+    struct error ignored;
+    struct daemon_list all = {0};
+    json_t *request = json_pack("{ss ss* ss* sb}", "command", "attachment", "in", in, "out", out,
+                                "forwarded_only", forwarded_only);
+    add_all(&all, &ignored);
+    for (size_t i = 0; i < all.count; i++) {
+        const struct daemon_contact *daemon = &all.items[i];
+        if (!instance || begins_with_just(daemon->name, instance_length(daemon->name), instance))
+            json_decref(client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, &ignored));
+    }
+    json_decref(request);
+    daemons_free(&all);
+}
+
 bool daemons_all_answered(const struct daemon_list *list, struct error *error)
 {
     bool all = true;
@@ -213,6 +274,7 @@ void daemons_free(struct daemon_list *list)
         free(list->items[i].name);
         free(list->items[i].socket_path);
         json_decref(list->items[i].status);
+        json_decref(list->items[i].marker_status);
     }
     free(list->items);
     *list = (struct daemon_list){0};
@@ -220,13 +282,12 @@ void daemons_free(struct daemon_list *list)
 
 bool daemon_has_marker(const struct daemon_contact *daemon)
 {
-    const char *program = reply_text(daemon->status, "program");
-    return strcmp(program, "ppv-marker") == 0 || strcmp(program, "ppv-shaper") == 0;
+    return is_program(daemon->status, "ppv-marker") || is_program(daemon->status, "ppv-shaper");
 }
 
 bool daemon_has_node(const struct daemon_contact *daemon)
 {
-    return strcmp(reply_text(daemon->status, "program"), "ppv-marker") != 0;
+    return !is_program(daemon->status, "ppv-marker");
 }
 
 bool status_queues(const json_t *status, struct queue_range *queues)

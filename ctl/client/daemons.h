@@ -25,6 +25,9 @@ struct daemon_contact {
     char *socket_path;
     json_t *status;       /* after daemons_ask_status; NULL if it did not answer, */
     struct error failure; /* and then this says why */
+    /* After daemons_ask_with_markers, for a node: its marker's status, or NULL. */
+    json_t *marker_status;
+    bool is_sibling; /* they are of one instance, and not just named together */
 };
 
 struct daemon_list {
@@ -42,9 +45,18 @@ bool daemons_find(char *const *words, size_t word_count, struct daemon_list *lis
 bool daemons_require(char *const *words, size_t word_count, struct daemon_list *list,
                      struct error *error);
 void daemons_ask_status(struct daemon_list *list);
+/* The same, and asks for each node's marker even if that is not in the list. */
+void daemons_ask_with_markers(struct daemon_list *list);
 /* If not, `error` is the last one's failure, and those of the others have been printed. */
 bool daemons_all_answered(const struct daemon_list *list, struct error *error);
 void daemons_free(struct daemon_list *list);
+
+/*
+ * Tells the daemons of an instance, or all for NULL, which packets their rules now take; without
+ * `in` and `out`, none. It serves only their warnings, so one that does not answer is no failure.
+ */
+void daemons_tell_attachment(const char *instance, const char *in, const char *out,
+                             bool forwarded_only);
 
 /* By its status. A shaper has both. */
 bool daemon_has_marker(const struct daemon_contact *daemon);

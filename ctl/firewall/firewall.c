@@ -79,6 +79,8 @@ bool firewall_detach(const char *name, bool dry_run, bool *found, struct error *
         ok = remove_from_set(&survey, set, name, dry_run, found, error) && ok;
     ok = remove_own_tables(&survey, name, dry_run, found, error) && ok;
     survey_free(&survey);
+    if (ok && !dry_run)
+        daemons_tell_attachment(name, NULL, NULL, false);
     return ok;
 }
 
@@ -214,6 +216,9 @@ bool firewall_attach(const struct attach_request *request, struct error *error)
     for (size_t set = 0; ok && set < IPTABLES_COUNT; set++)
         ok = !uses_set(&attaching.request, set) || can_use_set(&attaching, set, error);
     ok = ok && change_all(&attaching, error);
+    const struct attachment *made = &attaching.request.attachment;
+    if (ok && !request->dry_run)
+        daemons_tell_attachment(made->name, made->in, made->out, made->forwarded_only);
     print_warnings(&attaching.warnings);
     survey_free(&attaching.survey);
     return ok;

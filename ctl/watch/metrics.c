@@ -32,7 +32,7 @@ static char *collect(void *context, struct error *error)
         exporter->daemons.count == 0)
         return NULL;
     struct text_buffer text;
-    daemons_ask_status(&exporter->daemons);
+    daemons_ask_with_markers(&exporter->daemons);
     prometheus_write(&exporter->daemons, text_buffer_open(&text));
     return text_buffer_close(&text);
 }

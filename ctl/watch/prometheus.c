@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "ctl/client/client.h"
+#include "ctl/watch/warnings.h"
 
 /* Prometheus counts in seconds and bytes. */
 #define FROM_MS   1e-3
@@ -99,6 +100,19 @@ static void write_each(const struct metric *metric, const struct daemon_contact 
     }
 }
 
+static void write_warnings(const struct metric *metric, const struct daemon_contact *daemon,
+                           FILE *output)
+{
+    json_t *warnings = warnings_by_kind(daemon), *text = NULL;
+    const char *kind = NULL;
+    json_object_foreach(warnings, kind, text) {
+        begin_sample(metric->name, "", daemon, output);
+        add_label("kind", kind, output);
+        end_sample(json_is_string(text), output);
+    }
+    json_decref(warnings);
+}
+
 /* A bin of the daemon's, at most 1.6% wide, counts under the first bound that holds all of it. */
 static double packets_within(const json_t *bins, double bound_ms)
 {
@@ -136,6 +150,8 @@ static void write_histogram(const struct metric *metric, const struct daemon_con
 static const struct metric metrics[] = {
     {"ppv_up", write_up, NULL, "Whether the daemon answered."},
     {"ppv_info", write_info, NULL, "What the daemon runs."},
+    {"ppv_warning", write_warnings, NULL,
+     "1 while 'ppvctl status' gives this warning, with its cure."},
     {"ppv_uptime_seconds", write_plain, "time_s", "Time since the daemon started."},
     {"ppv_packets_in_total", write_plain, "packets_in", "Packets that reached the daemon."},
     {"ppv_packets_out_total", write_plain, "packets_out", "Packets that it let through."},
@@ -147,6 +163,8 @@ static const struct metric metrics[] = {
      "Packets that the kernel dropped on their way to the daemon.", .label = "cause"},
     {"ppv_packets_unparsed_total", write_plain, "packets_unparsed",
      "Packets without a sound IP header."},
+    {"ppv_packets_unwritable_total", write_plain, "packets_unwritable",
+     "Packets whose value could not be written into them."},
     {"ppv_packets_held", write_plain, "packets_held", "Packets that await their verdict."},
 
     {"ppv_link_rate_bytes_per_second", write_plain, "rate_bps", "The link's rate.", FROM_BITS},
@@ -160,6 +178,8 @@ static const struct metric metrics[] = {
      "The Packet Value below which packets are dropped; 0 is none."},
     {"ppv_congestion_threshold_value_smoothed", write_plain, "ctv_smoothed",
      "The Congestion Threshold Value, smoothed."},
+    {"ppv_bytes_unmarked_total", write_plain, "bytes_unmarked",
+     "IP bytes that came with a field of zero."},
     {"ppv_ecn_marks_total", write_plain, "ecn_marks", "Packets marked Congestion Experienced."},
     {"ppv_late_packets_total", write_plain, "late_packets", "Packets that left over 1 ms late."},
     {"ppv_stalled_seconds_total", write_plain, "stalled_ms",

@@ -2,6 +2,7 @@
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/watch/status_view.h"
+#include "ctl/watch/warnings.h"
 
 struct status_options {
     bool json;
@@ -19,7 +20,7 @@ static void print_tables(const struct daemon_list *daemons)
         view_status(daemon, stdout);
         fflush(stdout);
 
-        json_t *warnings = status_warnings(daemon->status);
+        json_t *warnings = warnings_of(daemon);
         for (size_t i = 0; i < json_array_size(warnings); i++)
             notice("warning: %s: %s", daemon->name, json_string_value(json_array_get(warnings, i)));
         json_decref(warnings);
@@ -32,7 +33,7 @@ static void print_json(const struct daemon_list *daemons)
     for (size_t d = 0; d < daemons->count; d++) {
         const struct daemon_contact *daemon = &daemons->items[d];
         json_t *entry = json_pack("{ss sb so}", "name", daemon->name, "ok", daemon->status != NULL,
-                                  "warnings", status_warnings(daemon->status));
+                                  "warnings", warnings_of(daemon));
         if (daemon->status)
             json_object_update_missing(entry, daemon->status);
         else
@@ -51,7 +52,7 @@ static bool run_status(const void *given, struct operands operands, struct error
     struct daemon_list daemons = {0};
     bool ok = daemons_require(operands.words, operands.count, &daemons, error);
     if (ok) {
-        daemons_ask_status(&daemons);
+        daemons_ask_with_markers(&daemons);
         (options->json ? print_json : print_tables)(&daemons);
         ok = daemons_all_answered(&daemons, error);
     }

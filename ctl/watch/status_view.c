@@ -8,8 +8,6 @@
 
 #define LABEL      "  %-14s"
 #define BAR_LENGTH 20
-/* A stall is worth a warning from this part of the running time on. */
-#define STALL_FRACTION 0.01
 
 struct printable_text {
     char text[160];
@@ -167,39 +165,4 @@ void view_flows(const json_t *flows, FILE *output)
                 reply_number(flow, "bytes"), rate_of(flow, "rate_bps").text,
                 printable(reply_text(flow, "flow")).text);
     }
-}
-
-json_t *status_warnings(const json_t *status)
-{
-    const json_t *kernel = json_object_get(status, "kernel_drops");
-    double stalled_ms = reply_number(status, "stalled_ms");
-    bool stalls = stalled_ms > STALL_FRACTION * 1000 * reply_number(status, "time_s");
-    const struct {
-        double amount;
-        const char *text;
-    } checks[] = {
-        {reply_number(kernel, "socket_overflow"),
-         "packets were dropped by the kernel because the daemon's socket was full; raise "
-         "--socket-buffer, or give the daemon more processor time"},
-        {reply_number(kernel, "queue_full"),
-         "packets were dropped by the kernel because its queue was full; give the daemon more "
-         "processor time"},
-        {reply_number(json_object_get(status, "drops"), "flushed"),
-         "held packets were discarded by the kernel, as an interface went down or a firewall "
-         "table was removed"},
-        {reply_number(status, "packets_table_full"),
-         "packets found the flow table full and shared a flow; raise --max-flows"},
-        {reply_number(status, "delay_class_ignored"),
-         "packets had a Delay Class that the mode ignored; use --mode steady or delay-aware"},
-        {stalls ? stalled_ms : 0,
-         "ms of link time were lost while the daemon did not run; give it more processor time"},
-    };
-
-    json_t *warnings = json_array();
-    for (size_t i = 0; i < COUNT_OF(checks); i++) {
-        if (checks[i].amount > 0)
-            json_array_append_new(warnings,
-                                  json_sprintf("%.0f %s", checks[i].amount, checks[i].text));
-    }
-    return warnings;
 }

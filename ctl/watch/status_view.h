@@ -12,7 +12,4 @@ void view_status(const struct daemon_contact *daemon, FILE *output);
 /* The "flows" of a marker's reply, as a table. */
 void view_flows(const json_t *flows, FILE *output);
 
-/* What an operator should act on: a new array of strings. */
-json_t *status_warnings(const json_t *status);
-
 #endif

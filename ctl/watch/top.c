@@ -12,6 +12,7 @@
 #include "ctl/cli/text_buffer.h"
 #include "ctl/client/client.h"
 #include "ctl/watch/status_view.h"
+#include "ctl/watch/warnings.h"
 
 #define CURSOR_HOME      "\033[H"
 #define CLEAR_LINE_END   "\033[K"
@@ -38,7 +39,7 @@ static void draw_daemon(const struct daemon_contact *daemon, FILE *frame)
         return;
     }
     view_status(daemon, frame);
-    json_t *warnings = status_warnings(daemon->status);
+    json_t *warnings = warnings_of(daemon);
     for (size_t i = 0; i < json_array_size(warnings); i++)
         fprintf(frame, "  warning: %s\n", json_string_value(json_array_get(warnings, i)));
     json_decref(warnings);
@@ -66,7 +67,7 @@ static char *draw_frame(struct daemon_list *daemons, uint64_t flow_limit)
 {
     struct text_buffer frame;
     text_buffer_open(&frame);
-    daemons_ask_status(daemons);
+    daemons_ask_with_markers(daemons);
     for (size_t i = 0; i < daemons->count; i++)
         draw_daemon(&daemons->items[i], frame.stream);
     for (size_t i = 0; flow_limit > 0 && i < daemons->count; i++) {

@@ -1,0 +1,36 @@
+/* The kernel's counters for the interfaces of this network namespace. Needs no privilege. */
+#ifndef PPV_NETDEVS_H
+#define PPV_NETDEVS_H
+
+#include <net/if.h>
+
+#include "common/base/base.h"
+
+struct netdev {
+    uint32_t index;
+    uint32_t lower, master; /* what a VLAN is on, and a port's bridge or bond; or 0 */
+    char name[IF_NAMESIZE];
+    bool is_loopback;
+    uint64_t rx_bytes, tx_bytes, rx_packets, rx_multicast;
+    /* Of its root qdisc; all 0 for netem, whose job it is to hold and lose packets. */
+    uint32_t queued_packets, queued_bytes, queue_drops;
+};
+
+/* Starts as all zeros. */
+struct netdevs {
+    struct netdev *items;
+    size_t count, room;
+    int64_t read_ns; /* on the monotonic clock */
+};
+
+/*
+ * Waits while the kernel is changing any interface. After a failure the list is empty.
+ * `*fd` starts as -1, and keeps a socket for the caller to close.
+ */
+void netdevs_read(struct netdevs *list, int *fd);
+void netdevs_free(struct netdevs *list);
+
+/* NULL if there is none. */
+struct netdev *netdevs_find(const struct netdevs *list, uint32_t index);
+
+#endif
