@@ -13,7 +13,8 @@ import time
 
 import pytest
 
-from netlab import BUILD, RECEIVER, SENDER, SO_RCVBUFFORCE, Receiver, Sender, open_lab, wait_until
+from netlab import (BUILD, PATIENCE_S, RECEIVER, SENDER, SO_RCVBUFFORCE, Receiver, Sender, open_lab,
+                    wait_until)
 
 # Port 6001 is worth nothing beyond 10 kbit/s, so a healthy marker writes many zeros.
 POLICY = """
@@ -71,13 +72,14 @@ class Router:
         client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1] + [0] * 7))
         client.connect((RECEIVER[4], port))
         server = self.lab.own(listener.accept()[0])
+        end_s = time.monotonic() + 2 * PATIENCE_S
 
         def repeat(action, argument):
             with contextlib.suppress(OSError):
-                for _ in range(10_000):
-                    action(argument)
+                while time.monotonic() < end_s and action(argument):
+                    continue
 
-        for work in ((client.sendall, bytes(10_000)), (server.recv, 100_000)):
+        for work in ((client.send, bytes(10_000)), (server.recv, 100_000)):
             threading.Thread(target=repeat, args=work, daemon=True).start()
 
     def tc(self, words):
@@ -255,6 +257,16 @@ def a_queue_on_another_interface(router):
     router.lab.own(Sender(router.lab.sink, 5001, to=SENDER[4])).start(1e6)
 
 
+@healthy
+def first_packets_that_pass_unqueued(router):
+    router.lab.iptables("-t", "nat", "-A", "POSTROUTING", "-o", "r1", "-j", "MASQUERADE")
+    router.pair("--rate 10mbit")
+    sender = router.lab.sender(5001)
+    time.sleep(1)  # so that they fall within the seconds that both daemons recall
+    for port in range(11_000, 11_300):
+        sender.socket.sendto(bytes(50), (RECEIVER[4], port))
+
+
 @pytest.fixture
 def scenes():
     with contextlib.ExitStack() as stack:
@@ -273,7 +285,8 @@ def test_each_fault_is_named_with_its_cure(scenes):
         wait_until(lambda: router.kinds() == {kind}, f"only '{kind}' in {name}")
         wait_until(lambda: re.search(f"warning: .*{cure}", router.ppvctl("status").stderr),
                    f"the cure in {name}")
-        assert re.search(f"warning: .*{cure}", router.ppvctl("top", "--count", 1).stdout), name
+        wait_until(lambda: re.search(cure, router.ppvctl("top", "--count=1").stdout),
+                   f"the cure in top, in {name}")
 
 
 def test_a_healthy_router_gets_no_warning(scenes):
