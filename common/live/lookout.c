@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "common/base/clock.h"
 #include "common/live/patrol.h"
@@ -33,7 +32,6 @@ static void *run_thread(void *argument)
     struct netdevs lists[2] = {0};
     struct patrol patrol = {0};
     int64_t rested_ns = 0;
-    int fd = -1;
     pthread_mutex_lock(&lookout->lock);
     for (size_t now = 0; !lookout->stopping;) {
         struct sighting sighting = lookout->sighting;
@@ -43,7 +41,7 @@ static void *run_thread(void *argument)
         }
         pthread_mutex_unlock(&lookout->lock);
         int64_t worked_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-        netdevs_read(&lists[now], &fd);
+        netdevs_read(&lists[now]);
         patrol_round(&patrol, &sighting, &lists[!now], &lists[now]);
         now = !now;
         worked_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) - worked_ns;
@@ -52,7 +50,6 @@ static void *run_thread(void *argument)
         lookout->patrol = patrol;
     }
     pthread_mutex_unlock(&lookout->lock);
-    close(fd);
     netdevs_free(&lists[0]);
     netdevs_free(&lists[1]);
     return NULL;

@@ -1,90 +1,52 @@
 #include "common/system/netdevs.h"
 
-#include <libmnl/libmnl.h>
-#include <linux/gen_stats.h>
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "common/base/clock.h"
+#include "common/system/netlink.h"
 
-#define DUMP_BYTES 32768 /* the most that the kernel puts in one datagram */
-
-/* The kernel's structures grow, and are aligned to four bytes only. */
-static void copy_payload(void *to, size_t size, const struct nlattr *attribute)
-{
-    memcpy(to, mnl_attr_get_payload(attribute), MIN(size, mnl_attr_get_payload_len(attribute)));
-}
-
-static int take_link(const struct nlmsghdr *message, void *context)
+static void take_link(const struct nlmsghdr *message, void *context)
 {
     struct netdevs *list = context;
     const struct ifinfomsg *info = mnl_nlmsg_get_payload(message);
-    struct netdev link = {(uint32_t)info->ifi_index, .is_loopback = info->ifi_flags & IFF_LOOPBACK};
-    struct rtnl_link_stats64 stats = {0};
-    bool lower_is_elsewhere = false;
-    const struct nlattr *attribute = NULL;
-    mnl_attr_for_each(attribute, message, sizeof *info) {
-        uint16_t type = mnl_attr_get_type(attribute);
-        if (type == IFLA_IFNAME)
-            copy_payload(link.name, sizeof link.name - 1, attribute);
-        else if (type == IFLA_STATS64)
-            copy_payload(&stats, sizeof stats, attribute);
-        else if (type == IFLA_LINK)
-            link.lower = mnl_attr_get_u32(attribute);
-        else if (type == IFLA_MASTER)
-            link.master = mnl_attr_get_u32(attribute);
-        lower_is_elsewhere |= type == IFLA_LINK_NETNSID;
-    }
-    link.lower = lower_is_elsewhere ? 0 : link.lower;
-    link.rx_bytes = stats.rx_bytes;
-    link.tx_bytes = stats.tx_bytes;
-    link.rx_packets = stats.rx_packets;
-    link.rx_multicast = stats.multicast;
+    struct attributes found = attributes_of_message(message, sizeof *info);
+    struct rtnl_link_stats64 stats;
+    attribute_copy(found.of[IFLA_STATS64], 0, &stats, sizeof stats);
+    struct netdev link = {
+        .index = (uint32_t)info->ifi_index,
+        .lower = found.of[IFLA_LINK_NETNSID] ? 0 : attribute_u32(found.of[IFLA_LINK]),
+        .master = attribute_u32(found.of[IFLA_MASTER]),
+        .is_loopback = info->ifi_flags & IFF_LOOPBACK,
+        .rx_bytes = stats.rx_bytes,
+        .tx_bytes = stats.tx_bytes,
+        .rx_packets = stats.rx_packets,
+        .rx_multicast = stats.multicast,
+    };
+    snprintf(link.name, sizeof link.name, "%s", attribute_text(found.of[IFLA_IFNAME]));
     if (list->count == list->room) {
         list->room = 2 * list->room + 16;
         list->items = xreallocarray(list->items, list->room, sizeof link);
     }
     list->items[list->count++] = link;
-    return MNL_CB_OK;
 }
 
-static int take_qdisc(const struct nlmsghdr *message, void *list)
+static void take_qdisc(const struct nlmsghdr *message, void *list)
 {
     const struct tcmsg *info = mnl_nlmsg_get_payload(message);
     struct netdev *link = netdevs_find(list, (uint32_t)info->tcm_ifindex);
-    if (!link || info->tcm_parent != TC_H_ROOT)
-        return MNL_CB_OK;
-    struct tc_stats stats = {0};
-    const struct nlattr *attribute = NULL;
-    mnl_attr_for_each(attribute, message, sizeof *info) {
-        uint16_t type = mnl_attr_get_type(attribute);
-        if (type == TCA_KIND && strcmp(mnl_attr_get_str(attribute), "netem") == 0)
-            return MNL_CB_OK;
-        if (type == TCA_STATS)
-            copy_payload(&stats, sizeof stats, attribute);
-    }
+    struct attributes found = attributes_of_message(message, sizeof *info);
+    if (!link || info->tcm_parent != TC_H_ROOT ||
+        strcmp(attribute_text(found.of[TCA_KIND]), "netem") == 0)
+        return;
+    struct tc_stats stats;
+    attribute_copy(found.of[TCA_STATS], 0, &stats, sizeof stats);
     link->queued_packets = stats.qlen;
     link->queued_bytes = stats.backlog;
     link->queue_drops = stats.drops;
-    return MNL_CB_OK;
-}
-
-static bool dump(int fd, uint16_t type, size_t header_bytes, mnl_cb_t take, struct netdevs *list)
-{
-    _Alignas(struct nlmsghdr) char buffer[DUMP_BYTES];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    request->nlmsg_type = type;
-    request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
-    mnl_nlmsg_put_extra_header(request, header_bytes);
-    int state = send(fd, request, request->nlmsg_len, 0) < 0 ? MNL_CB_ERROR : MNL_CB_OK;
-    while (state == MNL_CB_OK) {
-        ssize_t size = recv(fd, buffer, sizeof buffer, 0);
-        state = size <= 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, (size_t)size, 0, 0, take, list);
-    }
-    return state == MNL_CB_STOP;
 }
 
 static int by_index(const void *a, const void *b)
@@ -94,20 +56,18 @@ static int by_index(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-void netdevs_read(struct netdevs *list, int *fd)
+void netdevs_read(struct netdevs *list)
 {
-    if (*fd < 0)
-        *fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
     list->count = 0;
-    bool ok = dump(*fd, RTM_GETLINK, sizeof(struct ifinfomsg), take_link, list) && list->count > 0;
+    int cause = netlink_dump(NETLINK_ROUTE, RTM_GETLINK, AF_UNSPEC, sizeof(struct ifinfomsg),
+                             take_link, list);
     list->read_ns = clock_ns(CLOCK_MONOTONIC);
-    if (ok)
+    if (cause == 0 && list->count > 0) {
         qsort(list->items, list->count, sizeof *list->items, by_index);
-    if (ok && dump(*fd, RTM_GETQDISC, sizeof(struct tcmsg), take_qdisc, list))
-        return;
-    list->count = 0;
-    close(*fd); /* with the rest of the answer */
-    *fd = -1;
+        cause = netlink_dump(NETLINK_ROUTE, RTM_GETQDISC, AF_UNSPEC, sizeof(struct tcmsg),
+                             take_qdisc, list);
+    }
+    list->count = cause == 0 ? list->count : 0;
 }
 
 void netdevs_free(struct netdevs *list)

@@ -23,11 +23,8 @@ struct netdevs {
     int64_t read_ns; /* on the monotonic clock */
 };
 
-/*
- * Waits while the kernel is changing any interface. After a failure the list is empty.
- * `*fd` starts as -1, and keeps a socket for the caller to close.
- */
-void netdevs_read(struct netdevs *list, int *fd);
+/* Waits while the kernel is changing any interface. After a failure the list is empty. */
+void netdevs_read(struct netdevs *list);
 void netdevs_free(struct netdevs *list);
 
 /* NULL if there is none. */

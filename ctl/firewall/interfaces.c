@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "ctl/firewall/netlink.h"
+#include "common/system/netlink.h"
 #include "ctl/firewall/saved_rules.h"
 
 #define BRIDGE_FILTER_PATH "/proc/sys/net/bridge"

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "ctl/firewall/netlink.h"
+#include "common/system/netlink.h"
 
 /* Stands for the target of a verdict map, which may be any chain of the table. */
 #define ANY_CHAIN "*"

@@ -5,8 +5,8 @@
 #include <linux/rtnetlink.h>
 #include <string.h>
 
+#include "common/system/netlink.h"
 #include "ctl/firewall/interfaces.h"
-#include "ctl/firewall/netlink.h"
 
 /* FRA_DSCP, which the headers before Linux 6.12 lack. */
 #define RULE_DSCP 25

@@ -1,4 +1,4 @@
-#include "ctl/firewall/netlink.h"
+#include "common/system/netlink.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-/* Questions to the kernel, over libmnl. */
+/* Questions to the kernel, over libmnl. For one thread at a time. */
 #ifndef PPV_NETLINK_H
 #define PPV_NETLINK_H
 
