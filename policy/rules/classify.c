@@ -28,11 +28,11 @@ void policy_classify(const struct policy *policy, const struct packet_fields *fi
 {
     const struct subscriber *subscriber = NULL;
     const struct rule *rule = rules_find(policy->rules, fields, &subscriber);
-    *result = (struct classification){
-        .key = {.origin = rule->origin, .per = rule->per},
-        .class_index = rule->class_index,
-        .variant_index = rule->class_index,
-    };
+    /* Member by member: GCC clears a whole result with `rep stos`, which costs as much as a
+     * look-up. */
+    result->key = (struct flow_key){.origin = rule->origin, .per = rule->per};
+    result->class_index = result->variant_index = rule->class_index;
+    result->cap_bps = 0;
     if (subscriber) {
         result->key.origin = subscriber->fingerprint;
         result->class_index = subscriber->class_index;

@@ -51,9 +51,10 @@ const struct rule *rules_find(const struct rule_set *rules, const struct packet_
             passed_groups |= group_of(&rules->items[first]);
         }
     }
-    for (const struct rule *rule = rules->items + rules->indexed_count;; rule++) {
-        if (passed_groups & group_of(rule) ||
-            match_first_miss(rule_match(rules, rule), fields) != FIELD_COUNT)
+    const struct match *match = rules->matches + rules->indexed_count;
+    for (const struct rule *rule = rules->items + rules->indexed_count;; rule++, match++) {
+        if ((match->named && match_first_miss(match, fields) != FIELD_COUNT) ||
+            passed_groups & group_of(rule))
             continue;
         if (takes(rules, rule, fields, subscriber))
             return rule;
