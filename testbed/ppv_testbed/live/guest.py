@@ -23,7 +23,7 @@ _MODULES = Path("/usr/lib/uml/modules")
 _TUN = Path("/dev/net/tun")
 _KERNEL = "linux.uml"
 _PACKAGES = {_KERNEL: "user-mode-linux", "modprobe": "kmod", "bwrap": "bubblewrap"}
-_HOME = "/run/ppv"
+HOME = "/run/ppv"
 _KERNEL_OPTIONS = (
     # Room for fq_codel's default limit of 10240 packets. Only what is used takes the host's memory.
     "mem=256M",
@@ -48,15 +48,19 @@ def release() -> str:
     return programs.capture([_find(_KERNEL), "--version"]).stdout.strip()
 
 
+def command(init_fd: int) -> list[str]:
+    """What boots a guest without a network, into the script that can be read from `init_fd`."""
+    return [*_sandbox(init_fd), _find(_KERNEL), f"uml_dir={HOME}", "rootfstype=hostfs",
+            "rootflags=/", "ro", f"init={HOME}/init", *_KERNEL_OPTIONS]
+
+
 def start(name: str, host: Host, tap: str, qdiscs: list[str], tc_commands: list[str],
           last_command: list[str]) -> Dialogue:
     """Boots and builds the qdiscs. The dialogue is with the last command."""
     with open(os.memfd_create("init"), "w+") as init:
         init.write(_init_script(qdiscs, tc_commands, last_command))
         init.seek(0)
-        kernel = [_find(_KERNEL), f"uml_dir={_HOME}", "rootfstype=hostfs", "rootflags=/", "ro",
-                  f"init={_HOME}/init", f"{DEVICE}=tuntap,{tap}", *_KERNEL_OPTIONS]
-        dialogue = Dialogue(name, host.popen([*_sandbox(init.fileno()), *kernel],
+        dialogue = Dialogue(name, host.popen([*command(init.fileno()), f"{DEVICE}=tuntap,{tap}"],
                                              pass_fds=[init.fileno()], **PIPES))
     dialogue.await_greeting()
     # Not sooner, or the boot would hold up the daemons of the networks beside this one. The first
@@ -72,16 +76,16 @@ def _find(name: str) -> str:
 
 def _sandbox(init_fd: int) -> list[str]:
     return [_find("bwrap"), "--ro-bind", "/", "/", "--dev", "/dev", "--dev-bind", str(_TUN),
-            str(_TUN), "--tmpfs", "/run", "--ro-bind", str(_MODULES), f"{_HOME}/lib/modules",
-            "--perms", "0755", "--file", str(init_fd), f"{_HOME}/init", "--chdir", _HOME,
-            "--setenv", "TMPDIR", _HOME, "--unshare-pid", "--die-with-parent", "--new-session",
+            str(_TUN), "--tmpfs", "/run", "--ro-bind", str(_MODULES), f"{HOME}/lib/modules",
+            "--perms", "0755", "--file", str(init_fd), f"{HOME}/init", "--chdir", HOME,
+            "--setenv", "TMPDIR", HOME, "--unshare-pid", "--die-with-parent", "--new-session",
             "--cap-drop", "ALL"]
 
 
 def _init_script(qdiscs: list[str], tc_commands: list[str], last_command: list[str]) -> str:
     modules = [f"sch_{name}" for name in ("ingress", *qdiscs)] + ["cls_u32", "act_mirred"]
     commands = [
-        shlex.join([_find("modprobe"), "--config", "/dev/null", "--dirname", _HOME, "--all",
+        shlex.join([_find("modprobe"), "--config", "/dev/null", "--dirname", HOME, "--all",
                     *modules]),
         shlex.join([programs.tool("ip"), "link", "set", "dev", DEVICE, "up"]),
         shlex.join(["printf", r"%s\n", *tc_commands]) + " | "
