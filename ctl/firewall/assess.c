@@ -127,6 +127,7 @@ unsigned find_lacking_matches(const struct attachment *attachment,
                               const struct circumstances *circumstances,
                               const struct iptables *iptables, FILE *warnings)
 {
+    bool allows = has_allowance(attachment, circumstances);
     enum new_flow_gate gate = new_flow_gate(attachment, circumstances);
     const struct {
         enum optional_match bit;
@@ -135,11 +136,11 @@ unsigned find_lacking_matches(const struct attachment *attachment,
     } matches[] = {
         {MATCH_PHYSDEV, circumstances->may_be_bridge && circumstances->bridges_filter, "physdev",
          "--physdev-is-bridged", "bridged and routed packets may be taken for each other"},
-        {MATCH_CONNTRACK, gate != GATE_NONE, "conntrack", "--ctstatus CONFIRMED", NEW_FLOWS_SUFFER},
-        {MATCH_HASHLIMIT, gate != GATE_NONE, "hashlimit",
-         "--hashlimit-upto 1/second --hashlimit-name ppv", NEW_FLOWS_SUFFER},
-        {MATCH_LENGTH, gate != GATE_NONE, "length", "--length 1", NEW_FLOWS_SUFFER},
-        {MATCH_RECENT, gate != GATE_NONE, "recent", "--name ppv --rcheck",
+        {MATCH_CONNTRACK, allows, "conntrack", "--ctstatus CONFIRMED", NEW_FLOWS_SUFFER},
+        {MATCH_HASHLIMIT, allows, "hashlimit", "--hashlimit-upto 1/second --hashlimit-name ppv",
+         NEW_FLOWS_SUFFER},
+        {MATCH_LENGTH, allows, "length", "--length 1", NEW_FLOWS_SUFFER},
+        {MATCH_RECENT, allows, "recent", "--name ppv --rcheck",
          "one host's flood can use up the allowance for new flows"},
         {MATCH_CONNLABEL, gate == GATE_AT_MARKER, "connlabel", "--label 0",
          "a new flow's first packets may leave from several NAT ports"},

@@ -148,6 +148,11 @@ static void skip_bridged(const struct plan *plan, const char *chain)
 
 static void skip_new_flows(const struct plan *plan, const struct hook *hook, const char *chain)
 {
+    if (errors_pass_by(plan->attachment, plan->circumstances)) {
+        begin_rule(plan, hook, chain);
+        fprintf(plan->script, " -p %s -m conntrack --ctstate RELATED -j " NEW_FLOW_CHAIN "%s\n",
+                plan->circumstances->ipv6 ? "ipv6-icmp" : "icmp", plan->attachment->name);
+    }
     if (is_gate(plan, hook)) {
         begin_rule(plan, hook, chain);
         fprintf(plan->script, UNCONFIRMED " -j " NEW_FLOW_CHAIN "%s\n", plan->attachment->name);
@@ -266,7 +271,7 @@ static bool plan_table(const struct plan *plan, struct error *error)
 {
     const struct attachment *attachment = plan->attachment;
     bool wanted = false;
-    bool has_gate = false;
+    bool has_gate = errors_pass_by(attachment, plan->circumstances);
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
         bool here = strcmp(hook->table, plan->table.name) == 0;
         wanted = wanted || (here && queue_at(plan, hook).count > 0);

@@ -1,5 +1,6 @@
 #include "ctl/firewall/interfaces.h"
 
+#include <assert.h>
 #include <linux/rtnetlink.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -22,8 +23,8 @@ struct links {
     size_t count;
 };
 
-#define FOR_EACH_LINK(link, links)                                                                 \
-    for (struct link *link = (links)->items; (link) < (links)->items + (links)->count; (link)++)
+#define FOR_EACH_LINK(each, links)                                                                 \
+    for (struct link * (each) = (links)->items; (each) < (links)->items + (links)->count; (each)++)
 
 static void take_link(const struct nlmsghdr *message, void *context)
 {
@@ -103,11 +104,10 @@ bool interface_own_name(const char *given, struct interface_name *name, struct e
 static const struct link *stand_in(const struct links *links, const struct link *link,
                                    bool arriving)
 {
-    const struct link *master = link_at(links, link->master);
-    if (!master || (!arriving && strcmp(master->kind, "vrf") == 0))
-        return NULL;
-    const struct link *higher = stand_in(links, master, arriving);
-    return higher ? higher : master;
+    const struct link *highest = NULL;
+    while ((link = link_at(links, link->master)) && (arriving || strcmp(link->kind, "vrf") != 0))
+        highest = link;
+    return highest;
 }
 
 static bool check_one(const struct links *links, const char *name, bool arriving, FILE *warnings,
@@ -177,8 +177,9 @@ static bool has_other_arm(const struct links *links, const char *name)
 void interfaces_find_bridge(const struct attachment *attachment,
                             struct circumstances *circumstances)
 {
-    struct links links = links_read(NULL);
     const char *name = attachment->out ? attachment->out : attachment->in;
+    assert(name);
+    struct links links = links_read(NULL);
     circumstances->may_be_bridge = may_be_bridge(&links, name);
     circumstances->bridges_filter = access(BRIDGE_FILTER_PATH, F_OK) == 0;
     if (circumstances->may_be_bridge && !(attachment->in && attachment->out) &&

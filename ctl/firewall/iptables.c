@@ -72,7 +72,8 @@ bool nftables_apply(const char *script, struct error *error)
         return error_append(error, "; install nftables, or iptables 1.8 or later");
     bool ok = result.exit_status == 0 || process_failure("nft", result.complaint, error);
     if (!ok && strstr(result.complaint, "No such file"))
-        error_prefix(error, "the kernel needs the modules nft_queue, nft_ct and nft_limit");
+        error_prefix(error,
+                     "the kernel needs the modules nft_queue, nft_fib_inet, nft_ct and nft_limit");
     process_result_free(&result);
     return ok;
 }

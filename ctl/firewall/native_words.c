@@ -6,6 +6,7 @@
 #include <linux/netfilter/nf_tables_compat.h>
 #include <linux/netfilter/xt_NFQUEUE.h>
 #include <linux/netfilter/xt_connmark.h>
+#include <linux/netfilter/xt_dscp.h>
 #include <linux/netfilter/xt_mark.h>
 #include <net/if.h>
 #include <string.h>
@@ -74,9 +75,10 @@ static void print_interface(const char *option, const struct attributes *compari
     char name[IF_NAMESIZE + 1] = {0};
     const struct nlattr *value = value_in(comparison->of[NFTA_CMP_DATA]);
     attribute_copy(value, 0, name, IF_NAMESIZE);
-    if (!value || native_number(comparison->of[NFTA_CMP_OP]) != NFT_CMP_EQ)
+    if (!value)
         return;
-    fprintf(output, " %s ", option);
+    fprintf(output, "%s %s ", native_number(comparison->of[NFTA_CMP_OP]) == NFT_CMP_EQ ? "" : " !",
+            option);
     print_native_name(name, output);
     if (strlen(name) == mnl_attr_get_payload_len(value))
         fputc('+', output);
@@ -94,6 +96,8 @@ static void print_use(struct loaded loaded, const char *name, const struct attri
         fprintf(output, " -m tos --tos any/0x%x", loaded.mask);
     else if ((loaded.field == IN_NAME || loaded.field == OUT_NAME) && is(name, "cmp"))
         print_interface(loaded.field == IN_NAME ? "-i" : "-o", data, output);
+    else if (is(name, "cmp") || is(name, "range") || is(name, "lookup"))
+        fputs(" ...", output);
 }
 
 static void print_queues(unsigned first, unsigned count, FILE *output)
@@ -115,6 +119,10 @@ static void print_extension(const char *option, const struct attributes *data, F
         struct xt_mark_mtinfo1 mark;
         attribute_copy(info, 0, &mark, sizeof mark);
         fprintf(output, " --mark 0x%x/0x%x", mark.mark, mark.mask);
+    } else if (is(name, "tos")) {
+        struct xt_tos_match_info tos;
+        attribute_copy(info, 0, &tos, sizeof tos);
+        fprintf(output, " --tos 0x%x/0x%x", tos.tos_value, tos.tos_mask);
     } else if (is(name, "CONNMARK")) {
         struct xt_connmark_tginfo1 first;
         struct xt_connmark_tginfo2 second;

@@ -11,7 +11,7 @@
 
 /*
  * Prints, each after a space: interfaces, jumps, queues, the use of connection tracking, and which
- * bits of the mark or the ToS are read. The values that those are compared with are left out.
+ * bits of the mark or the ToS are read. Any other comparison is "...".
  */
 void print_native_words(const struct nlattr *expressions, FILE *output);
 

@@ -46,12 +46,23 @@ size_t size_classes(const struct attachment *attachment, struct size_class *clas
     return count;
 }
 
+static bool can_allow(const struct circumstances *circumstances)
+{
+    return circumstances->tracks_connections &&
+           !(circumstances->lacking & (MATCH_CONNTRACK | MATCH_HASHLIMIT | MATCH_LENGTH));
+}
+
+bool errors_pass_by(const struct attachment *attachment, const struct circumstances *circumstances)
+{
+    bool lone_node = attachment->marker_queue.count == 0 && attachment->resnode_queue.count > 0;
+    return can_allow(circumstances) && (attachment_writes_tos(attachment) || lone_node);
+}
+
 /* A marker alone takes every packet, or a node elsewhere would read what the sender wrote. */
 enum new_flow_gate new_flow_gate(const struct attachment *attachment,
                                  const struct circumstances *circumstances)
 {
-    if (!circumstances->tracks_connections || attachment_link_queue(attachment).count == 0 ||
-        circumstances->lacking & (MATCH_CONNTRACK | MATCH_HASHLIMIT | MATCH_LENGTH))
+    if (!can_allow(circumstances) || attachment_link_queue(attachment).count == 0)
         return GATE_NONE;
     bool can_tell = !(circumstances->lacking & MATCH_CONNLABEL);
     return attachment->marker_queue.count > 0 && can_tell ? GATE_AT_MARKER : GATE_AT_LINK;

@@ -47,6 +47,19 @@ enum new_flow_gate {
 enum new_flow_gate new_flow_gate(const struct attachment *attachment,
                                  const struct circumstances *circumstances);
 
+/*
+ * Newer kernels drop an ICMP error that belongs to a tracked flow if it is handed back changed.
+ * Where a daemon may do that, these pass each queue by, out of the same allowance.
+ */
+bool errors_pass_by(const struct attachment *attachment, const struct circumstances *circumstances);
+
+static inline bool has_allowance(const struct attachment *attachment,
+                                 const struct circumstances *circumstances)
+{
+    return new_flow_gate(attachment, circumstances) != GATE_NONE ||
+           errors_pass_by(attachment, circumstances);
+}
+
 /* For iptables-restore: a chain that accepts what is within the allowance, and returns the rest. */
 void print_new_flow_chain(const struct attachment *attachment,
                           const struct circumstances *circumstances, const char *chain,

@@ -8,8 +8,8 @@
 
 static const char *const hook_names[ROUTE_COUNT] = {"forward", "input", "postrouting"};
 static const struct {
-    const char *protocol, *header;
-} words[2] = {{"ipv4", "ip"}, {"ipv6", "ip6"}};
+    const char *protocol, *header, *icmp;
+} words[2] = {{"ipv4", "ip", "icmp"}, {"ipv6", "ip6", "ipv6-icmp"}};
 
 /* The same as firewall_plan.c leaves alone. */
 static const char *const upkeep[] = {
@@ -83,18 +83,20 @@ static void skip_others(const char *key, const char *interface, FILE *script)
 static void print_exceptions(const struct plan *plan, enum route route)
 {
     FILE *script = plan->script;
-    const char *bridge = plan->families[plan->families[0] ? 0 : 1]->bridge;
+    const char *bridge = NULL;
     skip_others("iifname", plan->attachment->in, script);
     skip_others("oifname", plan->attachment->out, script);
     for (size_t family = 0; family < 2; family++) {
-        if (!plan->families[family])
+        if (plan->families[family])
+            bridge = plan->families[family]->bridge;
+        else
             fprintf(script, "        meta nfproto %s return\n", words[family].protocol);
     }
     if (route == FORWARDED && bridge)
         fprintf(script, "        iifname \"%s\" oifname \"%s\" return\n", bridge, bridge);
-    /* Forwarded packets come by here too, and have had their turn. Only they have a way in. */
+    /* Forwarded packets come by here too, and have had their turn. */
     if (route == FROM_BOX)
-        fputs("        meta iif != 0 return\n", script);
+        fputs("        fib saddr type != local return\n", script);
     for (size_t i = 0; route != FORWARDED && i < COUNT_OF(upkeep); i++)
         fprintf(script, "        %s return\n", upkeep[i]);
 }
@@ -115,6 +117,10 @@ static void print_chain(const struct plan *plan, enum route route, bool marker)
     for (size_t family = 0; family < 2; family++) {
         enum new_flow_gate gate = gate_of(plan, family);
         const char *protocol = words[family].protocol;
+        if (plan->families[family] && errors_pass_by(attachment, plan->families[family]))
+            fprintf(script,
+                    "        meta nfproto %s meta l4proto %s ct state related jump new_%s\n",
+                    protocol, words[family].icmp, protocol);
         if (gate == GATE_NONE)
             continue;
         fprintf(script, "        meta nfproto %s ct status & confirmed == 0 ", protocol);
@@ -138,12 +144,12 @@ void plan_nftables(const struct attachment *attachment,
     fprintf(script, "add table inet " OWN_TABLE "%s\nflush table inet " OWN_TABLE "%s\n", name,
             name);
     for (size_t family = 0; family < 2; family++) {
-        if (gate_of(&plan, family) != GATE_NONE)
+        if (families[family] && has_allowance(attachment, families[family]))
             print_sets(&plan, family);
     }
     fprintf(script, "table inet " OWN_TABLE "%s {\n", name);
     for (size_t family = 0; family < 2; family++) {
-        if (gate_of(&plan, family) != GATE_NONE)
+        if (families[family] && has_allowance(attachment, families[family]))
             print_allowance(&plan, family);
     }
     for (enum route route = FORWARDED; route < ROUTE_COUNT; route++) {

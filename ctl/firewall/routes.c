@@ -17,8 +17,10 @@ struct search {
     const struct attachment *attachment;
     FILE *clashes;
     struct detours detours;
-    bool has_route, has_wide_route, other_has_wide_route;
-    unsigned last_index; /* a full table has a million routes, by few interfaces */
+    bool has_route, has_wide_route; /* by the attached interface */
+    unsigned wide_index;            /* an interface with a wide route, */
+    bool has_wide_rivals;           /* and whether another has one too */
+    unsigned last_index;            /* a full table has a million routes, by few interfaces */
     bool last_is_ours;
 };
 
@@ -63,12 +65,15 @@ static void take_route(const struct nlmsghdr *message, void *context)
         return;
     /* A second look-up may pick another of several hops, and go by the ToS. */
     search->detours.all |= has_our_hop(search, attributes.of[RTA_MULTIPATH]) || route->rtm_tos;
-    if (is_ours(search, attribute_u32(attributes.of[RTA_OIF]))) {
-        search->has_route = true;
-        search->has_wide_route |= wide;
-    } else if (wide) {
-        search->other_has_wide_route = true;
-    } else if (route->rtm_protocol != RTPROT_KERNEL) { /* not just an interface's own network */
+    unsigned index = attribute_u32(attributes.of[RTA_OIF]);
+    bool ours = is_ours(search, index);
+    search->has_route |= ours;
+    if (wide) {
+        search->has_wide_route |= ours;
+        search->has_wide_rivals |= search->wide_index && search->wide_index != index;
+        search->wide_index = index;
+    } else if (route->rtm_protocol != RTPROT_KERNEL && /* not just an interface's own network */
+               (!ours || strchr(search->attachment->out, '+'))) {
         add_detour(&search->detours, route, attributes.of[RTA_DST]);
     }
 }
@@ -110,7 +115,7 @@ struct detours routes_find_detours(const struct attachment *attachment, bool ipv
     dump(RTM_GETRULE, ipv6, take_rule, &search);
     /* An interface without a route yet may well get a default one. */
     search.detours.all_datagrams |=
-        search.other_has_wide_route && (search.has_wide_route || !search.has_route);
+        search.has_route ? search.has_wide_route && search.has_wide_rivals : search.wide_index > 0;
     return search.detours;
 }
 

@@ -39,10 +39,10 @@ struct saved_rules {
 };
 
 #define FOR_EACH_TABLE(each, rules)                                                                \
-    for (const struct saved_table *each = (rules)->tables;                                         \
+    for (const struct saved_table *(each) = (rules)->tables;                                       \
          (each) < (rules)->tables + (rules)->count; (each)++)
 #define FOR_EACH_LINE(each, table)                                                                 \
-    for (const struct line *each = (table)->lines; (each) < (table)->lines + (table)->count;       \
+    for (const struct line *(each) = (table)->lines; (each) < (table)->lines + (table)->count;     \
          (each)++)
 
 struct saved_rules saved_rules_parse(const char *text);
