@@ -1,4 +1,4 @@
-/* What nfqueue.c, nfqueue_arrivals.c and nfqueue_verdicts.c share. */
+/* What nfqueue_setup.c, nfqueue_arrivals.c and nfqueue_verdicts.c share. */
 #ifndef PPV_NFQUEUE_STATE_H
 #define PPV_NFQUEUE_STATE_H
 

@@ -1,5 +1,4 @@
-#include "common/live/nfqueue.h"
-
+/* Binding a queue, and telling the kernel what we need of it. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
