@@ -9,7 +9,8 @@ from typing import Sequence
 
 from ..base.errors import RunError, UsageError, printable
 from ..system import programs
-from . import check_command, list_command, report_command, run_command, sweep_command
+from . import (check_command, list_command, report_command, run_command, stability_command,
+               sweep_command)
 
 _EXAMPLES = """examples:
   ppv-testbed list
@@ -18,6 +19,7 @@ _EXAMPLES = """examples:
   sudo ppv-testbed run gold-silver --quick --set node.rate=20mbit --out runs/faster
   ppv-testbed run headline --simulate
   ppv-testbed report runs/faster
+  ppv-testbed stability --rate 10mbit --rtt 80ms --flows 5
 """
 _COMMANDS = (
     ("list", "list the bundled scenarios", None, list_command.main),
@@ -29,6 +31,8 @@ _COMMANDS = (
      report_command.main),
     ("sweep", "run a scenario over a grid of values", sweep_command.add_arguments,
      sweep_command.main),
+    ("stability", "work out the margins of PIE's control loop, without root",
+     stability_command.add_arguments, stability_command.main),
 )
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
