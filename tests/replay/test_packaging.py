@@ -77,7 +77,8 @@ def test_manual_pages_are_well_formed_and_name_every_option(prefix):
 
 
 def test_the_testbeds_page_names_its_commands(prefix):
-    commands = re.findall(r"^    ([a-z]+) ", output(prefix / "bin" / "ppv-testbed", "--help"), re.M)
+    usage = output(prefix / "bin" / "ppv-testbed", "--help")
+    commands = re.findall(r"^    ([a-z]+)\s", usage, re.M)
     page = (prefix / "share/man/man1/ppv-testbed.1").read_text()
     assert "run" in commands and sorted(re.findall(r"\.TP\n\.B (\w+)", page)) == sorted(commands)
 
