@@ -118,10 +118,10 @@ static struct chain_name chain_named(const char *prefix, const char *instance)
     return chain;
 }
 
-static bool is_gate(const struct plan *plan, const struct hook *hook)
+static bool asks_allowance(const struct plan *plan, const struct hook *hook)
 {
-    return queue_at(plan, hook).count > 0 && new_flow_gate(plan->attachment, plan->circumstances) ==
-                                                 (hook->marker ? GATE_AT_MARKER : GATE_AT_LINK);
+    enum new_flow_gate gate = new_flow_gate(plan->attachment, plan->circumstances);
+    return gate == GATE_AT_MARKER || (gate == GATE_AT_LINK && !hook->marker);
 }
 
 /* Begins a rule for the attachment's packets. */
@@ -153,12 +153,13 @@ static void skip_new_flows(const struct plan *plan, const struct hook *hook, con
         fprintf(plan->script, " -p %s -m conntrack --ctstate RELATED -j " NEW_FLOW_CHAIN "%s\n",
                 plan->circumstances->ipv6 ? "ipv6-icmp" : "icmp", plan->attachment->name);
     }
-    if (is_gate(plan, hook)) {
-        begin_rule(plan, hook, chain);
-        fprintf(plan->script, UNCONFIRMED " -j " NEW_FLOW_CHAIN "%s\n", plan->attachment->name);
-    } else if (new_flow_gate(plan->attachment, plan->circumstances) == GATE_AT_MARKER) {
+    if (!hook->marker && new_flow_gate(plan->attachment, plan->circumstances) == GATE_AT_MARKER) {
         begin_rule(plan, hook, chain);
         fprintf(plan->script, UNCONFIRMED " -m connlabel --label %d -j ACCEPT\n", PASSED_LABEL);
+    }
+    if (asks_allowance(plan, hook)) {
+        begin_rule(plan, hook, chain);
+        fprintf(plan->script, UNCONFIRMED " -j " NEW_FLOW_CHAIN "%s\n", plan->attachment->name);
     }
 }
 
@@ -275,7 +276,8 @@ static bool plan_table(const struct plan *plan, struct error *error)
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
         bool here = strcmp(hook->table, plan->table.name) == 0;
         wanted = wanted || (here && queue_at(plan, hook).count > 0);
-        has_gate = has_gate || (here && is_gate(plan, hook));
+        has_gate =
+            has_gate || (here && queue_at(plan, hook).count > 0 && asks_allowance(plan, hook));
     }
     if (!wanted) {
         plan_detach(attachment->name, &plan->table, plan->script);

@@ -8,6 +8,7 @@
 #define SOURCE_BURST_S 0.125
 #define ALL_SHARE      0.016
 #define ALL_BURST_S    0.25
+#define SEGMENT_BYTES  1500
 
 /*
  * hashlimit drops a packet for whose source its table has no room. So it is asked about at most
@@ -31,7 +32,7 @@ static struct packet_limit limit_of(double per_s, double burst)
 
 size_t size_classes(const struct attachment *attachment, struct size_class *classes)
 {
-    static const unsigned lengths[MAX_SIZE_CLASSES] = {256, 1500, 8000, 16000, UINT16_MAX};
+    static const unsigned lengths[MAX_SIZE_CLASSES] = {256, SEGMENT_BYTES, 8000, 16000, UINT16_MAX};
     double bytes_per_s = (attachment->rate_bps > 0 ? attachment->rate_bps : ASSUMED_RATE_BPS) / 8;
     double fitting = floor(bytes_per_s * SOURCE_BURST_S);
     size_t count = 0;
@@ -88,7 +89,10 @@ static void print_hashlimit(unsigned long name, size_t number, bool by_source,
         fprintf(script, " --hashlimit-mode srcip --hashlimit-htable-max %d", MOST_SOURCES);
 }
 
-/* A source that has overdrawn is turned away for a second, before it counts against the others. */
+/*
+ * A source that has overdrawn is turned away for a second, before it counts against the others. Not
+ * so for an aggregate, whose first segment is yet to ask.
+ */
 void print_new_flow_chain(const struct attachment *attachment,
                           const struct circumstances *circumstances, const char *chain,
                           FILE *script)
@@ -113,7 +117,7 @@ void print_new_flow_chain(const struct attachment *attachment,
         const struct size_class *class = &classes[i];
         fprintf(script, "-A %s -m length --length %u:%u", chain, class->shortest, class->longest);
         print_hashlimit(name, i, true, class->of_source, "above", script);
-        if (remembers)
+        if (remembers && class->longest <= SEGMENT_BYTES)
             fprintf(script, " -m recent --name ppv%08lx --set", name);
         fprintf(script, " -j RETURN\n-A %s -m length --length %u:%u", chain, class->shortest,
                 class->longest);

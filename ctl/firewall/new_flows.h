@@ -37,7 +37,10 @@ struct size_class {
 /* Returns how many there are. Longer packets than the last class holds are always queued. */
 size_t size_classes(const struct attachment *attachment, struct size_class *classes);
 
-/* Where it is decided that a packet passes by. */
+/*
+ * Where a packet is first asked about. The node's hook asks again about what the marker took: an
+ * aggregate is in segments by then, and if the first passes by, it confirms the flow for the rest.
+ */
 enum new_flow_gate {
     GATE_NONE,
     GATE_AT_MARKER, /* for both queues */

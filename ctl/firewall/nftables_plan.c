@@ -6,6 +6,8 @@
 /* A source for which a set has no room is limited only with all the others. */
 #define SET_SIZE 65535
 
+#define UNCONFIRMED "        meta nfproto %s ct status & confirmed == 0"
+
 static const char *const hook_names[ROUTE_COUNT] = {"forward", "input", "postrouting"};
 static const struct {
     const char *protocol, *header, *icmp;
@@ -123,11 +125,9 @@ static void print_chain(const struct plan *plan, enum route route, bool marker)
                     protocol, words[family].icmp, protocol);
         if (gate == GATE_NONE)
             continue;
-        fprintf(script, "        meta nfproto %s ct status & confirmed == 0 ", protocol);
         if (gate == GATE_AT_MARKER && !marker)
-            fprintf(script, "ct label %d accept\n", PASSED_LABEL);
-        else
-            fprintf(script, "jump new_%s\n", protocol);
+            fprintf(script, UNCONFIRMED " ct label %d accept\n", protocol, PASSED_LABEL);
+        fprintf(script, UNCONFIRMED " jump new_%s\n", protocol, protocol);
     }
     fprintf(script, "        queue num %u", queues.first);
     if (queues.count > 1)

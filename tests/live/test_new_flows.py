@@ -93,6 +93,20 @@ def test_a_flood_of_new_flows_gets_only_the_allowance_past_the_queues(lab, kind,
     assert passed > allowance / 4 or size > allowance
 
 
+@pytest.mark.parametrize("kind", ["pair", "shaper"])
+def test_an_aggregate_beyond_the_allowance_is_queued_and_arrives_whole(lab, kind):
+    lab.iptables(*MASQUERADE)
+    daemons = start_instance(lab, "up", kind, "100mbit")
+    ppvctl(lab, "attach", "up", "--out", "r1", "--rate", "1mbit")
+    receiver = udp(lab, lab.sink, 5001)
+    for host in (lab.source, lab.router):
+        sender = udp(lab, host)
+        sender.setsockopt(socket.SOL_UDP, UDP_SEGMENT, 1000)
+        sender.sendto(bytes(20000), (RECEIVER[4], 5001))
+        assert len(collect(receiver, 20)) == 20
+    assert packets_in(daemons) == {"pair": [40, 38], "shaper": [40]}[kind]
+
+
 @pytest.mark.parametrize("kind, blocked", [("pair", False), ("pair", True), ("shaper", False)])
 def test_one_hosts_flood_leaves_the_allowance_to_the_others(lab, kind, blocked):
     """What the firewall drops is never confirmed."""
