@@ -44,7 +44,7 @@ while read -r _; do :; done
 
 def _console_of(command, **options):
     console = ""
-    with subprocess.Popen(["nice", "timeout", str(PATIENCE_S), *map(str, command)],
+    with subprocess.Popen(["timeout", str(PATIENCE_S), *map(str, command)],
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
                           text=True, errors="replace", **options) as kernel:
         try:
