@@ -2,7 +2,6 @@
 #ifndef PPV_ASSESS_H
 #define PPV_ASSESS_H
 
-#include "ctl/firewall/firewall.h"
 #include "ctl/firewall/survey.h"
 
 bool request_has_family(const struct attach_request *request, bool ipv6);

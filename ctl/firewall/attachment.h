@@ -22,6 +22,27 @@ struct attachment {
     bool carrier_known;
 };
 
+enum backend {
+    BACKEND_AUTO,
+    BACKEND_NFT,
+    BACKEND_LEGACY,
+    BACKEND_NFTABLES, /* without iptables */
+};
+
+enum family {
+    FAMILY_BOTH,
+    FAMILY_IPV4,
+    FAMILY_IPV6,
+};
+
+struct attach_request {
+    struct attachment attachment;
+    int backend;
+    int family;
+    bool dry_run;
+    bool force; /* a rule that would read the values is only warned of */
+};
+
 enum route {
     FORWARDED,
     TO_BOX,

@@ -4,28 +4,7 @@
 
 #include "ctl/firewall/saved_rules.h"
 
-enum backend {
-    BACKEND_AUTO,
-    BACKEND_NFT,
-    BACKEND_LEGACY,
-    BACKEND_NFTABLES, /* without iptables */
-};
-
-enum family {
-    FAMILY_BOTH,
-    FAMILY_IPV4,
-    FAMILY_IPV6,
-};
-
 extern const char *const backend_names[], *const family_names[];
-
-struct attach_request {
-    struct attachment attachment;
-    int backend;
-    int family;
-    bool dry_run;
-    bool force; /* a rule that would read the values is only warned of */
-};
 
 /* Replaces what the name had before, and prints warnings. A failure leaves nothing half made. */
 bool firewall_attach(const struct attach_request *request, struct error *error);
