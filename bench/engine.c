@@ -27,6 +27,7 @@ static const uint8_t header[28] = "\x45\x00\x05\xdc\x00\x00\x40\x00\x40\x11\x00\
 struct config {
     uint64_t flows, warm_up_packets, packets;
     double offered_bps;
+    int carrier;
 };
 
 #define FIELD(name) offsetof(struct config, name)
@@ -38,6 +39,8 @@ static const struct option_spec options[] = {
     {"warm-up", "N", option_count, FIELD(warm_up_packets), "0",
      "packets that are not timed, after one of each flow", 0, 1e9},
     {"packets", "N", option_count, FIELD(packets), "1000000", "that are timed", 1, 1e9},
+    {"carrier", "NAME", option_choice, FIELD(carrier), "dscp", "of the values",
+     .choices = carrier_names},
     {0},
 };
 
@@ -165,7 +168,8 @@ int main(int argc, char **argv)
         settings_remove(&settings, own->name);
 
     struct error error;
-    if (!carrier_init(&source.carrier, CARRIER_DSCP, 0xffff0000, &error))
+    if (!carrier_init(&source.carrier, (enum carrier_kind)source.config.carrier, 0xffff0000,
+                      &error))
         return error_report(&error);
     source.labelled = is_node;
     source.gap_ns = llround(8e9 * PACKET_BYTES / source.config.offered_bps);

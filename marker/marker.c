@@ -194,7 +194,9 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     return VERDICT_PASS;
 }
 
-static void receive(struct engine *engine, struct packet *packet, int64_t now_ns)
+/* The usual packet's way is one piece of code, and what is rare is kept out of it. */
+__attribute__((flatten)) static void receive(struct engine *engine, struct packet *packet,
+                                             int64_t now_ns)
 {
     struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
     marker->sink.give(marker->sink.context, packet, judge(marker, packet, now_ns));

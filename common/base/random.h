@@ -22,10 +22,15 @@ static inline uint64_t random_bits(struct random *random)
     return mix64(random->state);
 }
 
-/* Uniform in [0, 1). */
+/* These two are uniform in [0, 1). */
 static inline double random_unit(struct random *random)
 {
     return (double)(random_bits(random) >> 11) * 0x1p-53;
+}
+
+static inline float random_float(struct random *random)
+{
+    return (float)(int32_t)(random_bits(random) >> 41) * 0x1p-23F;
 }
 
 static inline bool random_chance(struct random *random, double probability)

@@ -167,8 +167,13 @@ static uint64_t hash_payload(const struct packet *packet, uint64_t hash)
     uint32_t start = (ipv4 ? ipv4_header_bytes(packet->data) : IPV6_HEADER_BYTES) + (tcp ? 4 : 8);
     uint32_t end = MIN(MIN(packet->captured, packet->length), FINGERPRINT_BYTES);
     uint8_t bytes[16] = {0};
-    if (start < end)
+    if (start + sizeof bytes <= end) { /* copies of a known size need no call */
+        memcpy(bytes, packet->data + start, 8);
+        if (!tcp)
+            memcpy(bytes + 8, packet->data + start + 8, 8);
+    } else if (start < end) {
         memcpy(bytes, packet->data + start, MIN(end - start, tcp ? 8 : sizeof bytes));
+    }
 
     for (size_t i = 0; i < sizeof bytes; i += 8)
         hash = mix64(hash) ^ load_be64(bytes + i);

@@ -78,8 +78,8 @@ static void update(struct buckets *buckets, const struct marking *marking, struc
  */
 static struct search plan_search(const struct marking *marking, const struct rank *rank)
 {
-    float place_bps = rank->lighter_bps +
-                      (float)random_unit(marking->random) * (rank->total_bps - rank->lighter_bps);
+    float place_bps =
+        rank->lighter_bps + random_float(marking->random) * (rank->total_bps - rank->lighter_bps);
     float burst_bps = (float)(8 / USAGE_MEMORY_S) * (float)(BURST_BYTES + marking->length);
     float beyond_burst = rank->total_bps > burst_bps ? 1 - burst_bps / rank->total_bps : 0;
 
@@ -173,6 +173,7 @@ static uint16_t choose_code(struct marking *marking)
     if (scale->ladder.count == 0)
         return 0;
 
+    window_prefetch(&own->window);
     struct rank rank =
         usage_count(&own->usage, marking->connection, marking->length, marking->now_ns);
     struct search search = plan_search(marking, &rank);

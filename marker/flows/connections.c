@@ -1,7 +1,5 @@
 #include "marker/flows/connections.h"
 
-#include "common/base/random.h"
-
 struct connection_key connection_key_from(const struct hash_key *key)
 {
     struct connection_key made;
@@ -24,19 +22,21 @@ uint64_t connection_hash(const struct connection_key *key, const struct packet_f
 #pragma GCC unroll 5
     for (size_t i = 0; i < CONNECTION_WORDS; i += 2)
         sum += (uint64_t)(words[i] + key->words[i]) * (words[i + 1] + key->words[i + 1]);
-    return mix64(sum);
+    /* A bijection, which spreads the sum over the low bits that choose a place. */
+    sum = (sum ^ sum >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+    return sum ^ sum >> 32;
 }
 
 struct connection *connections_find(struct connection_cache *cache, uint64_t hash)
 {
     uint32_t tag = (uint32_t)(hash >> 32) | 1;
-    struct connection *set = cache->sets[hash % CONNECTION_SETS];
-    struct connection *stalest = &set[0];
+    struct connection *stalest = &cache->ways[0][hash % CONNECTION_SETS];
     for (size_t way = 0; way < CONNECTION_WAYS; way++) {
-        if (set[way].tag == tag)
-            return &set[way];
-        if (stalest->tag && (!set[way].tag || set[way].last_ns < stalest->last_ns))
-            stalest = &set[way];
+        struct connection *each = &cache->ways[way][hash % CONNECTION_SETS];
+        if (each->tag == tag)
+            return each;
+        if (stalest->tag && (!each->tag || each->last_ns < stalest->last_ns))
+            stalest = each;
     }
     *stalest = (struct connection){.tag = tag};
     return stalest;

@@ -21,7 +21,8 @@ struct connection {
 
 /* Starts as all zeros. When full it forgets the connection that has been silent longest. */
 struct connection_cache {
-    struct connection sets[CONNECTION_SETS][CONNECTION_WAYS];
+    /* The first way fills first, so a few connections take few pages. */
+    struct connection ways[CONNECTION_WAYS][CONNECTION_SETS];
 };
 
 /* The words of a connection's name: two addresses, the ports and the protocol. */

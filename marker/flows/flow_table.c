@@ -216,7 +216,7 @@ static uint32_t bytes_in_last_second(const struct flow *flow, int64_t now_ns)
 
 void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns)
 {
-    if (seconds_since(flow, now_ns) > 0) {
+    if (flow->last_ns < now_ns / NS_PER_S * NS_PER_S) {
         flow->bytes_last_second = bytes_in_last_second(flow, now_ns);
         flow->bytes_this_second = 0;
     }

@@ -7,7 +7,7 @@
 /* So many counters are charged at a time, and searched. The compiler makes vectors of them. */
 #define CHARGE_BLOCK 16
 #define SEARCH_BLOCK 32
-/* Most charges begin above this counter. To begin here anyway saves a mispredicted branch. */
+/* Most charges begin above this counter. The blocks from here on need not wait for the search. */
 #define USUAL_START 80
 
 /*
@@ -78,17 +78,21 @@ unsigned scale_rung_at(const struct scale *scale, float rate_bps)
     return scale->rung_at[MIN(MAX(cell, 0), RATE_CELLS - 1)];
 }
 
+/* Within the window, a rung's number is its counter's and this. */
+static unsigned offset_of(const struct window *window)
+{
+    return (GROUP - 1U) * window->groups;
+}
+
 /* The last rung that a counter stands for. */
 static unsigned rung_of(const struct window *window, unsigned counter)
 {
     return counter + (GROUP - 1) * MIN(counter, window->groups);
 }
 
-/* Beyond TOP if the rung is above the window. */
 static unsigned counter_of(const struct window *window, unsigned rung)
 {
-    return rung <= GROUP * window->groups ? (rung + GROUP - 1) / GROUP
-                                          : rung - (GROUP - 1) * window->groups;
+    return rung <= GROUP * window->groups ? (rung + GROUP - 1) / GROUP : rung - offset_of(window);
 }
 
 static uint16_t to_ticks(const struct scale *scale, float time_ns)
@@ -104,7 +108,7 @@ static uint16_t to_counts(uint16_t ticks, uint16_t counts_in_span)
 /* Added before rounding down, this makes the rounding right on average. */
 static float draw_dither(const struct buckets *buckets)
 {
-    return (float)(random_bits(buckets->random) >> 41) * 0x1p-23F;
+    return random_float(buckets->random);
 }
 
 /* Steps are rounded before they meet the counter, beside which a float would lose small ones. */
@@ -136,7 +140,7 @@ static void begin_epoch(struct buckets *buckets, int64_t elapsed_ns)
     struct window *window = buckets->window;
     const float *counts_per_ns = buckets->scale->counts_per_ns;
     float passed_ns = (float)elapsed_ns, dither = draw_dither(buckets);
-    size_t i = 0, offset = (GROUP - 1) * (size_t)window->groups;
+    size_t i = 0, offset = offset_of(window);
     for (; i < window->groups; i++)
         window->full_at[i] =
             lowered(window->full_at[i], passed_ns * counts_per_ns[GROUP * i], dither);
@@ -190,7 +194,7 @@ __attribute__((noinline)) static void rise(struct buckets *buckets)
     begin_epoch(buckets, (int64_t)buckets->now_ns);
     struct window *window = buckets->window;
     const struct scale *scale = buckets->scale;
-    unsigned low = window->groups, top = rung_of(window, TOP);
+    unsigned low = window->groups, top = TOP + offset_of(window);
     float ends_bytes[2] = {owed_bytes(buckets, low), owed_bytes(buckets, low + GROUP)};
     float top_bytes = owed_bytes(buckets, TOP), forgotten_bytes = 0;
     for (unsigned step = 1; step < GROUP; step++) {
@@ -235,7 +239,7 @@ static bool should_rise(const struct buckets *buckets)
 {
     const struct window *window = buckets->window;
     float unused = MAX(buckets->now_ns, window->opening_ns) *
-                   buckets->scale->counts_per_ns[rung_of(window, TOP)];
+                   buckets->scale->counts_per_ns[TOP + offset_of(window)];
     return window->groups < buckets->scale->max_groups &&
            window->full_at[TOP] > unused + RISE_COUNT;
 }
@@ -263,6 +267,14 @@ void buckets_update(struct buckets *buckets, int64_t age_ns)
     }
     if (should_rise(buckets))
         rise(buckets);
+}
+
+void window_prefetch(const struct window *window)
+{
+    __builtin_prefetch(window);
+    __builtin_prefetch(&window->full_at[USUAL_START]);
+    __builtin_prefetch(&window->full_at[(USUAL_START + TOP) / 2]);
+    __builtin_prefetch(&window->full_at[TOP]);
 }
 
 bool window_is_below(const struct window *window, unsigned rung)
@@ -293,7 +305,7 @@ static unsigned find_in_window(const struct buckets *buckets, unsigned from,
     uint16_t margin = to_ticks(scale, MIN(search->other_margin_ns, limit_ns));
     while (from <= TOP) {
         unsigned start = MIN(from, WINDOW_COUNTERS - SEARCH_BLOCK);
-        unsigned rung = start + (GROUP - 1) * buckets->window->groups;
+        unsigned rung = start + offset_of(buckets->window);
         const uint16_t *full_at = &buckets->window->full_at[start];
         const uint16_t *in_span = &scale->counts_in_span[rung];
         const uint16_t *is_other = &scale->is_other[search->phase][rung];
@@ -324,11 +336,11 @@ unsigned buckets_find(struct buckets *buckets, struct search search)
             if (window->full_at[i] <= to_counts(limit, scale->counts_in_span[GROUP * i]))
                 return draw_in_group(buckets, i);
             rung = GROUP * i + 1;
-        } else if (rung > rung_of(window, TOP)) {
+        } else if (rung > TOP + offset_of(window)) {
             rise(buckets);
         } else {
-            unsigned i = find_in_window(buckets, counter_of(window, rung), &search);
-            rung = rung_of(window, i);
+            unsigned i = find_in_window(buckets, rung - offset_of(window), &search);
+            rung = i + offset_of(window);
             if (i <= TOP)
                 break;
         }
@@ -336,59 +348,70 @@ unsigned buckets_find(struct buckets *buckets, struct search search)
     return MIN(rung, count);
 }
 
-static void charge_any(struct buckets *buckets, unsigned first, float bytes, float dither)
+/* One packet's. `now` is in ticks. */
+struct charge {
+    float bytes, dither;
+    uint16_t now;
+};
+
+static uint16_t charged(uint16_t full_at, const struct scale *scale, size_t rung,
+                        struct charge charge)
 {
-    struct window *window = buckets->window;
-    const struct scale *scale = buckets->scale;
-    uint16_t now = to_ticks(scale, buckets->now_ns);
-    size_t i = first, offset = (GROUP - 1) * (size_t)window->groups;
-    for (; i < window->groups; i++) {
-        uint16_t idle = to_counts(now, scale->counts_in_span[GROUP * i]);
-        window->full_at[i] = raised(MAX(window->full_at[i], idle),
-                                    bytes * scale->counts_per_byte[GROUP * i], dither);
-    }
-    for (; i <= TOP; i++) {
-        uint16_t idle = to_counts(now, scale->counts_in_span[i + offset]);
-        window->full_at[i] = raised(MAX(window->full_at[i], idle),
-                                    bytes * scale->counts_per_byte[i + offset], dither);
-    }
+    uint16_t idle = to_counts(charge.now, scale->counts_in_span[rung]);
+    return raised(MAX(full_at, idle), charge.bytes * scale->counts_per_byte[rung], charge.dither);
+}
+
+static void charge_any(struct window *window, const struct scale *scale, unsigned first,
+                       struct charge charge)
+{
+    size_t i = first, offset = offset_of(window);
+    for (; i < window->groups; i++)
+        window->full_at[i] = charged(window->full_at[i], scale, GROUP * i, charge);
+    for (; i <= TOP; i++)
+        window->full_at[i] = charged(window->full_at[i], scale, i + offset, charge);
     check_depth(window);
 }
 
-/* The same in whole blocks, where no counter is a group's or can reach the knee. */
-static void charge_quickly(struct buckets *buckets, unsigned first, float bytes, float dither)
+static void charge_block(uint16_t *restrict full_at, uint16_t *restrict highest,
+                         const struct scale *restrict scale, size_t rung, int16_t skipped,
+                         struct charge charge)
 {
-    struct window *window = buckets->window;
-    const struct scale *scale = buckets->scale;
-    size_t start = MIN(first - first % CHARGE_BLOCK, USUAL_START),
-           offset = (GROUP - 1) * (size_t)window->groups;
-    uint16_t now = to_ticks(scale, buckets->now_ns);
-    uint16_t highest[CHARGE_BLOCK] = {0}, deep = 0;
-    for (; start <= TOP; start += CHARGE_BLOCK) {
-        uint16_t *restrict full_at = &window->full_at[start];
-        const uint16_t *restrict in_span = &scale->counts_in_span[start + offset];
-        const float *per_byte = &scale->counts_per_byte[start + offset];
-        int16_t skipped = (int16_t)(first - start);
-        for (int16_t i = 0; i < CHARGE_BLOCK; i++) {
-            uint16_t cost = (uint16_t)(int)(bytes * per_byte[i] + dither);
-            uint16_t idle = to_counts(now, in_span[i]);
-            full_at[i] = (uint16_t)(MAX(full_at[i], idle) + (cost & -(i >= skipped)));
-            highest[i] = MAX(highest[i], full_at[i]);
-        }
+    const uint16_t *in_span = &scale->counts_in_span[rung];
+    const float *per_byte = &scale->counts_per_byte[rung];
+    for (int16_t i = 0; i < CHARGE_BLOCK; i++) {
+        uint16_t cost = (uint16_t)(int)(charge.bytes * per_byte[i] + charge.dither);
+        uint16_t idle = to_counts(charge.now, in_span[i]);
+        full_at[i] = (uint16_t)(MAX(full_at[i], idle) + (cost & -(i >= skipped)));
+        highest[i] = MAX(highest[i], full_at[i]);
     }
+}
+
+/* Like `charge_any`, where no counter is a group's or can reach the knee. */
+static void charge_quickly(struct window *window, const struct scale *scale, unsigned first,
+                           struct charge charge)
+{
+    size_t offset = offset_of(window);
+    uint16_t highest[CHARGE_BLOCK] = {0}, deepest = 0;
+    for (size_t i = first - first % CHARGE_BLOCK; i < USUAL_START; i += CHARGE_BLOCK)
+        charge_block(&window->full_at[i], highest, scale, i + offset, (int16_t)(first - i), charge);
+#pragma GCC unroll 4
+    for (size_t i = USUAL_START; i <= TOP; i += CHARGE_BLOCK)
+        charge_block(&window->full_at[i], highest, scale, i + offset, (int16_t)(first - i), charge);
     for (size_t i = 0; i < CHARGE_BLOCK; i++)
-        deep = MAX(deep, highest[i]);
-    window->is_deep = deep > (uint16_t)SHALLOW_COUNT;
+        deepest = MAX(deepest, highest[i]);
+    window->is_deep = deepest > (uint16_t)SHALLOW_COUNT;
 }
 
 void buckets_charge(struct buckets *buckets, unsigned rung, uint32_t length)
 {
-    const struct window *window = buckets->window;
-    while (rung > rung_of(window, TOP))
+    struct window *window = buckets->window;
+    while (rung > TOP + offset_of(window))
         rise(buckets);
     unsigned first = counter_of(window, rung);
+    struct charge charge = {(float)length, draw_dither(buckets),
+                            to_ticks(buckets->scale, buckets->now_ns)};
     if (window->is_deep || length > SMALL_BYTES || first - first % CHARGE_BLOCK < window->groups)
-        charge_any(buckets, first, (float)length, draw_dither(buckets));
+        charge_any(window, buckets->scale, first, charge);
     else
-        charge_quickly(buckets, first, (float)length, draw_dither(buckets));
+        charge_quickly(window, buckets->scale, first, charge);
 }

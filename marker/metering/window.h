@@ -68,6 +68,9 @@ struct buckets {
 /* Begins with every bucket `debt_ns` short of full. */
 void window_open(struct window *window, const struct scale *scale, int64_t age_ns, float debt_ns);
 
+/* Among many flows a window is not in the cache. This fetches what most packets need of it. */
+void window_prefetch(const struct window *window);
+
 /* True if the rung is one of a group. */
 bool window_is_below(const struct window *window, unsigned rung);
 
