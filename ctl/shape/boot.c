@@ -12,7 +12,7 @@ static const char unit_text[] =
     "Description=Per Packet Value shaping of a line\n"
     "Documentation=man:ppvctl(8)\n"
     "After=network.target nftables.service netfilter-persistent.service ufw.service "
-    "firewalld.service\n"
+    "firewalld.service docker.service\n"
     "StartLimitIntervalSec=0\n"
     "\n[Install]\n"
     "WantedBy=multi-user.target\n"

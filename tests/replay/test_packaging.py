@@ -97,7 +97,7 @@ def test_completion_offers_every_option(prefix):
     (["ppv-marker", "--check", "--poli"], {"--policy"}),
     (["ppv-marker", "--policy", f"{ROOT}/examples/home"], {f"{ROOT}/examples/home-link.yaml"}),
     (["ppv-resnode", "--rate", ""], set()),
-    (["ppvctl", "attach", "up", "--backend", ""], {"auto", "nft", "legacy"}),
+    (["ppvctl", "attach", "up", "--backend", ""], {"auto", "nft", "legacy", "nftables"}),
 ])
 def test_completion_of_values(prefix, words, expected):
     assert complete(prefix, *words) == expected
