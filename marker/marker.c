@@ -64,6 +64,8 @@ __attribute__((noinline)) static void expire_flows(struct marker *marker, int64_
 __attribute__((noinline)) static struct finding
 look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash, int64_t now_ns)
 {
+    if (marker->config->algorithm->knows_connections)
+        connections_prefetch(&marker->connections, hash);
     struct classification found;
     policy_classify(marker->classes->policy, fields, &found);
     const struct class_state *class = &marker->classes->states[found.class_index];
@@ -169,9 +171,9 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     struct packet_headers headers;
     parse(marker, packet, now_ns, &headers);
     uint64_t hash = connection_hash(&marker->connection_key, &headers.fields);
-    struct connection *connection = connection_in(marker, &marker->connections, hash);
     const struct finding *known = recent_find(&marker->recent, hash, &headers.fields, now_ns);
     struct finding found = known ? *known : look_up(marker, &headers.fields, hash, now_ns);
+    struct connection *connection = connection_in(marker, &marker->connections, hash);
     struct flow *flow = found.flow;
     struct class_state *state = &marker->classes->states[found.class_index];
     flow_count_packet(flow, packet->length, now_ns);

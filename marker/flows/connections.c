@@ -27,6 +27,12 @@ uint64_t connection_hash(const struct connection_key *key, const struct packet_f
     return sum ^ sum >> 32;
 }
 
+void connections_prefetch(const struct connection_cache *cache, uint64_t hash)
+{
+    for (size_t way = 0; way < CONNECTION_WAYS; way++)
+        __builtin_prefetch(&cache->ways[way][hash % CONNECTION_SETS]);
+}
+
 struct connection *connections_find(struct connection_cache *cache, uint64_t hash)
 {
     uint32_t tag = (uint32_t)(hash >> 32) | 1;

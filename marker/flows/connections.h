@@ -37,6 +37,8 @@ struct connection_key connection_key_from(const struct hash_key *key);
 /* Names one direction of the connection that has these addresses, protocol and ports. */
 uint64_t connection_hash(const struct connection_key *key, const struct packet_fields *fields);
 
+/* Among many, a connection is not in the processor's cache. This begins to fetch it. */
+void connections_prefetch(const struct connection_cache *cache, uint64_t hash);
 /* Zeros if it is new. */
 struct connection *connections_find(struct connection_cache *cache, uint64_t hash);
 
