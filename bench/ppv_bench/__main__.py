@@ -57,6 +57,8 @@ def _parse_arguments() -> argparse.Namespace:
     add("--algorithm", default="credit", help="the marker's (default credit)")
     add("--real-time", action="store_true",
         help="SCHED_FIFO for the daemons in link and accuracy, in place of niceness -10")
+    add("--earlier", type=Path, metavar="BUILD",
+        help="in engines, also time the marker of another checkout, built in this folder")
     add("--cap", metavar="RATE", help="hold the senders to this, to try the benchmark out")
     add("--json", type=Path, metavar="FILE", help="also write the result here, with every round")
     add("--check", action="store_true", help="fail unless every goal is met")
@@ -77,13 +79,15 @@ def _setup(arguments: argparse.Namespace, folder: Path) -> Setup:
         cap_bps = parse_rate(arguments.cap) if arguments.cap else None
     except ValueError as error:
         raise UsageError(f"--cap: {error}") from error
+    if (build := arguments.earlier) and not (build / "bench" / "engine").exists():
+        raise UsageError(f"--earlier: {build} has no bench/engine; run `make` in that checkout")
     if cap_bps == 0:
         raise UsageError("--cap must be above 0")
     if parts & LIVE_PARTS and os.geteuid() != 0:
         raise RunError("network namespaces need root: use sudo, or --only "
                        "engines,rules,replay,simulation")
     return Setup(parts, arguments.seconds, cap_bps, arguments.mode, arguments.algorithm,
-                 arguments.real_time, folder)
+                 arguments.real_time, folder, arguments.earlier)
 
 
 def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Cases]:

@@ -14,6 +14,7 @@ NODE_RATES_BPS = (1e9, 100e6)
 NODE_FLOWS = (10, 1000, 1_000_000)
 BUFFERS_MS = (40, 4000)
 MARKER_FLOWS = (1000, 30_000, 1_000_000)
+EARLIER = "the earlier build"
 OVERLOAD = 1.5
 WARM_UP_PACKETS = 1_500_000  # at 1 Gbit/s: 12 s, of which the long buffer needs 8 to fill
 PACKETS_PER_S = 1_000_000  # timed, for each of --seconds
@@ -36,9 +37,10 @@ def marker_name(algorithm: str, flows: int) -> str:
     return f"{algorithm}, {flows} flows"
 
 
-def _engine(setup: Setup, kind: str, **options: programs.OptionValue) -> Json:
+def _engine(setup: Setup, kind: str, program: str = "", **options: programs.OptionValue) -> Json:
     words = programs.arguments({"packets": round(PACKETS_PER_S * setup.seconds), **options})
-    result: Json = json.loads(run([helper("engine"), kind, *words], expected_s=setup.seconds))
+    result: Json = json.loads(run([program or helper("engine"), kind, *words],
+                                  expected_s=setup.seconds))
     return result
 
 
@@ -51,9 +53,10 @@ def _node(setup: Setup, mode: str, rate_bps: float, buffer_ms: int, flows: int) 
             "backlog_packets": result["report"]["backlog_packets"]}
 
 
-def _marker(setup: Setup, algorithm: str, flows: int) -> Figures:
-    result = _engine(setup, "marker", policy=POLICY, algorithm=algorithm, offered="10gbit",
-                     flows=flows, max_flows=flows, idle_timeout="3600s", warm_up=100_000)
+def _marker(setup: Setup, algorithm: str, flows: int, program: str = "") -> Figures:
+    result = _engine(setup, "marker", program, policy=POLICY, algorithm=algorithm,
+                     offered="10gbit", flows=flows, max_flows=flows, idle_timeout="3600s",
+                     warm_up=100_000)
     if result["report"]["flows"] != flows:
         raise RunError(f"the marker has {result['report']['flows']} flows")
     figures = {"ns_per_packet": result["ns_per_packet"]}
@@ -71,5 +74,12 @@ def node_cases(setup: Setup) -> Cases:
 
 
 def marker_cases(setup: Setup) -> Cases:
-    return {marker_name(algorithm, flows): functools.partial(_marker, setup, algorithm, flows)
-            for algorithm in algorithms(setup) for flows in MARKER_FLOWS}
+    cases: Cases = {}
+    for flows in MARKER_FLOWS:
+        for algorithm in algorithms(setup):
+            cases[marker_name(algorithm, flows)] = functools.partial(_marker, setup, algorithm,
+                                                                     flows)
+        if setup.earlier:
+            cases[marker_name(EARLIER, flows)] = functools.partial(
+                _marker, setup, setup.algorithm, flows, str(setup.earlier / "bench" / "engine"))
+    return cases

@@ -15,6 +15,7 @@ from .samples import Samples, summary
 MET, MISSED, REPORTED, NOT_MEASURED = "met", "missed", "reported", "not measured"
 # What counts as "does not grow", given the noise of two measurements.
 SAME = 1.1
+MOST_BYTES_A_FLOW = {"random": 128, "credit": 547}
 THROUGHPUTS = {"TCP": "tcp_mbps", "UDP": "udp_kpps"}
 _RELATIONS = {">=": operator.ge, "<=": operator.le, "<": operator.lt}
 
@@ -147,7 +148,13 @@ def _marker_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
         yield Goal(f"{algorithm}: cost at {many} flows / {few}",
                    samples.ratios(large, small, "ns_per_packet"), "<", 3)
         text, sizes = f"{algorithm}: bytes a flow", samples.values(large, "bytes_per_flow")
-        yield Goal(text, sizes, "<=", 128) if algorithm == "random" else Goal(text, sizes)
+        most = MOST_BYTES_A_FLOW.get(algorithm)
+        yield Goal(text, sizes, "<=", most) if most else Goal(text, sizes)
+    for flows in engines.MARKER_FLOWS if setup.earlier else ():
+        now, earlier = (engines.marker_name(name, flows)
+                        for name in (setup.algorithm, engines.EARLIER))
+        yield Goal(f"{now}: cost / {engines.EARLIER}'s",
+                   samples.ratios(now, earlier, "ns_per_packet"))
 
 
 def _engines(setup: Setup, tables: Tables) -> Iterator[Goal]:

@@ -26,6 +26,7 @@ class Setup:
     algorithm: str
     real_time: bool
     folder: Path
+    earlier: Path | None = None  # the build folder of another checkout
 
     def warm_up_s(self, full_s: float) -> float:
         """Runs of under a second only try the benchmark out, and warm up less."""

@@ -1,5 +1,6 @@
 #include "common/daemon/requests.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -57,8 +58,12 @@ json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct
 {
     const struct program *program = daemon->program;
     json_t *reply = json_pack("{s:b, s:[]}", "ok", true, "warnings");
-    if (reload->path && !reload->loaded)
+    if (reload->path && !reload->loaded) {
+        if (daemon->config.user && strstr(reload->error.text, strerror(EACCES)))
+            error_append(&reload->error, "; the daemon reads it as the user %s",
+                         daemon->config.user);
         return conclude(reply, false, &reload->error);
+    }
     /* A `set` may have put the file out of use while it was read, and must not be undone. */
     if (reload->is_plain && !program->file(daemon->service)) {
         program->unload(reload->loaded);

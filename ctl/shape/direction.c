@@ -56,9 +56,14 @@ static unsigned queues_needed(const struct direction *direction, const struct pl
                           MIN(processors, MAX_QUEUES));
 }
 
+static const char *text_or(const char *text, const char *fallback)
+{
+    return text ? text : fallback;
+}
+
 static const char *user_of(const struct direction *direction, const struct plan *plan)
 {
-    return plan->of[PLAN_USER] ? plan->of[PLAN_USER] : direction->default_user;
+    return text_or(plan->of[PLAN_USER], direction->default_user);
 }
 
 static void add_aggregates(struct command_line *command, const char *interface)
@@ -72,7 +77,20 @@ static void add_aggregates(struct command_line *command, const char *interface)
     close(fd);
 }
 
-/* The queues come last, so that the user's own options cannot move them. */
+/* A later change in place would undo it. */
+static bool check_further_option(const char *word, struct error *error)
+{
+    static const char *const taken[] = {"--rate", "--policy",  "--link", "--overhead",
+                                        "--user", "--control", "--queue"};
+    for (size_t i = 0; i < COUNT_OF(taken); i++) {
+        if (strcspn(word, "=") == strlen(taken[i]) &&
+            strncmp(word, taken[i], strlen(taken[i])) == 0)
+            return error_usage(error, "--options: 'ppvctl shape' sets %s itself (see --help)",
+                               taken[i]);
+    }
+    return true;
+}
+
 static bool make_command(const struct direction *direction, const struct plan *plan,
                          struct queue_range queues, struct command_line *command,
                          struct error *error)
@@ -89,6 +107,8 @@ static bool make_command(const struct direction *direction, const struct plan *p
     for (const char *word = plan->of[PLAN_OPTIONS]; word && *(word += strspn(word, " \t"));) {
         int length = (int)strcspn(word, " \t");
         command_add(command, "%.*s", length, word);
+        if (!check_further_option(command->words[command->count - 1], error))
+            return false;
         word += length;
     }
     command_add_option(command, "user", user_of(direction, plan));
@@ -129,7 +149,7 @@ static bool can_change_in_place(const struct direction *direction, const struct 
                                 const struct plan *to)
 {
     return from->of[direction->key] && !plans_differ(from, to, PLAN_OPTIONS) &&
-           !plans_differ(from, to, PLAN_USER) && (to->of[PLAN_POLICY] || !from->of[PLAN_POLICY]) &&
+           !plans_differ(from, to, PLAN_USER) &&
            takes_aggregates(direction, from) == takes_aggregates(direction, to) &&
            queues_needed(direction, from) == queues_needed(direction, to);
 }
@@ -145,35 +165,31 @@ static bool obeys(const struct direction *direction, json_t *request)
     return reply;
 }
 
-/* False if the shaper does not run, or refuses: its user may be unable to read the policy. */
-static bool change_in_place(struct direction *direction, const struct plan *from,
-                            const struct plan *to, const struct plan *given)
+/*
+ * Goes by what the shaper says, which `set` or `reload` may have changed. False if it does not run,
+ * or refuses: its user may be unable to read the policy.
+ */
+static bool change_in_place(struct direction *direction, const struct plan *to,
+                            const struct plan *given)
 {
     struct error ignored;
     json_t *status = client_status(shaper_socket(direction->instance).text, &ignored);
-    bool ok = status_queues(status, &direction->queues);
+    const char *policy = to->of[PLAN_POLICY], *link = text_or(to->of[PLAN_LINK], "raw");
+    bool reloads = strcmp(reply_text(status, "policy"), text_or(policy, "")) != 0 ||
+                   (policy && given->of[PLAN_POLICY]);
+    bool differs = reloads || given->of[PLAN_OVERHEAD] ||
+                   fabs(reply_number(status, "rate_bps") - rate_bps(direction, to)) >= 1 ||
+                   strcasecmp(reply_text(status, "link"), link) != 0;
+    bool runs = status_queues(status, &direction->queues);
     json_decref(status);
 
-    const struct {
-        enum plan_key key;
-        const char *name, *fallback;
-    } settings[] = {{direction->key, "rate"},
-                    {PLAN_LINK, "link", "raw"},
-                    {PLAN_OVERHEAD, "overhead", "0"},
-                    {PLAN_POLICY}};
-    direction->outcome = "as before";
-    for (size_t i = 0; ok && i < COUNT_OF(settings); i++) {
-        enum plan_key key = settings[i].key;
-        const char *value = to->of[key] ? to->of[key] : settings[i].fallback;
-        if (!value || !(given->of[key] || plans_differ(from, to, key)))
-            continue;
-        ok = obeys(direction, key == PLAN_POLICY
-                                  ? json_pack("{ss ss}", "command", "reload", "policy", value)
-                                  : json_pack("{ss s{ss}}", "command", "set", "settings",
-                                              settings[i].name, value));
-        direction->outcome = "updated";
-    }
-    return ok;
+    direction->outcome = differs ? "updated" : "as before";
+    return runs && (policy || !reloads) &&
+           (!reloads ||
+            obeys(direction, json_pack("{ss ss}", "command", "reload", "policy", policy))) &&
+           obeys(direction, json_pack("{ss s{ss ss ss}}", "command", "set", "settings", "rate",
+                                      to->of[direction->key], "link", link, "overhead",
+                                      text_or(to->of[PLAN_OVERHEAD], "0")));
 }
 
 static int choice_in(const struct plan *plan, enum plan_key key)
@@ -224,7 +240,7 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
         return !from->of[direction->key] || direction_remove(direction, &(bool){false}, error);
     }
     bool in_place =
-        can_change_in_place(direction, from, to) && change_in_place(direction, from, to, given);
+        can_change_in_place(direction, from, to) && change_in_place(direction, to, given);
     struct command_line command = {0};
     bool ok = (in_place || make_room(direction, to, error)) &&
               make_command(direction, to, direction->queues, &command, error) &&

@@ -23,8 +23,8 @@ bool direction_check(const struct direction *direction, const struct plan *plan,
                      struct error *error);
 
 /*
- * Makes `to` true, from whatever state, and loses no packet. A shaper that runs by `from` is
- * changed in place if it can be. What is `given` is put in force even if it has not changed.
+ * Makes `to` true, from whatever state, and loses no packet. A shaper that was started by `from` is
+ * changed in place if it can be. A policy that is `given` is read again even if it is in use.
  */
 bool direction_change(struct direction *direction, const struct plan *from, const struct plan *to,
                       const struct plan *given, struct error *error);

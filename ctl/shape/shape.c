@@ -233,7 +233,8 @@ static bool unshape(const char *interface, struct error *error)
     }
     ok = plan_save(interface, &(struct plan){0}, error) && ok;
     if (ok)
-        printf("%s: %s\n", interface, found ? "no longer shaped" : "was not shaped");
+        printf("%s: %s\n", interface,
+               found ? "no longer shaped" : "was not shaped; 'ppvctl status' shows what is");
     return ok;
 }
 

@@ -165,6 +165,22 @@ def test_given_again_it_changes_what_is_named_and_loses_no_packet(operator):
         wait_until(lambda: set(range(sent)) <= set(receiver.numbers()), "every datagram", 5)
 
 
+def test_it_puts_back_what_set_and_reload_have_changed(operator):
+    operator.shape("--up 9mbit")
+    state = operator.state()
+    assert "as before" in operator.shape("").stdout
+    for change in (("set", "wan0", "rate=2mbit"), ("set", "wan0", "link=docsis"),
+                   ("reload", "wan0", "--policy", operator.policy("other"))):
+        operator.ppvctl(*change)
+        assert "as before" not in operator.shape("").stdout
+        assert operator.state() == state
+
+
+def test_a_reload_names_the_user_who_cannot_read_the_policy(operator):
+    operator.shape(f"--up 9mbit --user nobody --policy {operator.policy('secret', 0o600)}")
+    assert "as the user nobody" in operator.ppvctl("reload", "wan0", check=False).stderr
+
+
 def refusing_download_rules(operator):
     """A PATH on which iptables refuses, once, the rules that come last."""
     folder = operator.folder / "bin"
@@ -189,6 +205,7 @@ def test_a_failure_at_any_step_undoes_all(operator, before):
             ("--link adsl", None, 2, "pppoe-llcsnap"),
             ("--policy /no/policy.yaml", None, 2, "/no/policy.yaml"),
             ("--user no-such-user", None, 2, "no-such-user"),
+            ("--options=--rate=1mbit", None, 2, "sets --rate itself"),
             ("--permanent", None, 2, "namespace"),
             ("--options=--stats=/no/stats", None, 1, "/no/stats"),
             ("", refusing_download_rules(operator), 1, "refused")]:
