@@ -64,14 +64,16 @@ sanitized:
 	+$(SANITIZED_MAKE) all
 
 unit:
-	+$(SANITIZED_MAKE) run-unit
+	+$(SANITIZED_MAKE) --keep-going --output-sync run-unit
 
 thread-sanitized:
 	+$(MAKE) --no-print-directory BUILD=$(BUILD)/threads CFLAGS="-O1 -g -fsanitize=thread" \
 		$(PROGRAMS:$(BUILD)/%=$(BUILD)/threads/%) $(BUILD)/threads/tests/unit/test_line_writer
 
-run-unit: $(UNIT_TESTS)
-	@status=0; for test in $^; do $$test || status=1; done; exit $$status
+run-unit: $(UNIT_TESTS:=.run)
+
+$(BUILD)/%.run: $(BUILD)/%
+	@$<
 
 print-cflags:
 	@echo $(PPV_CFLAGS)

@@ -5,8 +5,8 @@ import subprocess
 from captures import BUILD, ROOT
 
 PREFIX = "opt/ppv"
-BUILT = ("ppv-marker", "ppv-resnode", "ppvctl", "ppv-traffic", "ppv-simulate", "libppv.a",
-         "libppv.so.0")
+BUILT = ("ppv-marker", "ppv-resnode", "ppv-shaper", "ppvctl", "ppv-traffic", "ppv-simulate",
+         "libppv.a", "libppv.so.0")
 
 
 def output(*command, **options):

@@ -27,7 +27,8 @@ def prefix(tmp_path_factory):
 def calls(prefix):
     commands = re.findall(r"^  ([a-z]+) ", output(prefix / "bin" / "ppvctl", "--help"), re.M)
     assert {"attach", "shares"} <= set(commands)
-    return [["ppv-marker"], ["ppv-resnode"], *(["ppvctl", command] for command in commands)]
+    return [["ppv-marker"], ["ppv-resnode"], ["ppv-shaper"],
+            *(["ppvctl", command] for command in commands)]
 
 
 def options_of(prefix, call):

@@ -69,7 +69,8 @@ class Scratch:
         if suite.stage == "replay":
             command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider",
                        f"--basetemp={self.folder / 'pytest'}", suite.path]
-            built = self.make(["build/ppv-marker", "build/ppv-resnode", "build/ppvctl"], cflags)
+            built = self.make([f"build/{name}" for name in
+                               ("ppv-marker", "ppv-resnode", "ppv-shaper", "ppvctl")], cflags)
         elif suite.stage == "unit":
             command = [f"build/tests/unit/{suite.name}"]
             built = self.make(command, cflags)
