@@ -67,6 +67,10 @@ static bool add_setting(json_t *settings, char *word, struct error *error)
     if (!equals || equals == word)
         return error_usage(error, "'%.80s' is not NAME=VALUE, such as rate=20mbit", word);
     *equals = '\0';
+    if (strcmp(word, "up") == 0 || strcmp(word, "down") == 0)
+        return error_usage(
+            error, "to change one direction of a line, use 'ppvctl shape INTERFACE --%s RATE'",
+            word);
     json_t *value = json_string(equals + 1);
     json_t *earlier = json_object_get(settings, word);
     int failed = 0;

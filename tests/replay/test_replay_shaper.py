@@ -124,6 +124,10 @@ def test_mistakes(words, complaint):
     assert complaint in refusal("ppv-shaper", "--check", *words.split())
 
 
+def test_set_points_to_shape_for_a_direction():
+    assert "ppvctl shape INTERFACE --up" in refusal("ppvctl", "set", "wan0", "up=3mbit")
+
+
 def test_each_window_goes_to_its_own_engine():
     for words in ("--algorithm tickets --marker-window 1s", "--mode tred --window 1s"):
         assert run("ppv-shaper", "--check", "--rate", "1mbit", *words.split()).returncode == 0
