@@ -1,7 +1,8 @@
 title: One Gold and one Silver download beside three Background floods
 description: >
   The hard case for a bottleneck without flow state: two single CUBIC connections against 30 Mbit/s of
-  UDP, on 10 Mbit/s and 40 ms. The papers' modes have the PPV paper's marker and carrier. HTB has a
+  UDP, on 10 Mbit/s and 40 ms. The papers' modes have the PPV paper's marker and carrier. pvpie has the
+  paper's usual window of one update, and pvpie-long one of 30, which suits floods better. HTB has a
   class for each flow, set to its ideal share.
 duration: 60s
 settle: 10s
@@ -16,6 +17,8 @@ flows:
 variants:
   pie: {node.mode: pie, marker: false}
   pvpie: {node: {mode: pvpie, target: 20ms}, marker.algorithm: buckets, carrier: tos}
+  pvpie-long: {node: {mode: pvpie, target: 20ms, ecdf_window: 30}, marker.algorithm: buckets,
+               carrier: tos}
   drop-smallest: {node.mode: drop-smallest, marker.algorithm: buckets, carrier: tos}
   steady: {}
   htb: {node.qdisc: htb, marker: false}
