@@ -5,7 +5,8 @@
  *
  * so a flow whose packets carry few tickets backs off, until all carry about as many. ExpectTkt is
  * the mean of the tags within [MinTkt, K * MinTkt], which leaves out the rich flows: those that do
- * not use their share.
+ * not use their share. Drops are then spaced by count, as in RED. The order matters: spacing comes
+ * last, so that the drop which is due falls on a small tag.
  *
  * The paper takes MinTkt over "some interval". Here that is counted in packets, to suit any rate,
  * and is short: over a long one, MinTkt is the tag of one flow's worst moment, most flows count as
@@ -27,6 +28,7 @@ struct tred_params {
 struct tred {
     struct tred_params params;
     struct red_average average;
+    uint64_t count;               /* packets since the last drop */
     struct tsw tickets, packets;  /* ExpectTktRate and ExpectPktRate */
     uint64_t interval_packets;    /* so far */
     uint16_t least, least_before; /* tag of this interval and of the one before; 0 if none */
@@ -51,6 +53,7 @@ static const struct option_spec options[] = {
      "the time over which the expected tag is estimated: the paper's WinLength", 1e6, 1e12},
     {"least-of", "N", option_count, FIELD(interval_packets), "8",
      "the least tag, MinTkt, is that of the last N to 2N packets", 1, 1e9},
+    RED_VARIANT_OPTIONS(FIELD(red.profile.variant)),
     {0},
 };
 
@@ -111,9 +114,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     double chance = probability(tred);
     if (chance > 0 && tred->average.queue < params->red.profile.max.amount)
         chance = scaled(tred, chance, entry->tag, context->now_ns);
-    if (chance >= 1)
-        return ACTION_DROP;
-    return random_chance(context->random, chance) ? ACTION_SIGNAL : ACTION_KEEP;
+    return red_decide(chance, params->red.profile.variant.wait, &tred->count, context->random);
 }
 
 const struct mode tred_mode = {

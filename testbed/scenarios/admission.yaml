@@ -32,6 +32,15 @@ figures: [throughput, flow-map]
 variants:
   feedback: {}
   no-feedback: {node.publish: null, marker.feedback: null}
+controls:
+  feedback:
+    says: feedback
+    node.publish: ./feedback.sock
+    marker.feedback: ./feedback.sock
+  no-feedback:
+    says: no feedback
+    node.publish: null
+    marker.feedback: null
 claims:
   admitted:
     says: The 19 calls that fit keep their rate.
@@ -41,6 +50,7 @@ claims:
     flows: [first-calls, later-calls]
     across: max
     at_most: 2%
+    control: no-feedback
   refused:
     says: The other 11 never get a packet through.
     variant: feedback
@@ -49,6 +59,7 @@ claims:
     flows: excess-calls
     across: max
     at_most: 0
+    control: no-feedback
   kept:
     says: On the slower link, the first 10 keep their rate.
     variant: feedback
@@ -57,6 +68,7 @@ claims:
     flows: first-calls
     across: max
     at_most: 2%
+    control: no-feedback
   preempted:
     says: The other 9 are pre-empted within 3 s.
     variant: feedback
@@ -66,11 +78,13 @@ claims:
     flows: later-calls
     across: max
     at_most: 0
+    control: no-feedback
   loss-without:
     # 1 - 4.1 / 6 = 32%, and more on the slower link.
-    says: Without feedback, the calls lose over a quarter of their packets.
+    says: Without feedback, even the first calls lose over a quarter of their packets.
     variant: no-feedback
     measure: loss
-    flows: call
+    flows: first-calls
     across: mean
     at_least: 25%
+    control: feedback

@@ -1,11 +1,11 @@
 title: One weighted goal under PPS, CSFQ, packet values and HTB
 description: >
-  Four CUBIC flows of one connection each, with weights of 1 to 4, share 10 Mbit/s. From 100 s a UDP
-  flow of weight 1 floods the link at its full rate. Every mode has its default settings and the
-  same 8 bits in each packet, and values are marked by the PPV paper's token buckets; pps-n8 raises
-  TRED's exponent from 3 to 8, and pvpie-10t judges values over ten update intervals. HTB has a
-  class for each flow at the bottleneck, which the others do without.
-duration: 200s
+  Four CUBIC flows of one connection each, with weights of 1 to 4, share 10 Mbit/s. From 60 s a UDP
+  flow of weight 1 floods the link at its full rate. All have the same 8 bits in each packet, and
+  each is at its best documented setting: TRED with wait, and PVPIE also with longer windows than
+  the paper's usual one. The papers' modes have the PPV paper's marker, and steady has the default
+  one. HTB has a class for each flow at the bottleneck, which the others do without.
+duration: 120s
 settle: 20s
 interval: 2s
 stats_interval: 1s
@@ -26,15 +26,21 @@ flows:
   two: {}
   three: {}
   four: {}
-  flood: {protocol: udp, rate: 10mbit, start: 100s}
+  flood: {protocol: udp, rate: 10mbit, start: 60s}
 variants:
-  pps: {marker: {algorithm: tickets}, node.mode: tred}
-  pps-n8: {marker: {algorithm: tickets}, node: {mode: tred, exponent: 8}}
+  pps: {marker: {algorithm: tickets}, node: {mode: tred, wait: true}}
   csfq: {marker: {algorithm: csfq, averaging_delay: 100ms}, node.mode: csfq}
   drop-smallest: {node.mode: drop-smallest}
   pvpie: {node.mode: pvpie}
   pvpie-10t: {node: {mode: pvpie, ecdf_window: 10}}
+  pvpie-long: {node: {mode: pvpie, ecdf_window: 30}}
+  steady: {marker.algorithm: credit, node.mode: steady}
   htb: {node.qdisc: htb, marker: false}
+controls:
+  csfq:
+    says: CSFQ in PPS's place
+    marker.algorithm: csfq
+    node: {mode: csfq, wait: null}
 claims:
   tcp-alone:
     says: With TCP alone, every scheme comes close to the weights.
@@ -43,7 +49,7 @@ claims:
     at_most: 10%
   flood-held:
     says: CSFQ, packet values and HTB hold the flood to less than twice its share.
-    variant: [csfq, drop-smallest, pvpie, pvpie-10t, htb]
+    variant: [csfq, drop-smallest, pvpie, pvpie-10t, pvpie-long, steady, htb]
     phase: 2
     measure: rate_to_ideal
     flows: flood
@@ -51,11 +57,12 @@ claims:
   flood-beats-pps:
     says: PPS, which was designed for TCP, lets the flood take more than twice its share.
     paper: "UDP is future work"
-    variant: [pps, pps-n8]
+    variant: pps
     phase: 2
     measure: rate_to_ideal
     flows: flood
     at_least: 2
+    control: csfq
   full-link:
     says: The link stays full.
     measure: utilisation

@@ -29,6 +29,10 @@ figures: [throughput-log, shares]
 variants:
   drop-smallest: {node: {mode: drop-smallest, buffer: 100ms}}
   pvpie: {node: {mode: pvpie, target: 40ms, ecdf_window: 10}}
+controls:
+  no-values:
+    says: no values
+    marker: false
 claims:
   equal-costs:
     says: At equal costs the two terminals get equal rates.
@@ -38,6 +42,7 @@ claims:
     over: {flows: far-fast}
     about: 1
     within: 10%
+    control: no-values
   above-1mbit:
     says: Above 1 Mbit/s, half the cost gives four times the throughput.
     paper: "4"
@@ -47,6 +52,7 @@ claims:
     over: {flows: far-fast}
     about: 4
     within: 10%
+    control: no-values
   up-to-1mbit:
     says: From 100 kbit/s to 1 Mbit/s, it gives twice the throughput.
     paper: "2"
@@ -56,6 +62,7 @@ claims:
     over: {flows: far-medium}
     about: 2
     within: 10%
+    control: no-values
   up-to-100kbit:
     says: Below 100 kbit/s, it gives 1.4 times the throughput.
     paper: "1.4"
@@ -65,3 +72,4 @@ claims:
     over: {flows: far-slow}
     about: 1.4
     within: 10%
+    control: no-values

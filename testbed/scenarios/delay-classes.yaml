@@ -27,6 +27,13 @@ flows:
   relaxed-tcp: {class: relaxed, connections: 5, rtt: 40ms, start: 30s}
   urgent-flood: {class: urgent-low, protocol: udp, rate: 5.5mbit, start: 30s}
 figures: [shares]
+controls:
+  long-bounds:
+    says: bounds five times as long
+    node.delay_bounds: "40ms,400ms"
+  no-values:
+    says: no values
+    marker: false
 claims:
   urgent-bound:
     # 1000 bytes take 1.6 ms.
@@ -35,24 +42,29 @@ claims:
     measure: delay_max
     field: class_delay_ms.0
     at_most: 9.6ms
+    control: long-bounds
   relaxed-bound:
     says: No relaxed packet waits longer than 80 ms and one packet's time.
     phase: run
     measure: delay_max
     field: class_delay_ms.1
     at_most: 81.6ms
+    control: long-bounds
   shares:
     says: With both classes overloading the link, values decide the shares.
     phase: [1, 2, 3]
     measure: share_error
     at_most: 5%
+    control: no-values
   tcp-shares:
     says: Relaxed TCP gets its share against an urgent flood.
     phase: 4
     measure: share_error
     at_most: 5%
+    control: no-values
     reason: TCP backs off after each loss, and the flood takes what it leaves.
   full-link:
     says: The link stays full.
     measure: utilisation
     at_least: 95%
+    no_control: UDP alone overloads the link here, so any queue fills it.

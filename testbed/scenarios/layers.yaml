@@ -24,6 +24,16 @@ variants:
   random: {marker.algorithm: random}
   no-base-layer:
     policy: {classes: {video: {weight: 1}, other: {weight: 1}}}
+controls:
+  no-base-layer:
+    says: no base layer named
+    policy: {classes: {video: {weight: 1}, other: {weight: 1}}}
+  base-layer:
+    says: the base layer named
+    policy: {classes: {video: {weight: 1, important: {sport: 20000}}, other: {weight: 1}}}
+  no-values:
+    says: no values
+    marker: false
 claims:
   base-is-whole:
     says: The base layer loses no packet.
@@ -32,6 +42,7 @@ claims:
     measure: lost_packets
     flows: video/base
     at_most: 0
+    control: no-base-layer
   enhancement-is-cut:
     # At shares of 3.33 and 2.5 Mbit/s it loses 42% and 62%.
     says: The enhancement layer loses over a third of its packets.
@@ -39,6 +50,7 @@ claims:
     measure: loss
     flows: video/enhancement
     at_least: 33.334%
+    control: no-values
     reason: A UDP flow gains on TCP, most of all under the random marker.
   same-quota:
     says: The video as a whole gets its share, with or without a base layer.
@@ -46,6 +58,7 @@ claims:
     flows: video
     about: 1
     within: 10%
+    control: no-values
     reason: The random marker gives TCP's bursts low values, so the evenly paced video gains on it.
   base-loses-without:
     says: Without `important`, the base layer loses packets too.
@@ -54,3 +67,4 @@ claims:
     measure: loss
     flows: video/base
     at_least: 10%
+    control: base-layer

@@ -34,6 +34,22 @@ figures: [threshold, link]
 variants:
   balanced: {}
   even-split: {nodes.upper.publish: null, nodes.lower.publish: null, markers.marker.feedback: null}
+controls:
+  no-feedback:
+    says: no feedback
+    nodes.upper.publish: null
+    nodes.lower.publish: null
+    markers.marker.feedback: null
+  feedback:
+    says: feedback
+    nodes.upper.publish: ./edge.sock
+    nodes.lower.publish: ./edge.sock
+    markers.marker.feedback: ./edge.sock
+  jumpy:
+    says: no tolerance and little smoothing
+    markers.marker.path_tolerance: 0
+    nodes.upper.smoothing: 20ms
+    nodes.lower.smoothing: 20ms
 claims:
   equal-thresholds:
     says: The thresholds come within 20% of each other.
@@ -43,6 +59,7 @@ claims:
     over: {node: lower}
     at_least: 0.834
     at_most: 1.2
+    control: no-feedback
   no-flapping:
     says: Once they have, at most two flows move in the remaining 25 s of a phase.
     variant: balanced
@@ -50,6 +67,7 @@ claims:
     marker: marker
     over_time: sum
     at_most: 2
+    control: jumpy
   more-value:
     # 36 units of weight at 444 kbit/s each, against 18 at 667 and 18 at 222, under V = 1e10 / b:
     # 1e10 * (36 ln 444 - 18 ln 667 - 18 ln 222) = 5.2e10.
@@ -58,6 +76,7 @@ claims:
     measure: total_value
     minus: {variant: even-split}
     at_least: 2.6e10
+    control: no-feedback
   uneven-without:
     says: Under an even split one threshold is over twice the other.
     variant: even-split
@@ -66,3 +85,4 @@ claims:
     node: lower
     over: {node: upper}
     at_least: 2
+    control: feedback

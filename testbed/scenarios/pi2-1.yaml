@@ -1,9 +1,10 @@
 title: PI2 and PIE under light TCP traffic
 source: PI2 paper (ns-3), scenario 1, figures 3 and 4
 description: >
-  Five TCP connections start together on 10 Mbit/s.
-  Inferred: a round trip of 120 ms, from the bottleneck's 100 ms and 10 ms at each end, and
-  Linux's Reno with SACK for ns-3's NewReno. The access links have no rate limit here.
+  Five TCP connections start together on 10 Mbit/s. Inferred: a round trip of 120 ms, from the
+  bottleneck's 100 ms and 10 ms at each end, and Linux's Reno with SACK for ns-3's NewReno. The
+  access links have no rate limit here. The paper's first peak of 160 ms is the buffer's length
+  under any queue, so no claim is made of it.
 duration: 100s
 settle: 10s
 rtt: 120ms
@@ -23,6 +24,13 @@ variants:
   pi2: {node.mode: pi2}
   pie: {node: {mode: pie, profile: paper}}
 figures: [link, delay-cdf]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
 claims:
   delay:
     says: Both keep the queue delay around the target.
@@ -30,18 +38,20 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
     reason: >
       PIE's mean is 13.5 ms, under its target, and PI2's is 17.4 ms. Five Reno connections on a path
       of 120 ms cannot keep the queue filled after a loss. PIE's probability was 0 in 31% of the
       samples, and it has no means to raise the delay then.
-  first-peak:
-    says: The common start fills the buffer under both.
-    paper: "160 ms"
-    from: 0s
-    to: 10s
-    measure: delay_max
-    about: 160ms
-    within: 10%
+  peak-ends:
+    says: After the common start, both soon have the delay under twice the target.
+    paper: "quickly"
+    measure: settling_time
+    of: delay_mean
+    band: [0ms, 40ms]
+    hold: 5s
+    at_most: 5s
+    control: controller-off
   similar-throughput:
     says: PI2 carries as much as PIE.
     paper: "similar"
@@ -50,6 +60,7 @@ claims:
     over: {variant: pie}
     about: 1
     within: 2%
+    control: overreacting
   faster-recovery:
     says: In the first 10 s, PI2 carries at least as much as PIE.
     paper: "improves rapidly"
@@ -59,6 +70,7 @@ claims:
     measure: throughput
     over: {variant: pie}
     at_least: 1
+    control: overreacting
     reason: >
       PI2 carried 7% less. The two behave alike: slow start drives the drop probability above 20%,
       the link falls to about 1 Mbit/s, and the connections need about five more seconds to fill it.

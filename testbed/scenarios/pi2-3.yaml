@@ -25,6 +25,13 @@ variants:
   pi2: {node.mode: pi2}
   pie: {node: {mode: pie, profile: paper}}
 figures: [link, delay-cdf]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
 claims:
   delay:
     says: Both keep the queue delay around the target.
@@ -32,8 +39,10 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   full-link:
     says: Both fill the link.
     paper: "completely"
     measure: utilisation
     at_least: 99%
+    control: overreacting

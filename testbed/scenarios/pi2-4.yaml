@@ -34,6 +34,10 @@ variants:
   mixed-20ms-pi2: {node: {mode: pi2}, flows: *mixed}
   mixed-20ms-pie: {node: {mode: pie, profile: paper}, flows: *mixed}
 figures: [delay-cdf]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
 claims:
   tcp-5ms:
     says: With TCP and a target of 5 ms, PI2's 99th percentile is no worse than PIE's.
@@ -42,6 +46,7 @@ claims:
     measure: delay_p99
     over: {variant: tcp-5ms-pie}
     at_most: 1.1
+    control: controller-off
   tcp-5ms-median:
     says: Nor is its median.
     paper: "no worse"
@@ -49,6 +54,7 @@ claims:
     measure: delay_p50
     over: {variant: tcp-5ms-pie}
     at_most: 1.1
+    control: controller-off
     reason: >
       The medians are 2.7 and 2.4 ms, both about half the target, and less than one packet's
       transmission time (0.8 ms) apart. PI2's mean and 99th percentile are the lower ones.
@@ -59,6 +65,7 @@ claims:
     measure: delay_p99
     over: {variant: tcp-20ms-pie}
     at_most: 1.1
+    control: controller-off
   tcp-20ms-median:
     says: Nor is its median.
     paper: "no worse"
@@ -66,6 +73,7 @@ claims:
     measure: delay_p50
     over: {variant: tcp-20ms-pie}
     at_most: 1.1
+    control: controller-off
   mixed-5ms:
     says: With UDP too and a target of 5 ms, PI2's 99th percentile is no worse than PIE's.
     paper: "no worse"
@@ -73,6 +81,7 @@ claims:
     measure: delay_p99
     over: {variant: mixed-5ms-pie}
     at_most: 1.1
+    control: controller-off
   mixed-5ms-median:
     says: Nor is its median.
     paper: "no worse"
@@ -80,6 +89,7 @@ claims:
     measure: delay_p50
     over: {variant: mixed-5ms-pie}
     at_most: 1.1
+    control: controller-off
   mixed-20ms:
     says: With UDP too and a target of 20 ms, PI2's 99th percentile is no worse than PIE's.
     paper: "no worse"
@@ -87,6 +97,7 @@ claims:
     measure: delay_p99
     over: {variant: mixed-20ms-pie}
     at_most: 1.1
+    control: controller-off
   mixed-20ms-median:
     says: Nor is its median.
     paper: "no worse"
@@ -94,3 +105,4 @@ claims:
     measure: delay_p50
     over: {variant: mixed-20ms-pie}
     at_most: 1.1
+    control: controller-off

@@ -2,8 +2,9 @@ title: The delay of PIE and CoDel under 20 TCP connections
 source: PIE paper, figure 10
 description: >
   Twenty Reno connections share 10 Mbit/s, at targets of 5 and 20 ms. They are measured in four
-  flows of five. CoDel is that of RFC 8289, where the paper had Linux 3.5's. Inferred: 1 KB is 1000
-  IP bytes.
+  flows of five. The paper measured its authors' kernel code, whose rules became RFC 8033, so PIE
+  has that profile with the paper's updates of 30 ms. CoDel is that of RFC 8289, where the paper had
+  Linux 3.5's. Inferred: 1 KB is 1000 IP bytes.
 duration: 100s
 rtt: 100ms
 cc: reno
@@ -12,11 +13,21 @@ node: {rate: 10mbit, buffer: 200p}
 flows:
   tcp: {count: 4, connections: 5}
 variants:
-  pie-5ms: {node: {mode: pie, profile: paper, target: 5ms}}
+  pie-5ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 5ms}}
   codel-5ms: {node: {mode: codel, interval: 100ms, target: 5ms}}
-  pie-20ms: {node: {mode: pie, profile: paper, target: 20ms}}
+  pie-20ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 20ms}}
   codel-20ms: {node: {mode: codel, interval: 100ms, target: 20ms}}
 figures: [delay-cdf]
+controls:
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
+  eager:
+    says: a target and an interval of 1 ms
+    node: {target: 1ms, interval: 1ms}
+  fifo:
+    says: tail drop
+    node: {mode: fifo, profile: null, update_interval: null, interval: null, target: null}
 claims:
   pie-under-5ms:
     says: At a target of 5 ms, most delays under PIE are below it.
@@ -26,6 +37,7 @@ claims:
     limit: 5ms
     at_least: 60%
     at_most: 80%
+    control: fifo
   codel-under-5ms:
     says: Under CoDel, far fewer are.
     paper: "30%"
@@ -34,6 +46,7 @@ claims:
     limit: 5ms
     at_least: 20%
     at_most: 40%
+    control: fifo
   both-under-20ms:
     says: At that target, both keep nearly all delays below 20 ms.
     paper: "over 90%"
@@ -41,11 +54,7 @@ claims:
     measure: delay_under
     limit: 20ms
     at_least: 90%
-    reason: >
-      PIE meets it, but under CoDel only two thirds of the delays are below 20 ms, and the mean is
-      14 ms. Twenty Reno connections need about 30 drops a second here, and CoDel begins to drop
-      only after a whole interval above its target. Linux 3.5's CoDel, which the paper used, was not
-      run.
+    control: fifo
   pie-under-20ms:
     says: At a target of 20 ms, half the delays under PIE are below it.
     paper: "50%"
@@ -54,6 +63,7 @@ claims:
     limit: 20ms
     at_least: 40%
     at_most: 60%
+    control: fifo
   codel-under-20ms:
     says: Under CoDel, somewhat fewer are.
     paper: "40%"
@@ -62,6 +72,7 @@ claims:
     limit: 20ms
     at_least: 30%
     at_most: 50%
+    control: fifo
   pie-5ms-throughput:
     says: PIE nearly fills the link at a target of 5 ms.
     paper: "9.66 Mbit/s"
@@ -69,11 +80,7 @@ claims:
     measure: throughput
     about: 9.66mbit
     within: 2%
-    reason: >
-      The link is 88% full. The connections are still recovering from their common start until 10 s;
-      from then on it carries 9.11 Mbit/s. The delays are as short as the paper's, but a target of 5
-      ms is six packets, and the queue often runs empty after a round of drops. The paper measured
-      its kernel code, and what runs here follows its text.
+    control: overreacting
   codel-5ms-throughput:
     says: CoDel nearly fills the link at a target of 5 ms.
     paper: "9.84 Mbit/s"
@@ -81,6 +88,7 @@ claims:
     measure: throughput
     about: 9.84mbit
     within: 2%
+    control: eager
   pie-20ms-throughput:
     says: PIE nearly fills the link at a target of 20 ms.
     paper: "9.87 Mbit/s"
@@ -88,6 +96,7 @@ claims:
     measure: throughput
     about: 9.87mbit
     within: 2%
+    control: overreacting
   codel-20ms-throughput:
     says: CoDel nearly fills the link at a target of 20 ms.
     paper: "9.94 Mbit/s"
@@ -95,3 +104,4 @@ claims:
     measure: throughput
     about: 9.94mbit
     within: 2%
+    control: eager

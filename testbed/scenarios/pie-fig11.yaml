@@ -2,8 +2,9 @@ title: The delay of PIE and CoDel under a UDP overload
 source: PIE paper, figure 11
 description: >
   Five Reno connections and two UDP flows of 6 Mbit/s share 10 Mbit/s, at targets of 5 and 20 ms.
-  CoDel is that of RFC 8289, where the paper had Linux 3.5's. Inferred: 1 KB is 1000 IP bytes, and
-  the round trip and duration are those of figure 10.
+  The paper measured its authors' kernel code, whose rules became RFC 8033, so PIE has that profile
+  with the paper's updates of 30 ms. CoDel is that of RFC 8289, where the paper had Linux 3.5's.
+  Inferred: 1 KB is 1000 IP bytes, and the round trip and duration are those of figure 10.
 duration: 100s
 rtt: 100ms
 cc: reno
@@ -13,11 +14,21 @@ flows:
   tcp: {count: 5}
   udp: {count: 2, protocol: udp, rate: 6mbit}
 variants:
-  pie-5ms: {node: {mode: pie, profile: paper, target: 5ms}}
+  pie-5ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 5ms}}
   codel-5ms: {node: {mode: codel, interval: 100ms, target: 5ms}}
-  pie-20ms: {node: {mode: pie, profile: paper, target: 20ms}}
+  pie-20ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 20ms}}
   codel-20ms: {node: {mode: codel, interval: 100ms, target: 20ms}}
 figures: [delay-cdf]
+controls:
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
+  pie:
+    says: PIE in CoDel's place
+    node: {mode: pie, interval: null}
+  fifo:
+    says: tail drop
+    node: {mode: fifo, profile: null, update_interval: null, interval: null, target: null}
 claims:
   codel-loses-control:
     says: Under CoDel, fewer than half the delays are below 100 ms.
@@ -26,6 +37,7 @@ claims:
     measure: delay_under
     limit: 100ms
     at_most: 50%
+    control: pie
   pie-under-5ms:
     says: At a target of 5 ms, most delays under PIE are below it.
     paper: "70%"
@@ -34,6 +46,7 @@ claims:
     limit: 5ms
     at_least: 60%
     at_most: 80%
+    control: fifo
   pie-under-20ms:
     says: So they are at a target of 20 ms.
     paper: "60%"
@@ -42,11 +55,7 @@ claims:
     limit: 20ms
     at_least: 50%
     at_most: 70%
-    reason: >
-      49% of the delays are below 20 ms, just outside the bound. PIE's integral term holds the mean
-      at the target, 20.0 ms here, and the delays spread evenly around it, so about half lie below.
-      The paper's 60% needs a longer tail, and it had one: about 10% of its delays exceed 40 ms,
-      against 0.5% here.
+    control: fifo
   pie-under-10ms:
     says: At a target of 5 ms, few delays under PIE exceed twice the target.
     paper: "close to 90% below"
@@ -54,6 +63,7 @@ claims:
     measure: delay_under
     limit: 10ms
     at_least: 80%
+    control: fifo
   pie-under-40ms:
     says: Nor do they at a target of 20 ms.
     paper: "close to 90% below"
@@ -61,6 +71,7 @@ claims:
     measure: delay_under
     limit: 40ms
     at_least: 80%
+    control: fifo
   pie-5ms-throughput:
     says: PIE nearly fills the link at a target of 5 ms.
     paper: "9.79 Mbit/s"
@@ -68,6 +79,7 @@ claims:
     measure: throughput
     about: 9.79mbit
     within: 2%
+    control: overreacting
   codel-5ms-throughput:
     says: CoDel nearly fills the link at a target of 5 ms.
     paper: "9.89 Mbit/s"
@@ -75,6 +87,7 @@ claims:
     measure: throughput
     about: 9.89mbit
     within: 2%
+    no_control: UDP alone overloads the link, and CoDel never drops the last packet of a queue.
   pie-20ms-throughput:
     says: PIE nearly fills the link at a target of 20 ms.
     paper: "9.88 Mbit/s"
@@ -82,6 +95,7 @@ claims:
     measure: throughput
     about: 9.88mbit
     within: 2%
+    control: overreacting
   codel-20ms-throughput:
     says: CoDel nearly fills the link at a target of 20 ms.
     paper: "9.91 Mbit/s"
@@ -89,3 +103,4 @@ claims:
     measure: throughput
     about: 9.91mbit
     within: 2%
+    no_control: UDP alone overloads the link, and CoDel never drops the last packet of a queue.

@@ -16,6 +16,16 @@ variants:
   heavy: {flows.tcp: {count: 10, connections: 5}}
   mixed: {flows.udp: {count: 2, protocol: udp, rate: 6mbit}}
 figures: [link, delay-cdf]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
+  unequal:
+    says: unequal round trips
+    flows.tcp.rtt: {from: 40ms, step: 30ms}
 claims:
   delay:
     says: The queue delay stays around the reference under every load.
@@ -23,6 +33,7 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   light-throughput:
     says: Five connections nearly fill the link.
     paper: "9.82 Mbit/s"
@@ -30,6 +41,7 @@ claims:
     measure: throughput
     about: 9.82mbit
     within: 2%
+    control: overreacting
     reason: >
       The link is 95% full. The connections are still recovering from their common start until 10 s;
       from then on it carries 9.61 Mbit/s. Five Linux Reno connections that halve their windows
@@ -43,9 +55,11 @@ claims:
     across: each
     about: 2mbit
     within: 15%
+    control: unequal
   full-link:
     says: The heavy and the mixed load fill the link.
     paper: "100%"
     variant: [heavy, mixed]
     measure: utilisation
     at_least: 99%
+    control: overreacting

@@ -3,7 +3,7 @@ source: PIE paper, figure 7
 description: >
   100 TCP connections share a link of 100 Mbit/s that falls to 20 Mbit/s from 50 s to 100 s. They
   are measured in ten flows of ten, which start at random within a second. Inferred: Linux's Reno
-  with SACK for ns-2's New Reno.
+  with SACK for ns-2's New Reno. RED has ns-2's defaults, wait and gentle.
 duration: 150s
 settle: 10s
 rtt: 100ms
@@ -17,8 +17,17 @@ variants:
   red:
     node:
       {mode: red, min_threshold: 400kB, max_threshold: 1600kB, max_probability: 0.1,
-       queue_weight: 0.002}
+       queue_weight: 0.002, wait: true, gentle: true}
 figures: [delay, probability]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  pie:
+    says: PIE in RED's place
+    node:
+      {mode: pie, min_threshold: null, max_threshold: null, max_probability: null,
+       queue_weight: null, wait: null, gentle: null}
 claims:
   pie-delay:
     says: PIE holds the reference at either capacity.
@@ -27,6 +36,7 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   pie-recovers:
     says: After the fall, PIE is soon back under twice the reference.
     paper: "about 3 s"
@@ -36,6 +46,7 @@ claims:
     of: delay_mean
     band: [0ms, 40ms]
     at_most: 4.5s
+    control: controller-off
   red-fast-link:
     says: At 100 Mbit/s, RED works near its lower threshold.
     paper: "around 30 ms"
@@ -44,6 +55,7 @@ claims:
     measure: delay_mean
     about: 30ms
     within: 25%
+    control: pie
   red-slow-link:
     says: At 20 Mbit/s, RED's delay stays high.
     paper: "around 300 ms"
@@ -52,8 +64,4 @@ claims:
     measure: delay_mean
     about: 300ms
     within: 25%
-    reason: >
-      RED's delay is ten times PIE's, but near 210 ms. The connections need about 2% of their
-      packets dropped. This RED spaces its drops as Floyd and Jacobson do, 1/(2p) packets apart on
-      average, so it needs p = 1%: a queue of 520 kB, or 208 ms. By default ns-2's RED waits between
-      drops, 3/(2p) packets on average. The same 2% then takes p = 3%: 760 kB, or 304 ms.
+    control: pie

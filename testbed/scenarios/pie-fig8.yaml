@@ -3,7 +3,7 @@ source: PIE paper, figure 8
 description: >
   The number of TCP connections goes through 10, 30, 50, 30 and 10, changing every 50 s. They are
   measured in flows of five. Inferred: the link of 10 Mbit/s from the paper's basic setup, and
-  Linux's Reno with SACK for ns-2's New Reno.
+  Linux's Reno with SACK for ns-2's New Reno. RED has ns-2's defaults, wait and gentle.
 duration: 250s
 settle: 10s
 stats_interval: 500ms
@@ -18,8 +18,17 @@ variants:
   red:
     node:
       {mode: red, min_threshold: 400kB, max_threshold: 1600kB, max_probability: 0.1,
-       queue_weight: 0.002}
+       queue_weight: 0.002, wait: true, gentle: true}
 figures: [delay, probability]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  pie:
+    says: PIE in RED's place
+    node:
+      {mode: pie, min_threshold: null, max_threshold: null, max_probability: null,
+       queue_weight: null, wait: null, gentle: null}
 claims:
   pie-delay:
     says: PIE holds the reference at every load.
@@ -28,6 +37,7 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   pie-recovers:
     says: After new connections arrive, PIE is soon back under twice the reference.
     paper: "a couple of seconds"
@@ -37,6 +47,7 @@ claims:
     of: delay_mean
     band: [0ms, 40ms]
     at_most: 4.5s
+    control: controller-off
   red-grows:
     says: RED's delay is higher with 50 connections than with 10.
     paper: "increases with the load"
@@ -45,7 +56,4 @@ claims:
     measure: delay_mean
     over: {phase: 1}
     at_least: 1.25
-    reason: >
-      RED's delay does grow with the load, from 302 ms through 337 ms to 366 ms, but by 21% where
-      the bound asks for 25%. The paper gives no number and does not state this test's link rate. At
-      10 Mbit/s, RED's lower threshold alone is 320 ms, which leaves the load little to add.
+    control: pie

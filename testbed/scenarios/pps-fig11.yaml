@@ -2,8 +2,8 @@ title: A long round trip costs a large share more than a small one
 source: PPS paper, figure 11
 description: >
   Ten flows with 100 to 1000 tickets a second share 1.1 Mbit/s. One has an RTT of 260 ms and the
-  others 26 ms: first flow 1, then flow 10. Inferred: packets of 1000 bytes, as in ns-2, and Linux's
-  Reno for ns-2's.
+  others 26 ms: first flow 1, then flow 10. Inferred: packets of 1000 bytes and RED's wait, as in
+  ns-2, and Linux's Reno for ns-2's.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -13,7 +13,7 @@ cc: reno
 packet_size: 1000
 carrier: tos
 policy: {classes: {}}
-node: {mode: tred, rate: 1.1mbit}
+node: {mode: tred, wait: true, rate: 1.1mbit}
 marker: {algorithm: tickets}
 flows:
   flow:
@@ -21,10 +21,29 @@ flows:
     policy: {tickets: {from: 100, step: 100}}
     weight: {from: 1, step: 1}
 variants:
-  first-is-far:
+  first-is-far: &first-is-far
     flows.flow.rtt: [260ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms]
-  last-is-far:
+  last-is-far: &last-is-far
     flows.flow.rtt: [26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 26ms, 260ms]
+  first-is-far-receiver:
+    <<: *first-is-far
+    marker: null
+    markers: &receiver-based
+      sources:
+        at: edge
+        direction: both
+        algorithm: tickets
+        receiver_based: true
+        policy: policies/pps-source.yaml
+      sinks: {at: core, direction: both, algorithm: ack-tickets}
+  last-is-far-receiver:
+    <<: *last-is-far
+    marker: null
+    markers: *receiver-based
+controls:
+  near:
+    says: no long round trip
+    flows.flow.rtt: 26ms
 claims:
   large-share-suffers:
     says: The long RTT leaves flow 10 a smaller part of its share than it leaves flow 1.
@@ -34,10 +53,22 @@ claims:
     flows: flow-10
     across: mean
     over: {variant: first-is-far, flows: flow-1}
-    at_most: 1
-  falls-short:
-    says: With the long RTT, flow 10 gets less than its share.
-    variant: last-is-far
+    at_most: 0.8
+    control: near
+  large-share-suffers-receiver:
+    says: So it does in the receiver-based scheme.
+    paper: "more negative influence on flow 10"
+    variant: last-is-far-receiver
     measure: rate_to_ideal
     flows: flow-10
-    at_most: 1
+    across: mean
+    over: {variant: first-is-far-receiver, flows: flow-1}
+    at_most: 0.8
+    control: near
+  falls-short:
+    says: With the long RTT, flow 10 gets clearly less than its share.
+    variant: [last-is-far, last-is-far-receiver]
+    measure: rate_to_ideal
+    flows: flow-10
+    at_most: 0.85
+    control: near

@@ -2,9 +2,9 @@ title: Weighted CSFQ on the thirty flows of figure 4
 source: PPS paper, figure 12
 description: >
   The flows of pps-fig4 with weights of 1 to 30 under weighted CSFQ, beside PPS. In csfq-udp each
-  flow sends 400 kbit/s of UDP instead. Inferred: packets of 1000 bytes, as in ns-2, and Linux's
-  Reno for ns-2's; CSFQ's averaging times of 100 ms and its buffer of 64 kB. Its labels have 14
-  bits.
+  flow sends 400 kbit/s of UDP instead. Inferred: packets of 1000 bytes and RED's wait, as in ns-2,
+  and Linux's Reno for ns-2's; CSFQ's averaging times of 100 ms and its buffer of 64 kB. Its labels
+  have 14 bits.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -28,27 +28,32 @@ variants:
     node: {mode: csfq, buffer: 64kB}
   pps:
     marker: {algorithm: tickets}
-    node.mode: tred
+    node: {mode: tred, wait: true}
   csfq-udp:
     carrier: wide
     marker: {algorithm: csfq, averaging_delay: 100ms}
     node: {mode: csfq, buffer: 64kB}
     flows.flow: {protocol: udp, rate: 400kbit}
+controls:
+  no-tickets:
+    says: tags ignored
+    node.exponent: 0
+  no-labels:
+    says: no labels
+    marker: false
 claims:
   pps-is-closer:
-    says: With TCP, weighted CSFQ has a larger share error than PPS.
-    paper: "not as well as PPS"
-    variant: csfq
+    says: With TCP, PPS has a smaller share error than weighted CSFQ.
+    paper: "CSFQ does not do as well"
+    variant: pps
     measure: share_error
-    over: {variant: pps}
-    at_least: 1
-    reason: >
-      PPS is accurate here, and CSFQ more so. The paper blames TCP's reaction to CSFQ's drops;
-      Linux's Reno, with SACK, may bear them better than that of ns-2, and the paper does not give
-      its CSFQ settings.
+    over: {variant: csfq}
+    at_most: 1
+    control: no-tickets
   accurate-for-udp:
     says: With UDP, weighted CSFQ is accurate.
     paper: "high accuracy"
     variant: csfq-udp
     measure: share_error
     at_most: 3%
+    control: no-labels

@@ -2,7 +2,8 @@ title: Thirty flows share one hop by their tickets
 source: PPS paper, figure 4
 description: >
   Thirty TCP flows with 100 to 3000 tickets a second share 4.65 Mbit/s under TRED, so flow i is due
-  i times 10 kbit/s. Inferred: packets of 1000 bytes, as in ns-2, and Linux's Reno for ns-2's.
+  i times 10 kbit/s. Inferred: packets of 1000 bytes and RED's wait, as in ns-2, and Linux's Reno
+  for ns-2's.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -13,7 +14,7 @@ cc: reno
 packet_size: 1000
 carrier: tos
 policy: {classes: {}}
-node: {mode: tred, rate: 4.65mbit}
+node: {mode: tred, wait: true, rate: 4.65mbit}
 flows:
   flow:
     count: 30
@@ -31,14 +32,23 @@ variants:
         receiver_based: true
         policy: policies/pps-source.yaml
       sinks: {at: core, direction: both, algorithm: ack-tickets}
+controls:
+  eager:
+    says: a queue of one packet
+    node.buffer: 1p
+  no-tickets:
+    says: tags ignored
+    node.exponent: 0
 claims:
   proportional:
     says: Each flow's throughput is proportional to its tickets.
     paper: "a straight line"
     measure: share_error
     at_most: 6%
+    control: no-tickets
   full-link:
     says: The bottleneck stays full.
     paper: "99%"
     measure: utilisation
     at_least: 95%
+    control: eager

@@ -3,9 +3,9 @@ source: PPS paper, figures 5 and 6
 description: >
   Flows A1 to A10 come through P1 and B1 to B10 through P2. P3 issues twice as many tickets to the
   link from P1 as to that from P2, and all share 1.65 Mbit/s from P3 to P4. The receiver-based
-  variant runs the other way. Inferred: packets of 1000 bytes, as in ns-2, and Linux's Reno for
-  ns-2's; an RTT of 26 ms; flow i's 80 i tickets a second, and the links' 4400 and 2200, which keep
-  every tag within 8 bits.
+  variant runs the other way. Inferred: packets of 1000 bytes and RED's wait, as in ns-2, and
+  Linux's Reno for ns-2's; an RTT of 26 ms; flow i's 80 i tickets a second, and the links' 4400 and
+  2200, which keep every tag within 8 bits.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -20,7 +20,7 @@ links:
   - [a, p1, p3, p4, z]
   - [b, p2, p3]
 nodes:
-  bottleneck: {mode: tred, rate: 1.65mbit}
+  bottleneck: {mode: tred, wait: true, rate: 1.65mbit}
 flows:
   a:
     count: 10
@@ -77,6 +77,13 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 2200}}, default: link}
+controls:
+  eager:
+    says: a queue of one packet
+    nodes.bottleneck.buffer: 1p
+  no-tickets:
+    says: tags ignored
+    nodes.bottleneck.exponent: 0
 claims:
   twice:
     says: The A flows get twice what the B flows get.
@@ -86,17 +93,16 @@ claims:
     over: {flows: b}
     about: 2
     within: 10%
-    reason: >
-      Under TRED, a TCP whose rate goes as one over the root of its loss gets a rate that goes as
-      its tickets to the power n/(n + 2), which is 0.6 at the paper's n = 3. Timeouts make the small
-      flows more sensitive than that, but the largest A flows still fall short.
+    control: no-tickets
   proportional:
     says: Each flow's throughput is proportional to its tickets in P3's currency.
     paper: "two straight lines"
     measure: share_error
     at_most: 6%
+    control: no-tickets
   full-link:
     says: The bottleneck stays full.
     paper: "99%"
     measure: utilisation
     at_least: 95%
+    control: eager

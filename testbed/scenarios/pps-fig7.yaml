@@ -2,9 +2,9 @@ title: Unused shares are divided in proportion
 source: PPS paper, figures 5 and 7
 description: >
   As pps-fig6, but the applications of A6 to A10 and B6 to B10, here a-rich and b-rich, send only 30
-  kbit/s. The other ten flows are due the rest. Inferred: packets of 1000 bytes, as in ns-2, and
-  Linux's Reno for ns-2's; an RTT of 26 ms; flow i's 80 i tickets a second, and the links' 4400 and
-  2200, which keep every tag within 8 bits.
+  kbit/s. The other ten flows are due the rest. Inferred: packets of 1000 bytes and RED's wait, as
+  in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; flow i's 80 i tickets a second, and the
+  links' 4400 and 2200, which keep every tag within 8 bits.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -19,7 +19,7 @@ links:
   - [a, p1, p3, p4, z]
   - [b, p2, p3]
 nodes:
-  bottleneck: {mode: tred, rate: 1.65mbit}
+  bottleneck: {mode: tred, wait: true, rate: 1.65mbit}
 flows:
   a:
     count: 5
@@ -90,6 +90,17 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 2200}}, default: link}
+controls:
+  eager:
+    says: a queue of one packet
+    nodes.bottleneck.buffer: 1p
+  poor:
+    says: a ticket a second for those flows
+    flows.a-rich.policy: {tickets: 1}
+    flows.b-rich.policy: {tickets: 1}
+  no-tickets:
+    says: tags ignored
+    nodes.bottleneck.exponent: 0
 claims:
   rich-served:
     says: Each flow that sends 30 kbit/s gets it.
@@ -99,14 +110,17 @@ claims:
     across: min
     about: 30kbit
     within: 5%
+    control: poor
   proportional:
     says: The other flows divide the rest in proportion to their tickets.
     paper: "two straight lines"
     measure: share_error
     flows: [a, b]
     at_most: 6%
+    control: no-tickets
   full-link:
     says: The bottleneck stays full.
     paper: "99%"
     measure: utilisation
     at_least: 95%
+    control: eager

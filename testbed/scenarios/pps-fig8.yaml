@@ -3,9 +3,9 @@ source: PPS paper, figures 1 and 8
 description: >
   B and C run from the start, and A joins at 100 s. S5 issues 900 tickets a second to the link from
   S3, which carries A and B, and 300 to that from S4, which carries C. The bottleneck is 1 Mbit/s
-  from S5 to S6. The receiver-based variant runs the other way. Inferred: packets of 1000 bytes, as
-  in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; C's 500 tickets a second at S4, which
-  change no share. The -n8 variant raises TRED's exponent from the paper's 3 to 8.
+  from S5 to S6. The receiver-based variant runs the other way. Inferred: packets of 1000 bytes and
+  RED's wait, as in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; C's 500 tickets a second at
+  S4, which change no share.
 duration: 200s
 settle: 20s
 interval: 2s
@@ -22,13 +22,13 @@ links:
   - [s1, s3]
   - [s2, s4, s5]
 nodes:
-  bottleneck: {mode: tred, rate: 1mbit}
+  bottleneck: {mode: tred, wait: true, rate: 1mbit}
 flows:
   a: {start: 100s, ideal: 500kbit}
   b: {ideal: {0s: 750kbit, 100s: 250kbit}}
   c: {ideal: 250kbit}
 variants:
-  sender-based: &sender-based
+  sender-based:
     nodes.bottleneck.link: [s5, s6]
     flows: {a: {from: s0, to: z}, b: {from: s1, to: z}, c: {from: s2, to: z}}
     markers:
@@ -70,71 +70,61 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 300}}, default: link}
-  sender-based-n8:
-    <<: *sender-based
-    nodes.bottleneck.exponent: 8
+controls:
+  no-tickets:
+    says: tags ignored
+    nodes.bottleneck.exponent: 0
 claims:
   b-alone:
     says: Before A starts, B has all of its link's tickets.
     paper: "about 0.75 Mbit/s"
-    variant: [sender-based, receiver-based]
     phase: 1
     measure: rate
     flows: b
     about: 750kbit
     within: 15%
+    control: no-tickets
   c-before:
     says: Before A starts, C gets a quarter.
     paper: "about 0.25 Mbit/s"
-    variant: [sender-based, receiver-based]
     phase: 1
     measure: rate
     flows: c
     about: 250kbit
     within: 15%
-    reason: >
-      Under TRED, a TCP whose rate goes as one over the root of its loss gets a rate that goes as
-      its tickets to the power n/(n + 2), which is 0.6 at the paper's n = 3. Three times the tickets
-      then buy B 1.9 times C's rate, which predicts 340 kbit/s for C.
+    control: no-tickets
   a-after:
     says: Then A gets half.
     paper: "0.5 Mbit/s"
-    variant: [sender-based, receiver-based]
     phase: 2
     measure: rate
     flows: a
     about: 500kbit
     within: 15%
+    control: no-tickets
   b-after:
     says: Then B gets a quarter.
     paper: "0.25 Mbit/s"
-    variant: [sender-based, receiver-based]
     phase: 2
     measure: rate
     flows: b
     about: 250kbit
     within: 15%
+    control: no-tickets
   c-after:
     says: C keeps its quarter.
     paper: "0.25 Mbit/s"
-    variant: [sender-based, receiver-based]
     phase: 2
     measure: rate
     flows: c
     about: 250kbit
     within: 15%
-    reason: >
-      For the same reason, A's half falls short and the two quarters gain.
+    control: no-tickets
   converges:
     says: The shares are in place from 10 to 30 s after A starts.
     paper: "quickly"
-    variant: [sender-based, receiver-based]
     from: 110s
     to: 130s
     measure: share_error
     at_most: 10%
-  proportional-n8:
-    says: With an exponent of 8 in place of the paper's 3, each flow gets its share.
-    variant: sender-based-n8
-    measure: share_error
-    at_most: 6%
+    control: no-tickets

@@ -4,9 +4,9 @@ description: >
   A runs from S0 to S9, B from S1 to S8, C from S2 to S9 and D from S3 to S9. The link from S4 to S6
   has 1.2 Mbit/s, and that from S7 to S9 has 0.9 Mbit/s. A, C and D are due the latter as 6:2:1, and
   B what A leaves of the former. The receiver-based variant runs the other way. Inferred: packets of
-  1000 bytes, as in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; the router S5, where C and D
-  meet; the 3000 tickets a second of the link from S4 to S6, which change no share. The -n8 variants
-  raise TRED's exponent from the paper's 3 to 8.
+  1000 bytes and RED's wait, as in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; the router
+  S5, where C and D meet; the 3000 tickets a second of the link from S4 to S6, which change no
+  share.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -25,15 +25,15 @@ links:
   - [s2, s5, s7]
   - [s3, s5]
 nodes:
-  second: {mode: tred, rate: 0.9mbit}
-  first: {mode: tred, rate: 1.2mbit}
+  second: {mode: tred, wait: true, rate: 0.9mbit}
+  first: {mode: tred, wait: true, rate: 1.2mbit}
 flows:
   a: {ideal: 600kbit}
   b: {ideal: 600kbit}
   c: {ideal: 200kbit}
   d: {ideal: 100kbit}
 variants:
-  sender-based: &sender-based
+  sender-based:
     nodes: {second: {link: [s7, s9]}, first: {link: [s4, s6]}}
     flows:
       a: {from: s0, to: z9}
@@ -58,7 +58,7 @@ variants:
         from: s5
         algorithm: relabel
         policy: {classes: {link: {tickets: 1200}}, default: link}
-  receiver-based: &receiver-based
+  receiver-based:
     nodes: {second: {link: [s9, s7]}, first: {link: [s6, s4]}}
     flows:
       a: {from: z9, to: s0}
@@ -101,67 +101,47 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 1200}}, default: link}
-  sender-based-n8:
-    <<: *sender-based
-    nodes.first.exponent: 8
-    nodes.second.exponent: 8
-  receiver-based-n8:
-    <<: *receiver-based
-    nodes.first.exponent: 8
-    nodes.second.exponent: 8
+controls:
+  no-tickets:
+    says: tags ignored
+    nodes.first.exponent: 0
+    nodes.second.exponent: 0
 claims:
   proportional:
     says: Each flow gets its share of its own bottleneck.
     paper: "3.6% sender-based, 4.5% receiver-based"
-    variant: [sender-based, receiver-based]
     measure: share_error
     at_most: 6%
-    reason: >
-      Under TRED, a TCP whose rate goes as one over the root of its loss gets a rate that goes as
-      its tickets to the power n/(n + 2), which is 0.6 at the paper's n = 3. That predicts 484, 250
-      and 165 kbit/s for A, C and D. TCP without SACK, a timeout of 1 s, CUBIC, other packet sizes,
-      14-bit tags, and other values of K and of RED's parameters all left the error above 8%; only a
-      larger n cured it.
-  proportional-n8:
-    says: With an exponent of 8 in place of the paper's 3, each flow gets its share.
-    variant: [sender-based-n8, receiver-based-n8]
-    measure: share_error
-    at_most: 6%
+    control: no-tickets
   a:
     says: A gets its 0.60 Mbit/s.
     paper: "0.56 sender-based, 0.55 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: a
     about: 600kbit
     within: 20%
-    reason: >
-      Large shares fall short and small ones gain, for the reason given under the share error.
+    control: no-tickets
   b:
     says: B gets its 0.60 Mbit/s.
     paper: "0.64 sender-based, 0.65 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: b
     about: 600kbit
     within: 20%
+    control: no-tickets
   c:
     says: C gets its 0.20 Mbit/s.
     paper: "0.23 sender-based, 0.23 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: c
     about: 200kbit
     within: 20%
-    reason: >
-      Large shares fall short and small ones gain, for the reason given under the share error.
+    control: no-tickets
   d:
     says: D gets its 0.10 Mbit/s.
     paper: "0.11 sender-based, 0.12 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: d
     about: 100kbit
     within: 20%
-    reason: >
-      Large shares fall short and small ones gain, for the reason given under the share error.
+    control: no-tickets

@@ -4,9 +4,9 @@ description: >
   A runs from S0 to S9, B from S1 to S8, C from S2 to S9 and D from S3 to S9. The link from S4 to S6
   has 1.2 Mbit/s, and that from S7 to S9 has 1.8 Mbit/s. A and B are due the former as 2:1, and C
   and D what A leaves of the latter, as 2:1. The receiver-based variant runs the other way.
-  Inferred: packets of 1000 bytes, as in ns-2, and Linux's Reno for ns-2's; an RTT of 26 ms; the
-  router S5, where C and D meet; the 3000 tickets a second of the link from S4 to S6, which change
-  no share. The -n8 variants raise TRED's exponent from the paper's 3 to 8.
+  Inferred: packets of 1000 bytes and RED's wait, as in ns-2, and Linux's Reno for ns-2's; an RTT of
+  26 ms; the router S5, where C and D meet; the 3000 tickets a second of the link from S4 to S6,
+  which change no share.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -25,15 +25,15 @@ links:
   - [s2, s5, s7]
   - [s3, s5]
 nodes:
-  second: {mode: tred, rate: 1.8mbit}
-  first: {mode: tred, rate: 1.2mbit}
+  second: {mode: tred, wait: true, rate: 1.8mbit}
+  first: {mode: tred, wait: true, rate: 1.2mbit}
 flows:
   a: {ideal: 800kbit}
   b: {ideal: 400kbit}
   c: {ideal: 667kbit}
   d: {ideal: 333kbit}
 variants:
-  sender-based: &sender-based
+  sender-based:
     nodes: {second: {link: [s7, s9]}, first: {link: [s4, s6]}}
     flows:
       a: {from: s0, to: z9}
@@ -58,7 +58,7 @@ variants:
         from: s5
         algorithm: relabel
         policy: {classes: {link: {tickets: 1200}}, default: link}
-  receiver-based: &receiver-based
+  receiver-based:
     nodes: {second: {link: [s9, s7]}, first: {link: [s6, s4]}}
     flows:
       a: {from: z9, to: s0}
@@ -101,63 +101,51 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 1200}}, default: link}
-  sender-based-n8:
-    <<: *sender-based
-    nodes.first.exponent: 8
-    nodes.second.exponent: 8
-  receiver-based-n8:
-    <<: *receiver-based
-    nodes.first.exponent: 8
-    nodes.second.exponent: 8
+controls:
+  swapped:
+    says: C's and D's tickets swapped
+    policy:
+      classes: {a: {tickets: 2000}, b: {tickets: 1000}, c: {tickets: 700}, d: {tickets: 1400}}
+  no-tickets:
+    says: tags ignored
+    nodes.first.exponent: 0
+    nodes.second.exponent: 0
 claims:
   proportional:
     says: Each flow gets its share of its own bottleneck.
     paper: "3.3% sender-based, 3.3% receiver-based"
-    variant: [sender-based, receiver-based]
     measure: share_error
     at_most: 6%
-    reason: >
-      Under TRED, a TCP whose rate goes as one over the root of its loss gets a rate that goes as
-      its tickets to the power n/(n + 2), which is 0.6 at the paper's n = 3. Twice the tickets then
-      buy 1.5 times the rate, and A's second queue lengthens its RTT besides.
-  proportional-n8:
-    says: With an exponent of 8 in place of the paper's 3, each flow gets its share.
-    variant: [sender-based-n8, receiver-based-n8]
-    measure: share_error
-    at_most: 6%
+    control: no-tickets
   a:
     says: A gets its 0.80 Mbit/s.
     paper: "0.74 sender-based, 0.74 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: a
     about: 800kbit
     within: 20%
+    control: no-tickets
   b:
     says: B gets its 0.40 Mbit/s.
     paper: "0.45 sender-based, 0.45 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: b
     about: 400kbit
     within: 20%
-    reason: >
-      Large shares fall short and small ones gain, for the reason given under the share error.
+    control: no-tickets
   c:
     says: C gets its 0.67 Mbit/s.
     paper: "0.69 sender-based, 0.68 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: c
     about: 667kbit
     within: 20%
+    control: swapped
   d:
     says: D gets its 0.33 Mbit/s.
     paper: "0.36 sender-based, 0.37 receiver-based"
-    variant: [sender-based, receiver-based]
     measure: rate
     flows: d
     about: 333kbit
     within: 20%
-    reason: >
-      Large shares fall short and small ones gain, for the reason given under the share error.
+    control: no-tickets

@@ -2,8 +2,8 @@ title: PPS lessens TCP's bias against long round trips
 source: PPS paper, table III
 description: >
   Ten flows of 200 tickets a second share 1.1 Mbit/s, under TRED and under plain RED with the same
-  thresholds. Their RTTs are all 30 ms, or run from 30 to 300 ms. Inferred: packets of 1000 bytes,
-  as in ns-2, and Linux's Reno for ns-2's.
+  thresholds. Their RTTs are all 30 ms, or run from 30 to 300 ms. Inferred: packets of 1000 bytes
+  and RED's wait, as in ns-2, and Linux's Reno for ns-2's.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -17,6 +17,7 @@ policy:
   classes: {flow: {tickets: 200}}
 node:
   mode: tred
+  wait: true
   rate: 1.1mbit
   buffer: 200p
   min_threshold: 5p
@@ -37,45 +38,69 @@ variants:
     flows.flow.rtt: {from: 30ms, step: 30ms}
     marker: false
     node.mode: red
+  pps-same-receiver:
+    markers: &receiver-based
+      sources:
+        at: edge
+        direction: both
+        algorithm: tickets
+        receiver_based: true
+        policy: policies/pps-source.yaml
+      sinks: {at: core, direction: both, algorithm: ack-tickets}
+  pps-varied-receiver:
+    flows.flow.rtt: {from: 30ms, step: 30ms}
+    markers: *receiver-based
+controls:
+  same-rtt:
+    says: equal round trips
+    flows.flow.rtt: 30ms
+  no-tickets:
+    says: tags ignored
+    node.exponent: 0
 claims:
   pps-same:
     says: With equal RTTs, the rates under PPS have a small standard deviation.
     paper: "2 kbit/s"
-    variant: pps-same
+    variant: [pps-same, pps-same-receiver]
     measure: rate
     across: std
     at_most: 4kbit
+    control: no-tickets
   fairer-same:
-    says: That deviation is smaller than under RED.
+    says: That deviation is at most half of that under RED.
     paper: "2 / 7 = 0.29"
-    variant: pps-same
+    variant: [pps-same, pps-same-receiver]
     measure: rate
     across: std
     over: {variant: red-same}
-    at_most: 1
+    at_most: 0.5
+    control: no-tickets
   pps-varied:
     says: With RTTs from 30 to 300 ms, the deviation under PPS stays moderate.
     paper: "14 kbit/s"
-    variant: pps-varied
+    variant: [pps-varied, pps-varied-receiver]
     measure: rate
     across: std
     at_most: 20kbit
+    control: no-tickets
   fairer-varied:
     says: That deviation is much smaller than under RED.
     paper: "14 / 51 = 0.27"
-    variant: pps-varied
+    variant: [pps-varied, pps-varied-receiver]
     measure: rate
     across: std
     over: {variant: red-varied}
     at_most: 0.5
+    control: no-tickets
   bias-remains:
     says: Under PPS the 300 ms flow still gets less than the 30 ms flow.
     paper: "0.087 / 0.129 = 0.67"
-    variant: pps-varied
+    variant: [pps-varied, pps-varied-receiver]
     measure: rate
     flows: flow-10
     over: {flows: flow-1}
-    at_most: 1
+    at_most: 0.9
+    control: same-rtt
   bias-of-red:
     says: Under RED it gets less than half as much.
     paper: "0.060 / 0.233 = 0.26"
@@ -84,3 +109,4 @@ claims:
     flows: flow-10
     over: {flows: flow-1}
     at_most: 0.5
+    control: same-rtt

@@ -16,12 +16,17 @@ flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [shares]
+controls:
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: Every flow gets its desired share.
     paper: "honored"
     measure: share_error
     at_most: 5%
+    control: no-values
   four-to-one:
     says: While Silver can have 1 Mbit/s, Gold gets four times as much.
     paper: "4"
@@ -31,6 +36,7 @@ claims:
     over: {flows: silver}
     about: 4
     within: 15%
+    control: no-values
     reason: >
       The ratio is 3.1 and 3.2. A single CUBIC connection gives up 30% of its window at a loss, and
       the buckets give no credit for the time that it then spends below its share. Silver takes up
@@ -45,3 +51,4 @@ claims:
     over: {flows: silver}
     about: 2
     within: 15%
+    control: no-values

@@ -17,12 +17,17 @@ flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [shares]
+controls:
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: Every flow gets its desired share.
     paper: "honored"
     measure: share_error
     at_most: 5%
+    control: no-values
   four-to-one:
     says: While Silver can have 1 Mbit/s, Gold gets four times as much.
     paper: "4"
@@ -32,6 +37,7 @@ claims:
     over: {flows: silver}
     about: 4
     within: 15%
+    control: no-values
     reason: >
       The ratio is 3.39 and 3.43, at the bound's edge of 3.4. The threshold is within one step of
       the ideal one, so the marking and the node agree with the calculus. Under 3% of the link goes
@@ -46,3 +52,4 @@ claims:
     over: {flows: silver}
     about: 2
     within: 15%
+    control: no-values

@@ -18,6 +18,10 @@ flows:
   silver: {count: {30s: 1, 60s: 2, 90s: 4, 120s: 8}, protocol: udp, rate: 10mbit, pacing: 4ms}
   background: {count: 3, protocol: udp, rate: 5mbit}
 figures: [throughput-log, shares]
+controls:
+  no-values:
+    says: no values
+    marker: false
 claims:
   voice-without-loss:
     says: Voice loses no packet in the whole run.
@@ -27,6 +31,7 @@ claims:
     flows: voice
     across: sum
     at_most: 0
+    control: no-values
   background-loss:
     says: In the same buffer, Background comes to lose nearly everything.
     paper: "up to 99%"
@@ -36,11 +41,13 @@ claims:
     across: max
     about: 99%
     within: 2%
+    control: no-values
   shares:
     says: Every flow gets its desired share.
     paper: "met"
     measure: share_error
     at_most: 5%
+    control: no-values
   four-to-one:
     says: While Silver can have 1 Mbit/s, Gold gets four times as much.
     paper: "4"
@@ -50,6 +57,7 @@ claims:
     over: {flows: silver}
     about: 4
     within: 15%
+    control: no-values
   two-to-one:
     says: Below that, Gold gets twice as much as Silver.
     paper: "2"
@@ -59,9 +67,11 @@ claims:
     over: {flows: silver}
     about: 2
     within: 15%
+    control: no-values
   full-link:
     says: Without Gold and Silver, Background and Voice fill the link.
     paper: "all of the capacity"
     phase: 1
     measure: utilisation
     at_least: 98%
+    no_control: UDP alone overloads the link here, so any queue fills it.

@@ -19,6 +19,13 @@ flows:
 events:
   - {at: 120s, policy: policies/value-one.yaml, label: all values 1}
 figures: [throughput-log]
+controls:
+  no-values:
+    says: no values
+    marker: false
+  values-kept:
+    says: the values kept
+    events: null
 claims:
   floods-share-equally:
     says: Alone, the floods share the link equally.
@@ -29,12 +36,14 @@ claims:
     across: each
     about: 3.33mbit
     within: 5%
+    no_control: Equal floods get equal parts of any queue.
   tcp-protected:
     says: The TCP flows get their desired share although the floods go on.
     paper: "their desired share"
     phase: [2, 3, 4]
     measure: share_error
     at_most: 5%
+    control: no-values
     reason: >
       It holds with two and with four flows of each class. With one, Gold gets about nine
       tenths of its share, because its five connections back off from the threshold, and Background
@@ -48,3 +57,4 @@ claims:
     flows: [gold, silver]
     across: sum
     at_most: 1mbit
+    control: values-kept

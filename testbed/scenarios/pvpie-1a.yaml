@@ -23,14 +23,24 @@ flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [threshold, shares]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: The shares approach the desired ones accurately.
     paper: "accurately"
     measure: share_error
     at_most: 5%
+    control: no-values
   delay:
     says: Outside the transients, the queue delay keeps to the target.
     paper: "40 ms, mostly"
     measure: delay_mean
-    at_most: 50ms
+    about: 40ms
+    within: 25%
+    control: controller-off

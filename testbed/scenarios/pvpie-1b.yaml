@@ -24,20 +24,37 @@ flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [threshold, shares]
+controls:
+  flood:
+    says: a flood beside them
+    flows.background: {protocol: udp, rate: 100mbit}
+    duration: 60s
+    flows.gold.count: {0s: 1, 30s: 2}
+    flows.silver.count: {0s: 1, 30s: 2}
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: The shares come close to the desired ones, though drops cannot fully enforce them.
     paper: "with fluctuations"
     measure: share_error
     at_most: 10%
+    control: no-values
   threshold-rarely-set:
     says: With up to two flows of each class, the threshold is 0 most of the time.
     paper: "rarely set"
     phase: [1, 2]
     measure: ctv
     at_most: 0
+    control: flood
   delay:
     says: Outside the transients, the queue delay keeps to the target.
     paper: "40 ms, mostly"
     measure: delay_mean
-    at_most: 50ms
+    about: 40ms
+    within: 25%
+    control: controller-off

@@ -24,13 +24,34 @@ flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [threshold, shares]
+controls:
+  overreacting:
+    says: gains 100 times as high
+    node: {alpha: 12.5, beta: 125}
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: The shares approach the desired ones accurately.
     paper: "accurately"
     measure: share_error
     at_most: 5%
-    reason: With one flow of each class, Silver takes what Gold leaves after each of its back-offs.
+    control: no-values
+  each-class:
+    says: Neither class is over a tenth from its share.
+    paper: "accurately"
+    measure: worst_class_error
+    at_most: 10%
+    control: no-values
+  full-link:
+    says: The link stays full, so the shares are those of its whole rate.
+    measure: utilisation
+    at_least: 95%
+    control: overreacting
   threshold:
     says: From four flows of each class on, the threshold is close to the ideal one.
     paper: "much closer than in 1b"
@@ -39,8 +60,11 @@ claims:
     over: {measure: ideal_ctv}
     about: 1
     within: 25%
+    control: controller-off
   delay:
     says: Outside the transients, the queue delay keeps to the target.
     paper: "40 ms, mostly"
     measure: delay_mean
-    at_most: 50ms
+    about: 40ms
+    within: 25%
+    control: controller-off

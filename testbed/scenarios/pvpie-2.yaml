@@ -25,6 +25,10 @@ flows:
   silver: {count: {30s: 1, 60s: 2, 90s: 4}}
   background: {count: 3, protocol: udp, rate: 30mbit, pacing: 2ms}
 figures: [threshold, shares]
+controls:
+  no-values:
+    says: no values
+    marker: false
 claims:
   floods-share-equally:
     says: Alone, the floods share the link equally.
@@ -33,12 +37,14 @@ claims:
     measure: rate_error
     across: max
     at_most: 5%
+    no_control: Equal floods get equal parts of any queue.
   tcp-protected:
     says: The TCP flows come close to their desired share although the floods go on.
     paper: "close"
     phase: [2, 3, 4]
     measure: share_error
     at_most: 10%
+    control: no-values
     reason: >
       Gold falls short of its share, and Background takes the rest. The floods are about two
       thirds of the arriving packets, and few of them have values near the ideal threshold. So a
@@ -52,3 +58,4 @@ claims:
     measure: share_error
     over: {phase: 2}
     at_most: 1
+    control: no-values

@@ -26,14 +26,24 @@ flows:
   gold: {}
   silver: {}
 figures: [threshold, link]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: After each transient, the flows reach their desired shares.
     paper: "the desired share"
     measure: share_error
     at_most: 5%
+    control: no-values
   delay:
     says: Outside the transients, the queue delay keeps to the target.
     paper: "40 ms, mostly"
     measure: delay_mean
-    at_most: 50ms
+    about: 40ms
+    within: 25%
+    control: controller-off

@@ -25,14 +25,24 @@ flows:
   gold: {count: 10}
   silver: {count: 10}
 figures: [threshold, link]
+controls:
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  no-values:
+    says: no values
+    marker: false
 claims:
   shares:
     says: After each transient, the flows come close to their desired shares.
     paper: "with higher fluctuations"
     measure: share_error
     at_most: 10%
+    control: no-values
   delay:
     says: Outside the transients, the queue delay keeps to the target.
     paper: "40 ms, mostly"
     measure: delay_mean
-    at_most: 50ms
+    about: 40ms
+    within: 25%
+    control: controller-off

@@ -29,6 +29,20 @@ variants:
   pvpie: {}
   pie: {node: {mode: pie, profile: paper, update_interval: 30ms, ecdf_window: null}}
 figures: [threshold]
+controls:
+  best-case:
+    says: scenario 4b's settings
+    node.ecdf_window: 10
+    flows.gold.connections: 5
+  no-values:
+    says: no values
+    marker: false
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
+  pvpie:
+    says: PVPIE in PIE's place
+    node: {mode: pvpie, profile: null}
 claims:
   far-from-desired:
     says: The shares are quite far from the desired ones.
@@ -36,6 +50,7 @@ claims:
     variant: pvpie
     measure: share_error
     at_least: 10%
+    control: best-case
   tcp-not-overwhelmed:
     says: Still, TCP keeps most of the link.
     paper: "not overwhelmed"
@@ -44,6 +59,7 @@ claims:
     flows: gold
     across: sum
     at_least: 5mbit
+    control: no-values
   threshold-below-ideal:
     says: The threshold stays below the ideal one.
     paper: "not reaching it"
@@ -51,6 +67,7 @@ claims:
     measure: ctv
     over: {measure: ideal_ctv}
     at_most: 0.75
+    control: best-case
   delay:
     says: The queue delay meets the target.
     paper: "20 ms"
@@ -58,6 +75,7 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   pie-starves-tcp:
     says: Under plain PIE, TCP gets next to nothing.
     paper: "close to 0, presumed"
@@ -66,3 +84,4 @@ claims:
     flows: gold
     across: sum
     at_most: 1mbit
+    control: pvpie

@@ -30,6 +30,18 @@ variants:
   connections-only: {node.ecdf_window: 1}
   neither: {node.ecdf_window: 1, flows.gold.connections: 1}
 figures: [threshold]
+controls:
+  worst-case:
+    says: neither change
+    node.ecdf_window: 1
+    flows.gold.connections: 1
+  best-case:
+    says: both changes
+    node.ecdf_window: 10
+    flows.gold.connections: 5
+  controller-off:
+    says: the controller off
+    node: {alpha: 0, beta: 0}
 claims:
   shares:
     says: The flows get their desired shares.
@@ -37,6 +49,7 @@ claims:
     variant: both
     measure: share_error
     at_most: 5%
+    control: worst-case
   threshold:
     says: The threshold is close to the ideal one.
     variant: both
@@ -44,6 +57,7 @@ claims:
     over: {measure: ideal_ctv}
     about: 1
     within: 25%
+    control: worst-case
   threshold-stable:
     says: The threshold's standard deviation is a small part of its mean.
     paper: "highly stable"
@@ -52,6 +66,7 @@ claims:
     over_time: std
     over: {over_time: mean}
     at_most: 0.25
+    control: worst-case
   delay:
     says: The queue delay meets the target.
     paper: "20 ms"
@@ -59,17 +74,20 @@ claims:
     measure: delay_mean
     about: 20ms
     within: 25%
+    control: controller-off
   one-change-helps:
     says: Either change alone gives a smaller share error than neither.
     paper: "better than 4a"
     variant: [window-only, connections-only]
     measure: share_error
     over: {variant: neither}
-    at_most: 1
+    at_most: 0.8
+    control: worst-case
   both-help-most:
     says: Either change alone gives a larger share error than both.
     paper: "worse than 4b"
     variant: [window-only, connections-only]
     measure: share_error
     over: {variant: both}
-    at_least: 1
+    at_least: 1.25
+    control: best-case

@@ -29,6 +29,20 @@ figures: [threshold, link]
 variants:
   balanced: {}
   even-split: {balance: null, pools: [[cell-a, cell-b]]}
+controls:
+  no-balance:
+    says: no balancing
+    balance: null
+    pools: [[cell-a, cell-b]]
+  balance:
+    says: balancing
+    balance: {nodes: [cell-a, cell-b], budget: 16mbit}
+    pools: null
+  jumpy:
+    says: no tolerance and little smoothing
+    balance: {tolerance: 0, interval: 250ms}
+    nodes.cell-a.smoothing: 20ms
+    nodes.cell-b.smoothing: 20ms
 claims:
   equal-thresholds:
     says: The thresholds come within 20% of each other.
@@ -38,6 +52,7 @@ claims:
     over: {node: cell-b}
     at_least: 0.834
     at_most: 1.2
+    control: no-balance
   no-flapping:
     says: Once they have, a cell's rate turns round at most once in the remaining 25 s of a phase.
     variant: balanced
@@ -45,6 +60,7 @@ claims:
     node: cell-a
     over_time: reversals
     at_most: 1
+    control: jumpy
   more-value:
     # The ideal gain is the smaller in phase 2: 13 units of weight at 1231 kbit/s each, against 4 at
     # 2000 and 9 at 889, under V = 1e10 / b: 1e10 * (13 ln 1231 - 4 ln 2000 - 9 ln 889) = 1e10.
@@ -53,6 +69,7 @@ claims:
     measure: total_value
     minus: {variant: even-split}
     at_least: 0.5e10
+    control: no-balance
   uneven-without:
     says: Under an even split one threshold is over twice the other.
     variant: even-split
@@ -61,3 +78,4 @@ claims:
     node: cell-a
     over: {node: cell-b}
     at_least: 2
+    control: balance

@@ -20,20 +20,33 @@ figures: [shares]
 variants:
   wred: {node.mode: wred}
   red: {node.mode: red}
+controls:
+  no-values:
+    says: no values
+    marker: false
+  eager:
+    says: a queue of one packet
+    node.buffer: 1p
+  wred:
+    says: WRED in RED's place
+    node.mode: wred
 claims:
   shares:
     says: WRED approximates the ideal shares, with or without the flood.
     variant: wred
     measure: share_error
     at_most: 5%
+    control: no-values
   full-link:
     says: The link stays full.
     variant: wred
     measure: utilisation
     at_least: 95%
+    control: eager
   red-ignores-values:
     # Equal rates for Gold and Silver would be an error of 1/6.
     says: Plain RED gives over a tenth of the link to the wrong flows.
     variant: red
     measure: share_error
     at_least: 10%
+    control: wred

@@ -47,6 +47,21 @@ def judge(claim: Claim, variants: dict[str, Evidence]) -> Json:
             "reason": claim.reason if refuted else "; ".join(dict.fromkeys(gaps))}
 
 
+def judge_control(claim: Claim, variants: dict[str, Evidence],
+                  changed: dict[str, Evidence]) -> Json:
+    """The control must refute the claim in each of its variants. One that is only compared with
+    stays as it is."""
+    changed = {name: evidence for name, evidence in changed.items()
+               if claim.covers(name) and evidence.status != "skipped"}
+    verdict = judge(claim, variants | changed)
+    cases = [case for case in verdict["cases"] if case["variant"] in changed]
+    measured, refuted = ({case["variant"] for case in cases if case["holds"] in outcomes}
+                         for outcomes in ((True, False), (False,)))
+    usable = changed and all(name in measured and not _unusable(name, changed) for name in changed)
+    return {"status": "not measured" if not usable else "fails" if refuted == measured else "holds",
+            "measured": _range(cases, claim.unit), "cases": cases}
+
+
 def describe(claim: Claim) -> str:
     text = _words(claim.measure)
     if len(claim.measure.variants) == 1 or (claim.measure.variants and not claim.second):

@@ -22,7 +22,7 @@ def main(args: argparse.Namespace) -> int:
     status = 0
     for name in args.scenarios or bundled():
         try:
-            scenario = load_scenario(name, args.set, args.quick, args.simulate)
+            scenario = load_scenario(name, args.set, args.quick, args.simulate, with_controls=True)
             runner.prepare(scenario)
         except UsageError as error:
             print(printable(str(error)), file=sys.stderr)

@@ -18,7 +18,8 @@ from ..results.run_files import Run
 from ..scenario.loading import Scenario
 from ..simulation import limits
 
-_STYLES = {"reproduced": "green", "not reproduced": "red", "not measured": "yellow"}
+_STYLES = {"reproduced": "green", "not reproduced": "red", "not measured": "yellow",
+           "fails": "green", "holds": "red"}
 # More classes than this are summed up by the share error alone.
 MAX_CLASSES_SHOWN = 12
 # More variants than this go on in another table.
@@ -60,6 +61,9 @@ def show(run: Run, output: Console) -> None:
     if summary["claims"]:
         output.print()
         output.print(_claims_table(summary["claims"]))
+    if controlled := [claim for claim in summary["claims"] if "control" in claim]:
+        output.print()
+        output.print(_controls_table(controlled))
     output.print()
     for claim in summary["claims"]:
         if claim["reason"]:
@@ -76,7 +80,10 @@ def warn_of_remarks(scenario: Scenario) -> None:
 def problems(run: Run) -> list[str]:
     return [printable(f"{run.summary['scenario']} {variant.name}".strip()
                       + f": {variant.result['status']}: {problem}")
-            for variant in run.variants for problem in variant.result["problems"]]
+            for variant in run.variants for problem in variant.result["problems"]] + list(
+        dict.fromkeys(printable(f"{run.summary['scenario']}: control {control['name']}: {problem}")
+                      for claim in run.summary["claims"] if (control := claim.get("control"))
+                      for problem in control["problems"]))
 
 
 def _when(variant: str, phase: Json) -> str:
@@ -129,3 +136,10 @@ def _claims_table(claims: list[Json]) -> Table:
     return table(["claim", "bound", "measured", ""], [
         [claim["name"], claim["bound"], claim["measured"],
          Text(claim["status"], _STYLES[claim["status"]])] for claim in claims], left_aligned=4)
+
+
+def _controls_table(claims: list[Json]) -> Table:
+    return table(["claim", "must fail under", "measured", ""], [
+        [claim["name"], claim["control"]["name"], claim["control"]["measured"],
+         Text(claim["control"]["status"], _STYLES[claim["control"]["status"]])]
+        for claim in claims], left_aligned=4)

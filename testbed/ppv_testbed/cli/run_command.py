@@ -31,8 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the scenario's")
     parser.add_argument("--jobs", type=int, metavar="N", help="run this many variants side by side "
                         "(default 1; with --simulate, one for each core)")
-    parser.add_argument("--strict", action="store_true",
-                        help="exit with 1 unless every claim is reproduced")
+    parser.add_argument("--controls", action="store_true",
+                        help="also run the controls, under which the claims must fail")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 unless every claim is "
+                        "reproduced, and fails under any control that was run")
     parser.add_argument("--no-report", action="store_true", help="draw nothing")
     parser.add_argument("--quiet", action="store_true", help="print only problems")
 
@@ -60,7 +62,7 @@ def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
     seed = [] if args.seed is None else [f"seed={args.seed}"]
     for name in args.scenarios:
-        scenario = load_scenario(name, args.set + seed, args.quick, args.simulate)
+        scenario = load_scenario(name, args.set + seed, args.quick, args.simulate, args.controls)
         if seed:
             scenario.overrides.pop("seed")
         _keep_variants(scenario, args.variant)
@@ -78,7 +80,8 @@ def _keep_variants(scenario: Scenario, names: list[str]) -> None:
     for name in names:
         if name not in known:
             raise UsageError(f"{scenario.name} has no variant '{name}'{suggestion(name, known)}")
-    scenario.plans = [plan for plan in scenario.plans if not names or plan.variant in names]
+    if names:
+        scenario.keep_variants(names)
 
 
 def _conclude(directory: Path, args: argparse.Namespace, output: Console) -> bool:
@@ -95,5 +98,7 @@ def _conclude(directory: Path, args: argparse.Namespace, output: Console) -> boo
     if not args.quiet:
         for path in written:
             output.print(printable(f"Wrote {path}"), soft_wrap=True)
-    held = all(claim["status"] == "reproduced" for claim in finished.summary["claims"])
+    held = all(claim["status"] == "reproduced"
+               and ("control" not in claim or claim["control"]["status"] == "fails")
+               for claim in finished.summary["claims"])
     return bool(finished.summary["valid"] and (held or not args.strict))

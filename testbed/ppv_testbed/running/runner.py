@@ -16,7 +16,9 @@ from ..base.json_files import Json, rounded, write_json
 from ..live import launch as live
 from ..results.run_files import RESULT_KEYS, VERSION
 from ..scenario import ideal
-from ..scenario.loading import Scenario
+from ..scenario.claims import Claim
+from ..scenario.loading import Scenario, folder_under
+from ..scenario.plan import Plan
 from ..simulation import launch as simulation
 from ..simulation import limits
 from ..system import environment
@@ -41,7 +43,7 @@ class PendingRun:
 def prepare(scenario: Scenario) -> None:
     """Everything that can refuse a scenario happens here, before a network is built."""
     scenario.try_daemons()
-    for plan in scenario.plans:
+    for plan in scenario.plans_by_folder().values():
         if scenario.simulated:
             limits.refuse_the_impossible(plan)
         ideal.fill_in(plan)
@@ -62,19 +64,19 @@ def run_all(runs: list[PendingRun], side_by_side: int,
         pool = stack.enter_context(ThreadPoolExecutor(side_by_side))
         pending = []
         for run in runs:
-            futures = []
-            for plan in run.scenario.plans:
-                raw = run.directory / "raw" / plan.variant
+            futures = {}
+            for folder, plan in run.scenario.plans_by_folder().items():
+                raw = run.directory / "raw" / folder
                 worker: _Worker = (simulation.Worker(plan, raw) if run.scenario.simulated
                                    else live.Worker(plan, raw))
                 stack.callback(worker.cancel)
-                label = f"{run.scenario.name} {plan.variant}".strip()
-                futures.append(pool.submit(_run_worker, worker, label, progress))
+                label = f"{run.scenario.name} {folder}".strip()
+                futures[folder] = pool.submit(_run_worker, worker, label, progress)
             pending.append((run, futures))
         # This affects only this thread. The pool's threads, and their workers, stay as they are.
         set_niceness(0, ANALYSIS_NICENESS)
         for run, futures in pending:
-            _write_results(run, [future.result() for future in futures], machine)
+            _write_results(run, {name: each.result() for name, each in futures.items()}, machine)
             yield run
 
 
@@ -133,19 +135,40 @@ def _files_of_run(directory: Path) -> list[Path]:
     return [path for pattern in _RUN_FILES for path in directory.glob(pattern)]
 
 
-def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None:
+def _examine(plan: Plan, raw: Path, outcome: Json) -> tuple[verdicts.Evidence, list[str]]:
+    """With the problems that keep it from being valid."""
+    if outcome["status"] != "finished":
+        return verdicts.Evidence(outcome["status"], None), outcome["problems"]
+    data = recording.load(plan, raw, outcome["started_unix_s"])
+    ingress.take_off_drops(data)
+    problems = [problem.text for problem in validity.problems(data, outcome)]
+    return verdicts.Evidence("invalid" if problems else "valid", data), problems
+
+
+def _judge(scenario: Scenario, claim: Claim, evidence: dict[str, verdicts.Evidence],
+           examined: dict[str, tuple[verdicts.Evidence, list[str]]]) -> Json:
+    verdict = verdicts.judge(claim, evidence)
+    if claim.no_control:
+        verdict["no_control"] = claim.no_control
+    for control in (each for each in scenario.controls if each.name == claim.control):
+        found = {plan.variant: examined[folder_under(control, plan)] for plan in control.plans
+                 if claim.covers(plan.variant)}
+        verdict["control"] = {
+            "name": control.name, "says": control.says,
+            "problems": [problem for _, problems in found.values() for problem in problems],
+            **verdicts.judge_control(claim, evidence, {name: found[name][0] for name in found})}
+    return verdict
+
+
+def _write_results(run: PendingRun, outcomes: dict[str, Json], machine: Json) -> None:
     scenario = run.scenario
+    examined = {folder: _examine(plan, run.directory / "raw" / folder, outcomes[folder])
+                for folder, plan in scenario.plans_by_folder().items()}
     results, evidence = [], {}
-    for plan, outcome in zip(scenario.plans, outcomes):
-        status, problems, data = outcome["status"], outcome["problems"], None
-        if status == "finished":
-            data = recording.load(plan, run.directory / "raw" / plan.variant,
-                                  outcome["started_unix_s"])
-            ingress.take_off_drops(data)
-            problems = [problem.text for problem in validity.problems(data, outcome)]
-            status = "invalid" if problems else "valid"
-        results.append(summary.result(plan, status, problems, data))
-        evidence[plan.variant] = verdicts.Evidence(status, data)
+    for plan in scenario.plans:
+        found, problems = examined[plan.variant]
+        results.append(summary.result(plan, found.status, problems, found.recording))
+        evidence[plan.variant] = found
     series = [summary.series(each.recording) for each in evidence.values() if each.recording]
     write_json(run.directory / "series.json",
                rounded({"version": VERSION, "variants": series}), indent=None)
@@ -156,6 +179,6 @@ def _write_results(run: PendingRun, outcomes: list[Json], machine: Json) -> None
         "simulated": scenario.simulated, "seed": scenario.plans[0].seed,
         "overrides": scenario.overrides, "figures": scenario.figures,
         "valid": {result["status"] for result in results} - {"skipped"} == {"valid"},
-        "claims": [verdicts.judge(claim, evidence) for claim in scenario.claims],
+        "claims": [_judge(scenario, claim, evidence, examined) for claim in scenario.claims],
         "environment": machine | (environment.describe_shaper() if any(
             node.is_shaper for plan in scenario.plans for node in plan.nodes) else {}), **body}))

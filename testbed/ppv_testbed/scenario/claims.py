@@ -42,7 +42,8 @@ MAX_CLAIMS = 200
 
 _MEASURE_KEYS = ("measure", "variant", "phase", "from", "to", "flows", "across", "node", "marker",
                  "limit", "field", "over_time", "of", "band", "hold", "sizes")
-_CLAIM_KEYS = ("says", "paper", "reason", "over", "minus", "at_least", "at_most", "about", "within")
+_CLAIM_KEYS = ("says", "paper", "reason", "over", "minus", "at_least", "at_most", "about", "within",
+               "control", "no_control")
 _PARSERS: dict[str, Callable[[str], float]] = {
     "bps": units.parse_rate, "s": units.parse_time, "ms": lambda text: units.parse_time(text) * 1e3,
 }
@@ -100,6 +101,12 @@ class Claim:
     least: float
     most: float
     bound: str
+    # The name of the control under which it must fail, or why it can have none.
+    control: str = ""
+    no_control: str = ""
+
+    def covers(self, variant: str) -> bool:
+        return not self.measure.variants or variant in self.measure.variants
 
 
 def selectors(plan: Plan) -> dict[str, list[str]]:
@@ -118,15 +125,16 @@ def selectors(plan: Plan) -> dict[str, list[str]]:
     return {**by_device, **by_class, **by_group, **{flow.name: [flow.name] for flow in plan.flows}}
 
 
-def read_claims(item: Item, plans: list[Plan]) -> list[Claim]:
+def read_claims(item: Item, plans: list[Plan], controls: list[str]) -> list[Claim]:
     if len(item.mapping()) > MAX_CLAIMS:
         item.fail(f"the limit is {MAX_CLAIMS} claims")
-    return [_read_claim(name, Section(each, _MEASURE_KEYS + _CLAIM_KEYS), plans)
+    return [_read_claim(name, Section(each, _MEASURE_KEYS + _CLAIM_KEYS), plans, controls)
             for name, each in item.named().items()]
 
 
-def _read_claim(name: str, section: Section, plans: list[Plan]) -> Claim:
+def _read_claim(name: str, section: Section, plans: list[Plan], controls: list[str]) -> Claim:
     section.refuse_together("over", "minus")
+    section.refuse_together("control", "no_control")
     measure = _read_measure(section, Measure(), plans)
     operation = next((key for key in ("over", "minus") if key in section), "")
     second = None
@@ -141,7 +149,9 @@ def _read_claim(name: str, section: Section, plans: list[Plan]) -> Claim:
     unit = "" if operation == "over" else measure.unit
     least, most, bound = _read_bound(section, unit)
     says, paper, reason = (section.get(key, "").text() for key in ("says", "paper", "reason"))
-    return Claim(name, says, paper, reason, measure, operation, second, unit, least, most, bound)
+    control = section["control"].choice("control", controls) if "control" in section else ""
+    return Claim(name, says, paper, reason, measure, operation, second, unit, least, most, bound,
+                 control, section.get("no_control", "").text())
 
 
 def _amount(item: Item, unit: str) -> float:

@@ -1,4 +1,4 @@
-"""Finds a scenario, and reads it into a plan for each variant and its claims."""
+"""Finds a scenario, and reads it into a plan for each variant, its claims and their controls."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,16 @@ MAX_VARIANTS = 64
 TEXT_KEYS = ("title", "description", "source")
 
 # These belong to the whole scenario, so a variant cannot change them.
-_COMMON_KEYS = (*TEXT_KEYS, "version", "variants", "claims", "figures")
+_COMMON_KEYS = (*TEXT_KEYS, "version", "variants", "claims", "controls", "figures")
+
+
+@dataclass
+class Control:
+    """A change under which some claims must fail."""
+
+    name: str
+    says: str
+    plans: list[Plan]  # the variants that those claims cover, so changed
 
 
 @dataclass
@@ -33,11 +42,23 @@ class Scenario:
     plans: list[Plan]
     claims: list[Claim]
     trials: list[Trial]
+    controls: list[Control]  # only if they were asked for
 
     @property
     def duration_s(self) -> float:
         """Of all variants, one after another."""
         return sum(plan.duration_s for plan in self.plans)
+
+    def plans_by_folder(self) -> dict[str, Plan]:
+        """All that is to be run, by the name of its folder in a run's raw/."""
+        return {plan.variant: plan for plan in self.plans} | {
+            folder_under(control, plan): plan for control in self.controls
+            for plan in control.plans}
+
+    def keep_variants(self, names: Sequence[str]) -> None:
+        self.plans = [plan for plan in self.plans if plan.variant in names]
+        for control in self.controls:
+            control.plans = [plan for plan in control.plans if plan.variant in names]
 
     def try_daemons(self) -> None:
         """Finds the mistakes that only the daemons can see. Needs them built, but not root."""
@@ -46,6 +67,10 @@ class Scenario:
             if trial not in tried:
                 trial.run()
                 tried.append(trial)
+
+
+def folder_under(control: Control, plan: Plan) -> str:
+    return f"{plan.variant}+{control.name}"
 
 
 def bundled() -> dict[str, Path]:
@@ -63,7 +88,7 @@ def locate(name_or_path: str) -> Path:
 
 
 def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = False,
-                  simulated: bool = False) -> Scenario:
+                  simulated: bool = False, with_controls: bool = False) -> Scenario:
     """A bundled scenario or a file. `options` are KEY=VALUE, as for `run --set`."""
     path = locate(name_or_path)
     text = document.read_text(path)
@@ -76,35 +101,51 @@ def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = 
     top = Section(root, (*_COMMON_KEYS, *variant.KEYS))
     if top.get("version", "1").text() != "1":
         top["version"].fail("this testbed reads version 1 of the scenario format")
-    plans, trials = [], []
-    for name, item in _variants(top).items():
-        merged = overrides.apply_variant(root, item)
-        for option in (option for option in options if option not in common):
-            merged = overrides.apply_option(merged, option)
+    trials: list[Trial] = []
+
+    def build(name: str, merged: Item) -> Plan:
         plan, its_trials = variant.build(
             name, Section(merged, (*_COMMON_KEYS, *variant.KEYS)), quick, simulated)
-        plans.append(plan)
-        trials += its_trials
+        trials.extend(its_trials)
+        return plan
+
+    variants = _changes(top, "variant") or {"": top.item.holding(None)}
+    for name, item in variants.items():
+        variants[name] = overrides.apply_variant(root, item)
+        for option in (option for option in options if option not in common):
+            variants[name] = overrides.apply_option(variants[name], option)
+    plans = [build(name, merged) for name, merged in variants.items()]
+    changes = _changes(top, "control")
+    claims = read_claims(top.get("claims"), plans, list(changes))
+    controls = []
+    for name, item in changes.items() if with_controls else ():
+        keys = {key: value for key, value in item.mapping().items() if normal(key) != "says"}
+        controls.append(Control(
+            name, Section(item, ["says"], allow_others=True).get("says", name).text(),
+            [build(each, overrides.apply_variant(merged, item.holding(keys)))
+             for each, merged in variants.items()
+             if any(claim.control == name and claim.covers(each) for claim in claims)]))
     return Scenario(
         name=path.stem, path=path, text=text,
         texts={key: top.get(key, "").text() for key in TEXT_KEYS}, figures=_figures(top),
         quick=quick, simulated=simulated, overrides=dict(map(overrides.split_option, options)),
-        plans=plans, claims=read_claims(top.get("claims"), plans), trials=trials)
+        plans=plans, claims=claims, trials=trials, controls=controls)
 
 
 def _is_common(option: str) -> bool:
     return normal(overrides.split_option(option)[0].split(".")[0]) in _COMMON_KEYS
 
 
-def _variants(top: Section) -> dict[str, Item]:
-    variants = top.get("variants").named()
-    if len(variants) > MAX_VARIANTS:
-        top["variants"].fail(f"the limit is {MAX_VARIANTS} variants")
-    for item in variants.values():
+def _changes(top: Section, kind: str) -> dict[str, Item]:
+    """The variants, or the controls."""
+    changes = dict(top.get(f"{kind}s").named())
+    if len(changes) > MAX_VARIANTS:
+        top[f"{kind}s"].fail(f"the limit is {MAX_VARIANTS} {kind}s")
+    for item in changes.values():
         for key, value in item.mapping().items():
             if normal(key.split(".")[0]) in _COMMON_KEYS:
-                value.fail(f"a variant cannot change '{key}'")
-    return variants or {"": top.item.holding(None)}
+                value.fail(f"a {kind} cannot change '{key}'")
+    return changes
 
 
 def _figures(top: Section) -> list[str]:
