@@ -1,12 +1,12 @@
 title: One weighted goal under PPS, CSFQ, packet values and HTB
 description: >
-  Four CUBIC flows of one connection each, with weights of 1 to 4, share 10 Mbit/s. From 60 s a UDP
+  Four CUBIC flows of one connection each, with weights of 1 to 4, share 10 Mbit/s. From 50 s a UDP
   flow of weight 1 floods the link at its full rate. All have the same 8 bits in each packet, and
   each is at its best documented setting: TRED with wait, and PVPIE also with longer windows than
   the paper's usual one. The papers' modes have the PPV paper's marker, and steady has the default
   one. HTB has a class for each flow at the bottleneck, which the others do without.
-duration: 120s
-settle: 20s
+duration: 100s
+settle: 15s
 interval: 2s
 stats_interval: 1s
 quick: 40s
@@ -26,7 +26,7 @@ flows:
   two: {}
   three: {}
   four: {}
-  flood: {protocol: udp, rate: 10mbit, start: 60s}
+  flood: {protocol: udp, rate: 10mbit, start: 50s}
 variants:
   pps: {marker: {algorithm: tickets}, node: {mode: tred, wait: true}}
   csfq: {marker: {algorithm: csfq, averaging_delay: 100ms}, node.mode: csfq}

@@ -33,6 +33,11 @@ controls:
   no-values:
     says: no values
     marker: false
+  equal-costs:
+    says: equal costs
+    flows: {far-medium: {cost: 1}, far-slow: {cost: 1}}
+    events: [{at: 20s, set: {rate: 1.2mbit}}, {at: 32s, set: {rate: 200kbit}}]
+    phases: [0s, 10s, 20s, 32s]
 claims:
   equal-costs:
     says: At equal costs the two terminals get equal rates.
@@ -52,7 +57,7 @@ claims:
     over: {flows: far-fast}
     about: 4
     within: 10%
-    control: no-values
+    control: equal-costs
   up-to-1mbit:
     says: From 100 kbit/s to 1 Mbit/s, it gives twice the throughput.
     paper: "2"
@@ -62,7 +67,7 @@ claims:
     over: {flows: far-medium}
     about: 2
     within: 10%
-    control: no-values
+    control: equal-costs
   up-to-100kbit:
     says: Below 100 kbit/s, it gives 1.4 times the throughput.
     paper: "1.4"
@@ -72,4 +77,4 @@ claims:
     over: {flows: far-slow}
     about: 1.4
     within: 10%
-    control: no-values
+    control: equal-costs

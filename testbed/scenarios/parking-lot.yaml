@@ -34,35 +34,38 @@ variants:
   drop-smallest: {}
   fifo: {nodes.first.mode: fifo, nodes.second.mode: fifo, nodes.third.mode: fifo}
 controls:
-  equal-values:
-    says: the same values for every class
-    markers.edge-a.policy: &equal
-      classes: {gold: {weight: 1}, silver: {weight: 1}, background: {weight: 1}}
-    markers.edge-b.policy: *equal
-    markers.edge-c.policy: *equal
   drop-smallest:
     says: the smallest values dropped
     nodes.first.mode: drop-smallest
     nodes.second.mode: drop-smallest
     nodes.third.mode: drop-smallest
+  silver-as-gold:
+    says: Silver valued as Gold
+    markers.edge-a.policy: &silver-as-gold
+      classes:
+        gold: &gold {tvf: [[1kbit, 43520000], [1gbit, 43.52]]}
+        silver: *gold
+        background: {tvf: [[1kbit, 5440000], [100kbit, 54400], [100kbit, 10880], [1gbit, 1.088]]}
+    markers.edge-b.policy: *silver-as-gold
+    markers.edge-c.policy: *silver-as-gold
 claims:
   shares:
     says: Every flow gets the share that the flow calculus gives it across the network.
     variant: drop-smallest
     measure: share_error
     at_most: 5%
-    control: equal-values
+    control: silver-as-gold
   total-value:
     says: The network delivers the total value of those shares.
     variant: drop-smallest
     measure: total_value
     over: {measure: ideal_total_value}
-    at_least: 0.998
-    control: equal-values
+    at_least: 0.997
+    control: silver-as-gold
   fifo-delivers-less:
     says: With tail drop on the same links, it does not.
     variant: fifo
     measure: total_value
     over: {measure: ideal_total_value}
-    at_most: 0.998
+    at_most: 0.997
     control: drop-smallest

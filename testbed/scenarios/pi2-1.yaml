@@ -31,6 +31,9 @@ controls:
   overreacting:
     says: gains 100 times as high
     node: {alpha: 12.5, beta: 125}
+  eager:
+    says: a target of 1 ms
+    node.target: 1ms
 claims:
   delay:
     says: Both keep the queue delay around the target.
@@ -70,7 +73,7 @@ claims:
     measure: throughput
     over: {variant: pie}
     at_least: 1
-    control: overreacting
+    control: eager
     reason: >
       PI2 carried 7% less. The two behave alike: slow start drives the drop probability above 20%,
       the link falls to about 1 Mbit/s, and the connections need about five more seconds to fill it.

@@ -29,9 +29,6 @@ controls:
   controller-off:
     says: the controller off
     node: {alpha: 0, beta: 0}
-  overreacting:
-    says: gains 100 times as high
-    node: {alpha: 12.5, beta: 125}
 claims:
   delay:
     says: Both keep the queue delay around the target.
@@ -45,4 +42,4 @@ claims:
     paper: "completely"
     measure: utilisation
     at_least: 99%
-    control: overreacting
+    no_control: UDP alone overloads the link here, so any queue fills it.

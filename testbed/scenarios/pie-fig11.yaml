@@ -2,9 +2,8 @@ title: The delay of PIE and CoDel under a UDP overload
 source: PIE paper, figure 11
 description: >
   Five Reno connections and two UDP flows of 6 Mbit/s share 10 Mbit/s, at targets of 5 and 20 ms.
-  The paper measured its authors' kernel code, whose rules became RFC 8033, so PIE has that profile
-  with the paper's updates of 30 ms. CoDel is that of RFC 8289, where the paper had Linux 3.5's.
-  Inferred: 1 KB is 1000 IP bytes, and the round trip and duration are those of figure 10.
+  CoDel is that of RFC 8289, where the paper had Linux 3.5's. Inferred: 1 KB is 1000 IP bytes, and
+  the round trip and duration are those of figure 10.
 duration: 100s
 rtt: 100ms
 cc: reno
@@ -14,21 +13,18 @@ flows:
   tcp: {count: 5}
   udp: {count: 2, protocol: udp, rate: 6mbit}
 variants:
-  pie-5ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 5ms}}
+  pie-5ms: {node: {mode: pie, profile: paper, target: 5ms}}
   codel-5ms: {node: {mode: codel, interval: 100ms, target: 5ms}}
-  pie-20ms: {node: {mode: pie, profile: rfc8033, update_interval: 30ms, target: 20ms}}
+  pie-20ms: {node: {mode: pie, profile: paper, target: 20ms}}
   codel-20ms: {node: {mode: codel, interval: 100ms, target: 20ms}}
 figures: [delay-cdf]
 controls:
-  overreacting:
-    says: gains 100 times as high
-    node: {alpha: 12.5, beta: 125}
   pie:
     says: PIE in CoDel's place
     node: {mode: pie, interval: null}
   fifo:
     says: tail drop
-    node: {mode: fifo, profile: null, update_interval: null, interval: null, target: null}
+    node: {mode: fifo, profile: null, interval: null, target: null}
 claims:
   codel-loses-control:
     says: Under CoDel, fewer than half the delays are below 100 ms.
@@ -79,7 +75,7 @@ claims:
     measure: throughput
     about: 9.79mbit
     within: 2%
-    control: overreacting
+    no_control: UDP alone overloads the link here, so any queue fills it.
   codel-5ms-throughput:
     says: CoDel nearly fills the link at a target of 5 ms.
     paper: "9.89 Mbit/s"
@@ -87,7 +83,7 @@ claims:
     measure: throughput
     about: 9.89mbit
     within: 2%
-    no_control: UDP alone overloads the link, and CoDel never drops the last packet of a queue.
+    no_control: UDP alone overloads the link here, so any queue fills it.
   pie-20ms-throughput:
     says: PIE nearly fills the link at a target of 20 ms.
     paper: "9.88 Mbit/s"
@@ -95,7 +91,7 @@ claims:
     measure: throughput
     about: 9.88mbit
     within: 2%
-    control: overreacting
+    no_control: UDP alone overloads the link here, so any queue fills it.
   codel-20ms-throughput:
     says: CoDel nearly fills the link at a target of 20 ms.
     paper: "9.91 Mbit/s"
@@ -103,4 +99,4 @@ claims:
     measure: throughput
     about: 9.91mbit
     within: 2%
-    no_control: UDP alone overloads the link, and CoDel never drops the last packet of a queue.
+    no_control: UDP alone overloads the link here, so any queue fills it.

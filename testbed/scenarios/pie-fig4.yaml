@@ -21,8 +21,8 @@ controls:
     says: the controller off
     node: {alpha: 0, beta: 0}
   overreacting:
-    says: gains 100 times as high
-    node: {alpha: 12.5, beta: 125}
+    says: fixed gains 100 times as high
+    node: {alpha: 12.5, beta: 125, fixed_gains: true, max_burst: 0ms}
   unequal:
     says: unequal round trips
     flows.tcp.rtt: {from: 40ms, step: 30ms}

@@ -21,8 +21,8 @@ variants:
 figures: [delay, probability]
 controls:
   controller-off:
-    says: the controller off
-    node: {alpha: 0, beta: 0}
+    says: the controller off, and a buffer of 800 kB
+    node: {alpha: 0, beta: 0, buffer: 800kB}
   pie:
     says: PIE in RED's place
     node:

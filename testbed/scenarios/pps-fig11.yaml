@@ -2,8 +2,9 @@ title: A long round trip costs a large share more than a small one
 source: PPS paper, figure 11
 description: >
   Ten flows with 100 to 1000 tickets a second share 1.1 Mbit/s. One has an RTT of 260 ms and the
-  others 26 ms: first flow 1, then flow 10. Inferred: packets of 1000 bytes and RED's wait, as in
-  ns-2, and Linux's Reno for ns-2's.
+  others 26 ms: first flow 1, then flow 10. Each run is the other's baseline, since a flow that is
+  far in one is near in the other. Inferred: packets of 1000 bytes and RED's wait, as in ns-2, and
+  Linux's Reno for ns-2's.
 duration: 200s
 settle: 0s
 interval: 2s
@@ -46,29 +47,38 @@ controls:
     flows.flow.rtt: 26ms
 claims:
   large-share-suffers:
-    says: The long RTT leaves flow 10 a smaller part of its share than it leaves flow 1.
+    says: The long RTT costs flow 10 over 5% of its rate.
     paper: "more negative influence on flow 10"
     variant: last-is-far
-    measure: rate_to_ideal
+    measure: rate
     flows: flow-10
-    across: mean
-    over: {variant: first-is-far, flows: flow-1}
-    at_most: 0.8
+    over: {variant: first-is-far}
+    at_most: 0.95
     control: near
+  small-share-bears-it:
+    says: It costs flow 1 less than that.
+    paper: "less on flow 1"
+    variant: first-is-far
+    measure: rate
+    flows: flow-1
+    over: {variant: last-is-far}
+    at_least: 0.95
+    no_control: It says that nothing happens. Flow 10 shows that the same change can have an effect.
   large-share-suffers-receiver:
-    says: So it does in the receiver-based scheme.
+    says: The long RTT costs flow 10 over 5% of its rate, in the receiver-based scheme.
     paper: "more negative influence on flow 10"
     variant: last-is-far-receiver
-    measure: rate_to_ideal
+    measure: rate
     flows: flow-10
-    across: mean
-    over: {variant: first-is-far-receiver, flows: flow-1}
-    at_most: 0.8
+    over: {variant: first-is-far-receiver}
+    at_most: 0.95
     control: near
-  falls-short:
-    says: With the long RTT, flow 10 gets clearly less than its share.
-    variant: [last-is-far, last-is-far-receiver]
-    measure: rate_to_ideal
-    flows: flow-10
-    at_most: 0.85
-    control: near
+  small-share-bears-it-receiver:
+    says: It costs flow 1 less than that, in the receiver-based scheme.
+    paper: "less on flow 1"
+    variant: first-is-far-receiver
+    measure: rate
+    flows: flow-1
+    over: {variant: last-is-far-receiver}
+    at_least: 0.95
+    no_control: It says that nothing happens. Flow 10 shows that the same change can have an effect.

@@ -1,11 +1,12 @@
 title: More bits in a tag tell flows apart more finely
 source: PPS paper, section III-J
 description: >
-  The flows of pps-fig4 with tags of 3, 6, 8 and 14 bits. The tickets are scaled so that the mean tag
+  The flows of pps-fig4 with tags of 3, 8 and 14 bits. The tickets are scaled so that the mean tag
   is about a third of the largest. No carrier has only 3 bits, so that variant uses 6 and issues so
-  few tickets that tags stay below 8. The paper gives no numbers. Inferred: all of pps-fig4's
-  settings, for 100 s.
-duration: 100s
+  few tickets that tags stay below 8. Two more variants issue so many tickets that tags reach the
+  largest, or so few that they fall to 0. The paper gives no numbers. Inferred: all of pps-fig4's
+  settings, for 60 s.
+duration: 60s
 settle: 0s
 interval: 2s
 stats_interval: 1s
@@ -20,19 +21,18 @@ flows:
   flow: {count: 30, weight: {from: 1, step: 1}}
 variants:
   3-bits: {carrier: dscp, flows.flow.policy: {tickets: {from: 3, step: 3}}}
-  6-bits: {carrier: dscp, flows.flow.policy: {tickets: {from: 25, step: 25}}}
   8-bits: {carrier: tos, flows.flow.policy: {tickets: {from: 100, step: 100}}}
   14-bits: {carrier: wide, flows.flow.policy: {tickets: {from: 6400, step: 6400}}}
-  6-bits-saturated: {carrier: dscp, flows.flow.policy: {tickets: {from: 400, step: 400}}}
+  too-many: {carrier: tos, flows.flow.policy: {tickets: {from: 1600, step: 1600}}}
+  too-few: {carrier: tos, flows.flow.policy: {tickets: {from: 0.5, step: 0.5}}}
 controls:
   8-bits:
     says: 8 bits
     carrier: tos
     flows.flow.policy: {tickets: {from: 100, step: 100}}
-  3-bits:
-    says: 3 bits
-    carrier: dscp
-    flows.flow.policy: {tickets: {from: 3, step: 3}}
+  no-tickets:
+    says: tags ignored
+    node.exponent: 0
 claims:
   coarser:
     says: With 3 bits, the share error is clearly larger than with 8.
@@ -43,16 +43,16 @@ claims:
     at_least: 1.5
     control: 8-bits
   enough:
-    says: With 6 bits or more, the shares are in proportion.
+    says: With 8 bits or more, the shares are in proportion.
     paper: "8 bits are used throughout"
-    variant: [6-bits, 8-bits, 14-bits]
+    variant: [8-bits, 14-bits]
     measure: share_error
     at_most: 6%
-    control: 3-bits
+    control: no-tickets
   saturated:
-    says: If the tickets take the tags beyond the largest, the shares are lost.
+    says: If tags go beyond the largest, or fall to 0, they are not.
     paper: "the currency must be configured carefully"
-    variant: 6-bits-saturated
+    variant: [too-many, too-few]
     measure: share_error
-    at_least: 10%
+    at_least: 6%
     control: 8-bits

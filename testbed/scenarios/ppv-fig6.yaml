@@ -22,6 +22,9 @@ controls:
   no-values:
     says: no values
     marker: false
+  as-gold:
+    says: Background valued as Gold
+    flows.background.class: gold
 claims:
   voice-without-loss:
     says: Voice loses no packet in the whole run.
@@ -41,7 +44,7 @@ claims:
     across: max
     about: 99%
     within: 2%
-    control: no-values
+    control: as-gold
   shares:
     says: Every flow gets its desired share.
     paper: "met"

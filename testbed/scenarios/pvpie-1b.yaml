@@ -32,11 +32,11 @@ controls:
     flows.gold.count: {0s: 1, 30s: 2}
     flows.silver.count: {0s: 1, 30s: 2}
   controller-off:
-    says: the controller off
-    node: {alpha: 0, beta: 0}
+    says: the controller off, and a buffer of 100 ms
+    node: {alpha: 0, beta: 0, buffer: 100ms}
   no-values:
-    says: no values
-    marker: false
+    says: PIE, which ignores values
+    node: {mode: pie, ecdf_window: null}
 claims:
   shares:
     says: The shares come close to the desired ones, though drops cannot fully enforce them.

@@ -25,15 +25,15 @@ flows:
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
 figures: [threshold, shares]
 controls:
-  overreacting:
-    says: gains 100 times as high
-    node: {alpha: 12.5, beta: 125}
   controller-off:
-    says: the controller off
-    node: {alpha: 0, beta: 0}
+    says: the controller off, and a buffer of 100 ms
+    node: {alpha: 0, beta: 0, buffer: 100ms}
   no-values:
-    says: no values
-    marker: false
+    says: PIE, which ignores values
+    node: {mode: pie, ecdf_window: null}
+  eager:
+    says: a target of 0.1 ms
+    node.target: 0.1ms
 claims:
   shares:
     says: The shares approach the desired ones accurately.
@@ -51,7 +51,7 @@ claims:
     says: The link stays full, so the shares are those of its whole rate.
     measure: utilisation
     at_least: 95%
-    control: overreacting
+    control: eager
   threshold:
     says: From four flows of each class on, the threshold is close to the ideal one.
     paper: "much closer than in 1b"

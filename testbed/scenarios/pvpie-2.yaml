@@ -27,8 +27,8 @@ flows:
 figures: [threshold, shares]
 controls:
   no-values:
-    says: no values
-    marker: false
+    says: PIE, which ignores values
+    node: {mode: pie, ecdf_window: null}
 claims:
   floods-share-equally:
     says: Alone, the floods share the link equally.

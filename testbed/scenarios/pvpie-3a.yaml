@@ -28,11 +28,11 @@ flows:
 figures: [threshold, link]
 controls:
   controller-off:
-    says: the controller off
-    node: {alpha: 0, beta: 0}
+    says: the controller off, and a buffer of 100 ms
+    node: {alpha: 0, beta: 0, buffer: 100ms}
   no-values:
-    says: no values
-    marker: false
+    says: PIE, which ignores values
+    node: {mode: pie, ecdf_window: null}
 claims:
   shares:
     says: After each transient, the flows reach their desired shares.

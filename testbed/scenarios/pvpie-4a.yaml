@@ -35,8 +35,8 @@ controls:
     node.ecdf_window: 10
     flows.gold.connections: 5
   no-values:
-    says: no values
-    marker: false
+    says: PIE, which ignores values
+    node: {mode: pie, ecdf_window: null}
   controller-off:
     says: the controller off
     node: {alpha: 0, beta: 0}

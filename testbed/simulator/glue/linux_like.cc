@@ -194,6 +194,18 @@ void LinuxLikeSocket::OnLossTimer()
     }
 }
 
+/*
+ * RFC 7323, section 4: a timestamp gives a sample even of a segment that was sent again. Without
+ * that, a timeout that is shorter than the round trip would never be corrected.
+ */
+void LinuxLikeSocket::EstimateRtt(const TcpHeader &header)
+{
+    if (m_tcb->m_congState == TcpSocketState::CA_LOSS && m_history.empty() &&
+        header.GetAckNumber() > m_txBuffer->HeadSequence())
+        m_history.emplace_back(m_txBuffer->HeadSequence(), 1, Now());
+    TcpSocketBase::EstimateRtt(header);
+}
+
 void LinuxLikeSocket::ReTxTimeout()
 {
     m_retransmissions.clear();

@@ -29,6 +29,7 @@ class LinuxLikeSocket : public TcpSocketBase
     void NewAck(const SequenceNumber32 &ack, bool resetRto) override;
     void ReceivedAck(Ptr<Packet> packet, const TcpHeader &header) override;
     uint32_t BytesInFlight() const override;
+    void EstimateRtt(const TcpHeader &header) override;
     void ReTxTimeout() override;
 
   private:
