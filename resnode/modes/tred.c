@@ -112,7 +112,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     update_expected(tred, entry->tag, context->now_ns);
 
     double chance = probability(tred);
-    if (chance > 0 && tred->average.queue < params->red.profile.max.amount)
+    if (chance > 0 && chance < 1)
         chance = scaled(tred, chance, entry->tag, context->now_ns);
     return red_decide(chance, params->red.profile.variant.wait, &tred->count, context->random);
 }

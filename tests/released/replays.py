@@ -77,7 +77,6 @@ _MODES = {
     "pvpie": ("valued", f"{_PI} --ecdf-window 5"),
     "delay-aware": ("valued", "--delay-bounds 5ms,20ms,50ms,100ms"),
     "wred": ("valued", f"{_RED} --levels 3e3,1e4,3e4 --level-profile 0=2ms:9ms:0.8"),
-    "tred": ("tagged", f"{_RED} --exponent 8 --rich-factor 3 --window 1s --least-of 4"),
     "csfq": ("valued", "--averaging 200ms --update-interval 50ms --min-threshold 10ms "
              "--overflow-cut 0.05"),
     "rio": ("in-out", "--in-min-threshold 15p --in-max-threshold 50p --in-max-probability 0.1 "
@@ -90,6 +89,7 @@ _MODES = {
 }
 
 # `credit` and `steady` are held to what they achieve, in tests/replay, and not to their bytes.
+# So is `tred`, whose drops the release did not space as its paper asks.
 REPLAYS = {
     **{f"{algorithm}, {carrier}": _marker(f"{algorithm} --carrier {carrier}")
        for algorithm in ("buckets", "random") for carrier in _CARRIERS},
@@ -148,7 +148,7 @@ REPLAYS = {
     "node, changes of mode": _node("pvpie --carrier wide", *(
         _set(0.5 + 0.6 * index, mode=mode) for index, mode in enumerate(
             ["pie", "drop-smallest", "pi2", "codel", "delay-aware", "wred", "red", "csfq", "rio",
-             "tred", "fifo", "pvpie"]))),
+             "fifo", "pvpie"]))),
     "node, set of the link": _node(
         "pvpie --delay 30ms", _set(1, delay="5ms", overhead=38), _set(2, ecn=True, clear=True),
         _set(2.5, cost=["10.0.2.4=2", "fd00::/16=1.5"]), _set(3, cost="10.0.2.4=0.5"),
@@ -170,8 +170,7 @@ REPLAYS = {
     **{f"{algorithm} and {mode}": Replay(
         "mixed", f"ppv-marker --policy tickets.yaml --algorithm {algorithm} --carrier tos | "
         f"ppv-resnode --rate 6mbit --mode {mode} --carrier tos")
-       for algorithm, mode in (("buckets", "pvpie"), ("tickets", "tred"), ("csfq", "csfq"),
-                               ("in-out", "rio"))},
+       for algorithm, mode in (("buckets", "pvpie"), ("csfq", "csfq"), ("in-out", "rio"))},
 }
 
 # Between them, these have every key of the statistics.

@@ -125,10 +125,6 @@ def _weighted_code(weight: float, rate_bps: float) -> int:
     return int(1920 * math.log10(min(weight * 1e10 / rate_bps, 3e8)))
 
 
-def _tag_code(weight: float, rate_bps: float) -> int:
-    return int(8 * weight + rate_bps % 3) << 8
-
-
 def _in_out_code(weight: float, rate_bps: float) -> int:
     return 16383 if rate_bps < weight * 1.8e6 else 256
 
@@ -188,7 +184,6 @@ CAPTURES: dict[str, Callable[[], bytes]] = {
     "mixed": lambda: _pcap(_mixed()),
     "brief": lambda: _pcap(_mixed()[3000:3400]),
     "valued": lambda: _pcap(_valued(_weighted_code)),
-    "tagged": lambda: _pcap(_valued(_tag_code)),
     "in-out": lambda: _pcap(_valued(_in_out_code)),
     "calls": lambda: _pcap(_calls()),
     "aggregates": lambda: _pcap(_aggregates()),

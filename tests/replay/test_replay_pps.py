@@ -159,17 +159,30 @@ def three_tags(tmp_path_factory):
     return write_pcap(tmp_path_factory.mktemp("tred") / "in.pcap", mix(*flows))
 
 
+def spaced_losses(probabilities):
+    """Of equally likely kinds of packet, each dropped with p / (1 - count * p), where the count is
+    of all packets since the last drop. Sums over the gap between two drops."""
+    drops, packets, reached, count = [0] * len(probabilities), 0, 1, 0
+    while reached > 1e-9:
+        chances = [p / max(1 - count * p, p) for p in probabilities]
+        drops = [before + reached * chance for before, chance in zip(drops, chances)]
+        packets += reached
+        reached *= 1 - statistics.fmean(chances)
+        count += 1
+    return [each / packets for each in drops]
+
+
 @pytest.mark.parametrize("options, exponent, expected_tag", [
     ((), 3, 50), (("--exponent", 1), 1, 50), (("--rich-factor", 5), 3, 100),
     (("--rich-factor", 1.2), 3, 40), (("--exponent", 0), 0, 50)])
-def test_tred_scales_reds_probability(three_tags, options, exponent, expected_tag):
+def test_tred_scales_and_then_spaces(three_tags, options, exponent, expected_tag):
     shaped = node(three_tags, "--mode", "tred", "--rate", "9.5mbit", "--stats-interval", "20ms",
                   *TOS, *options)
     red = statistics.fmean(record["probability"] for record in shaped.intervals[500:])
     rates = rates_bps(shaped.frames, 10, 40)
-    for tag in (40, 60, 200):
-        assert 1 - rates[tag] / (10e6 / 3) == pytest.approx(red * (expected_tag / tag) ** exponent,
-                                                            rel=0.1, abs=0.002)
+    tags = (40, 60, 200)
+    assert [1 - rates[tag] / (10e6 / 3) for tag in tags] == pytest.approx(
+        spaced_losses([red * (expected_tag / tag) ** exponent for tag in tags]), rel=0.1, abs=0.002)
 
 
 def test_tred_drops_untagged_packets_first_but_serves_them_alone(capture):
@@ -178,7 +191,8 @@ def test_tred_drops_untagged_packets_first_but_serves_them_alone(capture):
     assert rates_bps(both.frames, 10, 30)[1] == pytest.approx(700 * PACKET_BITS, rel=0.02)
     alone = node(capture(sending(2, 1100, 30)), *options)
     assert rates_bps(alone.frames, 10, 30)[2] == pytest.approx(8e6, rel=0.01)
-    assert alone.intervals[20]["probability"] == pytest.approx(1 / 11, rel=0.3)
+    # One packet in 11 must go, and spaced drops are (1 + 1/p) / 2 packets apart.
+    assert alone.intervals[20]["probability"] == pytest.approx(1 / 21, rel=0.3)
 
 
 def test_tred_drops_even_the_richest_beyond_the_maximum_threshold(capture):

@@ -2,10 +2,10 @@
 
 import pytest
 
-from made_up_runs import ENVIRONMENT, call, variant, write_run
+from made_up_runs import ENVIRONMENT, call, claim, variant, write_run
 from ppv_testbed.base.errors import UsageError
 from ppv_testbed.cli import report_command
-from ppv_testbed.report import comparison
+from ppv_testbed.report import publish
 from ppv_testbed.system.programs import HOME
 
 # Live, each has a share error of 2% and a delay of 20 ms.
@@ -42,18 +42,53 @@ def test_each_difference_is_marked_and_has_a_cause_or_says_that_it_has_none(tmp_
     assert "(simulation/README.md)" in (results / "README.md").read_text()
 
 
+def test_the_main_page_has_paper_simulation_live_and_control_side_by_side(tmp_path):
+    def control(status, holds):
+        return {"says": "no *values*", "status": status, "cases": claim(holds=[holds])["cases"]}
+
+    results = tmp_path / "results"
+    names = ("shares", "drops", "delays", "rates")
+    (write_run(results / "ppv-x", scenario="ppv-x", claims=list(map(claim, names)))
+     / "series.json").unlink()
+    runs = [simulation(tmp_path, seed, scenario="ppv-x", claims=[
+        claim(holds=[seed == 0], **({"control": control("fails", False)} if seed == 1 else {})),
+        claim("drops", control=control("holds", True) if seed == 2 else control("fails", False)),
+        claim("delays", no_control="It cannot."), claim("rates", bound="at most 50%")])
+        for seed in range(3)]
+    (results / "papers.yaml").write_text(
+        "ppv:\n  Figure 1: {shows: a | b, scenario: [ppv-x, ppv-y]}\n  Table 2: {note: '*Input*'}")
+    call(report_command, *runs, "--publish", results)
+
+    page = (results / "README.md").read_text()
+    check = "are right. | under 5% | share error: at most 5% |"
+    for row in ("| Claim | Paper | Check | Simulated | Live | Result | Control |",
+                rf"shares {check} 9% ✗ | 1% | ✓ reproduced | Fails with no \*values\*: 9% |",
+                f"drops {check} 1% | 1% | ✓ reproduced | **Still holds** with",
+                f"delays {check} 1% | 1% | ✓ reproduced | None. It cannot. |",
+                f"rates {check}  | 1% | ✓ reproduced |  |",
+                "Of 2 claims with a control, 1 fail under it; 1 more", "Simulated with 3 seeds.",
+                r"| Figure 1 | a \| b | [ppv-x](#ppv-x), ppv-y |  |", "| Table 2 |  |  | *Input* |"):
+        assert row in page
+
+    (results / "papers.yaml").write_text("ppv:\n  Figure 1: {shows: a}")
+    with pytest.raises(UsageError, match="papers.yaml:2: 'Figure 1' needs a 'scenario'"):
+        call(report_command, "--publish", results)
+
+
 def test_a_shortened_simulation_is_refused_even_by_force(tmp_path):
     with pytest.raises(UsageError, match="Only a whole and unchanged simulation"):
         call(report_command, simulation(tmp_path, 1, quick=True), "--publish", tmp_path / "results",
              "--force")
 
 
-def test_the_published_page_is_current_and_leaves_nothing_unexplained(tmp_path):
+def test_the_published_pages_are_current_and_leave_nothing_unexplained(tmp_path):
     results = HOME.parent / "results"
-    for path in [*results.glob("*/summary.json"), *results.glob("simulation/[cf]*")]:
-        (tmp_path / path.parent.name).mkdir(exist_ok=True)
-        (tmp_path / path.parent.name / path.name).symlink_to(path)
-    page = comparison.write_page(tmp_path).read_text()
+    for path in [*results.glob("*/summary.json"), *results.glob("simulation/[cf]*"),
+                 results / "papers.yaml"]:
+        (tmp_path / path.parent.relative_to(results)).mkdir(exist_ok=True)
+        (tmp_path / path.relative_to(results)).symlink_to(path)
+    page, main_page = (path.read_text() for path in publish.write_pages(tmp_path))
     assert page == (results / "simulation/README.md").read_text()
+    assert main_page == (results / "README.md").read_text()
     assert "not explained" not in page
     assert all(f"[{path.parent.name}]" in page for path in results.glob("*/summary.json"))

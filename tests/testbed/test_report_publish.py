@@ -9,6 +9,7 @@ from made_up_runs import call, claim, variant, write_run
 from ppv_testbed.base.errors import UsageError
 from ppv_testbed.cli import report_command
 from ppv_testbed.report.text import markdown
+from scenario_texts import SMALL
 
 
 def snapshot(directory):
@@ -60,6 +61,31 @@ def test_the_page_sets_paper_against_measurement(tmp_path):
             "(pie, phase 2: 9%). TCP backs off.") in page
     assert "*The drops are right.* The scenario gives no reason." in page
     assert "| [PIE](#pie) | [pie-fig4](#pie-fig4), [pie-fig10](#pie-fig10) | 1 | 2 | 0 |" in page
+
+
+def test_rewording_changes_only_words_and_refuses_another_check(tmp_path):
+    results, scenario = tmp_path / "results", tmp_path / "example.yaml"
+    run = write_run(tmp_path / "run", claims=[claim(), claim("drops", (False,))])
+    call(report_command, run, "--publish", results)
+    before = {name: content for name, (content, _) in snapshot(results).items()}
+    text = SMALL + """claims:
+      shares: {says: The shares are right., paper: under 5%, measure: share_error, at_most: 5%,
+               reason: Not shown.}
+      drops: {says: The drops are right., paper: under 5%, measure: share_error, at_most: 5%,
+              reason: A guess.}"""
+    scenario.write_text(text)
+    call(report_command, "--publish", results, "--reword", scenario)
+    after = snapshot(results)
+    for name, content in before.items():
+        assert after[name][0] == content.replace(
+            b"The scenario gives no reason.", b"A guess.").replace(
+            b'"not reproduced","reason":""', b'"not reproduced","reason":"A guess."')
+    assert b"A guess." in after["example/README.md"][0]
+
+    scenario.write_text(text.replace("at_most: 5%", "at_most: 10%"))
+    with pytest.raises(UsageError, match="other checks"):
+        call(report_command, "--publish", results, "--reword", scenario)
+    assert snapshot(results) == after
 
 
 @pytest.mark.parametrize("text, escaped", [

@@ -21,9 +21,21 @@ def test_the_headline_holds_and_agrees_with_the_live_runs(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["gold-silver", "steady-cheats", "pvpie-4a", "parking-lot",
-                                  "admission", "load-balancing", "resource-balancing", "pps-fig4"])
+                                  "admission", "load-balancing", "resource-balancing"])
 def test_the_claims_of_a_bundled_scenario(tmp_path, name):
     assert_claims(simulate(tmp_path, name))
+
+
+def test_table_1_of_pps_holds_and_fails_when_tags_are_ignored(tmp_path):
+    summary = simulate(tmp_path, "pps-table1", "--controls", "--variant", "sender-based")
+    assert_claims(summary)
+    assert {claim["control"]["status"] for claim in summary["claims"]} == {"fails"}
+
+
+def test_no_connection_is_stuck_in_needless_timeouts(tmp_path):
+    """The queue grows at once to ten times the first round trip. Equal flows are due 110 kbit/s."""
+    summary = simulate(tmp_path, "pps-table3", "--variant", "pps-same", "--set", "node.exponent=0")
+    assert min(flow["rate_bps"] for flow in summary["variants"][0]["phases"][0]["flows"]) > 80e3
 
 
 # Open-loop, so that both queues get the same packets at the same times.

@@ -110,7 +110,7 @@ def test_an_earlier_result_is_not_taken_for_a_new_one():
 
 @pytest.mark.parametrize("words, grid, message", [
     ([], "rtt=5ms,fast", "fast"), ([], "rttt=5ms", "rtt'"), ([], "seed=1,2", "--repeats"),
-    ([], "node.mode=pie,pi3", "pi3"), (["--variant", "pie"], "rtt=5ms", "no such variant"),
+    ([], "node.mode=pie,pi3", "pi3"), (["--variant", "pie"], "rtt=5ms", "has no variant 'pie'"),
     (["--out", "mine.yaml"], "rtt=5ms", "this is a file"),
 ])
 def test_a_mistake_is_refused_before_any_run(words, grid, message):

@@ -214,6 +214,7 @@ TEST(gentle_and_wait_reach_every_profile_and_are_off_by_default)
         {"mode=red " SPAN "max-threshold=30p", OUT(1000)},
         {"mode=wred " SPAN "max-threshold=50p levels=1e6", OUT(1000)},
         {"mode=wred queue-weight=1 buffer=100p level-profile=0=10p:30p:0.2", OUT(1000)},
+        {"mode=tred " SPAN "max-threshold=30p", OUT(1000)},
         {"mode=rio queue-weight=1", OUT(1000)},
         {"mode=rio queue-weight=1 in-min-threshold=10p in-max-threshold=30p in-max-probability=0.2",
          IN(1000)},

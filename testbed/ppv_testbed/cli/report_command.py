@@ -7,12 +7,14 @@ import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ..analysis.verdicts import describe
 from ..base.errors import UsageError, printable, suggestion
 from ..report import write_report
-from ..report.data import explaining_errors, natural_order, without_series
+from ..report.data import Record, explaining_errors, natural_order, without_series
 from ..report.formats import DEFAULT_DPI, VECTOR_FORMATS
 from ..results.run_files import FIGURE_NAMES, Run, load_run
 from ..results.sweep_files import read_record
+from ..scenario.loading import Scenario, load_scenario
 from .arguments import whole_number
 
 _EXAMPLES = """examples:
@@ -56,16 +58,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
     add("--redraw", action="store_true",
         help="with --publish: draw again those published figures that need only a summary")
+    add("--reword", action="append", default=[], metavar="NAME|FILE",
+        help="with --publish: give this scenario's published claims the words that it has now, "
+        "such as the reason for a miss; repeatable")
 
 
 def main(args: argparse.Namespace) -> int:
     if args.publish:
         if args.format or args.figures or args.measures or args.dpi or args.out:
             raise UsageError("--publish takes no --format, --figures, --measures, --dpi or --out")
-        _publish(find_runs(args.directories), args.publish, args.force, args.redraw)
+        _publish(find_runs(args.directories), args.publish, args.force, args.redraw, args.reword)
         return 0
-    if args.force or args.redraw:
-        raise UsageError(f"{'--force' if args.force else '--redraw'} goes with --publish")
+    for option in (option for option in ("force", "redraw", "reword") if getattr(args, option)):
+        raise UsageError(f"--{option} goes with --publish")
     if not args.directories:
         raise UsageError("name a run's directory, or a directory that holds runs")
     dpi = args.dpi or DEFAULT_DPI
@@ -134,7 +139,13 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
             _say(write_index(out, singles, pages))
 
 
-def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool) -> None:
+def _claims_of(scenario: Scenario) -> list[Record]:
+    return [{"name": claim.name, "says": claim.says, "paper": claim.paper, "reason": claim.reason,
+             "measure": describe(claim), "bound": claim.bound} for claim in scenario.claims]
+
+
+def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool,
+             reword: Sequence[str]) -> None:
     """Everything is checked before anything is written."""
     from ..report import comparison, publish
     from ..report.medians import median_run, require_alike, without_retried
@@ -155,6 +166,9 @@ def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bo
     medians = [median_run(repeats) for repeats in live.values()]
     for repeats in simulated.values():
         require_alike(repeats)
+    for run in [publish.reworded(results / scenario.name, _claims_of(scenario))
+                for scenario in map(load_scenario, reword)]:
+        _say(publish.rewrite_texts(run))
     for path in publish.redraw(results) if redraw else []:
         _say(path)
     for run in medians:

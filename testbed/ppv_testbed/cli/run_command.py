@@ -8,12 +8,12 @@ from pathlib import Path
 
 from rich.console import Console
 
-from ..base.errors import RunError, UsageError, printable, suggestion
+from ..base.errors import RunError, UsageError, printable
 from ..report import write_report
 from ..results.run_files import load_run
 from ..running import runner
 from ..running.progress import Progress
-from ..scenario.loading import Scenario, load_scenario
+from ..scenario.loading import load_scenario
 from ..system import environment
 from . import display
 from .arguments import add_overrides
@@ -65,7 +65,7 @@ def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
         scenario = load_scenario(name, args.set + seed, args.quick, args.simulate, args.controls)
         if seed:
             scenario.overrides.pop("seed")
-        _keep_variants(scenario, args.variant)
+        scenario.keep_variants(args.variant)
         if any(run.scenario.name == scenario.name for run in runs):
             raise UsageError(f"two scenarios are named '{scenario.name}': run them one at a time")
         directory = Path("runs", f"{scenario.name}-{stamp}")
@@ -73,15 +73,6 @@ def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
             directory = args.out / scenario.name if len(args.scenarios) > 1 else args.out
         runs.append(runner.PendingRun(scenario, directory))
     return runs
-
-
-def _keep_variants(scenario: Scenario, names: list[str]) -> None:
-    known = [plan.variant for plan in scenario.plans if plan.variant]
-    for name in names:
-        if name not in known:
-            raise UsageError(f"{scenario.name} has no variant '{name}'{suggestion(name, known)}")
-    if names:
-        scenario.keep_variants(names)
 
 
 def _conclude(directory: Path, args: argparse.Namespace, output: Console) -> bool:

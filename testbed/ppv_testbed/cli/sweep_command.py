@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..base.errors import UsageError, printable, suggestion
+from ..base.errors import UsageError, printable
 from ..base.json_files import Json
 from ..report.text import counted
 from ..results.run_files import load_run
@@ -95,13 +95,7 @@ def _check(args: argparse.Namespace, jobs: Sequence[Job]) -> tuple[Json, dict[Jo
         if any(key.lower() == "seed" for key, _ in job.point):
             raise UsageError("--set seed: each repeat has its own; use --seed and --repeats")
         scenario = load_scenario(args.scenario, job.overrides, args.quick, args.simulate)
-        names = [plan.variant for plan in scenario.plans]
-        for name in args.variant:
-            if name not in names:
-                raise UsageError(f"--variant {name}: there is no such variant"
-                                 + suggestion(name, filter(None, names)))
-        scenario.plans = [plan for plan in scenario.plans
-                          if plan.variant in (args.variant or names)]
+        scenario.keep_variants(args.variant)
         prepare(scenario)
         by_point[job.point] = scenario.duration_s
     experiment = {"scenario": scenario.name, "quick": args.quick, "simulated": args.simulate,

@@ -17,6 +17,7 @@ from ..base.json_files import Json, rounded
 from ..results.run_files import VERSION, Run, Variant, load_run
 from .data import Record, explaining_errors, natural_order, phases
 from .markdown import GENERATED, join
+from .medians import median_claims
 from .tables import Table
 from .text import MISSING, counted, markdown, number, percent
 
@@ -39,8 +40,23 @@ def _read_figures(folder: Path) -> Json:
     return dict(json.loads(path.read_bytes())["scenarios"]) if path.exists() else {}
 
 
+def simulated_claims(results: Path) -> dict[str, list[Record]]:
+    """By scenario, as `store` has kept them."""
+    with explaining_errors(results / FOLDER):
+        return {name: each.get("claims", [])
+                for name, each in _read_figures(results / FOLDER).items()}
+
+
+def _kept(claim: Record, seeds: int) -> Record:
+    kept = {key: claim[key] for key in (
+        "name", "measure", "bound", "status", "measured", "no_control") if key in claim}
+    if "control" in claim:
+        kept["control"] = {key: claim["control"][key] for key in ("says", "status", "measured")}
+    return kept | {"seeds": seeds}
+
+
 def store(repeats: Sequence[Run], results: Path) -> None:
-    """Keeps each seed's figures of one scenario, in place of any earlier ones."""
+    """Keeps a scenario's figures for each seed, and its median claims, in place of earlier ones."""
     folder = results / FOLDER
     variants: Json = {}
     for run in sorted(repeats, key=lambda run: int(run.summary["seed"])):
@@ -51,8 +67,10 @@ def store(repeats: Sequence[Run], results: Path) -> None:
                 entry["seeds"][run.summary["seed"]] = [_measures(each) for each in phases(variant)]
     summary = repeats[0].summary
     with explaining_errors(folder):
-        scenarios = _read_figures(folder) | {
-            summary["scenario"]: {"ns3": summary["environment"]["ns3"], "variants": variants}}
+        seeds = len({run.summary["seed"] for run in repeats})
+        scenarios = _read_figures(folder) | {summary["scenario"]: {
+            "ns3": summary["environment"]["ns3"], "variants": variants,
+            "claims": [_kept(claim, seeds) for claim in median_claims(repeats)]}}
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _FIGURES).write_text(json.dumps(
             rounded({"version": VERSION, "scenarios": dict(sorted(scenarios.items()))}),
@@ -186,13 +204,14 @@ def _page(scenarios: Json, rows: list[list[str]], pairs: list[Pair], absent: lis
                      f"No live run of {markdown(', '.join(scenarios))} is published here, so there "
                      "is nothing to compare with. `ppv-testbed report DIR` draws a simulation."])
     versions = ", ".join(sorted({each["ns3"] for each in scenarios.values()}))
-    seeds = max(len(entry["seeds"]) for each in scenarios.values()
-                for entry in each["variants"].values())
+    seeds = {len(entry["seeds"]) for each in scenarios.values()
+             for entry in each["variants"].values()} - {0}
+    how_many = (f"{min(seeds)} to " if len(seeds) > 1 else "") + counted(max(seeds), "seed")
     headers = ["Scenario", "Variant", "Share error", "Mean delay (ms)", "Utilisation", "Cause"]
     return join([
         GENERATED, "# Simulation beside live runs",
         f"{_agreement(pairs)} Live runs stay the judge.",
-        f"The simulated figures are medians of {counted(seeds, 'seed')} of `ppv-testbed run NAME "
+        f"The simulated figures are medians of {how_many} of `ppv-testbed run NAME "
         f"--simulate` in ns-3 {markdown(versions)}. The live ones are [the published "
         "results](../README.md).",
         "## Causes of the differences",

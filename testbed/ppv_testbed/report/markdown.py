@@ -10,6 +10,7 @@ from urllib.parse import quote
 from ..results.run_files import Run
 from . import app_tables, tables
 from .data import Record, caveats, explaining_errors, natural_order, title
+from .paper_index import Entry
 from .tables import Table
 from .text import counted, markdown
 
@@ -25,9 +26,11 @@ _PAPERS = {
     "rfc7928": "RFC 7928",
     "everyday": "Everyday traffic",
 }
+PAPER_KEYS = tuple(_PAPERS)
 _OTHERS = "Other experiments"
 _RESULTS = {"reproduced": "✓ reproduced", "not reproduced": "**✗ not reproduced**",
             "not measured": "**? not measured**"}
+_CONTROLS = {"fails": "Fails", "holds": "**Still holds**", "not measured": "**Not measured**"}
 
 
 def join(blocks: Sequence[str]) -> str:
@@ -40,16 +43,37 @@ def _repeats(run: Run) -> str:
     return f" Medians of {span} runs." if counts[-1] > 1 else ""
 
 
-def _claims(run: Run) -> list[str]:
+def _twin(claim: Record, simulated: Sequence[Record]) -> Record:
+    """The simulated claim that made the same check, or an empty one."""
+    return next((each for each in simulated
+                 if all(each[key] == claim[key] for key in ("name", "measure", "bound"))), {})
+
+
+def _simulated_cell(twin: Record) -> str:
+    missed = " ✗" if twin.get("status") == "not reproduced" else ""
+    return markdown(twin.get("measured", "")) + missed
+
+
+def _control_cell(twin: Record) -> str:
+    if control := twin.get("control"):
+        return (f"{_CONTROLS[control['status']]} with {markdown(control['says'])}: "
+                + markdown(control["measured"]))
+    return f"None. {markdown(twin['no_control'])}" if "no_control" in twin else ""
+
+
+def _claims(run: Run, simulated: Sequence[Record] = ()) -> list[str]:
     """The caveats, the table of claims, and a paragraph for each that did not hold."""
     claims = run.summary["claims"]
     blocks = [f"> {markdown(caveat)}" for caveat in caveats(run)]
+    twins = [_twin(claim, simulated) for claim in claims]
     rows = [[markdown(claim["says"] or claim["name"]), markdown(claim["paper"]),
-             markdown(f"{claim['measure']}: {claim['bound']}"), markdown(claim["measured"]),
-             _RESULTS[claim["status"]]] for claim in claims]
+             markdown(f"{claim['measure']}: {claim['bound']}"), _simulated_cell(twin),
+             markdown(claim["measured"]), _RESULTS[claim["status"]], _control_cell(twin)]
+            for claim, twin in zip(claims, twins)]
     if rows:
-        table = Table(["Claim", "Paper", "Check", "Measured", "Result"], rows, 5).pruned()
-        blocks.append(table.as_markdown(escape=False))
+        headers = ["Claim", "Paper", "Check", "Simulated", "Live" if any(twins) else "Measured",
+                   "Result", "Control"]
+        blocks.append(Table(headers, rows, len(headers)).pruned().as_markdown(escape=False))
     return blocks + [_explanation(claim) for claim in claims if claim["status"] != "reproduced"]
 
 
@@ -93,12 +117,35 @@ def _anchor(heading: str) -> str:
     return "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
-def _section(run: Run) -> list[str]:
+def _section(run: Run, simulated: Sequence[Record]) -> list[str]:
     summary, name = run.summary, run.directory.name
     source = f" ({markdown(summary['source'])})" if summary["source"] else ""
     about = f"{markdown(title(summary).rstrip('.'))}{source}.{_repeats(run)}"
+    if simulated:
+        about += f" Simulated with {counted(simulated[0]['seeds'], 'seed')}."
     return [f"### {markdown(name)}", f"{about} [Figures and tables]({quote(name)}/README.md).",
-            *_claims(run)]
+            *_claims(run, simulated)]
+
+
+def _index(entries: Sequence[Entry], published: Sequence[str]) -> str:
+    rows = [[markdown(entry.item), markdown(entry.shows), ", ".join(
+        f"[{markdown(name)}]({_anchor(name)})" if name in published else markdown(name)
+        for name in entry.scenarios), entry.note.replace("|", r"\|")] for entry in entries]
+    return Table(["In the paper", "Shows", "Scenario", "Note"], rows, 4).pruned().as_markdown(
+        escape=False) if rows else ""
+
+
+def _about_simulations(twins: Sequence[Record]) -> list[str]:
+    controls = [twin["control"]["status"] for twin in twins if "control" in twin]
+    return [
+        "*Simulated* is the median of the same check in ns-3, with ✗ where it misses the bound. "
+        "*Result* is that of the live run. [Another page](simulation/README.md) compares the two "
+        "phase by phase.",
+        "A *control* changes the experiment, for example by switching the mechanism off, so that "
+        "the claim must fail. If it did not, the claim would show nothing. Controls are simulated. "
+        f"Of {counted(len(controls), 'claim')} with a control, {controls.count('fails')} fail under "
+        f"it; {sum('no_control' in twin for twin in twins)} more say why they have none."
+        if controls else ""]
 
 
 def _contents(groups: Mapping[str, list[Run]]) -> str:
@@ -119,17 +166,23 @@ def _machines(runs: Sequence[Run]) -> str:
     return f"Measured on {markdown('; '.join(machines))}."
 
 
-def results_page(runs: Sequence[Run], has_simulations: bool) -> str:
+def results_page(runs: Sequence[Run], simulated: Mapping[str, Sequence[Record]],
+                 index: Mapping[str, Sequence[Entry]]) -> str:
+    """`simulated` has each scenario's simulated claims, and `index` each paper's figures."""
     order = [*_PAPERS.values(), _OTHERS]
     runs = sorted(runs, key=lambda run: (order.index(_paper(run)),
                                          natural_order(run.directory.name)))
     groups = {paper: list(members) for paper, members in itertools.groupby(runs, _paper)}
-    sections = []
+    indexes = {_PAPERS[key]: entries for key, entries in index.items()}
+    published = [run.directory.name for run in runs]
+    sections, twins = [], []
     for paper, members in groups.items():
-        sections.append(f"## {paper}")
+        sections += [f"## {paper}", _index(indexes.get(paper, []), published)]
         for run in members:
             with explaining_errors(run.directory):
-                sections += _section(run)
+                own = simulated.get(run.directory.name, [])
+                sections += _section(run, own)
+                twins += [_twin(claim, own) for claim in run.summary["claims"]]
     claims = [claim for run in runs for claim in run.summary["claims"]]
     count = f"{counted(len(claims), 'claim')} in {counted(len(runs), 'scenario')}"
     return join([
@@ -137,7 +190,6 @@ def results_page(runs: Sequence[Run], has_simulations: bool) -> str:
         f"{count}: {tables.tally(claims)}." if claims else f"{count}.",
         "Each scenario is one live run of `ppv-testbed run NAME`, or where it says so the medians "
         "of several. A claim is a measure with a bound, and is reproduced when the bound holds in "
-        "every variant, phase and flow that it covers; *Measured* gives the range over those.",
-        _machines(runs),
-        "[Simulated figures](simulation/README.md) stand beside these on a page of their own."
-        if has_simulations else "", _contents(groups), *sections])
+        "every variant, phase and flow that it covers; the tables give the range over those.",
+        _machines(runs), *(_about_simulations(twins) if simulated else []), _contents(groups),
+        *sections])

@@ -25,10 +25,13 @@ def median_run(runs: Sequence[Run]) -> Run:
         results = [variant.result for variant in variants]
         body = {"variants": results} if variants[0].name else {
             key: results[0][key] for key in (*RESULT_KEYS, "seeds")}
-        claims = [_median_claim(each) for each in zip(*(run.summary["claims"] for run in runs))]
         valid = all(run.summary["valid"] for run in runs)
-        return Run(first.directory, first.summary | body | {"claims": claims, "valid": valid},
-                   variants)
+        return Run(first.directory, first.summary | body | {
+            "claims": median_claims(runs), "valid": valid}, variants)
+
+
+def median_claims(runs: Sequence[Run]) -> list[Record]:
+    return [_median_claim(each) for each in zip(*(run.summary["claims"] for run in runs))]
 
 
 def without_retried(runs: Sequence[Run]) -> list[Run]:
@@ -149,22 +152,35 @@ def _median_case(cases: Sequence[Record]) -> Record:
     return min(middle, key=lambda case: bool(case["holds"]))
 
 
-def _median_claim(claims: Sequence[Record]) -> Record:
+def _median_cases(verdicts: Sequence[Record]) -> Record:
+    """The keys `cases` and `measured` of a claim, or of its control."""
     by_place: dict[tuple[str, str], list[Record]] = {}
-    for case in (case for claim in claims for case in claim["cases"]):
+    for case in (case for verdict in verdicts for case in verdict["cases"]):
         by_place.setdefault((case["variant"], case["label"]), []).append(case)
     cases = [_median_case(each) for each in by_place.values()]
     ordered = sorted((case for case in cases if case["holds"] is not None), key=_size)
     ends = [case["text"] for case in ordered[:1] + ordered[-1:]] or ["-"]
+    return {"cases": cases, "measured": " to ".join(dict.fromkeys(ends))}
 
+
+def _joint_control(controls: Sequence[Record]) -> Record:
+    """A claim fails under its control only if it does in every run that had the control."""
+    worst = min(controls, key=lambda each: ("holds", "not measured", "fails").index(each["status"]))
+    return worst | _median_cases(controls)
+
+
+def _median_claim(claims: Sequence[Record]) -> Record:
+    median = claims[0] | _median_cases(claims)
+    if controls := [claim["control"] for claim in claims if "control" in claim]:
+        median["control"] = _joint_control(controls)
+    cases = median["cases"]
     refuting = [claim for claim in claims if claim["status"] == "not reproduced"]
     if refuting and any(case["holds"] is False for case in cases):
         status, reason = "not reproduced", refuting[0]["reason"]
     else:
         reason = "; ".join(_common_gaps(claims)) or ("" if cases else claims[0]["reason"])
         status = "not measured" if reason else "reproduced"
-    return claims[0] | {"status": status, "reason": reason, "cases": cases,
-                        "measured": " to ".join(dict.fromkeys(ends))}
+    return median | {"status": status, "reason": reason}
 
 
 def _common_gaps(claims: Sequence[Record]) -> list[str]:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..base.errors import UsageError
 from ..base.json_files import rounded
 from ..results.run_files import APP_FIGURE_NAMES, Run, load_run
 from . import comparison, markdown
-from .data import caveats, explaining_errors, without_series
+from .data import Record, caveats, explaining_errors, without_series
 from .figures import KINDS, draw_figures
+from .paper_index import read_index
 
 # They show what the overview cannot, and are small.
 _USUAL_FIGURES = ("shares", "delay-cdf")
@@ -42,16 +44,44 @@ def _figure_names(run: Run) -> list[str]:
     return list(dict.fromkeys([*apps, "overview", *chosen]))
 
 
+def _texts(run: Run, figures: Sequence[str]) -> dict[str, bytes]:
+    page = markdown.run_page(run, {f"{name}.png": KINDS[name].title for name in figures})
+    summary = json.dumps(rounded(run.summary), separators=(",", ":")) + "\n"
+    return {"README.md": page.encode(), "summary.json": summary.encode()}
+
+
+def reworded(folder: Path, claims: Sequence[Record]) -> Run:
+    """A published run with the words of these claims, which must make the same checks."""
+    run = load_run(folder)
+    with explaining_errors(folder):
+        old, new = ([(each["name"], each["measure"], each["bound"]) for each in listed]
+                    for listed in (run.summary["claims"], claims))
+        if old != new:
+            raise UsageError(f"{folder}: the scenario's claims now make other checks than the "
+                             "published ones; run it again")
+        for published, claim in zip(run.summary["claims"], claims):
+            published |= {"says": claim["says"], "paper": claim["paper"]}
+            if published["status"] == "not reproduced":
+                published["reason"] = claim["reason"]
+    return run
+
+
+def rewrite_texts(run: Run) -> Path:
+    """Of a published run, whose figures stay."""
+    with explaining_errors(run.directory):
+        figures = [name for name in _figure_names(run) if (run.directory / f"{name}.png").exists()]
+        for name, content in _texts(run, figures).items():
+            (run.directory / name).write_bytes(content)
+    return run.directory
+
+
 def publish_run(run: Run, results: Path) -> Path:
     """Replace RESULTS/SCENARIO's generated files, and no others. Returns that folder."""
     folder = results / str(run.summary["scenario"])
     with explaining_errors(run.directory), tempfile.TemporaryDirectory() as scratch:
         drawings = draw_figures(run, Path(scratch), (), _DPI, _figure_names(run))
         files = {drawing.paths[0].name: drawing.paths[0].read_bytes() for drawing in drawings}
-        files["README.md"] = markdown.run_page(
-            run, {drawing.paths[0].name: drawing.kind.title for drawing in drawings}).encode()
-        files["summary.json"] = (
-            json.dumps(rounded(run.summary), separators=(",", ":")) + "\n").encode()
+        files |= _texts(run, [drawing.kind.name for drawing in drawings])
         folder.mkdir(parents=True, exist_ok=True)
         for name in KINDS:
             (folder / f"{name}.png").unlink(missing_ok=True)
@@ -82,7 +112,9 @@ def write_pages(results: Path) -> list[Path]:
     if not runs:
         raise UsageError(f"{results}: nothing is published here; name the runs to publish")
     with explaining_errors(results):
-        page.write_text(markdown.results_page(runs, bool(compared)), encoding="utf-8")
+        page.write_text(markdown.results_page(
+            runs, comparison.simulated_claims(results), read_index(results, markdown.PAPER_KEYS)),
+            encoding="utf-8")
     return [compared, page] if compared else [page]
 
 

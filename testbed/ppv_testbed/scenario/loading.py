@@ -41,7 +41,7 @@ class Scenario:
     overrides: dict[str, str]
     plans: list[Plan]
     claims: list[Claim]
-    trials: list[Trial]
+    trials: dict[str, list[Trial]]  # by variant
     controls: list[Control]  # only if they were asked for
 
     @property
@@ -56,14 +56,18 @@ class Scenario:
             for plan in control.plans}
 
     def keep_variants(self, names: Sequence[str]) -> None:
-        self.plans = [plan for plan in self.plans if plan.variant in names]
+        """Without names, all are kept."""
+        known = [plan.variant for plan in self.plans]
+        for name in (name for name in names if name not in known):
+            raise UsageError(f"{self.name} has no variant '{name}'{suggestion(name, known)}")
+        self.plans = [plan for plan in self.plans if plan.variant in (names or known)]
         for control in self.controls:
-            control.plans = [plan for plan in control.plans if plan.variant in names]
+            control.plans = [plan for plan in control.plans if plan.variant in (names or known)]
 
     def try_daemons(self) -> None:
         """Finds the mistakes that only the daemons can see. Needs them built, but not root."""
         tried: list[Trial] = []
-        for trial in self.trials:
+        for trial in (trial for plan in self.plans for trial in self.trials[plan.variant]):
             if trial not in tried:
                 trial.run()
                 tried.append(trial)
@@ -101,12 +105,12 @@ def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = 
     top = Section(root, (*_COMMON_KEYS, *variant.KEYS))
     if top.get("version", "1").text() != "1":
         top["version"].fail("this testbed reads version 1 of the scenario format")
-    trials: list[Trial] = []
+    trials: dict[str, list[Trial]] = {}
 
     def build(name: str, merged: Item) -> Plan:
         plan, its_trials = variant.build(
             name, Section(merged, (*_COMMON_KEYS, *variant.KEYS)), quick, simulated)
-        trials.extend(its_trials)
+        trials.setdefault(name, []).extend(its_trials)
         return plan
 
     variants = _changes(top, "variant") or {"": top.item.holding(None)}
