@@ -62,7 +62,9 @@ claims:
     measure: share_error
     at_most: 5%
     control: no-values
-    reason: TCP backs off after each loss, and the flood takes what it leaves.
+    reason: >
+      It is at the bound's edge. Our guess is that TCP backs off after each loss, and the flood
+      takes what it leaves.
   full-link:
     says: The link stays full.
     measure: utilisation

@@ -51,7 +51,9 @@ claims:
     flows: video/enhancement
     at_least: 33.334%
     control: no-values
-    reason: A UDP flow gains on TCP, most of all under the random marker.
+    reason: >
+      It is at the bound's edge, under the random marker. Our guess is that the evenly paced video
+      gains on TCP.
   same-quota:
     says: The video as a whole gets its share, with or without a base layer.
     measure: rate_to_ideal
@@ -59,7 +61,9 @@ claims:
     about: 1
     within: 10%
     control: no-values
-    reason: The random marker gives TCP's bursts low values, so the evenly paced video gains on it.
+    reason: >
+      It is at the bound's edge. Our guess is that the random marker gives TCP's bursts low values,
+      so that the evenly paced video gains on it.
   base-loses-without:
     says: Without `important`, the base layer loses packets too.
     variant: no-base-layer

@@ -43,9 +43,8 @@ claims:
     within: 25%
     control: controller-off
     reason: >
-      PIE's mean is 13.5 ms, under its target, and PI2's is 17.4 ms. Five Reno connections on a path
-      of 120 ms cannot keep the queue filled after a loss. PIE's probability was 0 in 31% of the
-      samples, and it has no means to raise the delay then.
+      PIE's mean is just under the bound, and simulations are just inside it. Our guess is that five
+      Reno connections on a path of 120 ms cannot keep the queue filled after a loss.
   peak-ends:
     says: After the common start, both soon have the delay under twice the target.
     paper: "quickly"
@@ -75,6 +74,6 @@ claims:
     at_least: 1
     control: eager
     reason: >
-      PI2 carried 7% less. The two behave alike: slow start drives the drop probability above 20%,
-      the link falls to about 1 Mbit/s, and the connections need about five more seconds to fill it.
-      One start of each cannot rank them.
+      Under both, slow start drives the drop probability up, and the connections need seconds to
+      fill the link again. PI2 is not ahead in the simulations either. The paper shows one start of
+      each, and our guess is that its ranking was chance.

@@ -56,8 +56,8 @@ claims:
     at_most: 1.1
     control: controller-off
     reason: >
-      The medians are 2.7 and 2.4 ms, both about half the target, and less than one packet's
-      transmission time (0.8 ms) apart. PI2's mean and 99th percentile are the lower ones.
+      The medians are 2.7 and 2.4 ms, less than one packet's transmission time apart. Our guess is
+      chance, since the simulations meet the bound.
   tcp-20ms:
     says: With TCP and a target of 20 ms, PI2's 99th percentile is no worse than PIE's.
     paper: "no worse"

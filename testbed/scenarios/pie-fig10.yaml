@@ -38,6 +38,9 @@ claims:
     at_least: 60%
     at_most: 80%
     control: fifo
+    reason: >
+      It is a point under the bound. Our guess is that the authors' kernel code of 2012 differed
+      from RFC 8033; it was not run. The paper's own rules meet this bound, but fill the link less.
   codel-under-5ms:
     says: Under CoDel, far fewer are.
     paper: "30%"
@@ -55,6 +58,9 @@ claims:
     limit: 20ms
     at_least: 90%
     control: fifo
+    reason: >
+      PIE meets it, but under CoDel only two thirds of the delays are below 20 ms. Our guess is that
+      Linux 3.5's CoDel, which the paper used, drops faster than that of RFC 8289; it was not run.
   pie-under-20ms:
     says: At a target of 20 ms, half the delays under PIE are below it.
     paper: "50%"

@@ -52,6 +52,10 @@ claims:
     at_least: 50%
     at_most: 70%
     control: fifo
+    reason: >
+      It is a point under the bound. PIE holds the mean at the target, so about half of the delays
+      lie below it. Our guess is that the paper's 60% comes from a longer tail: about 10% of its
+      delays exceed 40 ms, against 0.5% here.
   pie-under-10ms:
     says: At a target of 5 ms, few delays under PIE exceed twice the target.
     paper: "close to 90% below"

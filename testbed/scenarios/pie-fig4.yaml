@@ -42,11 +42,6 @@ claims:
     about: 9.82mbit
     within: 2%
     control: overreacting
-    reason: >
-      The link is 95% full. The connections are still recovering from their common start until 10 s;
-      from then on it carries 9.61 Mbit/s. Five Linux Reno connections that halve their windows
-      empty a queue of 20 ms on a path of 100 ms: it was empty in a tenth of the samples. Why ns-2's
-      New Reno loses less is not known.
   fair-shares:
     says: Each of the five gets close to its fair share.
     paper: "1.80 to 2.15 Mbit/s"
@@ -56,6 +51,9 @@ claims:
     about: 2mbit
     within: 15%
     control: unequal
+    reason: >
+      Our guess is chance, since PIE does nothing to share the link. The simulations mostly meet the
+      bound.
   full-link:
     says: The heavy and the mixed load fill the link.
     paper: "100%"

@@ -58,10 +58,8 @@ claims:
     at_most: 60ms
     control: fifo
     reason: >
-      The first drop came after 40 ms in one run and after 100 ms in the other. From an idle start
-      the gains are divided by 8, so by the paper's own formula the probability stays under 2% for
-      the first two updates. When the first drop falls is then chance: the short burst lost 2 of its
-      312 packets.
+      From an idle start the gains are divided by 8, so by the paper's own formula the probability
+      stays under 2% for the first two updates. When the first drop falls is then chance.
   short-burst-loses:
     says: Without an allowance, even the short burst loses packets.
     paper: "drops"

@@ -56,6 +56,10 @@ claims:
     about: 30ms
     within: 25%
     control: pie
+    reason: >
+      The cause is ns-2's wait, which needs a longer queue for the same drops. Without it, a
+      simulation gives 32 ms here, but only 220 ms on the slow link. Neither setting gives both of
+      the paper's figures, which it states only roughly.
   red-slow-link:
     says: At 20 Mbit/s, RED's delay stays high.
     paper: "around 300 ms"

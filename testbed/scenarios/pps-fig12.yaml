@@ -50,6 +50,9 @@ claims:
     over: {variant: csfq}
     at_most: 1
     control: no-tickets
+    reason: >
+      PPS is accurate here, and CSFQ more so. Our guess is that Linux's Reno, with SACK, bears
+      CSFQ's drops better than that of ns-2. The paper does not give its CSFQ settings.
   accurate-for-udp:
     says: With UDP, weighted CSFQ is accurate.
     paper: "high accuracy"

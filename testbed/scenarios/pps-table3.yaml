@@ -101,6 +101,10 @@ claims:
     over: {flows: flow-1}
     at_most: 0.9
     control: same-rtt
+    reason: >
+      Our TRED leaves less of the bias than the paper's. A weaker one gives the paper's figures:
+      with an exponent of 1 and without wait, a simulation has a ratio of 0.67 and a deviation of 13
+      kbit/s. Why the paper's was so weak here is not known.
   bias-of-red:
     says: Under RED it gets less than half as much.
     paper: "0.060 / 0.233 = 0.26"

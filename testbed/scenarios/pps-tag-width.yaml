@@ -42,6 +42,10 @@ claims:
     over: {variant: 8-bits}
     at_least: 1.5
     control: 8-bits
+    reason: >
+      Three bits do as well as eight. Our guess is that this is because the marker rounds each tag
+      up or down at random, so that even small tags are right on average. The paper does not say how
+      it rounds.
   enough:
     says: With 8 bits or more, the shares are in proportion.
     paper: "8 bits are used throughout"

@@ -38,10 +38,10 @@ claims:
     within: 15%
     control: no-values
     reason: >
-      The ratio is 3.1 and 3.2. A single CUBIC connection gives up 30% of its window at a loss, and
-      the buckets give no credit for the time that it then spends below its share. Silver takes up
-      what Gold leaves. That is only 4% of the link, but it adds a fifth to Silver's rate. Five
-      connections in each flow (figure 5) come closer.
+      About 4% of the link goes to Silver in place of Gold, which adds a fifth to Silver's rate. Our
+      guess is that Gold backs off from the threshold after each loss, and Silver takes what it
+      leaves. The buckets' depth is not the cause: with an averaging delay of 1 s, a simulation
+      still gives 3.2 to 3.3.
   two-to-one:
     says: Below that, Gold gets twice as much as Silver.
     paper: "2"

@@ -39,10 +39,9 @@ claims:
     within: 15%
     control: no-values
     reason: >
-      The ratio is 3.39 and 3.43, at the bound's edge of 3.4. The threshold is within one step of
-      the ideal one, so the marking and the node agree with the calculus. Under 3% of the link goes
-      to Silver in place of Gold, as TCP backs off from the threshold, and that adds 13% to Silver's
-      rate.
+      The ratio is at the bound's edge of 3.4, and simulations are just inside it. Our guess is that
+      Gold backs off from the threshold after each loss, and Silver takes what it leaves, as in
+      figure 4.
   two-to-one:
     says: Below that, Gold gets twice as much as Silver.
     paper: "2"

@@ -45,9 +45,10 @@ claims:
     at_most: 5%
     control: no-values
     reason: >
-      It holds with two and with four flows of each class. With one, Gold gets about nine
-      tenths of its share, because its five connections back off from the threshold, and Background
-      and Silver take up the rest at once.
+      It holds with two and with four flows of each class. With one, Gold falls short. Our guess is
+      that Gold backs off from the threshold after each loss, and the others take what it leaves.
+      The buckets' depth explains little: in a simulation, an averaging delay of 1 s takes the error
+      from 5.9% to 5.0%.
   overwhelmed:
     says: With equal values, the floods take the link from TCP at once.
     paper: "immediately"

@@ -41,12 +41,19 @@ claims:
     measure: share_error
     at_most: 5%
     control: no-values
+    reason: >
+      It holds from two flows of each class on. With one, Gold gets 74 Mbit/s for 80, and Silver the
+      rest. Our guess is that drops are too rare at this rate to hold Silver down, as the paper says
+      of scenario 1b.
   each-class:
     says: Neither class is over a tenth from its share.
     paper: "accurately"
     measure: worst_class_error
     at_most: 10%
     control: no-values
+    reason: >
+      Silver gets 26 Mbit/s for 20 in the first phase. It is the same miss as that of the share
+      error.
   full-link:
     says: The link stays full, so the shares are those of its whole rate.
     measure: utilisation

@@ -46,11 +46,10 @@ claims:
     at_most: 10%
     control: no-values
     reason: >
-      Gold falls short of its share, and Background takes the rest. The floods are about two
-      thirds of the arriving packets, and few of them have values near the ideal threshold. So a
-      small swing in the drop probability moves the threshold far. Its peaks reach the ideal and
-      cut the single connections, and for most of the time it lies below and lets the floods in.
-      The paper describes the same weakness, without a number.
+      Gold falls short of its share, and Background takes the rest. The paper describes the same
+      weakness, without a number. Our guess is that the threshold swings, so that its peaks cut the
+      single connections and its troughs let the floods in. A window of 30 updates does not cure it:
+      in a simulation, the phases then have 2% to 14%.
   closer-with-more-flows:
     says: The share error is smaller with four flows of each class than with one.
     paper: "getting closer"

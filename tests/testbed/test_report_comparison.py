@@ -67,7 +67,8 @@ def test_the_main_page_has_paper_simulation_live_and_control_side_by_side(tmp_pa
                 f"delays {check} 1% | 1% | ✓ reproduced | None. It cannot. |",
                 f"rates {check}  | 1% | ✓ reproduced |  |",
                 "Of 2 claims with a control, 1 fail under it; 1 more", "Simulated with 3 seeds.",
-                r"| Figure 1 | a \| b | [ppv-x](#ppv-x), ppv-y |  |", "| Table 2 |  |  | *Input* |"):
+                r"| Figure 1 | a \| b | [ppv-x](#ppv-x), ppv-y |  |",
+                "| Table 2 |  |  | *Input* |"):
         assert row in page
 
     (results / "papers.yaml").write_text("ppv:\n  Figure 1: {shows: a}")

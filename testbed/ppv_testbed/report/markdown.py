@@ -143,8 +143,8 @@ def _about_simulations(twins: Sequence[Record]) -> list[str]:
         "phase by phase.",
         "A *control* changes the experiment, for example by switching the mechanism off, so that "
         "the claim must fail. If it did not, the claim would show nothing. Controls are simulated. "
-        f"Of {counted(len(controls), 'claim')} with a control, {controls.count('fails')} fail under "
-        f"it; {sum('no_control' in twin for twin in twins)} more say why they have none."
+        f"Of {counted(len(controls), 'claim')} with a control, {controls.count('fails')} fail "
+        f"under it; {sum('no_control' in twin for twin in twins)} more say why they have none."
         if controls else ""]
 
 
