@@ -42,9 +42,9 @@ claims:
     at_most: 5%
     control: no-values
     reason: >
-      It holds from two flows of each class on. With one, Gold gets 74 Mbit/s for 80, and Silver the
-      rest. Our guess is that drops are too rare at this rate to hold Silver down, as the paper says
-      of scenario 1b.
+      It holds from two flows of each class on. With one, Gold gets 74 Mbit/s for 80 and Silver the
+      rest, which is no better than in scenario 1b. Our guess is that drops are too rare at this
+      rate to hold Silver down, as the paper says of that scenario.
   each-class:
     says: Neither class is over a tenth from its share.
     paper: "accurately"
