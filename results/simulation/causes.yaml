@@ -19,9 +19,8 @@ large windows:
 nothing shares:
   text: >
     The queue knows no shares, so the error is only how unevenly Reno connections happen to lose packets.
-    It is a random figure in both, and one run is no measure of it: the seeds of one phase of pie-fig8
-    give 6 to 16%.
-  cases: [pie-fig8/red, rfc7928-capacity/fifo, rfc7928-capacity-fast/pie]
+    It is a random figure in both, and one run is no measure of it.
+  cases: [pie-fig4/light, rfc7928-capacity/fifo, rfc7928-capacity-fast/pie]
 swinging threshold:
   text: >
     Against floods, PVPIE's threshold swings widely and the share error is about a quarter. It varies by as
@@ -32,3 +31,18 @@ BBR:
     ns-3's BBR is not Linux's, and cannot detect a policer. Here a Silver BBR flow goes on sending above its
     share and loses 13% of its packets, where live it loses 4%.
   cases: [steady-sweep/200mbit-10ms-4-ecn]
+calls in step:
+  text: >
+    Without feedback, thirty evenly paced calls of one value overload the link. Which of them lose their
+    packets depends on how their clocks fall into step, which we guess differs between real and simulated senders.
+  cases: [admission/no-feedback]
+Reno under CoDel:
+  text: >
+    The CoDel is the same code in both, but twenty of ns-3's Reno connections keep a longer queue under it
+    than Linux's do. Which difference between the two TCPs does that has not been traced.
+  cases: [pie-fig10/codel-*]
+reordering:
+  text: >
+    This mode reorders packets. Linux's TCP adapts to that and the simulated one does not, which we guess is
+    the cause.
+  cases: [ppv-highest-first/highest-first]

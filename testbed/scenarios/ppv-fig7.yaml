@@ -36,7 +36,7 @@ claims:
     across: each
     about: 3.33mbit
     within: 5%
-    no_control: Equal floods get equal parts of any queue.
+    no_control: The floods are alike, so a queue without values has no cause to favour one either.
   tcp-protected:
     says: The TCP flows get their desired share although the floods go on.
     paper: "their desired share"

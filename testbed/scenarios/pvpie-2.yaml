@@ -37,7 +37,7 @@ claims:
     measure: rate_error
     across: max
     at_most: 5%
-    no_control: Equal floods get equal parts of any queue.
+    no_control: The floods are alike, so a queue without values has no cause to favour one either.
   tcp-protected:
     says: The TCP flows come close to their desired share although the floods go on.
     paper: "close"
