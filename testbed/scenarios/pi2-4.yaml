@@ -55,9 +55,6 @@ claims:
     over: {variant: tcp-5ms-pie}
     at_most: 1.1
     control: controller-off
-    reason: >
-      The medians are 2.7 and 2.4 ms, less than one packet's transmission time apart. Our guess is
-      chance: the simulations meet the bound, and the machine was busy during this run.
   tcp-20ms:
     says: With TCP and a target of 20 ms, PI2's 99th percentile is no worse than PIE's.
     paper: "no worse"
