@@ -49,10 +49,9 @@ def judge(claim: Claim, variants: dict[str, Evidence]) -> Json:
 
 def judge_control(claim: Claim, variants: dict[str, Evidence],
                   changed: dict[str, Evidence]) -> Json:
-    """The control must refute the claim in each of its variants. One that is only compared with
-    stays as it is."""
-    changed = {name: evidence for name, evidence in changed.items()
-               if claim.covers(name) and evidence.status != "skipped"}
+    """`changed` has the claim's own variants under the control, which must refute it in each. One
+    that is only compared with stays as it is."""
+    changed = {name: evidence for name, evidence in changed.items() if evidence.status != "skipped"}
     verdict = judge(claim, variants | changed)
     cases = [case for case in verdict["cases"] if case["variant"] in changed]
     measured, refuted = ({case["variant"] for case in cases if case["holds"] in outcomes}

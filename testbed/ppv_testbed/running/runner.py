@@ -152,7 +152,7 @@ def _judge(scenario: Scenario, claim: Claim, evidence: dict[str, verdicts.Eviden
         verdict["no_control"] = claim.no_control
     for control in (each for each in scenario.controls if each.name == claim.control):
         found = {plan.variant: examined[folder_under(control, plan)] for plan in control.plans
-                 if claim.covers(plan.variant)}
+                 if claim.measure.covers(plan.variant)}
         verdict["control"] = {
             "name": control.name, "says": control.says,
             "problems": [problem for _, problems in found.values() for problem in problems],

@@ -86,6 +86,9 @@ class Measure:
         usual = MEASURES.get(self.name, ("", ""))[1]
         return usual and (self.across or usual)
 
+    def covers(self, variant: str) -> bool:
+        return not self.variants or variant in self.variants
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -104,9 +107,6 @@ class Claim:
     # The name of the control under which it must fail, or why it can have none.
     control: str = ""
     no_control: str = ""
-
-    def covers(self, variant: str) -> bool:
-        return not self.measure.variants or variant in self.measure.variants
 
 
 def selectors(plan: Plan) -> dict[str, list[str]]:
@@ -195,11 +195,10 @@ def _read_measure(section: Section, measure: Measure, plans: list[Plan]) -> Meas
         measure = replace(measure, variants=tuple(
             item.choice("variant", known) for item in section["variant"].items()))
     for plan in plans:
-        if not measure.variants or plan.variant in measure.variants:
+        if measure.covers(plan.variant):
             measure = _read_subject(section, _read_window(section, measure, plan), plan)
     measure = _read_details(section, measure)
-    _require_app(section, measure, [plan for plan in plans
-                                    if not measure.variants or plan.variant in measure.variants])
+    _require_app(section, measure, [plan for plan in plans if measure.covers(plan.variant)])
     return measure
 
 

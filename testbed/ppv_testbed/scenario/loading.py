@@ -128,7 +128,7 @@ def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = 
             name, Section(item, ["says"], allow_others=True).get("says", name).text(),
             [build(each, overrides.apply_variant(merged, item.holding(keys)))
              for each, merged in variants.items()
-             if any(claim.control == name and claim.covers(each) for claim in claims)]))
+             if any(claim.control == name and claim.measure.covers(each) for claim in claims)]))
     return Scenario(
         name=path.stem, path=path, text=text,
         texts={key: top.get(key, "").text() for key in TEXT_KEYS}, figures=_figures(top),
