@@ -18,7 +18,7 @@
 /* Credit is earned: a new flow has only this much, for its slow start. */
 #define OPENING_CREDIT_NS (200 * NS_PER_MS)
 /* With credit, a flow gets up to this many times its share. Reno's peak is 1.33 times its mean. */
-#define MAX_LIFT 1.5
+#define MAX_LIFT 1.6
 /* And so much more at once: a slow flow's few packets are no burst. */
 #define BURST_BYTES 6000
 /* For each halving of a connection's part of its flow, as a part of the buckets' depth. */
@@ -151,8 +151,8 @@ static uint16_t code_with_pace(const struct marking *marking, unsigned rung,
                                const struct rank *rank)
 {
     const struct scale *scale = marking->prepared;
-    unsigned pace =
-        usage_hold_pace(marking->connection, pace_at(scale, rank->total_bps), rank->gap_ns);
+    unsigned deserved = pace_at(scale, usage_presumed_bps(marking->connection, rank->total_bps));
+    unsigned pace = usage_hold_pace(marking->connection, deserved, rank->gap_ns);
     if (rung == scale->ladder.count)
         return 0;
     unsigned code = scale->ladder.rungs[rung].slot * TOS_STEP;

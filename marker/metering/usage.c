@@ -8,8 +8,13 @@
 #define SHORT_GAP_NS      (10 * NS_PER_MS)
 #define FIRST_TIER_WEIGHT 64.0
 
+/* The short memory shows only this part of the rate of a burst that recurs 30 times a second. */
+#define FIRST_BURST_PART 0.15
+/* A large call. To presume more of a new connection would put it behind downloads. */
+#define MAX_PRESUMED_BPS 4e6
+
 /* A pace rises only if it was too low by so many steps for so long, and after such a gap. */
-#define RISE_STEPS   3
+#define RISE_STEPS   7
 #define RISE_WAIT_NS (4 * NS_PER_S)
 #define RISE_GAP_NS  (12 * NS_PER_MS) /* a game has such gaps, and a download few */
 
@@ -53,12 +58,11 @@ float usage_halvings(float part)
     return -exponent - fraction * (1.346F - 0.346F * fraction);
 }
 
-/* By the higher of its two rates: a download does not turn light between its windows. */
+/* By the short memory, so that a connection which has timed out does not lose its next try too. */
 static int tier_of(const struct connection *connection)
 {
-    float long_weight = connection->long_weight * (float)(USAGE_MEMORY_S / LONG_MEMORY_S);
-    float weight = MAX(connection->short_weight, long_weight), fraction = 0;
-    int tier = exponent_of(weight * (float)(1 / FIRST_TIER_WEIGHT), &fraction);
+    float fraction = 0;
+    int tier = exponent_of(connection->short_weight * (float)(1 / FIRST_TIER_WEIGHT), &fraction);
     return MIN(MAX(tier, 0), USAGE_TIERS - 1);
 }
 
@@ -88,6 +92,14 @@ struct rank usage_count(struct usage *usage, struct connection *connection, uint
         .part = MIN(part, 1),
         .gap_ns = gap_ns,
     };
+}
+
+/* The two memories hold the same at a connection's start, and then part. */
+float usage_presumed_bps(const struct connection *connection, float total_bps)
+{
+    float youth = connection->short_weight / connection->long_weight;
+    float presumed_bps = total_bps / (1 - (float)(1 - FIRST_BURST_PART) * youth * youth);
+    return MAX(MIN(presumed_bps, (float)MAX_PRESUMED_BPS), total_bps);
 }
 
 unsigned usage_hold_pace(struct connection *connection, unsigned pace, int64_t gap_ns)

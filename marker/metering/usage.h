@@ -14,7 +14,7 @@
 
 #include "marker/flows/connections.h"
 
-#define USAGE_MEMORY_S 0.2 /* the short one: several frames of a call, and most round trips */
+#define USAGE_MEMORY_S 0.25 /* the short one: several frames of a call, and most round trips */
 
 /* The connections of one tier are twice as heavy as those of the one before. */
 #define USAGE_TIERS 24
@@ -39,6 +39,12 @@ struct rank usage_count(struct usage *usage, struct connection *connection, uint
 
 /* -log2(part), to within 0.01, for a part from 0 to 1. */
 float usage_halvings(float part);
+
+/*
+ * The rate that sets the pace of the packet just counted. A new connection is presumed to go on as
+ * it has begun, or the first windows of a page would all pass a call.
+ */
+float usage_presumed_bps(const struct connection *connection, float total_bps);
 
 /*
  * The pace to write on the packet just counted, which by itself deserves `pace`. A connection's

@@ -1,7 +1,7 @@
 #include "resnode/aqm/lanes.h"
 
-/* Of the link. The rest keep a quarter, so they wait at most four times as long as in one queue. */
-#define PRIORITY_PART 0.75
+/* Of the link. The rest keep a third, so they wait under three times as long as in one queue. */
+#define PRIORITY_PART 0.65
 
 /*
  * Behind a marker that writes no paces they are random, and one in eight is unsound. Paces count
@@ -47,9 +47,14 @@ void lanes_review(struct lanes *lanes, double kept, double link_bytes)
         lanes->bytes[i] = lanes->bytes[i] > 1 ? lanes->bytes[i] * kept : 0;
 }
 
+bool lanes_give_priority(const struct lanes *lanes, const struct entry *entry)
+{
+    bool believed = entry->lane >= PACE_COUNT || lanes->sound_paces == PROOF_PACKETS;
+    return believed && entry->lane > lanes->border;
+}
+
 struct entry *lanes_choose(const struct lanes *lanes, const struct backlog *backlog)
 {
     struct entry *best = backlog_first_by_lane(backlog);
-    bool believed = best->lane >= PACE_COUNT || lanes->sound_paces == PROOF_PACKETS;
-    return believed && best->lane > lanes->border ? best : backlog_first(backlog);
+    return lanes_give_priority(lanes, best) ? best : backlog_first(backlog);
 }

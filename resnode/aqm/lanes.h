@@ -24,6 +24,7 @@ void lanes_assign(struct lanes *lanes, const struct carrier *carrier, struct ent
 void lanes_count(struct lanes *lanes, const struct entry *entry);
 /* Moves the border and ages the counts. A full link would have made them sum to `link_bytes`. */
 void lanes_review(struct lanes *lanes, double kept, double link_bytes);
+bool lanes_give_priority(const struct lanes *lanes, const struct entry *entry);
 /* The backlog must not be empty. */
 struct entry *lanes_choose(const struct lanes *lanes, const struct backlog *backlog);
 

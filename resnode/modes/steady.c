@@ -5,11 +5,11 @@
  * itself is the controller's state, and TCP's sawtooth is left to the queue. With e the delay's
  * distance from the aim, in targets, the traffic that passes is scaled by e^-u:
  *
- *     u = GAIN * e + integral of (GAIN_PER_S * e + FAST_GAIN_PER_S * push
+ *     u = GAIN * e + integral of (GAIN_PER_S * e + FAST_GAIN_PER_S * (standing^2 - spare^2)
  *                                 - IDLE_GAIN_PER_S * idle^2)
  *
- * The first two terms hold the threshold still. The others find it, and are 0 once it is found:
- * see integral_rate. A packet below the threshold may still be let in: see grant_pardon.
+ * The first two terms hold the threshold still. The squares find it, and vanish once it is found.
+ * While flows come and go there is nothing to hold, and the node drops as little as it can.
  */
 #include "resnode/aqm/lanes.h"
 #include "resnode/aqm/mode.h"
@@ -21,55 +21,52 @@
 #define SHORT_MEMORY_S 0.25 /* sees a burst, or a new capacity */
 #define LONG_MEMORY_S  1.5  /* sees past them */
 
-/* Delays, in targets. */
-#define AIM   0.8  /* a change of load must not take the mean above the target */
-#define BAND  0.15 /* on each side of the aim: near enough */
-#define AMPLE 0.5  /* from here on, the queue can spare some traffic */
-#define DRY   0.1  /* below this, the link is about to idle */
-#define LIMIT 5.0  /* above this, the smallest values go at once */
+#define AIM   0.85 /* targets: a change of load must not take the mean above the target */
+#define LIMIT 5.0  /* targets: above this, the smallest values go at once */
 
-#define GAIN            0.06  /* damps the loop */
-#define GAIN_PER_S      0.015 /* brings the mean delay to the aim */
-#define FAST_GAIN_PER_S 3.0   /* finds the threshold */
-#define IDLE_GAIN_PER_S 8.0   /* lowers it; a sawtooth keeps idle^2 small */
+#define GAIN            0.1  /* damps the loop */
+#define GAIN_PER_S      0.06 /* brings the mean delay to the aim */
+#define FAST_GAIN_PER_S 2.0  /* finds a threshold that is far off */
+#define IDLE_GAIN_PER_S 10.0 /* lowers one that idles the link, whatever the forecast */
+
+#define MARGIN_BINS 2  /* this near to the forecast is near enough */
+#define REACH_BINS  18 /* above the full link; further off lies only the gap to a guarantee */
 
 /* Parts of the link. */
-#define FORECAST_PART 0.5  /* no flow backs off further */
-#define LASTING_PART  0.8  /* never filtered by the long memory, unless */
-#define LATEST_PART   0.97 /* the short one finds even more: a few losses do for a signal */
-#define FLOOD_LOAD    1.5  /* senders that heed losses offer less */
+#define KEPT_PART  0.92 /* a deeper cut makes all flows back off, and twice */
+#define DRAIN_PART 0.01 /* cut from restless traffic, for each target of standing error */
+#define CALM_LOAD  1.1  /* long flows that heed losses offer less, */
+#define FLOOD_LOAD 1.7  /* and bursts less than this */
 
-/* Distances between values, as ln of their ratio. */
-#define MARGIN      0.05 /* the threshold stops this far short of a forecast above it, */
-#define TAPER       0.2  /* and slows down over this much on the way to any */
-#define MOVED       0.35 /* the two memories' forecasts differ by more when the shares move */
-#define UNSETTLED_S 4.0  /* and for so long after that, the threshold may be stale */
+#define RESTLESS 0.11 /* ln of a ratio of values; long flows sway the forecast by less */
 
 /* On a slow link the target could be less than a packet; it is at least two full ones. */
 #define LEAST_TARGET_BYTES 3000
 /* With ECN, packets this many bins below the threshold are marked, and lower ones dropped. */
 #define MARKING_BINS 0.25
 
-/* The arrivals of some time, and what the link could carry in that time. */
-struct memory {
-    struct value_profile arrivals;
-    double link_bytes;
-};
-
 struct steady {
-    struct memory latest;  /* short; the link counts at its present rate */
-    struct memory lasting; /* long */
-    double refused_bytes;  /* aged like `latest` */
+    double error;
+
+    /* By the short memory. */
+    struct value_profile arrivals;
+    double link_bytes; /* what the link could carry of them, at its present rate */
+    double full_level; /* the arrivals above it just fill the link, */
+    double safe_level; /* and those above this one KEPT_PART of it */
+    double forecast_level, past_forecast_level;
+    double refused_bytes, idle_part;
     struct lanes lanes;
 
-    bool filtering;
-    double base_level;      /* the integral */
-    double level;           /* the threshold */
-    double protected_level; /* nothing from here up is filtered */
-    double pardon_level;    /* nor from here up, */
-    double pardon_ns;       /* while the queue is shorter than this */
+    /* By the long memory. */
+    double mean_error;
+    double load;   /* arrivals over capacity */
+    double unrest; /* how far the forecast is from its own recent past */
 
-    double mean_error, idle_part, unsettled_s;
+    double base_level; /* the integral */
+    double level;      /* the threshold */
+    double kept_level; /* nothing from here up is refused, */
+    double pardon_ns;  /* and nothing at all while the queue is shorter than this */
+
     int64_t idle_ns, counted_ns; /* since the last tick; and up to when */
 };
 
@@ -98,18 +95,17 @@ static enum action arrive(void *self, const struct mode_context *context, struct
 {
     struct steady *steady = self;
     count_idle_time(steady, context);
-    profile_add(&steady->latest.arrivals, entry->code, entry->link_bytes);
-    profile_add(&steady->lasting.arrivals, entry->code, entry->link_bytes);
+    profile_add(&steady->arrivals, entry->code, entry->link_bytes);
     lanes_assign(&steady->lanes, &context->setup->carrier, entry);
-    if (!steady->filtering)
-        return ACTION_KEEP;
 
     /* A random place in its bin, so that even a bin of equal values can be cut finely. */
     unsigned bin = entry->code / TOS_STEP;
     double level = bin + random_unit(context->random);
-    if (level >= fmin(steady->level, steady->protected_level))
+    double cut_level = fmin(steady->level, steady->kept_level);
+    if (level >= cut_level)
         return ACTION_KEEP;
-    if (level >= steady->pardon_level && (double)mode_queue_delay_ns(context) < steady->pardon_ns) {
+    bool is_unlucky = bin + 1 > cut_level && context->backlog->packets == 0;
+    if (is_unlucky || (double)mode_queue_delay_ns(context) < steady->pardon_ns) {
         /* Had the threshold had its way, the link would have idled instead. */
         steady->idle_ns += link_time_for(context->link, context->now_ns, entry->link_bytes);
         return ACTION_KEEP;
@@ -131,12 +127,24 @@ static struct entry *choose(const void *self, const struct mode_context *context
     return lanes_choose(&steady->lanes, context->backlog);
 }
 
+/* A slow sender's packet is the smallest only beside the first ones of a burst, and is spared. */
 static struct entry *shed(void *self, const struct mode_context *context)
 {
-    (void)self;
-    bool over = context->backlog->packets > 1 &&
-                (double)mode_queue_delay_ns(context) > LIMIT * target_ns(context);
-    return over ? backlog_smallest(context->backlog, LAST_BAND) : NULL;
+    const struct steady *steady = self;
+    double limits = (double)mode_queue_delay_ns(context) / (LIMIT * target_ns(context));
+    if (context->backlog->packets <= 1 || limits <= 1)
+        return NULL;
+    struct entry *smallest = backlog_smallest(context->backlog, LAST_BAND);
+    int bin = smallest->code / TOS_STEP;
+    bool is_safe = steady->safe_level > 0 && bin + 0.5 >= steady->safe_level;
+    if (is_safe && bin > (int)steady->full_level && limits <= 2)
+        return NULL;
+    return lanes_give_priority(&steady->lanes, smallest) ? NULL : smallest;
+}
+
+static void follow(double *mean, double sample, double memory_s)
+{
+    *mean += (sample - *mean) * TICK_S / memory_s;
 }
 
 static double delay_error(const struct mode_context *context)
@@ -146,85 +154,90 @@ static double delay_error(const struct mode_context *context)
     return fmin((double)delay_ns / target_ns(context) - AIM, LIMIT);
 }
 
-/* The level above which lies this part of what the link could carry of the arrivals. */
-static double level_filling(const struct memory *memory, double part)
+/* The level above which the arrivals fill this part of the link; 0 if they are too few. */
+static double level_filling(const struct steady *steady, double part)
 {
-    return profile_level_holding(&memory->arrivals,
-                                 part * fmin(memory->link_bytes, memory->arrivals.total_bytes));
+    return profile_level_holding(&steady->arrivals, part * steady->link_bytes);
 }
 
 /*
- * Where the threshold will be once every flow has grown to its share, if traffic goes on in
- * proportion to 1 / value. If it does not, the other terms of integral_rate make up for it.
+ * Half the median of the values that the link can carry: under weighted sharing, the threshold at
+ * which the present flows would just fill it. No back-off takes a flow below half its rate, so
+ * TCP's sawtooth leaves this alone, but it moves when a flow comes or goes.
  */
-static double forecast_level(const struct memory *memory)
+static double forecast_level(const struct steady *steady)
 {
-    return level_filling(memory, FORECAST_PART) + log(FORECAST_PART) / PROFILE_BIN_WIDTH;
+    double part = fmin(steady->arrivals.total_bytes / steady->link_bytes, 1);
+    return level_filling(steady, part / 2) - M_LN2 / PROFILE_BIN_WIDTH;
 }
 
-static double tapered(double distance)
+/* The part of the error that has lasted. */
+static double standing(const struct steady *steady)
 {
-    return fmin(fmax(distance / TAPER, 0), 1);
+    return fmax(fmin(steady->error, steady->mean_error), 0);
 }
 
-/*
- * The threshold makes for the forecast if the queue agrees. Whatever the forecast, it rises while
- * the queue stays long, and sinks while the link idles. `shortfall` is how far it is below the
- * forecast, as ln of the value.
- */
-static double integral_rate(const struct steady *steady, double error, double shortfall)
+static void watch(struct steady *steady, const struct mode_context *context)
 {
-    double climb = fmax(error + AIM - AMPLE, 0) * tapered(shortfall - MARGIN);
-    double sink = fmin(error + BAND, 0) * tapered(-shortfall);
-    double overdue = fmin(steady->mean_error, error) - BAND;
-    double push = fmax(climb, overdue) + sink;
-    double idle = error < 0 ? steady->idle_part : 0;
-    return GAIN_PER_S * error + FAST_GAIN_PER_S * push - IDLE_GAIN_PER_S * idle * idle;
-}
+    steady->link_bytes = present_bytes_per_s(context) * SHORT_MEMORY_S;
+    steady->error = delay_error(context);
+    follow(&steady->mean_error, steady->error, LONG_MEMORY_S);
+    follow(&steady->idle_part, fmin((double)steady->idle_ns / TICK_NS, 1), SHORT_MEMORY_S);
+    steady->idle_ns = 0;
 
-static void move_threshold(struct steady *steady, const struct mode_context *context)
-{
-    const struct value_profile *latest = &steady->latest.arrivals;
-    double error = delay_error(context);
-    steady->mean_error += (error - steady->mean_error) * TICK_S / LONG_MEMORY_S;
-    /* It falls at once and rises slowly, so that a burst does not carry the threshold away. */
-    double forecast = fmin(forecast_level(&steady->latest), forecast_level(&steady->lasting));
-
-    /* The integral waits just under the traffic, but a burst on credit must not drag it up. */
-    double lowest = floor(profile_level_holding(latest, LATEST_PART * latest->total_bytes));
-    double floor_level = fmin(lowest, forecast) - 1;
-    steady->protected_level = 1 + floor(fmax(level_filling(&steady->latest, LATEST_PART),
-                                             level_filling(&steady->lasting, LASTING_PART)));
-    /* With ECN, drops begin a little lower than marks, and must be able to get as far. */
-    double ceiling_level = steady->protected_level + (context->setup->ecn ? MARKING_BINS : 0);
-
-    double base = steady->filtering ? steady->base_level : floor_level;
-    double rate = integral_rate(steady, error, (forecast - base) * PROFILE_BIN_WIDTH);
-    base = profile_shift(latest, base, rate * TICK_S);
-    steady->filtering = base > floor_level || error > 0;
-    steady->base_level = fmax(fmin(base, ceiling_level), floor_level);
-    steady->level = fmin(profile_shift(latest, steady->base_level, GAIN * error), ceiling_level);
+    steady->full_level = level_filling(steady, 1);
+    steady->safe_level = level_filling(steady, KEPT_PART);
+    steady->forecast_level = forecast_level(steady);
+    double moved = fabs(steady->forecast_level - steady->past_forecast_level) * PROFILE_BIN_WIDTH;
+    follow(&steady->unrest, moved, LONG_MEMORY_S);
+    follow(&steady->past_forecast_level, steady->forecast_level, 2 * SHORT_MEMORY_S);
+    follow(&steady->load, steady->arrivals.total_bytes / steady->link_bytes, LONG_MEMORY_S);
 }
 
 /*
  * A packet below the threshold is of use if the link would otherwise idle. But to let it in is to
- * give its sender the room that TCP's sawtooth needs. So floods get none while the shares stand
- * still, and only senders that heed losses get much, while the threshold may be stale.
+ * give its sender the room that TCP's sawtooth needs. So a flood gets none, long flows get some,
+ * and restless traffic gets the whole target and the whole link.
  */
-static void grant_pardon(struct steady *steady, const struct mode_context *context)
+static void choose_leniency(struct steady *steady, const struct mode_context *context)
 {
-    double moved = forecast_level(&steady->latest) - forecast_level(&steady->lasting);
-    bool moving = fabs(moved) * PROFILE_BIN_WIDTH > MOVED;
-    steady->unsettled_s = moving ? UNSETTLED_S : fmax(steady->unsettled_s - TICK_S, 0);
-    bool unsettled = steady->unsettled_s > 0;
-    bool calm = steady->lasting.arrivals.total_bytes <= FLOOD_LOAD * steady->lasting.link_bytes;
+    bool restless = steady->unrest > RESTLESS, flooded = steady->load > FLOOD_LOAD;
+    double targets = restless && !flooded ? 1 : steady->load < CALM_LOAD ? 0.5 : 0;
+    steady->pardon_ns = targets * target_ns(context);
 
-    steady->pardon_ns = (calm && unsettled   ? AIM
-                         : calm || unsettled ? DRY
-                                             : 0) *
-                        target_ns(context);
-    steady->pardon_level =
-        profile_level_holding(&steady->latest.arrivals, FLOOD_LOAD * steady->latest.link_bytes);
+    /* A flood's queue drains only if the cut is deeper than its excess. */
+    bool lenient = restless && !(flooded && steady->error > 0);
+    steady->kept_level =
+        lenient ? level_filling(steady, 1 - DRAIN_PART * standing(steady)) : steady->safe_level;
+}
+
+/* Only a full link tells where the threshold belongs. Otherwise flows may have backed off. */
+static void move_base(struct steady *steady, double rate, double top)
+{
+    double base = steady->base_level, highest = 0;
+    if (steady->full_level > 0) {
+        highest = fmin(top, steady->full_level + REACH_BINS);
+        if (standing(steady) > 0) /* the forecast is clear of guarantees that just fill the link */
+            base = fmax(base, fmin(steady->full_level, steady->forecast_level) - MARGIN_BINS);
+        if (standing(steady) > 0 || steady->unrest > RESTLESS)
+            base = fmin(base, highest);
+    }
+    double moved = profile_shift(&steady->arrivals, base, rate * TICK_S);
+    steady->base_level = fmax(fmin(moved, fmax(base, highest)), 0);
+}
+
+static void move_threshold(struct steady *steady, const struct mode_context *context)
+{
+    double error = steady->error;
+    double idle = error < 0 ? steady->idle_part : 0;
+    double spare = steady->base_level > steady->forecast_level + MARGIN_BINS ? fmin(error, 0) : 0;
+    double push = standing(steady) * standing(steady) - spare * spare;
+    double rate = GAIN_PER_S * error + FAST_GAIN_PER_S * push - IDLE_GAIN_PER_S * idle * idle;
+
+    /* With ECN, drops begin a little lower than marks, and must be able to get as far. */
+    double top = steady->kept_level + (context->setup->ecn ? MARKING_BINS : 0);
+    move_base(steady, rate, top);
+    steady->level = fmin(profile_shift(&steady->arrivals, steady->base_level, GAIN * error), top);
 }
 
 static int64_t tick_period_ns(const void *self)
@@ -237,34 +250,26 @@ static bool tick(void *self, const struct mode_context *context)
 {
     struct steady *steady = self;
     count_idle_time(steady, context);
-    double idle_now = fmin((double)steady->idle_ns / TICK_NS, 1);
-    steady->idle_part += (idle_now - steady->idle_part) * TICK_S / SHORT_MEMORY_S;
-    steady->idle_ns = 0;
-
-    steady->latest.link_bytes = present_bytes_per_s(context) * SHORT_MEMORY_S;
-    steady->lasting.link_bytes += steady->latest.link_bytes * TICK_S / SHORT_MEMORY_S;
-    bool has_traffic = steady->latest.arrivals.total_bytes > 0;
-    if (has_traffic) {
-        move_threshold(steady, context);
-        grant_pardon(steady, context);
-    } else {
-        steady->filtering = false;
+    if (steady->arrivals.total_bytes == 0) {
+        *steady = (struct steady){.lanes.sound_paces = steady->lanes.sound_paces,
+                                  .counted_ns = steady->counted_ns};
+        return false;
     }
+    watch(steady, context);
+    choose_leniency(steady, context);
+    move_threshold(steady, context);
 
-    double kept = has_traffic ? 1 - TICK_S / SHORT_MEMORY_S : 0;
-    profile_age(&steady->latest.arrivals, kept);
-    double long_kept = has_traffic ? 1 - TICK_S / LONG_MEMORY_S : 0;
-    profile_age(&steady->lasting.arrivals, long_kept);
-    steady->lasting.link_bytes *= long_kept;
+    double kept = 1 - TICK_S / SHORT_MEMORY_S;
+    profile_age(&steady->arrivals, kept);
     steady->refused_bytes *= kept;
-    lanes_review(&steady->lanes, kept, steady->latest.link_bytes);
-    return has_traffic;
+    lanes_review(&steady->lanes, kept, steady->link_bytes);
+    return true;
 }
 
 static double probability(const void *self)
 {
     const struct steady *steady = self;
-    return fmin(steady->refused_bytes / fmax(steady->latest.arrivals.total_bytes, 1), 1);
+    return fmin(steady->refused_bytes / fmax(steady->arrivals.total_bytes, 1), 1);
 }
 
 /* --ecn-limit is not needed: a sender that ignores marks soon has values below MARKING_BINS. */
@@ -277,7 +282,8 @@ static double pressure(const void *self)
 static double threshold(const void *self)
 {
     const struct steady *steady = self;
-    return steady->filtering && steady->level > 0 ? code_to_value(steady->level * TOS_STEP) : 0;
+    double level = fmin(steady->level, steady->kept_level);
+    return level > 0 ? code_to_value(level * TOS_STEP) : 0;
 }
 
 const struct mode steady_mode = {

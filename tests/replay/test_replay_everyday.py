@@ -85,6 +85,30 @@ def test_a_call_within_its_share_loses_nothing_to_bursts_on_credit(tmp_path, car
     assert len(of(shaped.frames, CALL)) == 7 * 30 * 4
 
 
+def first_windows(device, start_s):
+    """Six new connections send ten packets each, at 100 Mbit/s."""
+    return [constant_rate(to(device, 5000 + round(10 * start_s) + n), 100e6 / 6, 0.0072,
+                          start_s + n * 0.00012) for n in range(6)]
+
+
+def test_the_first_windows_of_a_page_do_not_all_pass_a_call(tmp_path):
+    """They are 60 packets. A frame of the call is 9600 bytes, and about as many may go first."""
+    large_call = numbered(to(1, CALL, 1200), (frame * SECOND // 30 + packet
+                                              for frame in range(120) for packet in range(8)))
+    arrivals = mix(large_call, *first_windows(2, 2.995))
+    assert waits_ms(arrivals, shape(tmp_path, arrivals), CALL)[-1] <= 2.5 * 9600 / 1500 * PACKET_MS
+
+
+def test_a_call_on_a_slow_link_loses_nothing_to_the_first_windows_of_a_page(tmp_path):
+    """They fill the queue to its limit, and their device has been quiet, so it has credit."""
+    arrivals = mix(call(1, 8), flood(2, 4000, 1e6, 0.1), *first_windows(2, 3.995),
+                   *first_windows(2, 6.995))
+    marked = marker(write_pcap(tmp_path / "in.pcap", arrivals), "--carrier", "wide", policy=HOME)
+    shaped = node(marked.path, "--rate", "3mbit", "--carrier", "wide")
+    assert shaped.total["packets_dropped"] > 0
+    assert len(of(shaped.frames, CALL)) == 8 * 30 * 4
+
+
 @pytest.mark.parametrize("carrier", ["dscp", "wide"])
 @pytest.mark.parametrize("size, each", [(1500, 1), (1500, 20), (300, 20)])
 def test_many_light_connections_gain_no_share_and_delay_no_game(tmp_path, carrier, size, each):

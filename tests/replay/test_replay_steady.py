@@ -66,13 +66,13 @@ def test_credit_keeps_to_the_tvf_in_six_bits(tmp_path):
         assert at_or_above == pytest.approx(43.52e9 / 10 ** (4 * dscp / 30), rel=0.03)
 
 
-def test_credit_is_earned_and_lifts_a_burst_by_half_until_it_is_spent(tmp_path):
-    """A flow that has been quiet has 3 s in hand, which lasts for 6. A new one has 0.2 s."""
+def test_credit_is_earned_and_lifts_a_burst_by_three_fifths_until_it_is_spent(tmp_path):
+    """A flow that has been quiet has 3 s in hand, which lasts for 5. A new one has 0.2 s."""
     bursts = mix(constant_rate(udp(5001), 20e6, 2), constant_rate(udp(5001), 20e6, 10, start_s=6))
     frames = marker(write_pcap(tmp_path / "in.pcap", bursts), "--carrier", "tos").frames
     code = math.floor(30 * math.log10(43.52e9 / 4e6))
     bucket_bps = 43.52e9 / 10 ** (code / 30)
-    for start_s, end_s, lift in (0, 2, 1.1), (8, 11, 1.5), (13, 16, 1):
+    for start_s, end_s, lift in (0, 2, 1.1), (8, 10.5, 1.6), (13, 16, 1):
         bits = sum(8 * frame.length for frame in between(frames, start_s, end_s)
                    if tos_of(frame.data) >= code)
         assert bits / (end_s - start_s) == pytest.approx(lift * bucket_bps, rel=0.06)
@@ -95,7 +95,7 @@ def test_a_step_in_capacity_is_followed_within_two_seconds(tmp_path):
     assert sum(rates_bps(shaped.frames, 10, 12).values()) >= 0.9 * 20e6
 
 
-def test_the_link_fills_within_ten_seconds_when_the_forecast_is_far_too_high(tmp_path):
+def test_the_link_fills_again_beside_a_flow_that_wants_less_than_its_share(tmp_path):
     """A Gold flow that wants only 70% of the link looks like one that has backed off."""
     arrivals = mix(constant_rate(udp(5001), 7e6, 18, jitter=0.5),
                    constant_rate(udp(5002), 10e6, 3, jitter=0.5),
@@ -105,17 +105,19 @@ def test_the_link_fills_within_ten_seconds_when_the_forecast_is_far_too_high(tmp
     assert sum(rates.values()) >= 0.95 * 10e6
 
 
-def test_no_packet_waits_much_over_five_targets_and_voice_survives_a_sudden_flood(tmp_path):
+def test_the_queue_is_limited_and_voice_survives_a_sudden_flood(tmp_path):
+    """To five targets, or ten while it holds only what seemed to fit the link."""
     voice = [constant_rate(udp(8001 + n, 160), 64e3, 4, start_s=n / 4e3) for n in range(80)]
-    arrivals = mix(*voice, constant_rate(udp(5001), 100e6, 2, start_s=1))
+    arrivals = mix(*voice, constant_rate(udp(5001), 100e6, 3, start_s=1))
     departures = shape(tmp_path, arrivals).frames
     assert sum(dport_of(frame.data) > 8000 for frame in departures) == sum(map(len, voice))
-    assert max(sojourns_ms(arrivals, departures)) <= 5 * TARGET_MS + 2
+    assert max(sojourns_ms(arrivals, departures)) <= 10 * TARGET_MS + 2
+    assert max(sojourns_ms(arrivals, between(departures, 3.25, 5))) <= 5 * TARGET_MS + 2
 
 
 @pytest.mark.parametrize("link_bps", [128e3, 400e3, 2e6])
 def test_low_values_pass_beside_high_ones_while_the_link_has_room(tmp_path, link_bps):
-    """The forecast lies above the low values, and on a slow link one packet outlasts the target."""
+    """On a slow link one packet outlasts the target."""
     calls = [constant_rate(udp(8001 + n, 160), 32e3, 30, start_s=n / 97, jitter=1)
              for n in range(round(0.6 * link_bps / 32e3))]
     arrivals = mix(*calls, constant_rate(udp(7001, 500), 0.2 * link_bps, 30, jitter=0.5))

@@ -26,10 +26,10 @@ static void run(struct device *device, int for_ms)
         }
 }
 
-TEST(the_rate_is_that_of_the_last_fifth_of_a_second)
+TEST(the_rate_is_that_of_the_last_quarter_of_a_second)
 {
     struct device device = {.senders = {{1500, 1}}};
-    run(&device, 200);
+    run(&device, 250);
     expect_near(device.senders[0].rank.total_bps, 12e6 * (1 - exp(-1)), 0.1e6);
 }
 
@@ -53,12 +53,13 @@ TEST(small_packets_rank_before_full_ones_of_a_lower_rate)
     expect_near(device.senders[1].rank.lighter_bps, 1.2e6, 0.05e6);
 }
 
-TEST(a_download_turns_light_after_a_long_pause_but_not_between_two_windows)
+/* 12 Mbit/s fade to under the other's 1 in ln(12) quarters of a second, give or take a tier. */
+TEST(a_download_turns_light_in_a_timeout_but_not_between_two_windows)
 {
     static const struct {
         int pause_ms;
         double lighter_bps;
-    } rows[] = {{1000, 1e6}, {10000, 0}};
+    } rows[] = {{300, 1e6}, {1000, 0}};
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct device device = {.senders = {{1500, 12}, {1500, 1}}};
         run(&device, 10000);
@@ -68,6 +69,26 @@ TEST(a_download_turns_light_after_a_long_pause_but_not_between_two_windows)
         run(&device, 1);
         expect_near(device.senders[1].rank.lighter_bps, rows[i].lighter_bps, 0.05e6);
     }
+}
+
+static double presumed_after(int for_ms, int every_ms)
+{
+    struct device device = {.senders = {{1500, every_ms}}};
+    run(&device, for_ms);
+    return usage_presumed_bps(&device.senders[0].connection, device.senders[0].rank.total_bps);
+}
+
+/* A packet every 33 ms is 364 kbit/s. */
+TEST(a_new_connection_is_presumed_to_go_on_as_it_began)
+{
+    for (int for_ms = 1; for_ms < 20000; for_ms *= 3)
+        expect_near(presumed_after(for_ms, 33), 364e3, 0.2 * 364e3);
+}
+
+TEST(no_more_is_presumed_than_a_large_call_sends)
+{
+    expect_near(presumed_after(40, 1), 4e6, 0);
+    expect_near(presumed_after(5000, 1), 12e6, 0.1e6);
 }
 
 TEST(halvings_are_the_logarithm_to_a_hundredth)
@@ -94,24 +115,26 @@ TEST(a_pace_falls_at_once)
 }
 
 /* The first 4 s hold the packet that deserved only 20, so it takes the next 4 s as well. */
-TEST(a_pace_rises_only_by_three_steps_after_four_seconds_and_in_a_gap)
+TEST(a_pace_rises_only_by_seven_steps_after_four_seconds_and_in_a_gap)
 {
-    assert_int_equal(pace_after(8100, 23, 12), 23);
-    assert_int_equal(pace_after(7900, 23, 12), 20);
-    assert_int_equal(pace_after(20000, 22, 12), 20);
+    assert_int_equal(pace_after(8100, 27, 12), 27);
+    assert_int_equal(pace_after(7900, 27, 12), 20);
+    assert_int_equal(pace_after(20000, 26, 12), 20);
     assert_int_equal(pace_after(20000, 30, 11), 20);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_rate_is_that_of_the_last_fifth_of_a_second),
+        cmocka_unit_test(the_rate_is_that_of_the_last_quarter_of_a_second),
         cmocka_unit_test(a_light_connection_has_the_first_places),
         cmocka_unit_test(small_packets_rank_before_full_ones_of_a_lower_rate),
-        cmocka_unit_test(a_download_turns_light_after_a_long_pause_but_not_between_two_windows),
+        cmocka_unit_test(a_download_turns_light_in_a_timeout_but_not_between_two_windows),
+        cmocka_unit_test(a_new_connection_is_presumed_to_go_on_as_it_began),
+        cmocka_unit_test(no_more_is_presumed_than_a_large_call_sends),
         cmocka_unit_test(halvings_are_the_logarithm_to_a_hundredth),
         cmocka_unit_test(a_pace_falls_at_once),
-        cmocka_unit_test(a_pace_rises_only_by_three_steps_after_four_seconds_and_in_a_gap),
+        cmocka_unit_test(a_pace_rises_only_by_seven_steps_after_four_seconds_and_in_a_gap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
