@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import re
 import shutil
 import statistics
@@ -11,47 +12,60 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Iterable
 
 import yaml
 
 from .draw import Json, everyday, long_flows
+from .screening import design, print_effects
 
 ROOT = Path(__file__).resolve().parents[2]
 FAMILIES = {"everyday": everyday, "long": long_flows}
+BOUNDS = ("loss", "delay", "utilisation")
 TUNED = ["resnode/modes/steady.c", "resnode/aqm/lanes.c", "marker/algorithms/credit.c",
          "marker/metering/usage.c", "marker/metering/usage.h"]
 
 EXAMPLES = """examples:
   scripts/tune long --seed 2 --max-rate 20
   scripts/tune everyday --max-rate 50 --define MAX_LIFT=1.7 --define credit.c:BURST_BYTES=9000
+  scripts/tune long --quick --define GAIN=0.06,0.1 --define KEPT_PART=0.88,0.92
   scripts/tune long --seed 3 --print > cases.yaml"""
 
 
-def build_with(defines: list[str], copy: Path) -> None:
+def build_with(values: dict[str, float], copy: Path) -> None:
     """A copy of the checkout with other values for some constants."""
-    shutil.copytree(ROOT, copy, symlinks=True, ignore=shutil.ignore_patterns(
-        ".git", "*.png", "runs", "sanitized", "threads"))
-    for define in defines:
-        where, _, value = define.partition("=")
+    if not copy.exists():
+        shutil.copytree(ROOT, copy, symlinks=True, ignore=shutil.ignore_patterns(
+            ".git", "*.png", "runs", "sanitized", "threads"))
+    for where, value in values.items():
         file, _, name = where.rpartition(":")
         line = re.compile(rf"^(#define {re.escape(name)}) .*", re.M)
         paths = [copy / each for each in TUNED
                  if each.endswith(file) and line.search((copy / each).read_text())]
-        if len(paths) != 1 or not value:
-            sys.exit(f"--define {define}: not [FILE:]NAME=VALUE for one constant of "
-                     + ", ".join(TUNED))
-        paths[0].write_text(line.sub(rf"\1 ({float(value)})", paths[0].read_text()))
-    subprocess.run(["make", "-s", "-j2", "-C", copy], check=True)
+        if len(paths) != 1:
+            sys.exit(f"--define {where}: not [FILE:]NAME for one constant of " + ", ".join(TUNED))
+        paths[0].write_text(line.sub(rf"\1 ({value})", paths[0].read_text()))
+    subprocess.run(["make", "-s", "-j2", "-C", copy, "build/ppv-marker", "build/ppv-resnode",
+                    "build/ppv-simulate", "build/quick/ppv-simulate"], check=True)
 
 
-def run(checkout: Path, scenario: Json, folder: Path, live: bool) -> dict[str, Json]:
-    """Each case's one phase."""
+def definition(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    if values.count(",") > 1:
+        raise argparse.ArgumentTypeError(f"'{text}' has more than two values")
+    return name, [float(value) for value in values.split(",")]
+
+
+def run(checkout: Path, scenario: Json, folder: Path, way: str) -> dict[str, Json]:
+    """Each case's one phase. `way` is live, quick or ns-3."""
     folder.mkdir()
+    live = way == "live"
+    found_first = {"PPV_BUILD": str(checkout / "build/quick")} if way == "quick" else {}
     (folder / "cases.yaml").write_text(yaml.safe_dump(
         scenario | {"policy": str(ROOT / "testbed/scenarios" / scenario["policy"])}))
     done = subprocess.run([checkout / "testbed/ppv-testbed", "run", folder / "cases.yaml",
                            "--jobs=2" if live else "--simulate", "--quiet", "--no-report",
-                           "--out", folder / "run"], check=False)
+                           "--out", folder / "run"], check=False, env=os.environ | found_first)
     if done.returncode:
         sys.exit(done.returncode)
     summary = json.loads((folder / "run/summary.json").read_bytes())
@@ -94,9 +108,46 @@ def score_everyday(ours: dict[str, Json], theirs: dict[str, Json]) -> None:
     missed = {name: misses(ours[name], theirs[name]) for name in ours}
     for name, found in missed.items():
         print(f"{name:20}", "; ".join(" ".join(each) for each in found.items()) or "meets all")
-    for bound in "loss", "delay", "utilisation":
+    for bound in BOUNDS:
         print(f"{bound}: {sum(bound not in found for found in missed.values())} of {len(missed)}")
     print(f"all three: {sum(not found for found in missed.values())} of {len(missed)}")
+
+
+def figures(ours: dict[str, Json], theirs: dict[str, Json]) -> dict[str, float]:
+    """What a screening compares. Means are less noisy than counts; long flows have no rival."""
+    def mean_percent(values: Iterable[float]) -> float:
+        return 100 * statistics.mean(values)
+
+    if not theirs:
+        errors = [phase["share_error"] for phase in ours.values()]
+        return {"misses": sum(error > 0.03 for error in errors),
+                "error %": mean_percent(min(error, 0.06) for error in errors),
+                "full %": mean_percent(phase["utilisation"] for phase in ours.values())}
+    missed = [misses(ours[name], theirs[name]) for name in ours]
+    return {bound: sum(bound in found for found in missed) for bound in BOUNDS} | {
+        "less full %": mean_percent(max(theirs[name]["utilisation"] - ours[name]["utilisation"], 0)
+                                    for name in ours)}
+
+
+def tune(options: argparse.Namespace, scenario: Json, scratch: Path) -> None:
+    theirs = {}
+    if options.family == "everyday":
+        baseline = with_baseline(scenario, options.way == "live")
+        theirs = run(ROOT, baseline, scratch / "theirs", options.way)
+    trials = design(dict(options.define))
+    checkout = scratch / "copy" if options.define else ROOT
+    found = []
+    for number, values in enumerate(trials):
+        if values:
+            build_with(values, checkout)
+        ours = run(checkout, scenario, scratch / str(number), options.way)
+        found.append(figures(ours, theirs))
+    if len(trials) > 1:
+        print_effects(trials, found)
+    elif theirs:
+        score_everyday(ours, theirs)
+    else:
+        score_long(ours)
 
 
 def main() -> None:
@@ -108,10 +159,14 @@ def main() -> None:
                         help="of cases (default 30, at most 120)")
     parser.add_argument("--max-rate", type=int, default=200, choices=range(20, 201), metavar="MBIT",
                         help="20 to 200; slower links are simulated sooner (default 200)")
-    parser.add_argument("--define", action="append", default=[], metavar="[FILE:]NAME=VALUE",
-                        help="try another value for a constant; repeatable")
-    parser.add_argument("--live", action="store_true",
-                        help="on Mininet and beside CAKE, not in ns-3; needs root")
+    parser.add_argument("--define", action="append", default=[], type=definition,
+                        metavar="[FILE:]NAME=VALUE[,VALUE]",
+                        help="try another value for a constant, or compare two; repeatable")
+    ways = parser.add_mutually_exclusive_group()
+    ways.add_argument("--live", dest="way", action="store_const", const="live", default="ns-3",
+                      help="on Mininet and beside CAKE, not in ns-3; needs root")
+    ways.add_argument("--quick", dest="way", action="store_const", const="quick",
+                      help="with a lighter TCP than ns-3's, beside a stand-in for CAKE")
     parser.add_argument("--print", action="store_true", help="only print the scenario")
     options = parser.parse_args()
     scenario = FAMILIES[options.family](options.seed, options.count, options.max_rate)
@@ -119,16 +174,7 @@ def main() -> None:
         print(yaml.safe_dump(scenario, sort_keys=False, default_flow_style=None, width=96), end="")
         return
     with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        checkout = scratch / "copy" if options.define else ROOT
-        if options.define:
-            build_with(options.define, checkout)
-        ours = run(checkout, scenario, scratch / "ours", options.live)
-        if options.family == "long":
-            score_long(ours)
-        else:
-            baseline = with_baseline(scenario, options.live)
-            score_everyday(ours, run(ROOT, baseline, scratch / "theirs", options.live))
+        tune(options, scenario, Path(name))
 
 
 main()

@@ -130,6 +130,7 @@ struct place *baseline_create(json_t *script)
     baseline->place = (struct place){.enter = enter, .report = report};
     script_unpack(script, "{s:s, s:s, s:s, s:F}", "name", &baseline->place.name, "mode",
                   &baseline->mode, "qdisc", &description, "rate_bps", &baseline->rate_bps);
-    baseline->qdisc = qdisc_create(description, &(struct qdisc_handlers){drop, mark, baseline});
+    baseline->qdisc = qdisc_create(description, baseline->rate_bps,
+                                   &(struct qdisc_handlers){drop, mark, baseline});
     return &baseline->place;
 }

@@ -17,8 +17,11 @@ PPV_CXXFLAGS := -std=c++17 -I. -Ilib -idirafter $(NS3_INCLUDE) -Wall -Wextra \
 LINK_NS3 = $(CXX) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PPV_LIBS)
 
 SIMULATOR := $(BUILD)/ppv-simulate
-SIMULATOR_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard testbed/simulator/*.c)) \
-	$(patsubst %.cc,$(BUILD)/%.o,$(wildcard testbed/simulator/glue/*.cc))
+SIMULATOR_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard testbed/simulator/*.c))
+GLUE_OBJECTS := $(patsubst %.cc,$(BUILD)/%.o,$(wildcard testbed/simulator/glue/*.cc))
+# For `scripts/tune --quick`, with quick/ in place of ns-3. It is not installed.
+QUICK_SIMULATOR := $(BUILD)/quick/ppv-simulate
+QUICK_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard testbed/simulator/quick/*.c))
 
 .PHONY: install-simulator uninstall-simulator print-cxxflags
 
@@ -27,8 +30,12 @@ $(BUILD)/%.o: %.cc
 	$(CXX) $(PPV_CXXFLAGS) $(CPPFLAGS) $(CXXFLAGS) $(if $(WERROR),-Werror) -MMD -MP -c -o $@ $<
 
 # The engines come from libppv.a, as they would for anyone. The rest uses common/.
-$(SIMULATOR): $(SIMULATOR_OBJECTS) $(APPS) $(BUILD)/libppv.a $(INTERNALS)
+$(SIMULATOR): $(SIMULATOR_OBJECTS) $(GLUE_OBJECTS) $(APPS) $(BUILD)/libppv.a $(INTERNALS)
 	$(LINK_NS3) $(call NS3_LIBS,internet traffic-control)
+
+$(QUICK_SIMULATOR): $(SIMULATOR_OBJECTS) $(QUICK_OBJECTS) $(APPS) $(BUILD)/libppv.a $(INTERNALS)
+	@mkdir -p $(@D)
+	$(LINK)
 
 install-simulator: $(SIMULATOR)
 	$(INSTALL) -D -m 755 -t "$(DESTDIR)$(BINDIR)" $<
@@ -41,8 +48,8 @@ print-cxxflags:
 	@echo $(if $(NS3_VERSION),$(PPV_CXXFLAGS))
 
 ifneq ($(NS3_VERSION),)
-all: $(SIMULATOR)
+all: $(SIMULATOR) $(QUICK_SIMULATOR)
 install-testbed: install-simulator
 endif
 
--include $(wildcard $(BUILD)/testbed/simulator/glue/*.d)
+-include $(wildcard $(BUILD)/testbed/simulator/*/*.d)

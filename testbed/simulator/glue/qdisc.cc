@@ -61,7 +61,7 @@ void on_drop(Ptr<const QueueDiscItem> dropped)
 
 } // namespace
 
-qdisc *qdisc_create(const char *description, const qdisc_handlers *handlers)
+qdisc *qdisc_create(const char *description, double /* rate_bps */, const qdisc_handlers *handlers)
 {
     ObjectFactory factory;
     std::istringstream(description) >> factory;

@@ -18,7 +18,8 @@ struct qdisc_handlers {
 };
 
 /* `description` is as ns-3 writes one: "ns3::PieQueueDisc[MaxSize=1000p|UseEcn=true]". */
-struct qdisc *qdisc_create(const char *description, const struct qdisc_handlers *handlers);
+struct qdisc *qdisc_create(const char *description, double rate_bps,
+                           const struct qdisc_handlers *handlers);
 void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash);
 /* NULL if none is left. */
 void *qdisc_dequeue(struct qdisc *qdisc);
