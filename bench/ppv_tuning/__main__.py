@@ -155,8 +155,8 @@ def main() -> None:
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("family", choices=FAMILIES, help="everyday is scored beside FQ-COBALT")
     parser.add_argument("--seed", type=int, default=1, help="of the draw (default 1)")
-    parser.add_argument("--count", type=int, default=30, choices=range(1, 121), metavar="N",
-                        help="of cases (default 30, at most 120)")
+    parser.add_argument("--count", type=int, default=30, choices=range(1, 65), metavar="N",
+                        help="of cases (default 30, at most 64)")
     parser.add_argument("--max-rate", type=int, default=200, choices=range(20, 201), metavar="MBIT",
                         help="20 to 200; slower links are simulated sooner (default 200)")
     parser.add_argument("--define", action="append", default=[], type=definition,

@@ -85,7 +85,10 @@ struct rank usage_count(struct usage *usage, struct connection *connection, uint
     for (int i = 0; i < USAGE_TIERS; i++)
         usage->short_bytes[i] =
             faded(usage->short_bytes[i], flows.short_part) + (i >= tier ? bytes : 0);
-    float part = connection->long_weight / usage->long_weight;
+
+    /* By the long memory alone, a download behind its flow's pages would starve and time out. */
+    float part = MIN(connection->long_weight / usage->long_weight,
+                     connection->short_weight / usage->short_bytes[USAGE_TIERS - 1]);
     return (struct rank){
         .lighter_bps = lighter_bytes * (float)(8 / USAGE_MEMORY_S),
         .total_bps = total_bytes * (float)(8 / USAGE_MEMORY_S),

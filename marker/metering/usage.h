@@ -29,7 +29,7 @@ struct usage {
 struct rank {
     float lighter_bps; /* the rate of the flow's lighter tiers, by the short memory */
     float total_bps;   /* the same with the connection's own tier */
-    float part;        /* its part of the flow's weight, by the long memory */
+    float part;        /* its part of the flow, by the memory that gives the less */
     int64_t gap_ns;    /* since its previous packet */
 };
 
