@@ -75,6 +75,7 @@ struct rank usage_count(struct usage *usage, struct connection *connection, uint
     struct kept own = kept_after(gap_ns), flows = kept_after(now_ns - usage->last_ns);
     connection->short_weight = connection->short_weight * own.short_part + weight;
     connection->long_weight = connection->long_weight * own.long_part + weight;
+    usage->short_weight = usage->short_weight * flows.short_part + weight;
     usage->long_weight = usage->long_weight * flows.long_part + weight;
     connection->last_ns = usage->last_ns = now_ns;
 
@@ -88,7 +89,7 @@ struct rank usage_count(struct usage *usage, struct connection *connection, uint
 
     /* By the long memory alone, a download behind its flow's pages would starve and time out. */
     float part = MIN(connection->long_weight / usage->long_weight,
-                     connection->short_weight / usage->short_bytes[USAGE_TIERS - 1]);
+                     connection->short_weight / usage->short_weight);
     return (struct rank){
         .lighter_bps = lighter_bytes * (float)(8 / USAGE_MEMORY_S),
         .total_bps = total_bytes * (float)(8 / USAGE_MEMORY_S),

@@ -22,7 +22,7 @@
 /* A flow's. Starts as all zeros. */
 struct usage {
     float short_bytes[USAGE_TIERS]; /* of each tier and all lighter ones */
-    float long_weight;
+    float short_weight, long_weight;
     int64_t last_ns;
 };
 

@@ -34,31 +34,31 @@ def test_a_screening_finds_each_effect_apart_from_the_others(count, rows):
 
 @needs_ns3
 def test_the_light_tcp_meets_the_formulas_under_random_loss(tmp_path, quick):
-    """Reno gets sqrt(3 / 2p) packets a round trip, and so does CUBIC at small windows."""
+    """Reno gets sqrt(3 / 2p) packets a round trip, and so does CUBIC on a short path."""
     phases = phases_by_variant(simulate(tmp_path, """
-        duration: 120s
+        duration: 60s
         settle: 5s
-        rtt: 50ms
-        node: {mode: fifo, rate: 10mbit, loss: 1%, buffer: 50ms}
+        rtt: 20ms
+        node: {mode: fifo, rate: 60mbit, loss: 0.1%, buffer: 50ms}
         flows: {a: {}}
         variants: {reno: {cc: reno}, cubic: {cc: cubic}, bbr: {cc: bbr}}
     """))
-    formula_bps = math.sqrt(1.5 / 0.01) * 12000 / 0.05
+    formula_bps = math.sqrt(1.5 / 0.001) * 12000 / 0.02
     assert rates(phases["reno"])["a"] == pytest.approx(formula_bps, rel=0.2)
     assert rates(phases["cubic"])["a"] == pytest.approx(formula_bps, rel=0.2)
-    assert rates(phases["bbr"])["a"] > 8e6
+    assert rates(phases["bbr"])["a"] > 0.8 * 60e6
 
 
 @needs_ns3
 def test_the_stand_in_for_cake_shares_by_host_and_lets_a_game_pass(tmp_path, quick):
-    [phases] = phases_by_variant(simulate(tmp_path, """
+    phases = simulate(tmp_path, """
         duration: 20s
         settle: 5s
         rtt: 10ms
         cc: cubic
         node: {qdisc: fq_cobalt, rate: 10mbit}
         flows: {one: {}, eight: {connections: 8}, game: {app: game}}
-    """)).values()
+    """)["phases"]
     assert rates(phases)["one"] == pytest.approx(rates(phases)["eight"], rel=0.1)
     packet_and_game_ms = (1500 + 200) * 8 / 10e3
     assert phases[0]["flows"][-1]["app"]["one_way_ms"]["p99"] <= packet_and_game_ms + 0.01

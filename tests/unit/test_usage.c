@@ -71,6 +71,19 @@ TEST(a_download_turns_light_in_a_timeout_but_not_between_two_windows)
     }
 }
 
+/* A download of 12 Mbit/s slows to 1, just as a page begins at 12. */
+TEST(a_page_and_the_download_that_gave_way_to_it_both_have_a_small_part)
+{
+    struct device device = {.senders = {{1500, 1}, {1500, 0}}};
+    run(&device, 20000);
+    device.senders[0].every_ms = 12;
+    device.senders[1].every_ms = 1;
+    run(&device, 1000);
+    double short_kept = exp(-1 / 0.25), long_kept = exp(-1 / 2.0);
+    expect_near(device.senders[0].rank.part, (1 + 11 * short_kept) / (13 - short_kept), 0.005);
+    expect_near(device.senders[1].rank.part, 12 * (1 - long_kept) / (13 - long_kept), 0.005);
+}
+
 static double presumed_after(int for_ms, int every_ms)
 {
     struct device device = {.senders = {{1500, every_ms}}};
@@ -130,6 +143,7 @@ int main(void)
         cmocka_unit_test(a_light_connection_has_the_first_places),
         cmocka_unit_test(small_packets_rank_before_full_ones_of_a_lower_rate),
         cmocka_unit_test(a_download_turns_light_in_a_timeout_but_not_between_two_windows),
+        cmocka_unit_test(a_page_and_the_download_that_gave_way_to_it_both_have_a_small_part),
         cmocka_unit_test(a_new_connection_is_presumed_to_go_on_as_it_began),
         cmocka_unit_test(no_more_is_presumed_than_a_large_call_sends),
         cmocka_unit_test(halvings_are_the_logarithm_to_a_hundredth),
