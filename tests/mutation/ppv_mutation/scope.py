@@ -11,8 +11,6 @@ ENGINES = (
     "resnode/node.c", "resnode/node_change.c", "resnode/node_report.c", "resnode/costs.c",
     "resnode/aqm/*.[ch]", "resnode/meters/*.[ch]", "resnode/modes/*.[ch]", "resnode/queue/*.[ch]",
 )
-# Steady's law is not settled, so tests hold it to its results and not line by line.
-LEFT_OUT = ("resnode/modes/steady.c", "resnode/meters/value_profile.[ch]")
 
 COMMENT_OR_TEXT = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""", re.S)
 
@@ -36,9 +34,7 @@ NOT_LOGIC = [re.compile(pattern, re.M) for pattern in (
 
 
 def engine_files(root: Path) -> list[str]:
-    def matching(patterns: tuple[str, ...]) -> set[str]:
-        return {str(path.relative_to(root)) for pattern in patterns for path in root.glob(pattern)}
-    return sorted(matching(ENGINES) - matching(LEFT_OUT))
+    return sorted(str(path.relative_to(root)) for pattern in ENGINES for path in root.glob(pattern))
 
 
 def _blank(match: re.Match[str]) -> str:
