@@ -1,4 +1,5 @@
 /* Who goes first in `steady`, for what a capture cannot show. A packet takes 1 ms on the link. */
+#include "resnode/aqm/lanes.h"
 #include "resnode/service.h"
 #include "tests/unit/rig.h"
 
@@ -48,11 +49,52 @@ TEST(a_mode_that_ignores_delay_classes_counts_their_packets)
     }
 }
 
+TEST(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent)
+{
+    struct entry first = {.lane = LANE_COUNT - 1, .link_bytes = 400};
+    for (int over = 0; over < 2; over++) {
+        struct lanes lanes = {0};
+        struct entry second = {.lane = LANE_COUNT - 2, .link_bytes = over ? 251 : 249};
+        lanes_count(&lanes, &first);
+        lanes_count(&lanes, &second);
+        lanes_review(&lanes, 1, 1000);
+        assert_true(lanes_give_priority(&lanes, &first));
+        assert_int_equal(lanes_give_priority(&lanes, &second), !over);
+    }
+}
+
+/* Whether the last of so many packets with this pace has priority. */
+static bool is_believed(struct lanes *lanes, unsigned pace, int packets)
+{
+    struct rig *rig = rig_start(&resnode_program, "rate=8mbit carrier=mark");
+    struct probe *probe = rig_build(rig, (struct ip_sample){0});
+    struct entry entry = {.packet = &probe->packet,
+                          .delay_class = LAST_DELAY_CLASS,
+                          .tag = carrier_add_pace(&probe->packet, 9000, pace)};
+    for (int i = 0; i < packets; i++)
+        lanes_assign(lanes, &rig->carrier, &entry);
+    rig_offer(rig, probe, 0);
+    rig_stop(rig);
+    return lanes_give_priority(lanes, &entry);
+}
+
+TEST(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one)
+{
+    struct lanes lanes = {0};
+    assert_false(is_believed(&lanes, 20, 127));
+    assert_true(is_believed(&lanes, 20, 1));
+    assert_false(is_believed(&lanes, PACE_COUNT, 1));
+    assert_false(is_believed(&lanes, 20, 8319));
+    assert_true(is_believed(&lanes, 20, 1));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_machines_own_packets_go_first_where_the_carrier_has_no_paces),
         cmocka_unit_test(a_mode_that_ignores_delay_classes_counts_their_packets),
+        cmocka_unit_test(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent),
+        cmocka_unit_test(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -176,6 +176,29 @@ TEST(restless_traffic_gets_the_whole_target_and_the_whole_link_unless_it_floods)
     }
 }
 
+/* Two full packets take 3 ms, so the aim is 2.55 ms and not 0.85. */
+TEST(the_target_is_at_least_two_full_packets)
+{
+    for (int queue_ms = 2; queue_ms <= 3; queue_ms++) {
+        struct bench *bench = bench_open("mode=steady target=1ms");
+        hold(bench, flood, (double)queue_ms / TARGET_MS, 15);
+        assert_int_equal(threshold_step(bench) > 1, queue_ms == 3);
+        bench_close(bench);
+    }
+}
+
+TEST(only_a_quarter_of_a_step_below_the_threshold_is_marked_and_not_dropped)
+{
+    struct bench *bench = settled(flood, FORECAST);
+    unsigned step = (unsigned)threshold_step(bench);
+    int marked = 0, each = 10000;
+    for (unsigned below = 0; below < 4; below++)
+        for (int i = 0; i < each; i++)
+            marked += bench_offer(bench, entry_of(step - below, 0.2)) == ACTION_SIGNAL;
+    expect_near((double)marked / each, 0.25, 0.02);
+    bench_close(bench);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -190,6 +213,8 @@ int main(void)
             long_flows_are_pardoned_up_to_half_a_target_unless_they_offer_a_tenth_too_much),
         cmocka_unit_test(
             restless_traffic_gets_the_whole_target_and_the_whole_link_unless_it_floods),
+        cmocka_unit_test(the_target_is_at_least_two_full_packets),
+        cmocka_unit_test(only_a_quarter_of_a_step_below_the_threshold_is_marked_and_not_dropped),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
