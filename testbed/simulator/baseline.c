@@ -67,13 +67,21 @@ static uint32_t flow_hash(const struct packet *packet)
     return (uint32_t)mix64(hash);
 }
 
+/* The testbed's addresses differ in their last byte. */
+static uint8_t host_of(const struct packet *packet)
+{
+    struct address address = packet_destination(packet);
+    return address.bytes[sizeof address.bytes - 1];
+}
+
 static void enter(struct place *place, struct transit *transit)
 {
     struct baseline *baseline = CONTAINER_OF(place, struct baseline, place);
     transit->queued_ns = clock_now_ns();
     add(&baseline->interval.in, transit, 1);
     add(&baseline->backlog, transit, 1);
-    qdisc_enqueue(baseline->qdisc, transit, transit->packet.length, flow_hash(&transit->packet));
+    qdisc_enqueue(baseline->qdisc, transit, transit->packet.length, flow_hash(&transit->packet),
+                  host_of(&transit->packet));
     if (!baseline->sending)
         send_next(baseline);
 }

@@ -75,7 +75,8 @@ qdisc *qdisc_create(const char *description, double /* rate_bps */, const qdisc_
     return result;
 }
 
-void qdisc_enqueue(qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash)
+void qdisc_enqueue(qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash,
+                   uint8_t /* host */)
 {
     qdisc->disc->Enqueue(Create<Item>(*qdisc, packet, bytes, flow_hash));
 }

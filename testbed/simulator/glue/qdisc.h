@@ -1,4 +1,4 @@
-/* ns-3's queue disciplines, for C. They hold the caller's packets, known only by size and flow. */
+/* ns-3's queue disciplines, for C. They hold the caller's packets, known by size, flow and host. */
 #ifndef PPV_GLUE_QDISC_H
 #define PPV_GLUE_QDISC_H
 
@@ -20,7 +20,8 @@ struct qdisc_handlers {
 /* `description` is as ns-3 writes one: "ns3::PieQueueDisc[MaxSize=1000p|UseEcn=true]". */
 struct qdisc *qdisc_create(const char *description, double rate_bps,
                            const struct qdisc_handlers *handlers);
-void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash);
+void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash,
+                   uint8_t host);
 /* NULL if none is left. */
 void *qdisc_dequeue(struct qdisc *qdisc);
 

@@ -7,8 +7,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "common/base/base.h"
 #include "testbed/simulator/glue/clock.h"
-#include "testbed/simulator/transit.h"
 
 #define FULL_BYTES  1514
 #define TARGET_NS   5e6
@@ -80,14 +80,8 @@ static void give_turn(struct qdisc *qdisc, struct round *round, struct queue *qu
     round->last = queue;
 }
 
-/* The testbed's addresses differ in their last byte. */
-static uint8_t host_of(const struct transit *transit)
-{
-    struct address address = packet_destination(&transit->packet);
-    return address.bytes[sizeof address.bytes - 1];
-}
-
-void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash)
+void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t flow_hash,
+                   uint8_t host)
 {
     struct queue *queue = &qdisc->queues[flow_hash % QUEUES];
     struct item *item = xcalloc(1, sizeof *item);
@@ -97,7 +91,7 @@ void qdisc_enqueue(struct qdisc *qdisc, void *packet, uint32_t bytes, uint32_t f
     if (queue->standing == RESTING) {
         set_standing(qdisc, queue, BULK);
     } else if (queue->standing == ABSENT) {
-        queue->host = host_of(packet);
+        queue->host = host;
         queue->deficit_bytes = 0;
         set_standing(qdisc, queue, SPARSE);
         give_turn(qdisc, &qdisc->sparse, queue);
