@@ -5,8 +5,8 @@ import statistics
 
 import pytest
 
-from captures import (START_NS, Frame, between, constant_rate, dport_of, marker, mix, node,
-                      rates_bps, share_error, sojourns_ms, tos_of, udp, write_pcap)
+from captures import (SECOND, START_NS, Frame, between, constant_rate, dport_of, marker, mix, node,
+                      numbered, rates_bps, share_error, sojourns_ms, tos_of, udp, write_pcap)
 from test_replay_sharing import DEMAND_BPS, ideal_bps, overload
 
 TARGET_MS = 20
@@ -76,6 +76,14 @@ def test_credit_is_earned_and_lifts_a_burst_by_three_fifths_until_it_is_spent(tm
         bits = sum(8 * frame.length for frame in between(frames, start_s, end_s)
                    if tos_of(frame.data) >= code)
         assert bits / (end_s - start_s) == pytest.approx(lift * bucket_bps, rel=0.06)
+
+
+def test_a_slow_flows_few_packets_are_no_burst(tmp_path):
+    """Four packets fit a bucket of 16 kbit/s. Were they a burst, they would need up to 120."""
+    times_ns = (turn * 10 * SECOND + packet for turn in range(20) for packet in range(4))
+    frames = marker(write_pcap(tmp_path / "in.pcap", numbered(udp(5001, 1500), times_ns)),
+                    "--carrier", "tos").frames
+    assert min(tos_of(frame.data) for frame in frames[4:]) >= 30 * math.log10(43.52e9 / 20e3)
 
 
 @pytest.mark.parametrize("tos", [0, 2], ids=["drops", "ecn"])
