@@ -1,0 +1,1 @@
+"""Measures how much of each TCP connection a live scenario reorders."""
