@@ -18,6 +18,8 @@ def measure(options: argparse.Namespace, folder: Path) -> dict[str, Connection]:
     flow = {"class": options.class_name, "command": tap, "server": tap}
     # Under sudo the testbed would run the taps as the caller, who may not open a packet socket.
     environment = {key: value for key, value in os.environ.items() if key != "SUDO_UID"}
+    # On several cores the emulated network itself swaps the odd pair of packets, under CAKE too.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     done = subprocess.run(
         [HERE.parents[1] / "testbed/ppv-testbed", "run", options.scenario, "--quiet", "--no-report",
          f"--variant={options.variant}", f"--set=flows.tap={json.dumps(flow)}",
