@@ -1,10 +1,9 @@
 # Why simulated and live figures differ. `ppv-testbed report --publish results` puts these on the page.
 slow start:
   text: >
-    New connections overshoot further in ns-3, and so make a longer queue: in the quiet and the evening
-    case, pages lose about twice as many of their packets as they do live. The likely cause is that
-    Linux's CUBIC leaves slow start sooner.
-  cases: [everyday-*/fq_codel, everyday-quiet/steady*]
+    Pages and chunks of video make a longer queue in ns-3. The likely cause is that Linux's CUBIC leaves
+    slow start sooner, and so overshoots less.
+  cases: [everyday-*/fq_codel]
 another PIE:
   text: >
     The variant is Linux's PIE when live, and ns-3's in a simulation. ns-3's keeps to its target of 15 ms,
@@ -23,14 +22,16 @@ nothing shares:
   cases: [pie-fig4/light, rfc7928-capacity/fifo, rfc7928-capacity-fast/pie]
 swinging threshold:
   text: >
-    Against floods, PVPIE's threshold swings widely and the share error is about a quarter. It varies by as
-    much as this gap among live runs: three of the headline's gave 22.5 to 27.2%.
+    Against floods, PVPIE's threshold swings widely, and the share error depends on how the swings fall on
+    each TCP's recoveries. We guess that this makes the gap; the live figure is of one run.
   cases: [steady-steps/floods-pvpie]
 BBR:
   text: >
-    ns-3's BBR is not Linux's, and cannot detect a policer. Here a Silver BBR flow goes on sending above its
-    share and loses 13% of its packets, where live it loses 4%.
-  cases: [steady-sweep/200mbit-10ms-4-ecn]
+    ns-3's BBR is not Linux's, and cannot detect a policer. On the 10 ms path, the four simulated flows hold
+    the queue at the target by themselves, so the threshold rises too slowly to part Gold from Silver within
+    the run. Beside the floods, the simulated Gold flow falls far below its share, and the threshold needs
+    some 10 s to win it back. Which difference between the two BBRs does this has not been traced.
+  cases: [steady-sweep/20mbit-10ms-4, steady-sweep/100mbit-50ms-2-floods-ecn]
 calls in step:
   text: >
     Without feedback, thirty evenly paced calls of one value overload the link. Which of them lose their
