@@ -76,13 +76,6 @@ static double target_ns(const struct mode_context *context)
                 8e9 * LEAST_TARGET_BYTES / link_rate_bps(context->link, context->now_ns));
 }
 
-/* Of a trace, not the mean but what it gives now. */
-static double present_bytes_per_s(const struct mode_context *context)
-{
-    double bytes = link_rate_bps(context->link, context->now_ns) / 8e9 * target_ns(context);
-    return bytes / ns_to_s(MAX(link_time_for(context->link, context->now_ns, bytes), 1));
-}
-
 static void count_idle_time(struct steady *steady, const struct mode_context *context)
 {
     if (context->backlog->packets == 0)
@@ -179,7 +172,8 @@ static double standing(const struct steady *steady)
 
 static void watch(struct steady *steady, const struct mode_context *context)
 {
-    steady->link_bytes = present_bytes_per_s(context) * SHORT_MEMORY_S;
+    steady->link_bytes =
+        link_net_bytes_per_s(context->link, context->now_ns, target_ns(context)) * SHORT_MEMORY_S;
     steady->error = delay_error(context);
     follow(&steady->mean_error, steady->error, LONG_MEMORY_S);
     follow(&steady->idle_part, fmin((double)steady->idle_ns / TICK_NS, 1), SHORT_MEMORY_S);

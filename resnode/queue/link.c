@@ -8,6 +8,8 @@
 #define MOST_REPAID_PART 0.5
 /* A longer debt is forgiven: the line's own queue, which it stands for, is no longer either. */
 #define MOST_OWED_S 0.25
+/* Charges fade over this time, which holds a few round trips' losses. */
+#define CHARGE_MEMORY_S 0.25
 
 static bool follows_trace(const struct link *link)
 {
@@ -137,10 +139,16 @@ static double repaid_with(const struct link *link, int64_t now_ns, double bytes)
     return MIN(owed_bytes, MOST_REPAID_PART * bytes);
 }
 
+static double charged_at(const struct link *link, int64_t now_ns)
+{
+    return link->charged_bytes * exp(-ns_to_s(MAX(now_ns - link->owed_ns, 0)) / CHARGE_MEMORY_S);
+}
+
 void link_owe(struct link *link, int64_t now_ns, double bytes)
 {
     double most_bytes = fmax(link_rate_bps(link, now_ns) / 8 * MOST_OWED_S, bytes);
     link->owed_bytes = fmin(owed_at(link, now_ns) + bytes, most_bytes);
+    link->charged_bytes = charged_at(link, now_ns) + bytes;
     link->owed_ns = now_ns;
 }
 
@@ -159,11 +167,22 @@ double link_rate_bps(const struct link *link, int64_t now_ns)
                                : link->capacity->steps[step_at(link, now_ns)].rate_bps;
 }
 
-int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes)
+static int64_t sending_time(const struct link *link, int64_t now_ns, double bytes)
 {
-    bytes += repaid_with(link, now_ns, bytes);
     if (!follows_trace(link) || bytes == 0)
         return (int64_t)transmission_ns(bytes, link_rate_bps(link, now_ns));
     struct link ahead = *link;
     return send_by_trace(&ahead, now_ns, bytes) - now_ns;
+}
+
+int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes)
+{
+    return sending_time(link, now_ns, bytes + repaid_with(link, now_ns, bytes));
+}
+
+double link_net_bytes_per_s(const struct link *link, int64_t now_ns, double span_ns)
+{
+    double bytes = link_rate_bps(link, now_ns) / 8e9 * span_ns;
+    double gross = bytes / ns_to_s(MAX(sending_time(link, now_ns, bytes), 1));
+    return fmax(gross - charged_at(link, now_ns) / CHARGE_MEMORY_S, gross / (1 + MOST_REPAID_PART));
 }

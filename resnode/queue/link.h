@@ -19,8 +19,9 @@ struct link {
     double carry_ns;
     uint64_t opportunity; /* of a trace, counted through its repeats: the one in use */
     double opportunity_bytes_used;
-    double owed_bytes; /* see link_owe */
-    int64_t owed_ns;   /* as of then */
+    double owed_bytes;    /* see link_owe */
+    double charged_bytes; /* lately, whether paid or not */
+    int64_t owed_ns;      /* both as of then */
 };
 
 void link_set_capacity(struct link *link, const struct capacity *capacity);
@@ -43,5 +44,10 @@ void link_owe(struct link *link, int64_t now_ns, double bytes);
 double link_rate_bps(const struct link *link, int64_t now_ns);
 /* How long `bytes` take, with their part of what is owed: at the present rate, or by the trace. */
 int64_t link_time_for(const struct link *link, int64_t now_ns, double bytes);
+/*
+ * What is left for packets: the present rate, or what the trace gives over about `span_ns` from
+ * now, less the rate at which the link has lately been charged.
+ */
+double link_net_bytes_per_s(const struct link *link, int64_t now_ns, double span_ns);
 
 #endif
