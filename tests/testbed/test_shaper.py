@@ -147,3 +147,23 @@ def test_with_ingress_the_drops_are_shown_and_taken_off_the_ideal(tmp_path):
     assert 0.6 < node["utilisation"] < 0.9
     assert light["ideal_bps"] == 400e3
     assert heavy["ideal_bps"] == pytest.approx(4e6 * node["utilisation"] - 400e3, rel=0.01)
+
+
+@needs_ns3
+def test_with_ingress_many_connections_keep_to_the_target_and_their_share(tmp_path):
+    """They need about 8% of loss, and the link time that this costs must not keep the queue up."""
+    summary = simulate(tmp_path, """\
+policy: {classes: {device: {weight: 1}}}
+duration: 12s
+settle: 4s
+rtt: 20ms
+cc: cubic
+shaper: true
+node: {rate: 22mbit, ingress: true, target: 20ms}
+flows:
+  greedy: {class: device, connections: 12}
+  modest: {class: device}
+""")
+    phase = summary["phases"][0]
+    assert phase["queue_delay_ms"]["mean"] < 1.25 * 20
+    assert phase["share_error"] < 0.03

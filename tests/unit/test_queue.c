@@ -157,6 +157,22 @@ static void expect_ends(struct capacity *capacity, const struct transmission *ro
     capacity_destroy(capacity);
 }
 
+TEST(charges_come_off_the_net_rate_down_to_two_thirds_and_fade)
+{
+    struct capacity *capacity = capacity_constant(8e6);
+    struct link link = started_link(capacity, 0);
+    const double span_ns = 20 * NS_PER_MS;
+    int64_t now_ns = 0;
+    for (; now_ns < 3 * NS_PER_S; now_ns += NS_PER_MS)
+        link_owe(&link, now_ns, 100); /* a tenth of the rate */
+    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 900e3, 1e3);
+    now_ns += 250 * NS_PER_MS;
+    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 - 100e3 / M_E, 1e3);
+    link_owe(&link, now_ns, 1e6);
+    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 * 2 / 3, 1);
+    capacity_destroy(capacity);
+}
+
 TEST(idle_time_earns_no_burst)
 {
     static const struct transmission rows[] = {{0, 1000, 1}, {500, 1000, 501}, {500, 1000, 502}};
@@ -349,6 +365,7 @@ int main(void)
         cmocka_unit_test(pool_blocks_are_large_enough_apart_and_reused),
         cmocka_unit_test(the_backlog_agrees_with_a_plain_list),
         cmocka_unit_test(a_busy_link_is_within_a_nanosecond_of_its_rate),
+        cmocka_unit_test(charges_come_off_the_net_rate_down_to_two_thirds_and_fade),
         cmocka_unit_test(idle_time_earns_no_burst),
         cmocka_unit_test(a_schedule_changes_the_rate_in_the_middle_of_a_packet),
         cmocka_unit_test(a_trace_lets_1500_bytes_through_at_each_line_and_repeats),
