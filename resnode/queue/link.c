@@ -8,8 +8,8 @@
 #define MOST_REPAID_PART 0.5
 /* A longer debt is forgiven: the line's own queue, which it stands for, is no longer either. */
 #define MOST_OWED_S 0.25
-/* Charges fade over this time, which holds a few round trips' losses. */
-#define CHARGE_MEMORY_S 0.25
+/* Charges fade over this time. A shorter one would take a burst's losses for a slower link. */
+#define CHARGE_MEMORY_S 2.0
 
 static bool follows_trace(const struct link *link)
 {

@@ -163,10 +163,10 @@ TEST(charges_come_off_the_net_rate_down_to_two_thirds_and_fade)
     struct link link = started_link(capacity, 0);
     const double span_ns = 20 * NS_PER_MS;
     int64_t now_ns = 0;
-    for (; now_ns < 3 * NS_PER_S; now_ns += NS_PER_MS)
+    for (; now_ns < 20 * NS_PER_S; now_ns += NS_PER_MS)
         link_owe(&link, now_ns, 100); /* a tenth of the rate */
     expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 900e3, 1e3);
-    now_ns += 250 * NS_PER_MS;
+    now_ns += 2 * NS_PER_S;
     expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 - 100e3 / M_E, 1e3);
     link_owe(&link, now_ns, 1e6);
     expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 * 2 / 3, 1);
