@@ -63,13 +63,25 @@ def run(checkout: Path, scenario: Json, folder: Path, way: str) -> dict[str, Jso
     found_first = {"PPV_BUILD": str(checkout / "build/quick")} if way == "quick" else {}
     (folder / "cases.yaml").write_text(yaml.safe_dump(
         scenario | {"policy": str(ROOT / "testbed/scenarios" / scenario["policy"])}))
-    done = subprocess.run([checkout / "testbed/ppv-testbed", "run", folder / "cases.yaml",
-                           "--jobs=2" if live else "--simulate", "--quiet", "--no-report",
-                           "--out", folder / "run"], check=False, env=os.environ | found_first)
-    if done.returncode:
-        sys.exit(done.returncode)
-    summary = json.loads((folder / "run/summary.json").read_bytes())
-    return {variant["name"]: variant["phases"][0] for variant in summary["variants"]}
+
+    def variants(out: str, *options: str) -> list[Json]:
+        done = subprocess.run([checkout / "testbed/ppv-testbed", "run", folder / "cases.yaml",
+                               *options, "--quiet", "--no-report", "--out", folder / out],
+                              check=False, env=os.environ | found_first)
+        summary = folder / out / "summary.json"
+        if not summary.exists():
+            sys.exit(done.returncode)
+        return list(json.loads(summary.read_bytes())["variants"])
+
+    phases = {}
+    for case in variants("run", "--jobs=2" if live else "--simulate"):
+        name = case["name"]
+        if live and case["status"] == "invalid":  # two fast cases at once can overload the machine
+            case, = variants(name, f"--variant={name}")
+        if case["status"] != "valid":
+            sys.exit(f"{name}: {case['status']}")
+        phases[name] = case["phases"][0]
+    return phases
 
 
 def with_baseline(scenario: Json, live: bool) -> Json:
