@@ -20,8 +20,7 @@ def reordered_part(mode):
 
 
 def test_steady_keeps_connections_in_order():
-    """The bound leaves room for a busy machine, whose cores can swap packets on a veth."""
-    assert reordered_part("steady") < 0.005
+    assert reordered_part("steady") < 0.001
 
 
 def test_highest_first_is_seen_to_reorder():
