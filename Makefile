@@ -82,5 +82,5 @@ clean:
 	$(RM) -r $(BUILD)
 
 -include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)
-include $(wildcard packaging/install.mk lib/lib.mk tests/fuzz/fuzz.mk bench/bench.mk \
+include $(wildcard packaging/install.mk lib/lib.mk tests/fuzz/fuzz.mk tests/bench/bench.mk \
 	testbed/traffic/traffic.mk testbed/simulator/simulator.mk)

@@ -38,7 +38,7 @@ install-library: library
 		-e 's|@VERSION@|$(VERSION)|' -e 's|@LIBS@|$(LIBPPV_LIBS)|' lib/ppv.pc.in | \
 		$(INSTALL) -D -m 644 /dev/stdin "$(DESTDIR)$(LIBDIR)/pkgconfig/ppv.pc"
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/library" $(wildcard examples/library/*)
-	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/ns3" $(wildcard ns3/*)
+	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/ns3" $(wildcard lib/ns3/*)
 
 uninstall: uninstall-library
 uninstall-library:

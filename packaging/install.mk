@@ -14,7 +14,7 @@ INSTALL ?= install
 PROGRAM_NAMES := $(notdir $(PROGRAMS))
 UNITS := $(notdir $(wildcard packaging/systemd/*.service))
 EXAMPLES := $(wildcard examples/*.* packaging/config/*)
-MAN_PAGES := $(patsubst %.in,$(BUILD)/%,$(wildcard man/*.8.in))
+MAN_PAGES := $(patsubst packaging/%.in,$(BUILD)/%,$(wildcard packaging/man/*.8.in))
 TESTBED_FOLDERS = $(shell find testbed/ppv_testbed testbed/scenarios -type d \
 	! -name __pycache__ ! -path '*/.*')
 VERSION := $(shell sed -n 's/.*define PPV_VERSION "\(.*\)"/\1/p' common/base/base.h)
@@ -26,14 +26,14 @@ TESTBED_PAGE := $(BUILD)/man/ppv-testbed.1
 
 man: $(MAN_PAGES) $(TESTBED_PAGE)
 
-$(BUILD)/man/%.8: man/%.8.in man/render.awk $(BUILD)/%
+$(BUILD)/man/%.8: packaging/man/%.8.in packaging/man/render.awk $(BUILD)/%
 	@mkdir -p $(@D)
-	awk -v program="$(BUILD)/$*" -v version=$(VERSION) -f man/render.awk $< > $@.new
+	awk -v program="$(BUILD)/$*" -v version=$(VERSION) -f packaging/man/render.awk $< > $@.new
 	mv $@.new $@
 
-$(TESTBED_PAGE): man/ppv-testbed.1.in man/render.awk
+$(TESTBED_PAGE): packaging/man/ppv-testbed.1.in packaging/man/render.awk
 	@mkdir -p $(@D)
-	awk -v version=$(VERSION) -f man/render.awk $< > $@
+	awk -v version=$(VERSION) -f packaging/man/render.awk $< > $@
 
 install: install-programs install-testbed
 

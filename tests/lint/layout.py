@@ -16,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import Iterator
 
 ROOT = Path(__file__).resolve().parents[2]
-PYTHON_PACKAGES = ("testbed/ppv_testbed", "bench/ppv_bench")
+PYTHON_PACKAGES = ("testbed/ppv_testbed", "tests/bench/ppv_bench")
 # Every other folder offers only the headers at its top.
 OPEN_FOLDER = "common"
 

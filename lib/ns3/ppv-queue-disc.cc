@@ -1,4 +1,4 @@
-#include "ns3/ppv-queue-disc.h"
+#include <ns3/ppv-queue-disc.h>
 
 #include <iomanip>
 #include <ns3/ipv4-queue-disc-item.h>

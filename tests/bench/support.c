@@ -1,4 +1,4 @@
-#include "bench/support.h"
+#include "tests/bench/support.h"
 
 #include <errno.h>
 #include <stdlib.h>

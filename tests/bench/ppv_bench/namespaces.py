@@ -205,7 +205,7 @@ class Network:
 
     def traffic(self, load: str, warm_up_s: float, duration_s: float,
                 rate_bps: float | None = None, **options: programs.OptionValue) -> Json:
-        """What bench/traffic.c saw, with each counter's growth under "grown"."""
+        """What tests/bench/traffic.c saw, with each counter's growth under "grown"."""
         # The UDP sender's batches are cut up as they leave it: the router gets single packets.
         self._source.ip(f"link set s0 gso_max_segs {1 if load == 'udp' else MAX_SEGMENTS}")
         limits = [limit for limit in (rate_bps, self._setup.cap_bps) if limit]

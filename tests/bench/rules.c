@@ -10,10 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bench/support.h"
 #include "common/base/clock.h"
 #include "marker/service.h"
 #include "policy/policy.h"
+#include "tests/bench/support.h"
 
 #define CONNECTIONS  4096
 #define PACKET_BYTES 1500

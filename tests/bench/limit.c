@@ -10,8 +10,8 @@
 
 #include <libnetfilter_queue/libnetfilter_queue.h>
 
-#include "bench/support.h"
 #include "common/base/clock.h"
+#include "tests/bench/support.h"
 
 #define BATCH          64
 #define HEADER_BYTES   40

@@ -34,7 +34,7 @@ class Setup:
 
 
 def helper(name: str) -> str:
-    """One of the programs of bench/, which are built below the daemons."""
+    """One of the programs of tests/bench/, which are built below the daemons."""
     path = Path(programs.find("ppv-resnode")).parent / "bench" / name
     if not path.exists():
         raise RunError(f"{path} was not found: run `make`")

@@ -8,9 +8,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "bench/load.h"
-#include "bench/support.h"
 #include "common/base/clock.h"
+#include "tests/bench/load.h"
+#include "tests/bench/support.h"
 
 #define TICK_NS            (2 * NS_PER_MS)
 #define SHARP_READING_NS   (200 * NS_PER_US)

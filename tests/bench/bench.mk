@@ -9,6 +9,7 @@ all: $(BENCH_PROGRAMS)
 bench: all
 	PPV_BUILD=$(BUILD) scripts/bench --json $(BUILD)/bench.json $(BENCH)
 
-$(BUILD)/bench/traffic: $(BUILD)/bench/load.o
-$(BENCH_PROGRAMS): %: %.o $(BUILD)/bench/support.o $(INTERNALS)
+$(BUILD)/bench/traffic: $(BUILD)/tests/bench/load.o
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/tests/bench/support.o $(INTERNALS)
+	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $(filter %.o,$^) $(INTERNALS) $(PPV_LIBS)

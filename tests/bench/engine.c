@@ -9,11 +9,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "bench/support.h"
 #include "common/base/clock.h"
 #include "common/base/random.h"
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "tests/bench/support.h"
 
 #define PACKET_BYTES 1500
 #define FIRST_SOURCE 0x0b000000

@@ -9,7 +9,7 @@
 
 #include <libnetfilter_queue/libnetfilter_queue.h>
 
-#include "bench/support.h"
+#include "tests/bench/support.h"
 
 #define WHOLE_PACKET 0xffff
 

@@ -129,7 +129,7 @@ def policy_text(rules: list[Rule], table: str) -> str:
 
 
 def _record(rule: Rule, draw: Random) -> bytes:
-    """A packet that the rule's fields match, as bench/rules.c reads it."""
+    """A packet that the rule's fields match, as tests/bench/rules.c reads it."""
     given = {field: value.first + draw.randrange(value.size)
              | draw.getrandbits(32) & value.free_bits
              for field, values in rule.items() for value in [draw.choice(values)]}

@@ -1,5 +1,5 @@
 /* The hosts share the processors with what is measured, so they do as little as they can. */
-#include "bench/load.h"
+#include "tests/bench/load.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,8 +9,8 @@
 #include <sched.h>
 #include <unistd.h>
 
-#include "bench/support.h"
 #include "common/base/clock.h"
+#include "tests/bench/support.h"
 
 #define FIRST_ADDRESS      0x0a000202
 #define FIRST_PORT         5001

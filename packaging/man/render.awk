@@ -1,7 +1,7 @@
 # Fills in a manual page, so that it cannot disagree with its program. @VERSION@ becomes the
 # version, a line @HELP@ the program's --help, and a line @COMMANDS@ that of each subcommand.
 #
-#     awk -v program=build/ppvctl -v version=1.0 -f man/render.awk man/ppvctl.8.in
+#     awk -v program=build/ppvctl -v version=1.0 -f packaging/man/render.awk packaging/man/ppvctl.8.in
 
 function escape(text) {
     gsub(/\\/, "\\e", text)
