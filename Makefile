@@ -68,7 +68,7 @@ unit:
 
 thread-sanitized:
 	+$(MAKE) --no-print-directory BUILD=$(BUILD)/threads CFLAGS="-O1 -g -fsanitize=thread" \
-		$(PROGRAMS:$(BUILD)/%=$(BUILD)/threads/%) $(BUILD)/threads/tests/unit/test_line_writer
+		$(PROGRAMS:$(BUILD)/%=$(BUILD)/threads/%) $(BUILD)/threads/tests/unit/test_log_writer
 
 run-unit: $(UNIT_TESTS:=.run)
 

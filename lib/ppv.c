@@ -202,7 +202,7 @@ const char *ppv_command(struct ppv_engine *engine, const char *request)
     struct shelter shelter;
     shelter_enter(&shelter);
     json_t *parsed = request ? json_loads(request, 0, NULL) : NULL;
-    json_t *reply = request_answer(&engine->daemon, parsed, GATE_AT(engine->now_ns));
+    json_t *reply = request_answer(&engine->daemon, parsed, EXECUTOR_AT(engine->now_ns));
     json_decref(parsed);
     step(engine, engine->now_ns);
     return answer_with(engine, reply, &shelter);
@@ -214,7 +214,8 @@ const char *ppv_statistics(struct ppv_engine *engine, enum ppv_scope scope)
     struct shelter shelter;
     shelter_enter(&shelter);
     if (scope != PPV_INTERVAL)
-        return answer_with(engine, daemon_total_record(daemon, GATE_AT(engine->now_ns)), &shelter);
-    daemon_end_interval(daemon, GATE_AT(engine->now_ns));
+        return answer_with(engine, daemon_total_record(daemon, EXECUTOR_AT(engine->now_ns)),
+                           &shelter);
+    daemon_end_interval(daemon, EXECUTOR_AT(engine->now_ns));
     return answer_with(engine, json_incref(daemon->last_interval), &shelter);
 }

@@ -85,8 +85,8 @@ static void warn_of_max_flows(const struct service *service, const struct policy
     warn(reply, text.text);
 }
 
-static bool install_policy(void *self, void *loaded, const char *path, const struct gate *gate,
-                           json_t *reply, struct error *error)
+static bool install_policy(void *self, void *loaded, const char *path,
+                           const struct executor *executor, json_t *reply, struct error *error)
 {
     (void)error;
     struct service *service = self;
@@ -96,7 +96,7 @@ static bool install_policy(void *self, void *loaded, const char *path, const str
     warn_of_delay_class(service, policy, path, reply);
     warn_of_max_flows(service, policy, path, reply);
     struct swap swap = {service->marker, marker_prepare(service->marker, policy)};
-    gate_run(gate, swap_policy, &swap);
+    execute(executor, swap_policy, &swap);
     marker_change_free(&swap.change);
 
     char *old_path = service->policy_path; /* which `path` may be */
@@ -158,7 +158,7 @@ static bool start(struct service *service, const struct settings *settings,
         return false;
     struct hash_key key = make_hash_key(environment);
     service->marker = marker_create(&service->config, environment->sink, environment->seed, &key);
-    return install_policy(service, policy, path, GATE_AT(0), NULL, error);
+    return install_policy(service, policy, path, EXECUTOR_AT(0), NULL, error);
 }
 
 void *marker_service_create(const struct settings *settings, const struct environment *environment,
@@ -196,7 +196,7 @@ static void describe(void *self, FILE *output)
     fputc('\n', output);
 }
 
-static bool list_flows(void *self, json_t *request, const struct gate *gate, json_t *reply,
+static bool list_flows(void *self, json_t *request, const struct executor *executor, json_t *reply,
                        struct error *error)
 {
     const struct marker *marker = ((struct service *)self)->marker;
@@ -206,7 +206,7 @@ static bool list_flows(void *self, json_t *request, const struct gate *gate, jso
         return error_usage(error, "\"limit\" must be a whole number from 1 to %d", MAX_TOP_FLOWS);
     json_object_set_new(
         reply, "flows",
-        top_flows(marker_flows(marker), marker_classes(marker), (size_t)limit, gate));
+        top_flows(marker_flows(marker), marker_classes(marker), (size_t)limit, executor));
     return true;
 }
 
@@ -225,8 +225,8 @@ static void deliver(void *argument, int64_t now_ns)
         marker_count_ignored(message->marker, message->outcome);
 }
 
-static bool take_feedback(void *self, json_t *request, const struct gate *gate, json_t *reply,
-                          struct error *error)
+static bool take_feedback(void *self, json_t *request, const struct executor *executor,
+                          json_t *reply, struct error *error)
 {
     (void)reply;
     struct service *service = self;
@@ -235,7 +235,7 @@ static bool take_feedback(void *self, json_t *request, const struct gate *gate, 
         return false;
     if (message.feedback.node <= service->config.steering.paths && isinf(message.feedback.rate_bps))
         return error_usage(error, "feedback from a path needs \"rate_bps\", its link's rate");
-    gate_run(gate, deliver, &message);
+    execute(executor, deliver, &message);
     return true;
 }
 
@@ -244,14 +244,14 @@ static bool connect_listener(void *self, const struct account *user, int *fd, st
     return listener_connect(((struct service *)self)->listener, user, fd, error);
 }
 
-static int64_t exchange(void *self, const struct gate *gate, int64_t now_ns)
+static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct service *service = self;
     struct message message = {service->marker};
     for (int i = 0; i < MESSAGES_PER_TURN && listener_receive(service->listener, now_ns,
                                                               &message.outcome, &message.feedback);
          i++)
-        gate_run(gate, deliver, &message);
+        execute(executor, deliver, &message);
     return NEVER_NS;
 }
 

@@ -61,14 +61,14 @@ static json_t *describe(const struct ranked *ranked, const struct policy *policy
 }
 
 json_t *top_flows(const struct flow_table *table, const struct classes *classes, size_t limit,
-                  const struct gate *gate)
+                  const struct executor *executor)
 {
     struct search *search = xcalloc(1, sizeof *search);
     search->table = table;
     search->classes = classes;
     search->limit = limit;
     for (search->slots_left = UINT32_MAX; search->slots_left > 0;) {
-        gate_run(gate, search_some_slots, search);
+        execute(executor, search_some_slots, search);
         qsort(search->found, search->count, sizeof *search->found, compare_ranked);
         search->count = MIN(search->count, limit);
     }

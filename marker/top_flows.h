@@ -4,13 +4,13 @@
 
 #include <jansson.h>
 
-#include "common/daemon/gate.h"
+#include "common/engine/executor.h"
 #include "marker/flows/classes.h"
 
 #define MAX_TOP_FLOWS 1000
 
 /* An array of at most `limit` flows, the fastest first. */
 json_t *top_flows(const struct flow_table *table, const struct classes *classes, size_t limit,
-                  const struct gate *gate);
+                  const struct executor *executor);
 
 #endif

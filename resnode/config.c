@@ -30,12 +30,12 @@ const struct option_spec node_options[] = {
      "lose this part of the packets at random after the link, as 0.01 or 1%", 0, 1},
     {"loss-burst", "N", option_number, FIELD(impairment.loss_burst), "0",
      "lose them in runs of N packets on average; 0 makes each loss independent", 0, 1e6},
-    {"link", "NAME", option_choice, FIELD(setup.line.kind), "raw",
+    {"link", "NAME", option_choice, FIELD(setup.layer.kind), "raw",
      "count the framing of this kind of line: ethernet, docsis, pppoe-ptm, bridged-ptm; on ATM "
      "pppoa-vcmux, pppoa-llc, pppoe-vcmux, pppoe-llcsnap, bridged-vcmux, bridged-llcsnap, "
      "ipoa-vcmux, ipoa-llcsnap, conservative; or raw for none",
-     .choices = line_names},
-    {"overhead", "BYTES", option_bytes, FIELD(setup.line.overhead_bytes), "0",
+     .choices = link_layer_names},
+    {"overhead", "BYTES", option_bytes, FIELD(setup.layer.overhead_bytes), "0",
      "framing added to each packet, beside that of --link: 4 for a VLAN tag", 0, 1000},
     {"ingress", NULL, option_flag, FIELD(ingress), NULL,
      "the node is behind the real bottleneck, so what it drops has used the link too"},

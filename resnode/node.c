@@ -226,7 +226,7 @@ static struct entry *make_entry(struct node *node, struct packet *packet)
     *entry = (struct entry){
         .packet = packet,
         .arrival_ns = node->context.now_ns,
-        .link_bytes = line_packet_bytes(&config->setup.line, packet) * cost.factor,
+        .link_bytes = link_layer_packet_bytes(&config->setup.layer, packet) * cost.factor,
         .code = (uint16_t)MIN(MAX(code, 0), CODE_MAX),
         .tag = (uint16_t)(label.code / config->setup.carrier.code_step),
         .delay_class = label.delay_class,
@@ -276,7 +276,7 @@ void node_note_earlier_drop(struct node *node, const struct packet *packet, int6
 {
     const struct node_config *config = node->config;
     advance(&node->engine, now_ns);
-    charge_for_drop(node, line_packet_bytes(&config->setup.line, packet) *
+    charge_for_drop(node, link_layer_packet_bytes(&config->setup.layer, packet) *
                               cost_of(&config->costs, packet).factor);
 }
 

@@ -49,7 +49,7 @@ void node_report(struct engine *engine, enum report_scope scope, int64_t duratio
     record_number(record, "target_ms",
                   mode && mode->default_target ? ns_to_ms(node->config->setup.target_ns) : NAN);
     record_number(record, "delay_ms", ns_to_ms(node->config->delay_ns));
-    record_text(record, "link", line_names[node->config->setup.line.kind]);
+    record_text(record, "link", link_layer_names[node->config->setup.layer.kind]);
     json_object_set_new(record, "ingress", json_boolean(node->config->ingress));
     record_number(record, "unmarked_value", node->config->unmarked_value);
     record_count(record, "backlog_packets", (int64_t)node->backlog.packets);

@@ -100,16 +100,16 @@ static void swap_step(void *argument, int64_t now_ns)
 }
 
 static void put_in_force(struct service *service, struct node_change change,
-                         const struct gate *gate)
+                         const struct executor *executor)
 {
     struct swap swap = {service->node, change};
-    gate_run(gate, swap_step, &swap);
+    execute(executor, swap_step, &swap);
     node_change_free(&swap.change);
 }
 
 /* Takes all of the changes, or none. */
-static bool change(struct service *service, const struct settings *changes, const struct gate *gate,
-                   struct error *error)
+static bool change(struct service *service, const struct settings *changes,
+                   const struct executor *executor, struct error *error)
 {
     struct settings merged = merge(&service->settings, changes);
     struct capacity *capacity = NULL;
@@ -123,7 +123,7 @@ static bool change(struct service *service, const struct settings *changes, cons
         settings_free(&merged);
         return false;
     }
-    put_in_force(service, node_prepare(config, capacity), gate);
+    put_in_force(service, node_prepare(config, capacity), executor);
     service->config = config;
     settings_free(&service->settings);
     service->settings = merged;
@@ -163,7 +163,7 @@ static void *create(const struct settings *settings, const struct environment *e
     service->node = node_create(environment->sink, environment->seed);
     service->carrier = environment->carrier;
     service->rewriting_obstacle = environment->rewriting_obstacle;
-    if (change(service, settings, GATE_AT(0), error) &&
+    if (change(service, settings, EXECUTOR_AT(0), error) &&
         start_publisher(service, settings, environment->live, error))
         return service;
     destroy(service);
@@ -205,7 +205,7 @@ static size_t option_tables(const struct option_spec **tables)
     return count;
 }
 
-static bool set(void *self, json_t *request, const struct gate *gate, json_t *reply,
+static bool set(void *self, json_t *request, const struct executor *executor, json_t *reply,
                 struct error *error)
 {
     (void)reply;
@@ -215,7 +215,7 @@ static bool set(void *self, json_t *request, const struct gate *gate, json_t *re
     bool done = settings_from_json(json_object_get(request, "settings"), tables, &changes, error);
     if (done && settings_get(&changes, "trace"))
         done = error_usage(error, "a trace is read by `reload`, not by `set`");
-    done = done && change(self, &changes, gate, error);
+    done = done && change(self, &changes, executor, error);
     settings_free(&changes);
     return done;
 }
@@ -233,21 +233,21 @@ static void measure_step(void *argument, int64_t now_ns)
     measurement->has_threshold = node_feedback(measurement->node, measurement->feedback);
 }
 
-static bool measure(const struct service *service, const struct gate *gate,
+static bool measure(const struct service *service, const struct executor *executor,
                     struct feedback *feedback)
 {
     struct measurement measurement = {service->node, feedback};
     *feedback = (struct feedback){.node = publisher_node_id(service->publisher)};
-    gate_run(gate, measure_step, &measurement);
+    execute(executor, measure_step, &measurement);
     return measurement.has_threshold;
 }
 
-static bool tell_feedback(void *self, json_t *request, const struct gate *gate, json_t *reply,
-                          struct error *error)
+static bool tell_feedback(void *self, json_t *request, const struct executor *executor,
+                          json_t *reply, struct error *error)
 {
     (void)request;
     struct feedback feedback;
-    if (!measure(self, gate, &feedback))
+    if (!measure(self, executor, &feedback))
         return has_threshold(self, error);
     feedback_to_json(&feedback, reply);
     return true;
@@ -261,11 +261,11 @@ static bool connect_publisher(void *self, const struct account *user, int *fd, s
 }
 
 /* After a `set` to a mode without a threshold the node is silent, and its feedback goes stale. */
-static int64_t exchange(void *self, const struct gate *gate, int64_t now_ns)
+static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct service *service = self;
     struct feedback feedback;
-    bool measured = measure(service, gate, &feedback);
+    bool measured = measure(service, executor, &feedback);
     return publisher_send(service->publisher, measured ? &feedback : NULL, now_ns);
 }
 
@@ -284,8 +284,8 @@ static void unload_trace(void *trace)
     capacity_destroy(trace);
 }
 
-static bool install_trace(void *self, void *trace, const char *path, const struct gate *gate,
-                          json_t *reply, struct error *error)
+static bool install_trace(void *self, void *trace, const char *path,
+                          const struct executor *executor, json_t *reply, struct error *error)
 {
     (void)reply;
     struct service *service = self;
@@ -297,7 +297,7 @@ static bool install_trace(void *self, void *trace, const char *path, const struc
     forget_link(&service->settings);
     settings_add(&service->settings, "trace", kept);
     free(kept);
-    put_in_force(service, node_prepare(NULL, trace), gate);
+    put_in_force(service, node_prepare(NULL, trace), executor);
     return true;
 }
 

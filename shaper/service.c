@@ -131,25 +131,25 @@ static const struct command *command_of(const struct program *program, const jso
     return command;
 }
 
-static bool ask_marker(void *self, json_t *request, const struct gate *gate, json_t *reply,
+static bool ask_marker(void *self, json_t *request, const struct executor *executor, json_t *reply,
                        struct error *error)
 {
     void *marker = ((struct service *)self)->marker;
-    return command_of(&marker_program, request)->run(marker, request, gate, reply, error);
+    return command_of(&marker_program, request)->run(marker, request, executor, reply, error);
 }
 
-static bool ask_node(void *self, json_t *request, const struct gate *gate, json_t *reply,
+static bool ask_node(void *self, json_t *request, const struct executor *executor, json_t *reply,
                      struct error *error)
 {
     void *node = ((struct service *)self)->node;
-    return command_of(&resnode_program, request)->run(node, request, gate, reply, error);
+    return command_of(&resnode_program, request)->run(node, request, executor, reply, error);
 }
 
 /* With a threshold it brings another node's feedback, and without one it asks for ours. */
-static bool feedback(void *self, json_t *request, const struct gate *gate, json_t *reply,
+static bool feedback(void *self, json_t *request, const struct executor *executor, json_t *reply,
                      struct error *error)
 {
-    return (json_object_get(request, "ctv") ? ask_marker : ask_node)(self, request, gate, reply,
+    return (json_object_get(request, "ctv") ? ask_marker : ask_node)(self, request, executor, reply,
                                                                      error);
 }
 
@@ -168,11 +168,11 @@ static void unload_policy(void *loaded)
     marker_program.unload(loaded);
 }
 
-static bool install_policy(void *self, void *loaded, const char *path, const struct gate *gate,
-                           json_t *reply, struct error *error)
+static bool install_policy(void *self, void *loaded, const char *path,
+                           const struct executor *executor, json_t *reply, struct error *error)
 {
     void *marker = ((struct service *)self)->marker;
-    return marker_program.install(marker, loaded, path, gate, reply, error);
+    return marker_program.install(marker, loaded, path, executor, reply, error);
 }
 
 /* Only the marker has a socket to wake up for. */
@@ -183,12 +183,12 @@ static bool connect_both(void *self, const struct account *user, int *fd, struct
            marker_program.connect(service->marker, user, fd, error);
 }
 
-static int64_t exchange(void *self, const struct gate *gate, int64_t now_ns)
+static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct service *service = self;
     if (now_ns >= service->publish_ns)
-        service->publish_ns = resnode_program.exchange(service->node, gate, now_ns);
-    int64_t listen_ns = marker_program.exchange(service->marker, gate, now_ns);
+        service->publish_ns = resnode_program.exchange(service->node, executor, now_ns);
+    int64_t listen_ns = marker_program.exchange(service->marker, executor, now_ns);
     return MIN(service->publish_ns, listen_ns);
 }
 

@@ -117,27 +117,27 @@ static void record_total(void *argument, int64_t now_ns)
         stats_total_record(&recording->daemon->stats, recording->daemon->engine, now_ns);
 }
 
-void daemon_end_interval(struct daemon *daemon, const struct gate *gate)
+void daemon_end_interval(struct daemon *daemon, const struct executor *executor)
 {
     struct recording recording = {daemon};
-    gate_run(gate, record_interval, &recording);
+    execute(executor, record_interval, &recording);
     json_decref(daemon->last_interval);
     daemon->last_interval = recording.record;
     stats_file_write(&daemon->stats_file, recording.record);
 }
 
-json_t *daemon_total_record(struct daemon *daemon, const struct gate *gate)
+json_t *daemon_total_record(struct daemon *daemon, const struct executor *executor)
 {
     struct recording recording = {daemon};
-    gate_run(gate, record_total, &recording);
+    execute(executor, record_total, &recording);
     return recording.record;
 }
 
 void daemon_end_run(struct daemon *daemon, int64_t now_ns)
 {
     if (now_ns > daemon->stats.interval_start_ns || !stats_interval_is_empty(&daemon->stats))
-        daemon_end_interval(daemon, GATE_AT(now_ns));
-    json_t *total = daemon_total_record(daemon, GATE_AT(now_ns));
+        daemon_end_interval(daemon, EXECUTOR_AT(now_ns));
+    json_t *total = daemon_total_record(daemon, EXECUTOR_AT(now_ns));
     stats_file_write(&daemon->stats_file, total);
     json_decref(total);
 }

@@ -60,9 +60,9 @@ bool daemon_destroy(struct daemon *daemon, struct error *error);
 void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns);
 
 /* Writes the record of the interval that ends now. */
-void daemon_end_interval(struct daemon *daemon, const struct gate *gate);
+void daemon_end_interval(struct daemon *daemon, const struct executor *executor);
 /* To be released. */
-json_t *daemon_total_record(struct daemon *daemon, const struct gate *gate);
+json_t *daemon_total_record(struct daemon *daemon, const struct executor *executor);
 /* Once no packet moves any more: writes the last, partial interval and the total. */
 void daemon_end_run(struct daemon *daemon, int64_t now_ns);
 

@@ -3,12 +3,12 @@
  * an engine may not: reading its file, and talking to other daemons.
  *
  * A service's functions are called one at a time, but for `load`. Live, packets flow meanwhile, so
- * they reach what the engine changes only through the gate that they are given.
+ * they reach what the engine changes only through the executor that they are given.
  */
 #ifndef PPV_PROGRAM_H
 #define PPV_PROGRAM_H
 
-#include "common/daemon/gate.h"
+#include "common/engine/executor.h"
 #include "common/engine/engine.h"
 #include "common/packet/carrier.h"
 #include "common/system/account.h"
@@ -37,7 +37,7 @@ static inline bool check_rewriting(const char *obstacle, struct error *error)
 /* A control request beyond `status` and `reload`. It adds its answer to `reply`. */
 struct command {
     const char *name;
-    bool (*run)(void *service, json_t *request, const struct gate *gate, json_t *reply,
+    bool (*run)(void *service, json_t *request, const struct executor *executor, json_t *reply,
                 struct error *error);
 };
 
@@ -70,7 +70,7 @@ struct program {
     const char *(*file)(void *service);
     void *(*load)(const char *path, struct error *error);
     void (*unload)(void *loaded);
-    bool (*install)(void *service, void *loaded, const char *path, const struct gate *gate,
+    bool (*install)(void *service, void *loaded, const char *path, const struct executor *executor,
                     json_t *reply, struct error *error);
 
     /*
@@ -79,7 +79,7 @@ struct program {
      * or -1. `exchange` is the service's turn to use it, and returns when the next turn is.
      */
     bool (*connect)(void *service, const struct account *user, int *fd, struct error *error);
-    int64_t (*exchange)(void *service, const struct gate *gate, int64_t now_ns);
+    int64_t (*exchange)(void *service, const struct executor *executor, int64_t now_ns);
 };
 
 #endif

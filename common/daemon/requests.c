@@ -54,7 +54,7 @@ void reload_read(const struct program *program, struct reload *reload)
         reload->loaded = program->load(reload->path, &reload->error);
 }
 
-json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct gate *gate)
+json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct executor *executor)
 {
     const struct program *program = daemon->program;
     json_t *reply = json_pack("{s:b, s:[]}", "ok", true, "warnings");
@@ -69,14 +69,14 @@ json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct
         program->unload(reload->loaded);
         return reply;
     }
-    bool installed = program->install(daemon->service, reload->loaded, reload->path, gate, reply,
-                                      &reload->error);
+    bool installed = program->install(daemon->service, reload->loaded, reload->path, executor,
+                                      reply, &reload->error);
     return conclude(reply, installed, &reload->error);
 }
 
-static void add_status(struct daemon *daemon, const struct gate *gate, json_t *reply)
+static void add_status(struct daemon *daemon, const struct executor *executor, json_t *reply)
 {
-    json_object_update_new(reply, daemon_total_record(daemon, gate));
+    json_object_update_new(reply, daemon_total_record(daemon, executor));
     record_count(reply, "pid", getpid());
     record_count(reply, "queue", daemon->config.queues.first);
     record_count(reply, "queues", daemon->config.queues.count);
@@ -89,8 +89,8 @@ static void add_status(struct daemon *daemon, const struct gate *gate, json_t *r
 }
 
 /* All but a sound reload. */
-static bool dispatch(struct daemon *daemon, json_t *request, const struct gate *gate, json_t *reply,
-                     struct error *error)
+static bool dispatch(struct daemon *daemon, json_t *request, const struct executor *executor,
+                     json_t *reply, struct error *error)
 {
     const struct program *program = daemon->program;
     if (!command_of(request))
@@ -98,7 +98,7 @@ static bool dispatch(struct daemon *daemon, json_t *request, const struct gate *
     if (request_is(request, "reload"))
         return error_usage(error, "\"%s\" must be a file's name", program->file_option);
     if (request_is(request, "status")) {
-        add_status(daemon, gate, reply);
+        add_status(daemon, executor, reply);
         return true;
     }
 
@@ -106,24 +106,24 @@ static bool dispatch(struct daemon *daemon, json_t *request, const struct gate *
     size_t count = 2;
     for (const struct command *command = program->commands; command->name; command++) {
         if (request_is(request, command->name))
-            return command->run(daemon->service, request, gate, reply, error);
+            return command->run(daemon->service, request, executor, reply, error);
         known[count++] = command->name;
     }
     error_unknown(error, "command", command_of(request), known, count);
     return error_prefix(error, "%s", program->name);
 }
 
-json_t *request_answer(struct daemon *daemon, json_t *request, const struct gate *gate)
+json_t *request_answer(struct daemon *daemon, json_t *request, const struct executor *executor)
 {
     struct reload reload;
     if (reload_from_request(daemon, request, &reload)) {
         reload_begin(daemon, &reload);
         reload_read(daemon->program, &reload);
-        json_t *reply = reload_finish(daemon, &reload, gate);
+        json_t *reply = reload_finish(daemon, &reload, executor);
         free(reload.path);
         return reply;
     }
     struct error error;
     json_t *reply = json_pack("{s:b}", "ok", true);
-    return conclude(reply, dispatch(daemon, request, gate, reply, &error), &error);
+    return conclude(reply, dispatch(daemon, request, executor, reply, &error), &error);
 }

@@ -5,7 +5,7 @@
 #include "common/daemon/daemon.h"
 
 /* Answers any request; a reload reads its file here and now. */
-json_t *request_answer(struct daemon *daemon, json_t *request, const struct gate *gate);
+json_t *request_answer(struct daemon *daemon, json_t *request, const struct executor *executor);
 bool request_is(const json_t *request, const char *command);
 json_t *error_reply(const struct error *error);
 
@@ -23,6 +23,7 @@ bool reload_from_request(const struct daemon *daemon, const json_t *request, str
 void reload_begin(const struct daemon *daemon, struct reload *reload);
 /* On any thread. */
 void reload_read(const struct program *program, struct reload *reload);
-json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct gate *gate);
+json_t *reload_finish(struct daemon *daemon, struct reload *reload,
+                      const struct executor *executor);
 
 #endif

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "common/system/guarded_open.h"
-#include "common/system/line_writer.h"
+#include "common/system/log_writer.h"
 #include "common/text/record.h"
 
 /* At exit; within the 5 s that the service manager allows. */
@@ -50,7 +50,7 @@ bool stats_file_open(struct stats_file *file, const char *path, const struct acc
         if (file->fd < 0)
             return blame(file, error);
     }
-    file->writer = line_writer_create(file->fd);
+    file->writer = log_writer_create(file->fd);
     return true;
 }
 
@@ -117,16 +117,16 @@ bool stats_file_begin(struct stats_file *file, bool live, struct error *error)
     notice("warning: %s holds the records of a run that crashed or was killed; adding to them",
            file->path);
     if (old.ends_in_mid_line)
-        line_writer_put(file->writer, "");
+        log_writer_put(file->writer, "");
     return true;
 }
 
 bool stats_file_start_thread(struct stats_file *file, struct error *error)
 {
-    return !file->writer || line_writer_start(file->writer) || fail(file, EAGAIN, error);
+    return !file->writer || log_writer_start(file->writer) || fail(file, EAGAIN, error);
 }
 
-static bool check_losses(const struct stats_file *file, struct line_losses losses,
+static bool check_losses(const struct stats_file *file, struct log_losses losses,
                          struct error *error)
 {
     if (losses.first_errno != 0)
@@ -142,12 +142,12 @@ void stats_file_write(struct stats_file *file, const json_t *record)
     if (!file->writer)
         return;
     char *line = record_format(record);
-    line_writer_put(file->writer, line);
+    log_writer_put(file->writer, line);
     free(line);
 
     struct error error;
     if (file->live && !file->warned &&
-        !check_losses(file, line_writer_losses(file->writer), &error)) {
+        !check_losses(file, log_writer_losses(file->writer), &error)) {
         notice("warning: %s", error.text);
         file->warned = true;
     }
@@ -155,5 +155,5 @@ void stats_file_write(struct stats_file *file, const json_t *record)
 
 bool stats_file_close(struct stats_file *file, struct error *error)
 {
-    return !file->writer || check_losses(file, line_writer_close(file->writer, PATIENCE_NS), error);
+    return !file->writer || check_losses(file, log_writer_close(file->writer, PATIENCE_NS), error);
 }

@@ -10,7 +10,7 @@
 struct stats_file {
     const char *path;
     int fd; /* the writer's */
-    struct line_writer *writer;
+    struct log_writer *writer;
     bool live, warned;
 };
 

@@ -7,66 +7,66 @@
 #include <unistd.h>
 
 #include "common/base/clock.h"
-#include "common/live/steward.h"
-#include "common/system/line_writer.h"
+#include "common/live/control_thread.h"
+#include "common/system/log_writer.h"
 
-#define TIMER_SLACK_NS  1000UL
-#define STRAGGLER_US    5000 /* for a packet that another CPU is just putting in the queue */
-#define CUTTER_NUMBERS  1024 /* the highest queue numbers */
-#define LOG_PATIENCE_NS NS_PER_S
+#define TIMER_SLACK_NS    1000UL
+#define STRAGGLER_US      5000 /* for a packet that another CPU is just putting in the queue */
+#define SEGMENTER_NUMBERS 1024 /* the highest queue numbers */
+#define LOG_PATIENCE_NS   NS_PER_S
 
 struct live {
     struct daemon *daemon;
-    struct crew crew;
-    struct worker workers[MAX_QUEUES + 1]; /* the last may be the cutter's */
-    struct steward *steward;
-    struct line_writer *log; /* standard error */
+    struct workers workers;
+    struct worker each[MAX_QUEUES + 1]; /* the last may be the segmenter's */
+    struct control_thread *control;
+    struct log_writer *log; /* standard error */
 };
 
 /* Binds the highest free queue, without GSO, and names it in `wanted`. */
-static struct nfqueue *open_cutter(struct nfqueue_config *wanted, struct queue_range own,
-                                   struct error *error)
+static struct nfqueue *open_segmenter(struct nfqueue_config *wanted, struct queue_range own,
+                                      struct error *error)
 {
     struct nfqueue_config config = *wanted;
     struct nfqueue *queue = NULL;
     config.gso = false;
-    for (unsigned i = 0; !queue && i < CUTTER_NUMBERS; i++) {
-        wanted->cutter = config.number = (uint16_t)(UINT16_MAX - i);
+    for (unsigned i = 0; !queue && i < SEGMENTER_NUMBERS; i++) {
+        wanted->segmenter = config.number = (uint16_t)(UINT16_MAX - i);
         if (config.number < own.first || config.number > queue_range_last(own))
             queue = nfqueue_open(&config, error);
     }
     return queue;
 }
 
-static bool open_crew(struct live *live, struct error *error)
+static bool open_queues(struct live *live, struct error *error)
 {
     struct daemon *daemon = live->daemon;
     const struct daemon_config *config = &daemon->config;
-    struct crew *crew = &live->crew;
-    if (crew->stop_fd < 0 || crew->call_fd < 0)
+    struct workers *workers = &live->workers;
+    if (workers->stop_fd < 0 || workers->call_fd < 0)
         return error_failure(error, "cannot start: too many open files");
     struct nfqueue_config wanted = {.needs = daemon->engine->needs(daemon->engine),
                                     .socket_buffer_bytes = config->socket_buffer_bytes,
                                     .fail_open = config->fail_open,
                                     .gso = config->gso,
-                                    .lock = &crew->lock};
-    /* Without a cutter, what stands in its way will refuse the first queue too, and say so. */
+                                    .lock = &workers->lock};
+    /* Without a segmenter, what stands in its way will refuse the first queue too, and say so. */
     bool cuts = wanted.gso && wanted.needs.rewrites;
-    struct nfqueue *cutter = cuts ? open_cutter(&wanted, config->queues, error) : NULL;
+    struct nfqueue *segmenter = cuts ? open_segmenter(&wanted, config->queues, error) : NULL;
     for (unsigned i = 0; i < config->queues.count; i++) {
         wanted.number = (uint16_t)(config->queues.first + i);
         struct nfqueue *queue = nfqueue_open(&wanted, error);
         if (!queue) {
-            nfqueue_close(cutter);
+            nfqueue_close(segmenter);
             return false;
         }
-        crew->workers[crew->worker_count++] = (struct worker){.crew = crew, .queue = queue};
+        workers->each[workers->count++] = (struct worker){.workers = workers, .queue = queue};
     }
-    if (cuts && !cutter)
+    if (cuts && !segmenter)
         return error_failure(error, "--gso needs one of the highest %d queues for itself",
-                             CUTTER_NUMBERS);
-    if (cutter)
-        crew->workers[crew->worker_count++] = (struct worker){.crew = crew, .queue = cutter};
+                             SEGMENTER_NUMBERS);
+    if (segmenter)
+        workers->each[workers->count++] = (struct worker){.workers = workers, .queue = segmenter};
     daemon->driver = (struct verdict_sink){nfqueue_give, NULL};
     return true;
 }
@@ -92,21 +92,22 @@ static bool open_all(struct live *live, struct error *error)
         return error_prefix(error, "--user");
     if (!stats_file_open(&daemon->stats_file, daemon->config.stats_path, user, error))
         return false;
-    steward_block_signals();
-    return open_crew(live, error) && (live->steward = steward_open(&live->crew, user, error)) &&
+    control_thread_block_signals();
+    return open_queues(live, error) &&
+           (live->control = control_thread_open(&live->workers, user, error)) &&
            stats_file_begin(&daemon->stats_file, true, error) && (!user || become(user, error));
 }
 
 static void log_line(void *log, const char *line)
 {
-    line_writer_put(log, line);
+    log_writer_put(log, line);
 }
 
 /* Standard error may hang like the statistics, and may be the very same pipe. */
 static bool start_writers(struct live *live, struct error *error)
 {
-    live->log = line_writer_create(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0));
-    if (!line_writer_start(live->log))
+    live->log = log_writer_create(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0));
+    if (!log_writer_start(live->log))
         return error_failure(error, "cannot start a thread");
     notice_redirect(log_line, live->log);
     return stats_file_start_thread(&live->daemon->stats_file, error);
@@ -116,64 +117,64 @@ static bool start_writers(struct live *live, struct error *error)
 static bool run(struct live *live, struct error *error)
 {
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS, 0, 0, 0);
-    live->crew.start_ns = clock_ns(CLOCK_MONOTONIC);
+    live->workers.start_ns = clock_ns(CLOCK_MONOTONIC);
     live->daemon->stats.unix_start_ns = clock_ns(CLOCK_REALTIME);
-    for (size_t i = 1; i < live->crew.worker_count; i++) {
-        if (!worker_start(&live->workers[i], error))
+    for (size_t i = 1; i < live->workers.count; i++) {
+        if (!worker_start(&live->each[i], error))
             return false;
     }
-    if (!start_writers(live, error) || !steward_start(live->steward, error))
+    if (!start_writers(live, error) || !control_thread_start(live->control, error))
         return false;
-    worker_lead(&live->workers[0]);
-    steward_join(live->steward);
+    worker_lead(&live->each[0]);
+    control_thread_join(live->control);
     return true;
 }
 
-static void pass_unread(struct crew *crew)
+static void pass_unread(struct workers *workers)
 {
-    for (size_t i = 0; i < crew->worker_count; i++) {
-        while (worker_pass_unread(&crew->workers[i]) > 0)
+    for (size_t i = 0; i < workers->count; i++) {
+        while (worker_pass_unread(&workers->each[i]) > 0)
             continue;
     }
 }
 
 /* Closing a socket drops what it holds, so first everything is passed, read or not. */
-static void let_go(struct crew *crew)
+static void let_go(struct workers *workers)
 {
-    eventfd_write(crew->stop_fd, 1);
-    for (size_t i = 0; i < crew->worker_count; i++)
-        worker_join(&crew->workers[i]);
+    eventfd_write(workers->stop_fd, 1);
+    for (size_t i = 0; i < workers->count; i++)
+        worker_join(&workers->each[i]);
 
-    crew->daemon->engine->release(crew->daemon->engine);
-    for (size_t i = 0; i < crew->worker_count; i++) {
-        struct worker *worker = &crew->workers[i];
+    workers->daemon->engine->release(workers->daemon->engine);
+    for (size_t i = 0; i < workers->count; i++) {
+        struct worker *worker = &workers->each[i];
         nfqueue_make_room(worker->queue);
         worker->failed |= !nfqueue_flush(worker->queue, &worker->error);
         nfqueue_bypass(worker->queue);
     }
-    pass_unread(crew);
+    pass_unread(workers);
     usleep(STRAGGLER_US);
-    pass_unread(crew);
+    pass_unread(workers);
 }
 
 /* Fails if a worker did. */
 static bool close_all(struct live *live, struct error *error)
 {
     bool healthy = true;
-    for (size_t i = 0; i < live->crew.worker_count; i++) {
-        if (live->workers[i].failed) {
-            *error = live->workers[i].error;
+    for (size_t i = 0; i < live->workers.count; i++) {
+        if (live->each[i].failed) {
+            *error = live->each[i].error;
             healthy = false;
         }
-        nfqueue_close(live->workers[i].queue);
+        nfqueue_close(live->each[i].queue);
     }
-    steward_close(live->steward);
+    control_thread_close(live->control);
     notice_redirect(NULL, NULL);
     if (live->log)
-        line_writer_close(live->log, LOG_PATIENCE_NS);
-    close(live->crew.stop_fd);
-    close(live->crew.call_fd);
-    sem_destroy(&live->crew.call_done);
+        log_writer_close(live->log, LOG_PATIENCE_NS);
+    close(live->workers.stop_fd);
+    close(live->workers.call_fd);
+    sem_destroy(&live->workers.call_done);
     return healthy;
 }
 
@@ -181,17 +182,17 @@ bool drive_live(struct daemon *daemon, struct error *error)
 {
     struct live *live = xcalloc(1, sizeof *live);
     live->daemon = daemon;
-    live->crew = (struct crew){.daemon = daemon,
-                               .stop_fd = eventfd(0, EFD_CLOEXEC),
-                               .lock = PTHREAD_MUTEX_INITIALIZER,
-                               .workers = live->workers,
-                               .call_fd = eventfd(0, EFD_CLOEXEC)};
-    sem_init(&live->crew.call_done, 0, 0);
+    live->workers = (struct workers){.daemon = daemon,
+                                     .stop_fd = eventfd(0, EFD_CLOEXEC),
+                                     .lock = PTHREAD_MUTEX_INITIALIZER,
+                                     .each = live->each,
+                                     .call_fd = eventfd(0, EFD_CLOEXEC)};
+    sem_init(&live->workers.call_done, 0, 0);
     bool healthy = open_all(live, error);
     if (healthy) {
         healthy = run(live, error);
-        let_go(&live->crew);
-        steward_end_run(live->steward);
+        let_go(&live->workers);
+        control_thread_end_run(live->control);
     }
     healthy = close_all(live, error) && healthy;
     free(live);

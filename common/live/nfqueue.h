@@ -16,7 +16,7 @@ struct nfqueue_config {
     bool fail_open;
     bool gso;
     /* With `gso`: a queue without it, to which what cannot be rewritten whole is sent on, or 0. */
-    uint16_t cutter;
+    uint16_t segmenter;
     /*
      * Optional. Handlers run under it, and nfqueue_give must; then any thread may give verdicts,
      * while the queue's own reads and flushes without it.

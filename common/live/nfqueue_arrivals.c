@@ -80,12 +80,13 @@ static void note_offload(const struct nfqueue *queue, struct queued_packet *queu
 {
     struct packet *packet = &queued->packet;
     queued->checksum_pending = info & NFQA_SKB_CSUMNOTREADY;
-    queued->for_cutter = false;
+    queued->for_segmenter = false;
     if (!queue->config.gso || !queue->config.needs.rewrites || packet->version == 0)
         return;
     bool is_tcp = offload_is_tcp(packet), is_aggregate = info & NFQA_SKB_GSO;
-    queued->for_cutter = queue->config.cutter && (!is_tcp || (is_aggregate && packet->read_only));
-    if (!queued->for_cutter && !packet->read_only)
+    queued->for_segmenter =
+        queue->config.segmenter && (!is_tcp || (is_aggregate && packet->read_only));
+    if (!queued->for_segmenter && !packet->read_only)
         packet->read_only = (is_aggregate && !is_tcp) ||
                             (queued->checksum_pending && !offload_can_finish_checksum(packet));
 }
@@ -124,7 +125,7 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     note_value_aside(queue, queued, &arrival);
     atomic_store_explicit(&queue->last_in, arrival.passage.in, memory_order_relaxed);
     atomic_store_explicit(&queue->last_out, arrival.passage.out, memory_order_relaxed);
-    if (queued->for_cutter)
+    if (queued->for_segmenter)
         nfqueue_give(NULL, &queued->packet, DROP_FLUSHED); /* not passed, and not counted */
     else
         handler->packet(handler->context, &queued->packet);

@@ -44,7 +44,7 @@ struct queued_packet {
     uint64_t serial; /* counts like the id, but has no gaps and does not wrap */
     uint32_t id, priority;
     bool pass, checksum_pending;
-    bool for_cutter;
+    bool for_segmenter;
 };
 
 struct nfqueue {

@@ -48,8 +48,8 @@ static void extend_verdict(struct nlmsghdr *message, uint32_t id)
 
 static uint32_t verdict_for(const struct nfqueue *queue, const struct queued_packet *queued)
 {
-    if (queued->for_cutter)
-        return NF_QUEUE_NR((uint32_t)queue->config.cutter);
+    if (queued->for_segmenter)
+        return NF_QUEUE_NR((uint32_t)queue->config.segmenter);
     return queued->pass ? NF_ACCEPT : NF_DROP;
 }
 

@@ -22,27 +22,27 @@ struct wake_up {
     bool queue, other;
 };
 
-struct gate_call {
-    gate_step *step; /* NULL closes the gate */
+struct step_call {
+    locked_step *step; /* NULL: no more will come */
     void *argument;
 };
 
 static void read_clock(struct worker *worker)
 {
-    worker->woke_ns = clock_ns(CLOCK_MONOTONIC) - worker->crew->start_ns;
+    worker->woke_ns = clock_ns(CLOCK_MONOTONIC) - worker->workers->start_ns;
 }
 
 /* Under the lock. Workers read the clock at different moments, and time must not go back. */
 static int64_t shared_now(const struct worker *worker)
 {
-    worker->crew->now_ns = MAX(worker->crew->now_ns, worker->woke_ns);
-    return worker->crew->now_ns;
+    worker->workers->now_ns = MAX(worker->workers->now_ns, worker->woke_ns);
+    return worker->workers->now_ns;
 }
 
 /* Sleeps until the worker has something to do or `other_fd` is readable, and says which it is. */
 static struct wake_up worker_await(struct worker *worker, int other_fd)
 {
-    int64_t quantum_ns = worker->crew->daemon->config.quantum_ns;
+    int64_t quantum_ns = worker->workers->daemon->config.quantum_ns;
     int64_t wake_ns = MAX(worker->departure_ns, worker->last_departure_ns + quantum_ns);
     read_clock(worker);
     if (worker->has_thread && wake_ns != NEVER_NS)
@@ -63,12 +63,12 @@ static struct wake_up worker_await(struct worker *worker, int other_fd)
 static void take_packet(void *context, struct packet *packet)
 {
     const struct worker *worker = context;
-    daemon_receive(worker->crew->daemon, packet, shared_now(worker));
+    daemon_receive(worker->workers->daemon, packet, shared_now(worker));
 }
 
 static void take_flushed(void *context, uint32_t packets, uint32_t bytes)
 {
-    struct counters *counters = &((struct worker *)context)->crew->daemon->stats.total;
+    struct counters *counters = &((struct worker *)context)->workers->daemon->stats.total;
     counters->verdicts[VERDICT_PASS] -= packets;
     counters->verdicts[DROP_FLUSHED] += packets;
     counters->bytes_out -= bytes;
@@ -76,7 +76,7 @@ static void take_flushed(void *context, uint32_t packets, uint32_t bytes)
 
 static void plan_next_read(struct worker *worker, int packets)
 {
-    int64_t quantum_ns = worker->crew->daemon->config.quantum_ns;
+    int64_t quantum_ns = worker->workers->daemon->config.quantum_ns;
     int64_t window_ns = worker->woke_ns - worker->window_start_ns;
     worker->window_packets += packets;
     if (window_ns >= BUSY_WINDOW_NS) {
@@ -97,12 +97,12 @@ static void plan_next_read(struct worker *worker, int packets)
  */
 static bool worker_unlock(struct worker *worker)
 {
-    struct engine *engine = worker->crew->daemon->engine;
+    struct engine *engine = worker->workers->daemon->engine;
     int64_t now_ns = shared_now(worker);
     if (now_ns >= worker->departure_ns)
         worker->last_departure_ns = now_ns;
     worker->departure_ns = engine->advance(engine, now_ns);
-    pthread_mutex_unlock(&worker->crew->lock);
+    pthread_mutex_unlock(&worker->workers->lock);
     worker->failed |= !nfqueue_flush(worker->queue, &worker->error);
     return !worker->failed;
 }
@@ -117,59 +117,59 @@ static bool worker_turn(struct worker *worker, bool readable)
         plan_next_read(worker, packets);
         read_clock(worker); /* what a fast link has sent meanwhile need not wait for a turn */
     }
-    pthread_mutex_lock(&worker->crew->lock);
+    pthread_mutex_lock(&worker->workers->lock);
     return worker_unlock(worker);
 }
 
-static void call_first_worker(struct crew *crew, struct gate_call call)
+static void call_first_worker(struct workers *workers, struct step_call call)
 {
-    crew->call = &call;
-    eventfd_write(crew->call_fd, 1);
-    while (sem_wait(&crew->call_done) != 0)
+    workers->call = &call;
+    eventfd_write(workers->call_fd, 1);
+    while (sem_wait(&workers->call_done) != 0)
         continue;
-    crew->call = NULL;
+    workers->call = NULL;
 }
 
-static void run_on_first_worker(const struct gate *gate, gate_step *step, void *argument)
+static void run_on_first_worker(const struct executor *executor, locked_step *step, void *argument)
 {
-    call_first_worker(gate->context, (struct gate_call){step, argument});
+    call_first_worker(executor->context, (struct step_call){step, argument});
 }
 
-struct gate crew_gate(struct crew *crew)
+struct executor workers_executor(struct workers *workers)
 {
-    return (struct gate){.run = run_on_first_worker, .context = crew};
+    return (struct executor){.run = run_on_first_worker, .context = workers};
 }
 
-void crew_close_gate(struct crew *crew)
+void workers_end_steps(struct workers *workers)
 {
-    call_first_worker(crew, (struct gate_call){0});
+    call_first_worker(workers, (struct step_call){0});
 }
 
-/* Returns false if the call closed the gate. */
+/* Returns false if no more steps will come. */
 static bool answer_call(struct worker *worker)
 {
-    struct crew *crew = worker->crew;
-    struct engine *engine = crew->daemon->engine;
-    eventfd_read(crew->call_fd, &(eventfd_t){0});
-    struct gate_call call = *crew->call;
+    struct workers *workers = worker->workers;
+    struct engine *engine = workers->daemon->engine;
+    eventfd_read(workers->call_fd, &(eventfd_t){0});
+    struct step_call call = *workers->call;
 
-    pthread_mutex_lock(&crew->lock);
+    pthread_mutex_lock(&workers->lock);
     engine->advance(engine, shared_now(worker));
     if (call.step)
-        call.step(call.argument, crew->now_ns);
-    for (size_t i = 0; i < crew->worker_count; i++)
-        nfqueue_set_needs(crew->workers[i].queue, engine->needs(engine));
+        call.step(call.argument, workers->now_ns);
+    for (size_t i = 0; i < workers->count; i++)
+        nfqueue_set_needs(workers->each[i].queue, engine->needs(engine));
     worker_unlock(worker);
-    sem_post(&crew->call_done);
+    sem_post(&workers->call_done);
     return call.step != NULL;
 }
 
 void worker_lead(struct worker *worker)
 {
     for (bool open = true; open;) {
-        struct wake_up woke = worker_await(worker, worker->crew->call_fd);
+        struct wake_up woke = worker_await(worker, worker->workers->call_fd);
         if (!worker_turn(worker, woke.queue))
-            eventfd_write(worker->crew->stop_fd, 1);
+            eventfd_write(worker->workers->stop_fd, 1);
         open = !woke.other || answer_call(worker);
     }
 }
@@ -179,9 +179,9 @@ static void *run_thread(void *argument)
     struct worker *worker = argument;
     struct wake_up woke;
     do
-        woke = worker_await(worker, worker->crew->stop_fd);
+        woke = worker_await(worker, worker->workers->stop_fd);
     while (worker_turn(worker, woke.queue) && !woke.other);
-    eventfd_write(worker->crew->stop_fd, 1);
+    eventfd_write(worker->workers->stop_fd, 1);
     return NULL;
 }
 
@@ -204,7 +204,7 @@ void worker_join(struct worker *worker)
 
 static void pass_packet(void *context, struct packet *packet)
 {
-    struct engine *engine = ((struct worker *)context)->crew->daemon->engine;
+    struct engine *engine = ((struct worker *)context)->workers->daemon->engine;
     take_packet(context, packet);
     engine->release(engine);
 }

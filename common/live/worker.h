@@ -13,7 +13,7 @@
 #include "common/live/nfqueue.h"
 
 /* What the workers share. */
-struct crew {
+struct workers {
     struct daemon *daemon;
     int64_t start_ns; /* on the monotonic clock; all other times count from it */
     int stop_fd;      /* readable once the threads are to end */
@@ -21,15 +21,15 @@ struct crew {
     pthread_mutex_t lock; /* over `now_ns`, the daemon and its engine */
     int64_t now_ns;
 
-    struct worker *workers; /* the first also runs the steps of the crew's gate */
-    size_t worker_count;
+    struct worker *each; /* the first also runs the control thread's steps */
+    size_t count;
     int call_fd; /* readable when `call` has been set */
-    const struct gate_call *_Atomic call;
+    const struct step_call *_Atomic call;
     sem_t call_done;
 };
 
 struct worker {
-    struct crew *crew;
+    struct workers *workers;
     struct nfqueue *queue;
     int64_t woke_ns;
     int64_t departure_ns, last_departure_ns;
@@ -44,14 +44,14 @@ struct worker {
 };
 
 /*
- * A gate for one thread that is no worker. Its steps are run by the first worker, between two
+ * An executor for one thread that is no worker. Its steps are run by the first worker, between two
  * turns. So that thread never holds the lock, and packets cannot come to wait for it.
  */
-struct gate crew_gate(struct crew *crew);
+struct executor workers_executor(struct workers *workers);
 /* From the same thread: no more steps will come. */
-void crew_close_gate(struct crew *crew);
+void workers_end_steps(struct workers *workers);
 
-/* Runs the first worker on this thread until the gate is closed. A failure makes `stop_fd`
+/* Runs the first worker on this thread until no more steps will come. A failure makes `stop_fd`
  * readable. */
 void worker_lead(struct worker *worker);
 

@@ -64,7 +64,7 @@ static void advance(struct replay *replay, int64_t now_ns)
 static bool run_step(struct replay *replay, struct error *error)
 {
     const struct script_step *step = &replay->script.steps[replay->next_step++];
-    json_t *reply = request_answer(replay->daemon, step->request, GATE_AT(replay->now_ns));
+    json_t *reply = request_answer(replay->daemon, step->request, EXECUTOR_AT(replay->now_ns));
     const char *cause = json_string_value(json_object_get(reply, "error"));
     bool done = !cause || error_usage(error, "%s:%zu: %s", replay->daemon->config.commands_path,
                                       step->line, cause);
@@ -97,7 +97,7 @@ static bool run_until(struct replay *replay, int64_t until_ns, struct error *err
         int64_t record_ns = next_record(daemon, event_ns);
         advance(replay, MIN(event_ns, record_ns));
         if (replay->now_ns == record_ns)
-            daemon_end_interval(daemon, GATE_AT(record_ns));
+            daemon_end_interval(daemon, EXECUTOR_AT(record_ns));
         else if (replay->now_ns == step_ns && !run_step(replay, error))
             return false;
         else if (replay->now_ns == until_ns && replay->now_ns != step_ns)

@@ -11,8 +11,8 @@
 #include "common/text/options.h"
 #include "common/text/units.h"
 #include "resnode/queue/backlog.h"
-#include "resnode/queue/line.h"
 #include "resnode/queue/link.h"
+#include "resnode/queue/link_layer.h"
 
 enum action {
     ACTION_KEEP,
@@ -25,7 +25,7 @@ struct mode_setup {
     struct carrier carrier;
     struct queue_size buffer;
     int64_t target_ns;
-    struct line line;
+    struct link_layer layer;
     bool ecn;
 };
 

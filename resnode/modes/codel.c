@@ -43,8 +43,8 @@ static int64_t drop_spacing_ns(const struct codel *codel)
  */
 static bool queue_is_tiny(const struct codel *codel, const struct mode_context *context)
 {
-    double mtu_bytes =
-        fmin(codel->largest_packet_bytes, line_frame_bytes(&context->setup->line, USUAL_MTU_BYTES));
+    double mtu_bytes = fmin(codel->largest_packet_bytes,
+                            link_layer_frame_bytes(&context->setup->layer, USUAL_MTU_BYTES));
     return context->backlog->packets <= 1 || context->backlog->link_bytes <= mtu_bytes;
 }
 

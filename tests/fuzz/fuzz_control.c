@@ -94,7 +94,7 @@ static void ask(struct rig *rig, const char *line, size_t length)
     if (!request)
         return;
     json_object_del(json_object_get(request, "settings"), "trace"); /* a file's name */
-    json_t *reply = request_answer(&rig->daemon, request, GATE_AT(rig->now_ns));
+    json_t *reply = request_answer(&rig->daemon, request, EXECUTOR_AT(rig->now_ns));
     const char *cause = json_string_value(json_object_get(reply, "error"));
     assert(json_is_true(json_object_get(reply, "ok")) == !cause);
     char *text = record_format(reply);

@@ -129,7 +129,7 @@ struct probe *rig_send(struct rig *rig, int64_t at_ns, struct ip_sample sample)
 
 json_t *rig_ask(struct rig *rig, json_t *request)
 {
-    json_t *reply = request_answer(&rig->daemon, request, GATE_AT(rig->now_ns));
+    json_t *reply = request_answer(&rig->daemon, request, EXECUTOR_AT(rig->now_ns));
     json_decref(request);
     rig_jump(rig, rig->now_ns);
     return reply;

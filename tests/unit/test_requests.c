@@ -1,4 +1,4 @@
-/* Reloads that overlap other changes, and what a service does within its gate. */
+/* Reloads that overlap other changes, and what a service does within its executor. */
 #include "marker/service.h"
 #include "resnode/service.h"
 #include "tests/unit/rig.h"
@@ -16,9 +16,9 @@ static struct reload begin_plain_reload(struct rig *rig)
     return reload;
 }
 
-static void finish_reload(struct rig *rig, struct reload *reload, const struct gate *gate)
+static void finish_reload(struct rig *rig, struct reload *reload, const struct executor *executor)
 {
-    json_t *reply = reload_finish(&rig->daemon, reload, gate);
+    json_t *reply = reload_finish(&rig->daemon, reload, executor);
     assert_true(json_is_true(json_object_get(reply, "ok")));
     json_decref(reply);
     free(reload->path);
@@ -29,21 +29,21 @@ TEST(a_rate_set_while_the_old_trace_is_read_again_stays)
     struct rig *rig = rig_start(&resnode_program, "trace=%s", rig_file("1\n"));
     struct reload reload = begin_plain_reload(rig);
     assert_true(rig_set(rig, "rate=3mbit"));
-    finish_reload(rig, &reload, GATE_AT(rig->now_ns));
+    finish_reload(rig, &reload, EXECUTOR_AT(rig->now_ns));
     expect_near(rig_status(rig, "rate_bps"), 3e6, 0);
     rig_stop(rig);
 }
 
-/* A gate that notes what happens in its steps. */
+/* An executor that notes what happens in its steps. */
 struct watch {
     struct rig *rig;
     size_t steps, allocations;
     void (*between_steps)(struct rig *rig);
 };
 
-static void run_watched(const struct gate *gate, gate_step *step, void *argument)
+static void run_watched(const struct executor *executor, locked_step *step, void *argument)
 {
-    struct watch *watch = gate->context;
+    struct watch *watch = executor->context;
     size_t before = rig_allocations();
     step(argument, watch->rig->now_ns);
     watch->allocations += rig_allocations() - before;
@@ -55,7 +55,7 @@ static void run_watched(const struct gate *gate, gate_step *step, void *argument
 static json_t *ask_watched(struct watch *watch, json_t *request)
 {
     json_t *reply =
-        request_answer(&watch->rig->daemon, request, &(struct gate){run_watched, watch});
+        request_answer(&watch->rig->daemon, request, &(struct executor){run_watched, watch});
     assert_true(json_is_true(json_object_get(reply, "ok")));
     json_decref(request);
     return reply;

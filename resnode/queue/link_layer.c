@@ -1,4 +1,4 @@
-#include "resnode/queue/line.h"
+#include "resnode/queue/link_layer.h"
 
 /* The parts that are put around an IP packet, in bytes. */
 #define ETHERNET_HEADER 14
@@ -43,27 +43,28 @@ enum coding {
 #define NAME_OF(name, ...)    name,
 #define FRAMING_OF(name, ...) {__VA_ARGS__},
 
-const char *const line_names[] = {KINDS(NAME_OF) NULL};
+const char *const link_layer_names[] = {KINDS(NAME_OF) NULL};
 
 static const struct framing {
     uint32_t overhead_bytes, least_bytes;
     enum coding coding;
 } framings[] = {KINDS(FRAMING_OF)};
 
-double line_frame_bytes(const struct line *line, uint32_t ip_bytes)
+double link_layer_frame_bytes(const struct link_layer *layer, uint32_t ip_bytes)
 {
-    const struct framing *framing = &framings[line->kind];
+    const struct framing *framing = &framings[layer->kind];
     uint64_t bytes =
-        MAX(line->overhead_bytes + framing->overhead_bytes + ip_bytes, framing->least_bytes);
+        MAX(layer->overhead_bytes + framing->overhead_bytes + ip_bytes, framing->least_bytes);
     if (framing->coding == ATM_CELLS)
         bytes = (bytes + CELL_PAYLOAD_BYTES - 1) / CELL_PAYLOAD_BYTES * CELL_BYTES;
     return (double)bytes * (framing->coding == PTM_CODEWORDS ? 65.0 / 64 : 1);
 }
 
-double line_packet_bytes(const struct line *line, const struct packet *packet)
+double link_layer_packet_bytes(const struct link_layer *layer, const struct packet *packet)
 {
     uint32_t full = packet->segments - 1;
-    double last_bytes = line_frame_bytes(line, packet->length - full * packet->segment_bytes);
+    double last_bytes =
+        link_layer_frame_bytes(layer, packet->length - full * packet->segment_bytes);
     return full == 0 ? last_bytes
-                     : last_bytes + full * line_frame_bytes(line, packet->segment_bytes);
+                     : last_bytes + full * link_layer_frame_bytes(layer, packet->segment_bytes);
 }

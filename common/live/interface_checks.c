@@ -1,4 +1,4 @@
-#include "common/live/patrol.h"
+#include "common/live/interface_checks.h"
 
 #include <math.h>
 #include <string.h>
@@ -97,7 +97,7 @@ static struct load load_due(const struct round *round, const struct wiring *wiri
 }
 
 /* With rules of the user's own, all that is known is which way the last packet went, if any. */
-static struct load load_guessed(const struct round *round, const struct sighting *daemon)
+static struct load load_guessed(const struct round *round, const struct daemon_sample *daemon)
 {
     if (daemon->packets_in == 0) {
         struct load in = load_of(round, SIDE_IN, "", ""), out = load_of(round, SIDE_OUT, "", "");
@@ -113,22 +113,22 @@ static struct load load_guessed(const struct round *round, const struct sighting
                          .name = (out ? out : in)->name};
 }
 
-static void look_for_bypass(struct patrol *patrol, const struct sighting *daemon,
+static void look_for_bypass(struct interface_checks *checks, const struct daemon_sample *daemon,
                             const struct round *round)
 {
     const struct wiring *wiring = &daemon->wiring;
     bool attached = wiring->state == WIRING_ATTACHED;
     struct load due = attached ? load_due(round, wiring) : load_guessed(round, daemon);
-    double seen_bps = 8 * (double)(daemon->bytes_in - patrol->last.bytes_in) /
-                      ns_to_s(daemon->time_ns - patrol->last.time_ns);
+    double seen_bps = 8 * (double)(daemon->bytes_in - checks->last.bytes_in) /
+                      ns_to_s(daemon->time_ns - checks->last.time_ns);
     if (due.name && due.rate_bps >= BUSY_BPS &&
         seen_bps <= (attached ? LEAST_PART_SEEN * due.rate_bps : 0))
-        note(&patrol->bypass, due.name, due.rate_bps, seen_bps);
+        note(&checks->bypass, due.name, due.rate_bps, seen_bps);
 
     const char *const named[] = {wiring->in, wiring->out};
     for (size_t i = 0; attached && i < COUNT_OF(named); i++) {
         if (*named[i] && !strchr(named[i], '+') && !load_of(round, SIDE_IN, named[i], "").name)
-            note(&patrol->absence, named[i], 0, 0);
+            note(&checks->absence, named[i], 0, 0);
     }
 }
 
@@ -146,7 +146,7 @@ static bool lies_behind(const struct netdevs *all, const struct netdev *interfac
 }
 
 /* A qdisc with an AQM of its own keeps its queue short, and shows by its drops. */
-static void look_for_queue(struct patrol *patrol, const struct sighting *daemon,
+static void look_for_queue(struct interface_checks *checks, const struct daemon_sample *daemon,
                            const struct round *round)
 {
     for (size_t i = 0; i < round->now->count; i++) {
@@ -159,26 +159,26 @@ static void look_for_queue(struct patrol *patrol, const struct sighting *daemon,
         double drops = gain(before->queue_drops, now->queue_drops);
         if (drops == 0 && (delay_s < STANDING_S || now->queued_packets < STANDING_PACKETS))
             continue;
-        for (size_t e = 0; e < PATROL_EXITS; e++) {
+        for (size_t e = 0; e < RECENT_EXITS; e++) {
             if (lies_behind(round->now, now, daemon->exits[e]))
-                note(&patrol->queue_behind, now->name, 1e3 * delay_s, drops / round->duration_s);
+                note(&checks->queue_behind, now->name, 1e3 * delay_s, drops / round->duration_s);
         }
     }
 }
 
-void patrol_round(struct patrol *patrol, const struct sighting *daemon,
-                  const struct netdevs *before, const struct netdevs *now)
+void interface_checks_run(struct interface_checks *checks, const struct daemon_sample *daemon,
+                          const struct netdevs *before, const struct netdevs *now)
 {
-    struct finding *findings[] = {&patrol->bypass, &patrol->queue_behind, &patrol->absence};
+    struct finding *findings[] = {&checks->bypass, &checks->queue_behind, &checks->absence};
     for (size_t i = 0; i < COUNT_OF(findings); i++)
         findings[i]->rounds = findings[i]->rounds << 1 & ROUNDS_KEPT;
     struct round round = {before, now, ns_to_s(now->read_ns - before->read_ns)};
     if (before->count > 0 && now->count > 0) {
-        look_for_bypass(patrol, daemon, &round);
-        if (daemon->has_link && daemon->packets_in > patrol->last.packets_in)
-            look_for_queue(patrol, daemon, &round);
+        look_for_bypass(checks, daemon, &round);
+        if (daemon->has_link && daemon->packets_in > checks->last.packets_in)
+            look_for_queue(checks, daemon, &round);
     }
-    patrol->last = *daemon;
+    checks->last = *daemon;
 }
 
 static json_t *describe(const struct finding *finding, const char *first, const char *second)
@@ -194,10 +194,10 @@ static json_t *describe(const struct finding *finding, const char *first, const 
     return record;
 }
 
-void patrol_report(const struct patrol *patrol, json_t *status)
+void interface_checks_report(const struct interface_checks *checks, json_t *status)
 {
-    json_object_set_new(status, "bypass", describe(&patrol->bypass, "rate_bps", "seen_bps"));
+    json_object_set_new(status, "bypass", describe(&checks->bypass, "rate_bps", "seen_bps"));
     json_object_set_new(status, "queue_behind",
-                        describe(&patrol->queue_behind, "delay_ms", "drops_per_s"));
-    json_object_set_new(status, "absent", describe(&patrol->absence, NULL, NULL));
+                        describe(&checks->queue_behind, "delay_ms", "drops_per_s"));
+    json_object_set_new(status, "absent", describe(&checks->absence, NULL, NULL));
 }

@@ -2,8 +2,8 @@
  * The control socket: a client sends one line of JSON, gets one back, and is disconnected.
  * Nothing here ever waits, so no client can hold up another.
  */
-#ifndef PPV_CONTROL_H
-#define PPV_CONTROL_H
+#ifndef PPV_CONTROL_SOCKET_H
+#define PPV_CONTROL_SOCKET_H
 
 #include <jansson.h>
 #include <poll.h>

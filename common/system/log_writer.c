@@ -1,4 +1,4 @@
-#include "common/system/line_writer.h"
+#include "common/system/log_writer.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -18,7 +18,7 @@ struct line {
     char text[];
 };
 
-struct line_writer {
+struct log_writer {
     int fd;
     pthread_t thread;
     bool has_thread;
@@ -27,15 +27,15 @@ struct line_writer {
     pthread_cond_t changed;
     struct line *first, *last; /* the first is being written */
     size_t waiting_lines, waiting_bytes;
-    struct line_losses losses;
+    struct log_losses losses;
     bool closing;
     bool abandoned; /* closed during a write that hangs: the thread cleans up if it returns */
 };
 
-struct line_writer *line_writer_create(int fd)
+struct log_writer *log_writer_create(int fd)
 {
-    struct line_writer *writer = xcalloc(1, sizeof *writer);
-    *writer = (struct line_writer){.fd = fd, .lock = PTHREAD_MUTEX_INITIALIZER};
+    struct log_writer *writer = xcalloc(1, sizeof *writer);
+    *writer = (struct log_writer){.fd = fd, .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_condattr_t attributes;
     pthread_condattr_init(&attributes);
     pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
@@ -44,7 +44,7 @@ struct line_writer *line_writer_create(int fd)
     return writer;
 }
 
-static void drop_first(struct line_writer *writer)
+static void drop_first(struct log_writer *writer)
 {
     struct line *line = writer->first;
     writer->first = line->next;
@@ -54,7 +54,7 @@ static void drop_first(struct line_writer *writer)
 }
 
 /* Returns 0, or the errno of closing the file. */
-static int destroy(struct line_writer *writer)
+static int destroy(struct log_writer *writer)
 {
     while (writer->first)
         drop_first(writer);
@@ -80,7 +80,7 @@ static int write_whole(int fd, const struct line *line)
 }
 
 /* Under the lock, which it gives up meanwhile. */
-static void write_first(struct line_writer *writer)
+static void write_first(struct log_writer *writer)
 {
     const struct line *line = writer->first;
     pthread_mutex_unlock(&writer->lock);
@@ -94,7 +94,7 @@ static void write_first(struct line_writer *writer)
 
 static void *run_thread(void *argument)
 {
-    struct line_writer *writer = argument;
+    struct log_writer *writer = argument;
     pthread_mutex_lock(&writer->lock);
     while (!writer->abandoned && (writer->first || !writer->closing)) {
         if (writer->first)
@@ -109,14 +109,14 @@ static void *run_thread(void *argument)
     return NULL;
 }
 
-bool line_writer_start(struct line_writer *writer)
+bool log_writer_start(struct log_writer *writer)
 {
     writer->has_thread = pthread_create(&writer->thread, NULL, run_thread, writer) == 0;
     return writer->has_thread;
 }
 
 /* Under the lock. False if the time ran out before a line was written. */
-static bool await_progress(struct line_writer *writer, int64_t patience_ns)
+static bool await_progress(struct log_writer *writer, int64_t patience_ns)
 {
     struct timespec deadline = ns_to_timespec(clock_ns(CLOCK_MONOTONIC) + patience_ns);
     size_t before = writer->waiting_lines;
@@ -126,7 +126,7 @@ static bool await_progress(struct line_writer *writer, int64_t patience_ns)
     return writer->waiting_lines < before;
 }
 
-static void add_line(struct line_writer *writer, const char *text)
+static void add_line(struct log_writer *writer, const char *text)
 {
     size_t length = strlen(text) + 1;
     struct line *line = xcalloc(1, sizeof *line + length);
@@ -140,7 +140,7 @@ static void add_line(struct line_writer *writer, const char *text)
     pthread_cond_broadcast(&writer->changed);
 }
 
-void line_writer_put(struct line_writer *writer, const char *line)
+void log_writer_put(struct log_writer *writer, const char *line)
 {
     pthread_mutex_lock(&writer->lock);
     if (writer->waiting_bytes >= MAX_WAITING_BYTES) {
@@ -155,20 +155,20 @@ void line_writer_put(struct line_writer *writer, const char *line)
     pthread_mutex_unlock(&writer->lock);
 }
 
-struct line_losses line_writer_losses(struct line_writer *writer)
+struct log_losses log_writer_losses(struct log_writer *writer)
 {
     pthread_mutex_lock(&writer->lock);
-    struct line_losses losses = writer->losses;
+    struct log_losses losses = writer->losses;
     pthread_mutex_unlock(&writer->lock);
     return losses;
 }
 
-struct line_losses line_writer_close(struct line_writer *writer, int64_t patience_ns)
+struct log_losses log_writer_close(struct log_writer *writer, int64_t patience_ns)
 {
     pthread_mutex_lock(&writer->lock);
     while (writer->first && await_progress(writer, patience_ns))
         continue;
-    struct line_losses losses = writer->losses;
+    struct log_losses losses = writer->losses;
     losses.untaken += writer->waiting_lines;
     bool abandoned = writer->abandoned = writer->first != NULL;
     writer->closing = true;

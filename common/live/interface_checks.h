@@ -2,14 +2,14 @@
  * Sets what a daemon has counted beside what the interfaces have, to find traffic that it does not
  * control: packets that go round it, and a queue that stands behind it. No I/O.
  */
-#ifndef PPV_PATROL_H
-#define PPV_PATROL_H
+#ifndef PPV_INTERFACE_CHECKS_H
+#define PPV_INTERFACE_CHECKS_H
 
 #include <jansson.h>
 
 #include "common/system/netdevs.h"
 
-#define PATROL_EXITS 8
+#define RECENT_EXITS 8
 
 /* What `ppvctl attach` last said. A name may be empty, or end in '+' as in a rule. */
 struct wiring {
@@ -23,12 +23,12 @@ struct wiring {
 };
 
 /* The daemon at one moment. */
-struct sighting {
+struct daemon_sample {
     int64_t time_ns, packets_in, bytes_in;
     bool has_link;
     struct wiring wiring;
     uint32_t last_in, last_out;   /* the interfaces of its latest packet, or 0 */
-    uint32_t exits[PATROL_EXITS]; /* those by which packets have lately left, or 0 */
+    uint32_t exits[RECENT_EXITS]; /* those by which packets have lately left, or 0 */
 };
 
 /* It counts once three of the last five rounds have found it. */
@@ -39,14 +39,14 @@ struct finding {
 };
 
 /* Starts as all zeros. */
-struct patrol {
-    struct sighting last;
+struct interface_checks {
+    struct daemon_sample last;
     struct finding bypass, queue_behind, absence;
 };
 
 /* `before` was read at the last round, and `now` at this one. */
-void patrol_round(struct patrol *patrol, const struct sighting *daemon,
-                  const struct netdevs *before, const struct netdevs *now);
-void patrol_report(const struct patrol *patrol, json_t *status);
+void interface_checks_run(struct interface_checks *checks, const struct daemon_sample *daemon,
+                          const struct netdevs *before, const struct netdevs *now);
+void interface_checks_report(const struct interface_checks *checks, json_t *status);
 
 #endif

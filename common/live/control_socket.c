@@ -1,4 +1,4 @@
-#include "common/live/control.h"
+#include "common/live/control_socket.h"
 
 #include <errno.h>
 #include <stdlib.h>
