@@ -141,11 +141,11 @@ const char *ppv_warnings(const struct ppv_engine *engine)
 
 static void step(struct ppv_engine *engine, int64_t now_ns)
 {
-    struct engine *inner = engine->daemon.engine;
+    struct pipeline *pipeline = &engine->daemon.pipeline;
     engine->now_ns = now_ns;
     if (now_ns == MAX_ENGINE_TIME_NS)
-        inner->release(inner);
-    engine->deadline_ns = inner->advance(inner, now_ns);
+        pipeline_release(pipeline);
+    engine->deadline_ns = pipeline_advance(pipeline, now_ns);
 }
 
 /* Stops at each deadline on the way, so that a late call makes no packet late. */
@@ -172,7 +172,7 @@ int64_t ppv_give(struct ppv_engine *engine, const struct ppv_packet *packet, int
 
 void ppv_release(struct ppv_engine *engine)
 {
-    engine->daemon.engine->release(engine->daemon.engine);
+    pipeline_release(&engine->daemon.pipeline);
     step(engine, engine->now_ns);
 }
 

@@ -13,14 +13,8 @@
 /* Expiry is spread out, so that many flows ending together hold up no packet. */
 #define EXPIRIES_PER_RUN 1024
 
-struct marker_counts {
-    int64_t flows_created, flows_expired, packets_table_full, packets_saturated, reloads;
-    int64_t bytes_lowest;
-};
-
 struct marker {
-    struct engine engine;
-    struct verdict_sink sink;
+    struct stage stage;
     const struct marker_config *config;
     size_t state_bytes;
     bool takes_acks;
@@ -30,10 +24,10 @@ struct marker {
 
     struct classes *classes;
     struct flow_table *flows;
-    struct marker_counts counts, counts_reported;
+    struct counter flows_created, flows_expired, packets_table_full, packets_saturated;
+    struct counter bytes_lowest, reloads;
 
     int64_t next_expiry_ns; /* no flow can expire sooner */
-    int64_t now_ns;         /* of the last `advance` or feedback */
     struct paths paths;
     struct admission admission;
     struct bottlenecks bottlenecks;
@@ -56,7 +50,7 @@ __attribute__((noinline)) static void expire_flows(struct marker *marker, int64_
         classes_move_flow(marker->classes, flow, NO_INDEX);
         paths_release(&marker->paths, flow);
         flow_table_remove(marker->flows, flow);
-        marker->counts.flows_expired++;
+        marker->flows_expired.total++;
     }
 }
 
@@ -73,11 +67,11 @@ look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash
     struct flow *flow = flow_table_get(marker->flows, &found.key, now_ns, &is_new);
     uint16_t class_index = (uint16_t)found.class_index;
     if (!flow) {
-        marker->counts.packets_table_full++;
+        marker->packets_table_full.total++;
         /* It mixes many subscribers, so one's cap and guarantee cannot be applied to it. */
         return (struct finding){class->shared_flow, 0, class_index, class_index, found.important};
     }
-    marker->counts.flows_created += is_new;
+    marker->flows_created.total += is_new;
     struct finding finding = {flow, found.cap_bps, (uint32_t)found.variant_index, class_index,
                               found.important};
     if (flow->class_serial != class->serial)
@@ -98,20 +92,22 @@ __attribute__((noinline)) static void reverse(struct packet_fields *fields)
     fields->dport = forward.sport;
 }
 
-static bool counts_as_ack(const struct marker *marker, const struct packet_headers *headers)
+/*
+ * The fields to classify by: the packet's own, or a changed `copy`. An acknowledgement that counts
+ * as one is given to the flow that it acknowledges.
+ */
+static const struct packet_fields *fields_of(struct marker *marker,
+                                             const struct packet_headers *headers, bool is_ack,
+                                             int64_t now_ns, struct packet_headers *copy)
 {
-    return marker->takes_acks && headers->bare_ack;
-}
-
-/* An acknowledgement that counts as one is given to the flow that it acknowledges. */
-static void parse(struct marker *marker, const struct packet *packet, int64_t now_ns,
-                  struct packet_headers *headers)
-{
-    packet_parse(packet, headers);
+    if (headers->fragment == FRAGMENT_NONE && !is_ack)
+        return &headers->fields;
+    *copy = *headers;
     if (headers->fragment != FRAGMENT_NONE)
-        fragments_unify(&marker->fragments, &marker->key, headers, now_ns);
-    if (counts_as_ack(marker, headers))
-        reverse(&headers->fields);
+        fragments_unify(&marker->fragments, &marker->key, copy, now_ns);
+    if (is_ack)
+        reverse(&copy->fields);
+    return &copy->fields;
 }
 
 /* NULL if the algorithm knows no connections. */
@@ -135,8 +131,8 @@ static void *base_state_of(const struct marker *marker, const struct class_state
                                       : flow_table_second_state(marker->flows, flow);
 }
 
-static void write_value(struct marker *marker, struct packet *packet, const struct finding *found,
-                        struct connection *connection, bool is_ack)
+static void give_label(struct marker *marker, struct packet *packet, const struct finding *found,
+                       struct connection *connection, bool is_ack)
 {
     struct flow *flow = found->flow;
     const struct marker_config *config = marker->config;
@@ -159,100 +155,148 @@ static void write_value(struct marker *marker, struct packet *packet, const stru
         .connection = connection,
     };
     struct label label = {config->algorithm->mark(&marking), class->delay_class};
+    if (marking.has_pace) {
+        label.pace = marking.pace;
+        label.pace_trust = PACE_TRUSTED;
+        label.code = carrier_code_with_pace(packet, label);
+    }
     if (config->reserve_zero)
         label.code = (uint16_t)MAX(label.code, carrier_step_for(carrier, packet));
-    carrier_write(carrier, packet, label);
-    marker->counts.packets_saturated += marking.saturated;
-    marker->counts.bytes_lowest += label.code < DSCP_STEP ? packet->length : 0;
+    packet->label = label;
+    marker->packets_saturated.total += marking.saturated;
+    marker->bytes_lowest.total += label.code < DSCP_STEP ? packet->length : 0;
 }
 
 static enum verdict judge(struct marker *marker, struct packet *packet, int64_t now_ns)
 {
-    struct packet_headers headers;
-    parse(marker, packet, now_ns, &headers);
-    uint64_t hash = connection_hash(&marker->connection_key, &headers.fields);
-    const struct finding *known = recent_find(&marker->recent, hash, &headers.fields, now_ns);
-    struct finding found = known ? *known : look_up(marker, &headers.fields, hash, now_ns);
+    const struct packet_headers *headers = packet_headers(packet);
+    struct packet_headers copy;
+    bool is_ack = marker->takes_acks && headers->bare_ack;
+    const struct packet_fields *fields = fields_of(marker, headers, is_ack, now_ns, &copy);
+    uint64_t hash = connection_hash(&marker->connection_key, fields);
+    const struct finding *known = recent_find(&marker->recent, hash, fields, now_ns);
+    struct finding found = known ? *known : look_up(marker, fields, hash, now_ns);
     struct connection *connection = connection_in(marker, &marker->connections, hash);
     struct flow *flow = found.flow;
     struct class_state *state = &marker->classes->states[found.class_index];
     flow_count_packet(flow, packet->length, now_ns);
-    for (size_t i = 0; i < COUNT_OF(state->counts); i++) {
-        state->counts[i].packets++;
-        state->counts[i].bytes += packet->length;
-    }
+    state->books.fresh.packets++;
+    state->books.fresh.bytes += packet->length;
+    packet->origin = (struct packet_origin){flow == state->shared_flow ? NULL : flow, now_ns,
+                                            state->serial, found.class_index};
     if (flow->standing != FLOW_ADMITTED &&
         !admission_judge(&marker->admission, flow,
                          &marker->classes->policy->classes[found.class_index], now_ns))
         return DROP_ADMISSION;
     if (found.cap_bps > 0 && !within_cap(marker, &found, hash, packet->length))
         return DROP_CAP;
-    bool is_ack = counts_as_ack(marker, &headers);
-    write_value(marker, packet, &found, connection, is_ack);
-    if (packet->value_aside && carrier_claims_more(&marker->config->setup.carrier, packet))
-        return DROP_OVERFLOW;
+    give_label(marker, packet, &found, connection, is_ack);
     if (marker->paths.all && !is_ack)
         paths_route(&marker->paths, flow, packet);
     return VERDICT_PASS;
 }
 
 /* The usual packet's way is one piece of code, and what is rare is kept out of it. */
-__attribute__((flatten)) static void receive(struct engine *engine, struct packet *packet,
+__attribute__((flatten)) static void receive(struct stage *stage, struct packet *packet,
                                              int64_t now_ns)
 {
-    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
-    marker->sink.give(marker->sink.context, packet, judge(marker, packet, now_ns));
+    enum verdict verdict = judge(CONTAINER_OF(stage, struct marker, stage), packet, now_ns);
+    if (verdict == VERDICT_PASS)
+        stage_pass_on(stage, packet, now_ns);
+    else
+        stage_give_verdict(stage, packet, verdict);
 }
 
-static int64_t advance(struct engine *engine, int64_t now_ns)
+/*
+ * While the packet was held, a reload may have moved or removed its class. Its flow may have
+ * expired, and a later one have taken the slot.
+ */
+static void hear_verdict(struct stage *stage, struct packet *packet, enum verdict verdict)
 {
-    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
-    marker->now_ns = now_ns;
-    if (now_ns >= marker->next_expiry_ns)
+    const struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
+    const struct classes *classes = marker->classes;
+    const struct packet_origin *origin = &packet->origin;
+    uint32_t index = origin->class_index;
+    if (index >= classes->policy->class_count ||
+        classes->states[index].serial != origin->class_serial)
+        index = index_table_find(classes->by_serial, &origin->class_serial);
+    if (index != NO_INDEX)
+        outcome_count(&classes->states[index].books.fresh.outcome, packet, verdict);
+    if (!origin->flow || origin->flow->created_ns > origin->marked_ns)
+        return;
+    struct flow_outcome *outcome = flow_table_outcome(marker->flows, origin->flow);
+    flow_outcome_advance(outcome, stage->pipeline->now_ns);
+    outcome_count(&outcome->this_second, packet, verdict);
+}
+
+static void advance(struct stage *stage, int64_t now_ns)
+{
+    struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
+    if (now_ns >= marker->next_expiry_ns && !flow_table_order_is_held(marker->flows))
         expire_flows(marker, now_ns);
-    return NEVER_NS;
 }
 
-static void release(struct engine *engine)
+static void add_needs(const struct stage *stage, struct pipeline_needs *needs)
 {
-    (void)engine;
+    (void)stage;
+    needs->header_bytes = MAX(needs->header_bytes, HEADER_BYTES);
 }
 
-static struct engine_needs needs(const struct engine *engine)
+static void begin_report(struct stage *stage, const struct report *report)
 {
-    const struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
-    return (struct engine_needs){.header_bytes = HEADER_BYTES,
-                                 .rewrites = carrier_rewrites(&marker->config->setup.carrier)};
-}
-
-static void report(struct engine *engine, enum report_scope scope, int64_t duration_ns,
-                   json_t *record)
-{
-    struct marker *marker = CONTAINER_OF(engine, struct marker, engine);
-    const struct marker_counts *now = &marker->counts;
-    struct marker_counts then = {0};
-    if (scope == REPORT_INTERVAL) {
-        then = marker->counts_reported;
-        marker->counts_reported = *now;
-    }
+    struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
+    json_t *record = report->record;
     record_text(record, "algorithm", marker->config->algorithm->name);
     record_count(record, "flows", (int64_t)flow_table_count(marker->flows));
-    record_count(record, "flows_created", now->flows_created - then.flows_created);
-    record_count(record, "flows_expired", now->flows_expired - then.flows_expired);
-    record_count(record, "packets_table_full", now->packets_table_full - then.packets_table_full);
-    record_count(record, "packets_saturated", now->packets_saturated - then.packets_saturated);
-    record_count(record, "bytes_lowest", now->bytes_lowest - then.bytes_lowest);
-    record_count(record, "reloads", now->reloads - then.reloads);
-    classes_report(marker->classes, scope, duration_ns, record);
-    admission_report(&marker->admission, scope, record);
-    paths_report(&marker->paths, scope, duration_ns, record);
-    bottlenecks_report(&marker->bottlenecks, scope, marker->now_ns, record);
+    record_count(record, "flows_created", counter_read(&marker->flows_created, report));
+    record_count(record, "flows_expired", counter_read(&marker->flows_expired, report));
+    record_count(record, "packets_table_full", counter_read(&marker->packets_table_full, report));
+    record_count(record, "packets_saturated", counter_read(&marker->packets_saturated, report));
+    record_count(record, "bytes_lowest", counter_read(&marker->bytes_lowest, report));
+    record_count(record, "reloads", counter_read(&marker->reloads, report));
+    classes_close_books(marker->classes);
+    json_object_set_new(record, "classes", json_object());
+    admission_report(&marker->admission, report);
+    paths_report(&marker->paths, report);
+    bottlenecks_report(&marker->bottlenecks, report, stage->pipeline->now_ns);
 }
 
-struct marker_change marker_prepare(const struct marker *marker, struct policy *policy)
+static void finish_report(struct stage *stage, const struct report *report)
+{
+    classes_report(CONTAINER_OF(stage, struct marker, stage)->classes, report, stage->hear_verdict,
+                   json_object_get(report->record, "classes"));
+}
+
+struct policy_change {
+    struct marker *marker;
+    struct classes *classes;
+    void *base_states; /* if the flows had none, and now need them */
+};
+
+static void swap_policy(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    const struct policy_change *change = argument;
+    struct marker *marker = change->marker;
+    struct classes *former = marker->classes;
+    if (former) {
+        classes_take_over(change->classes, former);
+        for (size_t i = 0; i < former->policy->class_count; i++)
+            paths_release(&marker->paths, former->states[i].shared_flow);
+        marker->reloads.total++;
+    }
+    if (change->base_states)
+        flow_table_adopt_second_states(marker->flows, change->base_states);
+    recent_forget_all(&marker->recent);
+    marker->classes = change->classes;
+}
+
+void marker_set_policy(struct marker *marker, struct policy *policy,
+                       const struct executor *executor)
 {
     const struct marker_config *config = marker->config;
-    struct classes *classes = classes_create(policy, marker->classes, 2 * marker->state_bytes);
+    struct classes *former = marker->classes;
+    struct classes *classes = classes_create(policy, former, 2 * marker->state_bytes);
     bool has_layers = false;
     for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
         if (config->algorithm->prepare)
@@ -260,59 +304,54 @@ struct marker_change marker_prepare(const struct marker *marker, struct policy *
                 config->algorithm->prepare(&config->setup, &policy->classes[i]);
         has_layers |= policy->classes[i].important != NULL;
     }
-    return (struct marker_change){
-        classes, has_layers ? flow_table_allocate_second_states(marker->flows) : NULL};
+    void *base_states = has_layers ? flow_table_allocate_second_states(marker->flows) : NULL;
+    execute(executor, swap_policy, &(struct policy_change){marker, classes, base_states});
+    classes_destroy(former);
 }
 
-void marker_swap(struct marker *marker, struct marker_change *change)
+struct hearing {
+    struct marker *marker;
+    enum message_outcome outcome;
+    const struct feedback *feedback;
+};
+
+static void hear_step(void *argument, int64_t now_ns)
 {
-    struct classes *former = marker->classes;
-    if (former) {
-        classes_take_over(change->classes, former);
-        for (size_t i = 0; i < former->policy->class_count; i++)
-            paths_release(&marker->paths, former->states[i].shared_flow);
-        marker->counts.reloads++;
+    const struct hearing *hearing = argument;
+    struct marker *marker = hearing->marker;
+    if (hearing->outcome != MESSAGE_ACCEPTED) {
+        marker->bottlenecks.messages[hearing->outcome].total++;
+        return;
     }
-    if (change->base_states)
-        flow_table_adopt_second_states(marker->flows, change->base_states);
-    recent_forget_all(&marker->recent);
-    marker->classes = change->classes;
-    *change = (struct marker_change){.classes = former};
+    bottlenecks_hear(&marker->bottlenecks, hearing->feedback, now_ns);
+    paths_hear(&marker->paths, hearing->feedback->node, marker->flows, marker->classes, now_ns);
 }
 
-void marker_change_free(struct marker_change *change)
+void marker_hear(struct marker *marker, enum message_outcome outcome,
+                 const struct feedback *feedback, const struct executor *executor)
 {
-    classes_destroy(change->classes);
-    free(change->base_states);
+    execute(executor, hear_step, &(struct hearing){marker, outcome, feedback});
+    if (outcome == MESSAGE_ACCEPTED)
+        admission_hear(&marker->admission, feedback->node, marker->flows, marker->classes,
+                       executor);
 }
 
-void marker_hear(struct marker *marker, const struct feedback *feedback, int64_t now_ns)
-{
-    marker->now_ns = now_ns;
-    bottlenecks_hear(&marker->bottlenecks, feedback, now_ns);
-    paths_hear(&marker->paths, feedback->node, marker->flows, marker->classes, now_ns);
-    admission_hear(&marker->admission, feedback->node, marker->flows, marker->classes, now_ns);
-}
-
-void marker_count_ignored(struct marker *marker, enum message_outcome outcome)
-{
-    bottlenecks_count(&marker->bottlenecks, outcome);
-}
-
-struct marker *marker_create(const struct marker_config *config, struct verdict_sink sink,
-                             uint64_t seed, const struct hash_key *key)
+struct marker *marker_create(const struct marker_config *config, uint64_t seed,
+                             const struct hash_key *key)
 {
     const struct algorithm *algorithm = config->algorithm;
     struct marker *marker = xcalloc(1, sizeof *marker);
-    marker->engine = (struct engine){receive, advance, release, needs, report};
-    marker->sink = sink;
+    bool hears_verdicts = config->setup.carrier.kind == CARRIER_MEMORY;
+    marker->stage = (struct stage){receive,      hears_verdicts ? hear_verdict : NULL,
+                                   advance,      .add_needs = add_needs,
+                                   begin_report, finish_report};
     marker->config = config;
-    marker->state_bytes = algorithm->state_bytes(&config->setup);
+    marker->state_bytes = algorithm_state_bytes(algorithm, &config->setup);
     marker->takes_acks = algorithm->takes_acks && algorithm->takes_acks(&config->setup);
     marker->random.state = mix64(seed);
     marker->key = *key;
     marker->connection_key = connection_key_from(key);
-    marker->flows = flow_table_create(config->max_flows, marker->state_bytes, key);
+    marker->flows = flow_table_create(config->max_flows, marker->state_bytes, hears_verdicts, key);
     marker->bottlenecks.timeout_ns = config->steering.feedback_timeout_ns;
     paths_init(&marker->paths, &config->steering, &marker->bottlenecks);
     marker->admission = (struct admission){&config->steering, &marker->bottlenecks, &marker->paths};
@@ -328,9 +367,9 @@ void marker_destroy(struct marker *marker)
     free(marker);
 }
 
-struct engine *marker_engine(struct marker *marker)
+struct stage *marker_stage(struct marker *marker)
 {
-    return &marker->engine;
+    return &marker->stage;
 }
 
 const struct classes *marker_classes(const struct marker *marker)

@@ -7,19 +7,11 @@
 
 #include "marker/algorithms/all.h"
 #include "marker/listener.h"
-#include "marker/marker.h"
 #include "marker/top_flows.h"
 
 #define DEFAULT_TOP_FLOWS 20
 /* Commands and statistics get their turn however many messages come. */
 #define MESSAGES_PER_TURN 16
-
-struct service {
-    struct marker_config config;
-    struct marker *marker;
-    struct listener *listener;
-    char *policy_path;
-};
 
 static const struct option_spec policy_options[] = {
     {"policy", "FILE", option_text, 0, NULL, "the classes and rules, in YAML"},
@@ -36,25 +28,13 @@ static void unload_policy(void *loaded)
     policy_destroy(loaded);
 }
 
-struct swap {
-    struct marker *marker;
-    struct marker_change change;
-};
-
-static void swap_policy(void *argument, int64_t now_ns)
-{
-    (void)now_ns;
-    struct swap *swap = argument;
-    marker_swap(swap->marker, &swap->change);
-}
-
 static void warn(json_t *reply, const char *text)
 {
     notice("%s", text);
     json_array_append_new(json_object_get(reply, "warnings"), json_string(text));
 }
 
-static void warn_of_delay_class(const struct service *service, const struct policy *policy,
+static void warn_of_delay_class(const struct marker_service *service, const struct policy *policy,
                                 const char *path, json_t *reply)
 {
     for (size_t i = 0; i < policy->class_count; i++) {
@@ -71,7 +51,7 @@ static void warn_of_delay_class(const struct service *service, const struct poli
     }
 }
 
-static void warn_of_max_flows(const struct service *service, const struct policy *policy,
+static void warn_of_max_flows(const struct marker_service *service, const struct policy *policy,
                               const char *path, json_t *reply)
 {
     size_t needed = 2 * policy_subscriber_count(policy);
@@ -89,15 +69,13 @@ static bool install_policy(void *self, void *loaded, const char *path,
                            const struct executor *executor, json_t *reply, struct error *error)
 {
     (void)error;
-    struct service *service = self;
+    struct marker_service *service = self;
     struct policy *policy = loaded;
     for (size_t i = 0; i < policy->warning_count; i++)
         warn(reply, policy->warnings[i]);
     warn_of_delay_class(service, policy, path, reply);
     warn_of_max_flows(service, policy, path, reply);
-    struct swap swap = {service->marker, marker_prepare(service->marker, policy)};
-    execute(executor, swap_policy, &swap);
-    marker_change_free(&swap.change);
+    marker_set_policy(service->marker, policy, executor);
 
     char *old_path = service->policy_path; /* which `path` may be */
     service->policy_path = path ? xstrdup(path) : NULL;
@@ -107,17 +85,16 @@ static bool install_policy(void *self, void *loaded, const char *path,
 
 static const char *policy_path(void *self)
 {
-    return ((struct service *)self)->policy_path;
+    return ((struct marker_service *)self)->policy_path;
 }
 
-static void destroy(void *self)
+void marker_service_stop(void *self)
 {
-    struct service *service = self;
+    struct marker_service *service = self;
     listener_destroy(service->listener);
     marker_destroy(service->marker);
     marker_config_free(&service->config);
     free(service->policy_path);
-    free(service);
 }
 
 /* Live it is secret whatever the seed. A replay must hash alike every time. */
@@ -138,8 +115,9 @@ static struct policy *first_policy(const char *path, const char *fallback, struc
                                error);
 }
 
-static bool start(struct service *service, const struct settings *settings,
-                  const struct environment *environment, const char *fallback, struct error *error)
+bool marker_service_start(struct marker_service *service, const struct settings *settings,
+                          const struct environment *environment, const char *fallback,
+                          struct error *error)
 {
     const char *path = NULL;
     if (!options_apply(policy_options, settings, &path, error) ||
@@ -157,49 +135,35 @@ static bool start(struct service *service, const struct settings *settings,
     if (!policy)
         return false;
     struct hash_key key = make_hash_key(environment);
-    service->marker = marker_create(&service->config, environment->sink, environment->seed, &key);
+    service->marker = marker_create(&service->config, environment->seed, &key);
     return install_policy(service, policy, path, EXECUTOR_AT(0), NULL, error);
 }
 
-void *marker_service_create(const struct settings *settings, const struct environment *environment,
-                            const char *fallback_policy, struct error *error)
+static bool start(void *self, const struct settings *settings,
+                  const struct environment *environment, struct error *error)
 {
-    struct service *service = xcalloc(1, sizeof *service);
-    if (start(service, settings, environment, fallback_policy, error))
-        return service;
-    destroy(service);
-    return NULL;
+    struct marker_service *service = self;
+    if (!marker_service_start(service, settings, environment, NULL, error))
+        return false;
+    service->writer = carrier_writer_create(&environment->carrier);
+    pipeline_connect(environment->pipeline, (struct stage *[]){marker_stage(service->marker),
+                                                               &service->writer.stage, NULL});
+    return true;
 }
 
-static void *create(const struct settings *settings, const struct environment *environment,
-                    struct error *error)
+void marker_service_describe(void *self, FILE *output)
 {
-    return marker_service_create(settings, environment, NULL, error);
-}
-
-struct marker *marker_of_service(void *service)
-{
-    return ((struct service *)service)->marker;
-}
-
-static struct engine *engine(void *self)
-{
-    return marker_engine(marker_of_service(self));
-}
-
-static void describe(void *self, FILE *output)
-{
-    const struct policy *policy = marker_classes(((struct service *)self)->marker)->policy;
+    const struct policy *policy = marker_classes(((struct marker_service *)self)->marker)->policy;
     fputs("ok, with the classes", output);
     for (size_t i = 0; i < policy->class_count; i++)
         fprintf(output, "%s %s", i > 0 ? "," : "", policy->classes[i].name);
     fputc('\n', output);
 }
 
-static bool list_flows(void *self, json_t *request, const struct executor *executor, json_t *reply,
-                       struct error *error)
+bool marker_service_list_flows(void *self, json_t *request, const struct executor *executor,
+                               json_t *reply, struct error *error)
 {
-    const struct marker *marker = ((struct service *)self)->marker;
+    const struct marker *marker = ((struct marker_service *)self)->marker;
     const json_t *given = json_object_get(request, "limit");
     json_int_t limit = given ? json_integer_value(given) : DEFAULT_TOP_FLOWS;
     if (limit < 1 || limit > MAX_TOP_FLOWS)
@@ -210,48 +174,34 @@ static bool list_flows(void *self, json_t *request, const struct executor *execu
     return true;
 }
 
-struct message {
-    struct marker *marker;
-    enum message_outcome outcome;
-    struct feedback feedback;
-};
-
-static void deliver(void *argument, int64_t now_ns)
-{
-    struct message *message = argument;
-    if (message->outcome == MESSAGE_ACCEPTED)
-        marker_hear(message->marker, &message->feedback, now_ns);
-    else
-        marker_count_ignored(message->marker, message->outcome);
-}
-
-static bool take_feedback(void *self, json_t *request, const struct executor *executor,
-                          json_t *reply, struct error *error)
+bool marker_service_take_feedback(void *self, json_t *request, const struct executor *executor,
+                                  json_t *reply, struct error *error)
 {
     (void)reply;
-    struct service *service = self;
-    struct message message = {service->marker, MESSAGE_ACCEPTED};
-    if (!feedback_from_json(request, &message.feedback, error))
+    struct marker_service *service = self;
+    struct feedback feedback = {0};
+    if (!feedback_from_json(request, &feedback, error))
         return false;
-    if (message.feedback.node <= service->config.steering.paths && isinf(message.feedback.rate_bps))
+    if (feedback.node <= service->config.steering.paths && isinf(feedback.rate_bps))
         return error_usage(error, "feedback from a path needs \"rate_bps\", its link's rate");
-    execute(executor, deliver, &message);
+    marker_hear(service->marker, MESSAGE_ACCEPTED, &feedback, executor);
     return true;
 }
 
 static bool connect_listener(void *self, const struct account *user, int *fd, struct error *error)
 {
-    return listener_connect(((struct service *)self)->listener, user, fd, error);
+    return listener_connect(((struct marker_service *)self)->listener, user, fd, error);
 }
 
 static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
-    struct service *service = self;
-    struct message message = {service->marker};
-    for (int i = 0; i < MESSAGES_PER_TURN && listener_receive(service->listener, now_ns,
-                                                              &message.outcome, &message.feedback);
+    struct marker_service *service = self;
+    enum message_outcome outcome = MESSAGE_ACCEPTED;
+    struct feedback feedback = {0};
+    for (int i = 0;
+         i < MESSAGES_PER_TURN && listener_receive(service->listener, now_ns, &outcome, &feedback);
          i++)
-        execute(executor, deliver, &message);
+        marker_hear(service->marker, outcome, &feedback, executor);
     return NEVER_NS;
 }
 
@@ -283,7 +233,10 @@ static void print_options(FILE *output)
     }
 }
 
-static const struct command commands[] = {{"flows", list_flows}, {"feedback", take_feedback}, {0}};
+const struct reloadable marker_policy_file = {"policy", policy_path, load_policy, unload_policy,
+                                              install_policy};
+static const struct command commands[] = {
+    {"flows", marker_service_list_flows}, {"feedback", marker_service_take_feedback}, {0}};
 
 const struct program marker_program = {
     .name = "ppv-marker",
@@ -296,16 +249,12 @@ const struct program marker_program = {
     .examples = "  ppv-marker --policy policy.yaml --check\n"
                 "  ppv-marker --policy policy.yaml --queue 0\n"
                 "  ppv-marker --policy policy.yaml --read in.pcap --write marked.pcap\n",
-    .create = create,
-    .destroy = destroy,
-    .engine = engine,
-    .describe = describe,
+    .service_bytes = sizeof(struct marker_service),
+    .start = start,
+    .stop = marker_service_stop,
+    .describe = marker_service_describe,
     .commands = commands,
-    .file_option = "policy",
-    .file = policy_path,
-    .load = load_policy,
-    .unload = unload_policy,
-    .install = install_policy,
+    .file = &marker_policy_file,
     .connect = connect_listener,
     .exchange = exchange,
 };

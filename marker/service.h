@@ -3,12 +3,27 @@
 #define PPV_MARKER_SERVICE_H
 
 #include "common/daemon/program.h"
+#include "common/engine/carrier_stages.h"
+#include "marker/marker.h"
+
+struct marker_service {
+    struct marker_config config;
+    struct marker *marker;
+    struct carrier_writer writer; /* which the shaper leaves out */
+    struct listener *listener;
+    char *policy_path;
+};
 
 extern const struct program marker_program;
 
-/* For the shaper. Like the program's `create`, but without --policy it takes this text for one. */
-void *marker_service_create(const struct settings *settings, const struct environment *environment,
-                            const char *fallback_policy, struct error *error);
-struct marker *marker_of_service(void *service);
+/* For the shaper. Starting connects no stages, and without --policy takes `fallback` for its text.
+ */
+bool marker_service_start(struct marker_service *service, const struct settings *settings,
+                          const struct environment *environment, const char *fallback,
+                          struct error *error);
+void marker_service_stop(void *self);
+void marker_service_describe(void *self, FILE *output);
+command_function marker_service_list_flows, marker_service_take_feedback;
+extern const struct reloadable marker_policy_file;
 
 #endif

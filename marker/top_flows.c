@@ -13,11 +13,13 @@ struct ranked {
     double rate_bps;
     int64_t last_ns;
     uint64_t bytes;
+    struct flow_outcome outcome; /* if the table keeps any */
 };
 
 struct search {
     const struct flow_table *table;
     const struct classes *classes;
+    bool has_outcomes;
     uint32_t slots_left;
     size_t limit, count;
     /* The best so far in order, and then those that the latest step has added. */
@@ -44,19 +46,31 @@ static void search_some_slots(void *argument, int64_t now_ns)
         const struct flow *flow = flow_table_in_slot(search->table, search->slots_left--);
         struct ranked candidate = {flow->key, classes_index_of(search->classes, flow),
                                    flow_rate_bps(flow, now_ns), flow->last_ns, flow->bytes};
-        if (candidate.class_index != NO_INDEX &&
-            (!to_beat || compare_ranked(&candidate, to_beat) < 0))
-            search->found[search->count++] = candidate;
+        if (candidate.class_index == NO_INDEX ||
+            (to_beat && compare_ranked(&candidate, to_beat) >= 0))
+            continue;
+        const struct flow_outcome *outcome = flow_table_outcome(search->table, flow);
+        search->has_outcomes = outcome;
+        if (outcome)
+            candidate.outcome = *outcome;
+        flow_outcome_advance(&candidate.outcome, now_ns);
+        search->found[search->count++] = candidate;
     }
 }
 
-static json_t *describe(const struct ranked *ranked, const struct policy *policy)
+static json_t *describe(const struct ranked *ranked, const struct policy *policy, bool with_outcome)
 {
     json_t *item = json_object();
     record_text(item, "flow", policy_describe_flow(policy, &ranked->key).text);
     record_text(item, "class", policy->classes[ranked->class_index].name);
     record_number(item, "rate_bps", ranked->rate_bps);
     record_count(item, "bytes", (int64_t)ranked->bytes);
+    const struct flow_outcome *outcome = &ranked->outcome;
+    struct outcome total = outcome->earlier;
+    outcome_merge(&total, &outcome->last_second);
+    outcome_merge(&total, &outcome->this_second);
+    if (with_outcome)
+        outcome_report(&total, &outcome->last_second, NS_PER_S, item);
     return item;
 }
 
@@ -75,7 +89,8 @@ json_t *top_flows(const struct flow_table *table, const struct classes *classes,
 
     json_t *flows = json_array();
     for (size_t i = 0; i < search->count; i++)
-        json_array_append_new(flows, describe(&search->found[i], classes->policy));
+        json_array_append_new(flows,
+                              describe(&search->found[i], classes->policy, search->has_outcomes));
     free(search);
     return flows;
 }

@@ -16,34 +16,34 @@ static bool option_mode(const struct option_spec *spec, const char *text, void *
 }
 
 const struct option_spec node_options[] = {
-    {"mode", "MODE", option_mode, FIELD(mode), NULL,
+    {"mode", "MODE", option_mode, FIELD(link.mode), NULL,
      "how to choose what to drop: see below (default steady)"},
-    {"buffer", "SIZE", option_queue_size, FIELD(setup.buffer), NULL,
+    {"buffer", "SIZE", option_queue_size, FIELD(link.setup.buffer), NULL,
      "the longest queue, as 40ms, 200kB or 200p (default: the mode's)"},
-    {"target", "TIME", option_time, FIELD(setup.target_ns), NULL,
+    {"target", "TIME", option_time, FIELD(link.setup.target_ns), NULL,
      "the queue delay to aim at, in modes that have one (default: the mode's)", 1e4, 1e11},
-    {"delay", "TIME", option_time, FIELD(delay_ns), "0ms",
+    {"delay", "TIME", option_time, FIELD(line.delay_ns), "0ms",
      "propagation delay after the link; may be used alone", 0, 1e11},
-    {"jitter", "TIME", option_time, FIELD(impairment.jitter_ns), "0ms",
+    {"jitter", "TIME", option_time, FIELD(line.impairment.jitter_ns), "0ms",
      "a further delay that wanders between 0 and this; the order is kept", 0, 1e10},
-    {"loss", "PART", option_number, FIELD(impairment.loss), "0",
+    {"loss", "PART", option_number, FIELD(line.impairment.loss), "0",
      "lose this part of the packets at random after the link, as 0.01 or 1%", 0, 1},
-    {"loss-burst", "N", option_number, FIELD(impairment.loss_burst), "0",
+    {"loss-burst", "N", option_number, FIELD(line.impairment.loss_burst), "0",
      "lose them in runs of N packets on average; 0 makes each loss independent", 0, 1e6},
-    {"link", "NAME", option_choice, FIELD(setup.layer.kind), "raw",
+    {"link", "NAME", option_choice, FIELD(link.setup.layer.kind), "raw",
      "count the framing of this kind of line: ethernet, docsis, pppoe-ptm, bridged-ptm; on ATM "
      "pppoa-vcmux, pppoa-llc, pppoe-vcmux, pppoe-llcsnap, bridged-vcmux, bridged-llcsnap, "
      "ipoa-vcmux, ipoa-llcsnap, conservative; or raw for none",
      .choices = link_layer_names},
-    {"overhead", "BYTES", option_bytes, FIELD(setup.layer.overhead_bytes), "0",
+    {"overhead", "BYTES", option_bytes, FIELD(link.setup.layer.overhead_bytes), "0",
      "framing added to each packet, beside that of --link: 4 for a VLAN tag", 0, 1000},
-    {"ingress", NULL, option_flag, FIELD(ingress), NULL,
+    {"ingress", NULL, option_flag, FIELD(link.ingress), NULL,
      "the node is behind the real bottleneck, so what it drops has used the link too"},
-    {"ecn", NULL, option_flag, FIELD(setup.ecn), NULL,
+    {"ecn", NULL, option_flag, FIELD(link.setup.ecn), NULL,
      "mark ECN-capable packets in place of a drop"},
-    {"ecn-limit", "PART", option_number, FIELD(ecn_limit), "0.1",
+    {"ecn-limit", "PART", option_number, FIELD(link.ecn_limit), "0.1",
      "above this probability, drop them all the same", 0, 1},
-    {"cost", "PREFIX=R", option_cost, FIELD(costs), NULL,
+    {"cost", "PREFIX=R", option_cost, FIELD(link.costs), NULL,
      "packets to PREFIX take R times the link time, and compete with value / R; repeatable, and R "
      "may be none"},
     {"clear", NULL, option_flag, FIELD(clear), NULL, "zero the carrier's field on the way out"},
@@ -94,22 +94,25 @@ static bool check_loss(const struct impairment_params *params, struct error *err
     return true;
 }
 
-static bool fill(struct node_config *config, const struct settings *settings, struct error *error)
+static bool fill(struct node_config *config, const struct settings *settings,
+                 const struct carrier *carrier, struct error *error)
 {
     if (!options_apply(node_options, settings, config, error) ||
-        !check_loss(&config->impairment, error))
+        !check_loss(&config->line.impairment, error))
         return false;
-    if (config->setup.ecn && config->setup.carrier.kind == CARRIER_TOS)
+    if (config->link.setup.ecn && carrier->kind == CARRIER_TOS)
         return error_usage(error, "--ecn does not go with --carrier tos, whose value fills the ECN "
                                   "bits; use dscp, wide or mark");
-    const struct mode *mode = config->mode;
+    config->link.unmarked_code = value_to_code(config->unmarked_value);
+    const struct mode *mode = config->link.mode;
     if (!mode)
         return true;
-    if (config->setup.buffer.amount == 0)
+    if (config->link.setup.buffer.amount == 0)
         return error_usage(error, "--buffer must be above 0");
-    config->mode_params = xcalloc(1, mode->params_size);
-    return options_apply(mode->options, settings, config->mode_params, error) &&
-           (!mode->configure || mode->configure(config->mode_params, &config->setup, error));
+    config->link.mode_params = xcalloc(1, mode->params_size);
+    return options_apply(mode->options, settings, config->link.mode_params, error) &&
+           (!mode->configure ||
+            mode->configure(config->link.mode_params, &config->link.setup, error));
 }
 
 struct node_config *node_config_create(const struct settings *settings,
@@ -125,9 +128,9 @@ struct node_config *node_config_create(const struct settings *settings,
 
     struct node_config *config = xcalloc(1, sizeof *config);
     struct settings all = with_defaults(mode, settings);
-    config->mode = mode;
-    config->setup.carrier = *carrier;
-    if (!fill(config, &all, error)) {
+    config->link.mode = mode;
+    config->link.setup = (struct mode_setup){carrier->code_step, carrier->has_delay_class};
+    if (!fill(config, &all, carrier, error)) {
         node_config_destroy(config);
         config = NULL;
     }
@@ -135,17 +138,17 @@ struct node_config *node_config_create(const struct settings *settings,
     return config;
 }
 
-bool node_config_rewrites(const struct node_config *config)
+bool node_config_rewrites(const struct node_config *config, const struct carrier *carrier)
 {
-    bool writes_field = config->clear || (config->mode && config->mode->relabels);
-    return config->setup.ecn || (writes_field && carrier_rewrites(&config->setup.carrier));
+    bool writes_field = config->clear || (config->link.mode && config->link.mode->relabels);
+    return config->link.setup.ecn || (writes_field && carrier_rewrites(carrier));
 }
 
 void node_config_destroy(struct node_config *config)
 {
     if (!config)
         return;
-    costs_free(&config->costs);
-    free(config->mode_params);
+    costs_free(&config->link.costs);
+    free(config->link.mode_params);
     free(config);
 }

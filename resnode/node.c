@@ -2,330 +2,171 @@
 
 #include <stdlib.h>
 
-#include "resnode/node_report.h"
-#include "resnode/node_state.h"
+#include "common/text/record.h"
 
-static void give(struct node *node, struct entry *entry, enum verdict verdict)
+static double rate_bps(const struct link *link)
 {
-    struct packet *packet = entry->packet;
-    if (verdict == VERDICT_PASS && node->config->clear)
-        carrier_write(&node->config->setup.carrier, packet, BLANK_LABEL);
-    pool_return(&node->entries, entry, sizeof *entry);
-    node->held--;
-    node->sink.give(node->sink.context, packet, verdict);
+    return link->mode ? mode_rate_bps(&link->context) : NAN;
 }
 
-static void note_refusal(struct node *node, const struct entry *entry, bool marked)
+static double smoothed_threshold(const struct link *link)
 {
-    threshold_note_refusal(&node->threshold, entry->link_bytes, node->context.now_ns);
+    if (!link->mode || !link->mode->value_aware)
+        return NAN;
+    return threshold_smoothed(&link->meters->threshold, link->config->setup.code_step,
+                              link->context.now_ns);
+}
+
+struct measurement {
+    const struct node *node;
+    struct feedback *feedback;
+};
+
+static void measure_step(void *argument, int64_t now_ns)
+{
+    const struct node *node = ((struct measurement *)argument)->node;
+    struct feedback *feedback = ((struct measurement *)argument)->feedback;
+    feedback->ctv = smoothed_threshold(&node->link);
+    feedback->rate_bps = rate_bps(&node->link);
+    feedback->smoothing_ns = node->config->smoothing_ns;
+    feedback->has_load = true;
+    threshold_load(&node->meters.threshold, node->config->link.setup.code_step, now_ns,
+                   feedback->load_bps);
+}
+
+bool node_feedback(const struct node *node, struct feedback *feedback,
+                   const struct executor *executor)
+{
+    execute(executor, measure_step, &(struct measurement){node, feedback});
+    return !isnan(feedback->ctv);
+}
+
+/* The mode's own filter, or else the highest value that was refused. */
+static double threshold_for(const struct link *link, unsigned highest_refused_code)
+{
+    if (!link->mode || !link->mode->value_aware)
+        return NAN;
+    if (link->mode->threshold)
+        return link->mode->threshold(link->mode_state);
+    return highest_refused_code > 0 ? code_to_value(highest_refused_code) : 0;
+}
+
+static void begin_report(struct stage *stage, const struct report *report)
+{
+    struct node *node = CONTAINER_OF(stage, struct node, summary);
     for (size_t i = 0; i < COUNT_OF(node->tallies); i++)
-        tally_refusal(&node->tallies[i], entry->code, marked);
+        tally_merge(&node->tallies[i], &node->meters.tally);
+    tally_clear(&node->meters.tally);
+
+    const struct link *link = &node->link;
+    const struct mode *mode = link->mode;
+    json_t *record = report->record;
+    record_text(record, "mode", mode ? mode->name : "delay");
+    record_number(record, "rate_bps", rate_bps(link));
+    record_number(record, "target_ms",
+                  mode && mode->default_target ? ns_to_ms(link->config->setup.target_ns) : NAN);
+    record_number(record, "delay_ms", ns_to_ms(node->line.config.delay_ns));
+    record_text(record, "link", link_layer_names[link->config->setup.layer.kind]);
+    json_object_set_new(record, "ingress", json_boolean(link->config->ingress));
+    record_number(record, "unmarked_value", node->config->unmarked_value);
+    record_count(record, "backlog_packets", (int64_t)link->backlog.packets);
+    record_count(record, "backlog_bytes", llround(link->backlog.link_bytes));
+    record_number(record, "probability",
+                  mode && mode->probability ? mode->probability(link->mode_state) : NAN);
+    record_number(record, "ctv",
+                  threshold_for(link, node->tallies[report->scope].counts.highest_refused_code));
+    record_number(record, "ctv_smoothed", smoothed_threshold(link));
 }
 
-static void charge_for_drop(struct node *node, double link_bytes)
+static void finish_report(struct stage *stage, const struct report *report)
 {
-    if (node->config->ingress && node->mode)
-        link_owe(&node->link, node->context.now_ns, link_bytes);
+    struct node *node = CONTAINER_OF(stage, struct node, summary);
+    const struct link_config *config = &node->config->link;
+    struct tally *tally = &node->tallies[report->scope];
+    tally_report(tally, config->mode && config->setup.has_delay_class, report->record);
+    if (report->scope == REPORT_INTERVAL)
+        tally_clear(tally);
 }
 
-static void drop(struct node *node, struct entry *entry, enum verdict cause)
+static void add_needs(const struct stage *stage, struct pipeline_needs *needs)
 {
-    note_refusal(node, entry, false);
-    charge_for_drop(node, entry->link_bytes);
-    give(node, entry, cause);
-    if (cause == DROP_OVERFLOW && node->mode && node->mode->overflow)
-        node->mode->overflow(node->mode_state, &node->context);
+    const struct node *node = CONTAINER_OF(stage, struct node, summary);
+    needs->header_bytes = MAX(needs->header_bytes, FINGERPRINT_BYTES);
+    needs->rewrites |= node_config_rewrites(node->config, &node->reader.carrier);
+    needs->holds = true;
+    needs->rate_bps = node->capacity ? capacity_nominal_bps(node->capacity) : 0;
 }
 
-/* Marks alone cannot hold back a sender that ignores them, so above a limit they are drops. */
-static bool may_mark(const struct node *node, const struct entry *entry)
-{
-    const struct mode *mode = node->mode;
-    double (*pressure)(const void *) = mode->pressure ? mode->pressure : mode->probability;
-    return node->config->setup.ecn && packet_can_mark(entry->packet) &&
-           (!pressure || pressure(node->mode_state) <= node->config->ecn_limit);
-}
-
-/* Carries out the mode's decision. Returns false if the packet is gone. */
-static bool survives(struct node *node, struct entry *entry, enum action action)
-{
-    if (action == ACTION_KEEP)
-        return true;
-    if (action == ACTION_SIGNAL && may_mark(node, entry)) {
-        packet_mark_congested(entry->packet);
-        note_refusal(node, entry, true);
-        return true;
-    }
-    drop(node, entry, DROP_AQM);
-    return false;
-}
-
-static void enter_delay_line(struct node *node, struct entry *entry, int64_t sent_ns)
-{
-    entry->next = NULL;
-    entry->due_ns =
-        sent_ns + node->config->delay_ns +
-        impairment_extra_delay_ns(&node->impairment, &node->config->impairment, sent_ns);
-    if (node->line_first) {
-        entry->due_ns = MAX(entry->due_ns, node->line_last->due_ns); /* if the delay was cut */
-        node->line_last->next = entry;
-    } else {
-        node->line_first = entry;
-    }
-    node->line_last = entry;
-}
-
-static void leave_delay_line(struct node *node, enum verdict verdict)
-{
-    struct entry *entry = node->line_first;
-    node->line_first = entry->next;
-    if (entry->next) { /* a long line has left the cache */
-        __builtin_prefetch(entry->next->next);
-        __builtin_prefetch(entry->next->packet);
-    }
-    give(node, entry, verdict);
-}
-
-static void transmit_next(struct node *node)
-{
-    int64_t now_ns = node->context.now_ns;
-    struct entry *entry = node->mode->choose ? node->mode->choose(node->mode_state, &node->context)
-                                             : backlog_first(&node->backlog);
-    backlog_remove(&node->backlog, entry);
-    if (node->mode->depart &&
-        !survives(node, entry, node->mode->depart(node->mode_state, &node->context, entry)))
-        return;
-    for (size_t i = 0; i < COUNT_OF(node->tallies); i++) {
-        struct tally *tally = &node->tallies[i];
-        delay_histogram_add(&tally->queue_delay, now_ns - entry->arrival_ns);
-        tally->delay_class_ignored +=
-            entry->delay_class != LAST_DELAY_CLASS && !node->mode->heeds_delay_class;
-        if (node->config->setup.carrier.has_delay_class)
-            delay_histogram_add(&tally->class_delays[entry->delay_class],
-                                now_ns - entry->arrival_ns);
-    }
-    enter_delay_line(node, entry, link_send(&node->link, now_ns, entry->link_bytes));
-}
-
-/* One packet may always wait, or a slow link would idle behind a buffer smaller than a packet. */
-static bool overflows(const struct node *node, double extra_bytes)
-{
-    const struct queue_size *buffer = &node->config->setup.buffer;
-    return node->backlog.packets + (extra_bytes > 0) > 1 &&
-           mode_backlog_as(&node->context, buffer, extra_bytes) > buffer->amount;
-}
-
-static void shed(struct node *node)
-{
-    const struct mode *mode = node->mode;
-    struct entry *entry = NULL;
-    while (mode->shed && (entry = mode->shed(node->mode_state, &node->context))) {
-        backlog_remove(&node->backlog, entry);
-        drop(node, entry, DROP_AQM);
-    }
-    while (mode->drops_smallest && node->backlog.packets > 0 &&
-           (overflows(node, 0) || node->held > MAX_HELD_PACKETS)) {
-        entry = backlog_smallest(&node->backlog, LAST_BAND);
-        backlog_remove(&node->backlog, entry);
-        drop(node, entry, DROP_OVERFLOW);
-    }
-}
-
-/* A mode that has come to rest in an empty node skips the ticks up to `until_ns`. */
-static void tick(struct node *node, int64_t until_ns)
-{
-    int64_t period_ns = node->mode->tick_period_ns(node->mode_state);
-    bool resting =
-        !node->mode->tick(node->mode_state, &node->context) && node->backlog.packets == 0;
-    node->tick_ns += period_ns * (1 + (resting ? (until_ns - node->tick_ns) / period_ns : 0));
-    shed(node);
-}
-
-static int64_t next_transmission_ns(const struct node *node)
-{
-    return node->backlog.packets > 0 ? link_ready_at(&node->link, node->context.now_ns) : NEVER_NS;
-}
-
-static int64_t next_deadline_ns(const struct node *node)
-{
-    return node->line_first ? node->line_first->due_ns : next_transmission_ns(node);
-}
-
-/*
- * If the process could not run for a while, sending all that is overdue would be a burst far above
- * the rate. Beyond --catch-up, the link is taken to have stood still instead.
- */
-static void absorb_stall(struct node *node, int64_t now_ns)
-{
-    int64_t deadline_ns = next_deadline_ns(node);
-    if (deadline_ns >= now_ns - node->config->catch_up_ns)
-        return;
-    int64_t stalled_ns = now_ns - node->config->catch_up_ns - deadline_ns;
-    for (struct entry *entry = node->line_first; entry; entry = entry->next)
-        entry->due_ns += stalled_ns;
-    node->link.free_ns = MAX(node->link.free_ns, node->context.now_ns) + stalled_ns;
-    if (node->tick_ns != NEVER_NS)
-        node->tick_ns += stalled_ns;
-    for (size_t i = 0; i < COUNT_OF(node->tallies); i++)
-        node->tallies[i].stalled_ns += stalled_ns;
-}
-
-static void run_link(struct node *node, int64_t now_ns)
-{
-    for (;;) {
-        int64_t transmission_ns = next_transmission_ns(node);
-        node->context.now_ns = MIN(MIN(transmission_ns, node->tick_ns), now_ns);
-        if (node->context.now_ns == transmission_ns)
-            transmit_next(node);
-        else if (node->context.now_ns == node->tick_ns)
-            tick(node, now_ns);
-        else
-            return;
-    }
-}
-
-static int64_t advance(struct engine *engine, int64_t now_ns)
-{
-    struct node *node = CONTAINER_OF(engine, struct node, engine);
-    absorb_stall(node, now_ns);
-    run_link(node, now_ns);
-    while (node->line_first && node->line_first->due_ns <= now_ns) {
-        for (size_t i = 0; i < COUNT_OF(node->tallies); i++)
-            tally_departure(&node->tallies[i], now_ns - node->line_first->due_ns);
-        bool lost = impairment_loses(&node->impairment, &node->config->impairment);
-        leave_delay_line(node, lost ? DROP_LOSS : VERDICT_PASS);
-    }
-    return next_deadline_ns(node);
-}
-
-/* Identical packets would all imply the same bits, and so are spread over their code by chance. */
-static unsigned implied_code(struct node *node, const struct packet *packet)
-{
-    uint64_t fingerprint = packet_fingerprint(packet);
-    uint32_t *seen = &node->fingerprints[fingerprint % COUNT_OF(node->fingerprints)];
-    bool repeats = *seen == fingerprint >> 32;
-    *seen = (uint32_t)(fingerprint >> 32);
-    return carrier_implied_code(repeats ? random_bits(&node->random) : fingerprint);
-}
-
-static struct entry *make_entry(struct node *node, struct packet *packet)
-{
-    const struct node_config *config = node->config;
-    struct label label = carrier_read(&config->setup.carrier, packet);
-    struct cost cost = cost_of(&config->costs, packet);
-    bool unmarked = label.code == 0 && label.delay_class == LAST_DELAY_CLASS;
-    int code = (unmarked ? node->unmarked_code : label.code) - cost.code_shift;
-    if (node->mode && node->mode->reads_implied_code && !unmarked &&
-        carrier_step_for(&config->setup.carrier, packet) == DSCP_STEP)
-        code += (int)implied_code(node, packet);
-
-    for (size_t i = 0; (unmarked || packet->is_own) && i < COUNT_OF(node->tallies); i++)
-        tally_arrival(&node->tallies[i], packet, unmarked);
-
-    struct entry *entry = pool_take(&node->entries, sizeof *entry);
-    *entry = (struct entry){
-        .packet = packet,
-        .arrival_ns = node->context.now_ns,
-        .link_bytes = link_layer_packet_bytes(&config->setup.layer, packet) * cost.factor,
-        .code = (uint16_t)MIN(MAX(code, 0), CODE_MAX),
-        .tag = (uint16_t)(label.code / config->setup.carrier.code_step),
-        .delay_class = label.delay_class,
-        .band = LAST_BAND,
-    };
-    node->held++;
-    return entry;
-}
-
-static void admit(struct node *node, struct entry *entry)
-{
-    const struct mode *mode = node->mode;
-    int64_t now_ns = node->context.now_ns;
-    link_start(&node->link, now_ns);
-    if (mode->value_aware)
-        threshold_note_arrival(&node->threshold, entry->code, entry->link_bytes, now_ns);
-    if (mode->arrive &&
-        !survives(node, entry, mode->arrive(node->mode_state, &node->context, entry)))
-        return;
-    bool can_make_room = mode->drops_smallest && node->backlog.packets > 0;
-    if (!can_make_room && (overflows(node, entry->link_bytes) || node->held > MAX_HELD_PACKETS)) {
-        drop(node, entry, DROP_OVERFLOW);
-        return;
-    }
-    backlog_add(&node->backlog, entry);
-    if (mode->enqueued)
-        mode->enqueued(node->mode_state, &node->context, entry);
-    run_link(node, now_ns);
-    shed(node);
-}
-
-static void receive(struct engine *engine, struct packet *packet, int64_t now_ns)
-{
-    struct node *node = CONTAINER_OF(engine, struct node, engine);
-    if (now_ns != node->context.now_ns)
-        advance(engine, now_ns);
-    struct entry *entry = make_entry(node, packet);
-    if (node->mode)
-        admit(node, entry);
-    else if (node->held > MAX_HELD_PACKETS)
-        drop(node, entry, DROP_OVERFLOW);
-    else
-        enter_delay_line(node, entry, now_ns);
-}
-
-void node_note_earlier_drop(struct node *node, const struct packet *packet, int64_t now_ns)
-{
-    const struct node_config *config = node->config;
-    advance(&node->engine, now_ns);
-    charge_for_drop(node, link_layer_packet_bytes(&config->setup.layer, packet) *
-                              cost_of(&config->costs, packet).factor);
-}
-
-static void release(struct engine *engine)
-{
-    struct node *node = CONTAINER_OF(engine, struct node, engine);
-    while (node->line_first)
-        leave_delay_line(node, VERDICT_PASS);
-    for (struct entry *entry; (entry = backlog_first(&node->backlog));) {
-        backlog_remove(&node->backlog, entry);
-        give(node, entry, VERDICT_PASS);
-    }
-}
-
-static struct engine_needs needs(const struct engine *engine)
-{
-    const struct node *node = CONTAINER_OF(engine, struct node, engine);
-    return (struct engine_needs){
-        .header_bytes = FINGERPRINT_BYTES,
-        .rewrites = node_config_rewrites(node->config),
-        .holds = true,
-        .rate_bps = node->capacity ? capacity_nominal_bps(node->capacity) : 0,
-    };
-}
-
-struct node *node_create(struct verdict_sink sink, uint64_t seed)
+struct node *node_create(struct pipeline *pipeline, const struct carrier *carrier, uint64_t seed)
 {
     struct node *node = xcalloc(1, sizeof *node);
-    node->engine = (struct engine){receive, advance, release, needs, node_report};
-    node->sink = sink;
-    /* Not the marker's numbers, when both are given one seed. */
-    node->random.state = mix64(~seed);
-    node->impairment = impairment_create(mix64(node->random.state));
-    node->tick_ns = NEVER_NS;
-    node->context = (struct mode_context){
-        .backlog = &node->backlog, .link = &node->link, .random = &node->random};
+    seed = mix64(~seed); /* not the marker's numbers, when both are given one seed */
+    node->reader = carrier_reader_create(carrier, &node->link.random);
+    link_init(&node->link, pipeline, &node->meters, seed);
+    node->line = line_create(&node->meters.tally, mix64(seed));
+    node->summary = (struct stage){.add_needs = add_needs, begin_report, finish_report};
     return node;
+}
+
+/* What is to come into force; and after the step, what it has replaced. */
+struct change {
+    struct node *node;
+    struct node_config *config;
+    struct capacity *capacity;
+    void *mode_state; /* a fresh one, in case the present one cannot go on */
+};
+
+static void free_change(struct change change)
+{
+    node_config_destroy(change.config);
+    capacity_destroy(change.capacity);
+    free(change.mode_state);
 }
 
 void node_destroy(struct node *node)
 {
-    pool_destroy(&node->entries);
-    capacity_destroy(node->capacity);
-    node_config_destroy(node->config);
-    free(node->mode_state);
+    free_change((struct change){node, node->config, node->capacity, node->link.mode_state});
+    tally_free(&node->meters.tally);
+    for (size_t i = 0; i < COUNT_OF(node->tallies); i++)
+        tally_free(&node->tallies[i]);
     free(node);
 }
 
-struct engine *node_engine(struct node *node)
+static void change_step(void *argument, int64_t now_ns)
 {
-    return &node->engine;
+    struct change *change = argument;
+    struct node *node = change->node;
+    struct link *link = &node->link;
+    struct node_config *config = change->config;
+    struct capacity *capacity = change->capacity;
+    if (config) {
+        if (link_configure(link, &config->link, &change->mode_state)) {
+            node->meters.threshold = (struct threshold_meter){0};
+            node->reader.reads_hidden_bits = link->mode->wants_fine_labels;
+            node->reader.sound_paces = 0;
+        }
+        threshold_set_smoothing(&node->meters.threshold, config->smoothing_ns, now_ns);
+        node->reader.clears = config->clear;
+        node->line.config = config->line;
+        link->stage.pipeline->catch_up_ns = config->catch_up_ns;
+        change->config = node->config;
+        node->config = config;
+    }
+    if (capacity) {
+        /* The packet on the wire goes on at a higher rate, so one set far too low can be undone. */
+        double speed_up = link_set_capacity(link, capacity);
+        if (speed_up > 1 && node->line.first)
+            node->line.last->due_ns -= transmitter_hasten(&link->transmitter, now_ns, speed_up);
+        change->capacity = node->capacity;
+        node->capacity = capacity;
+    }
+}
+
+void node_change(struct node *node, struct node_config *config, struct capacity *capacity,
+                 const struct executor *executor)
+{
+    const struct mode *mode = config ? config->link.mode : NULL;
+    struct change change = {node, config, capacity, mode ? xcalloc(1, mode->size) : NULL};
+    execute(executor, change_step, &change);
+    free_change(change);
 }

@@ -1,22 +1,37 @@
-/*
- * The Resource Node's engine: read the value -> admit -> queue -> link -> delay line.
- *
- * Whenever it runs, it first replays in order the transmissions and mode ticks that have come due,
- * each at its own exact time. So a late wake-up delays verdicts, but changes no decision.
- */
+/* A Resource Node: the stages of one bottleneck, with their options and their statistics. */
 #ifndef PPV_NODE_H
 #define PPV_NODE_H
 
-#include "common/engine/engine.h"
+#include "common/engine/carrier_stages.h"
+#include "common/engine/executor.h"
+#include "resnode/config.h"
 
-struct node;
+struct node {
+    struct carrier_reader reader; /* which the shaper leaves out */
+    struct link link;
+    struct line line;
+    struct stage summary; /* takes no packets, but tells the needs and statistics of those three */
 
-/* It needs its first change (node_change.h) before its first packet. */
-struct node *node_create(struct verdict_sink sink, uint64_t seed);
+    struct node_config *config;
+    struct capacity *capacity;
+    struct link_meters meters; /* its tally is since the last report, */
+    struct tally tallies[2];   /* and is then added to these, by report_scope */
+};
+
+/* Before the first packet it needs its first change, and its stages a place in `pipeline`. */
+struct node *node_create(struct pipeline *pipeline, const struct carrier *carrier, uint64_t seed);
 void node_destroy(struct node *node);
-struct engine *node_engine(struct node *node);
 
-/* A packet was dropped just before the node. With --ingress it has used the link all the same. */
-void node_note_earlier_drop(struct node *node, const struct packet *packet, int64_t now_ns);
+/*
+ * Takes over both; NULL leaves that part as it is. Queued packets stay, and so does the mode's
+ * state if the mode does. A node's first change needs a config, and a capacity unless it is a pure
+ * delay. One that has a link never becomes a pure delay again.
+ */
+void node_change(struct node *node, struct node_config *config, struct capacity *capacity,
+                 const struct executor *executor);
+
+/* Fills all but `node`. False in a mode that ignores values. */
+bool node_feedback(const struct node *node, struct feedback *feedback,
+                   const struct executor *executor);
 
 #endif

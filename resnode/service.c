@@ -4,23 +4,11 @@
 #include <string.h>
 
 #include "resnode/modes/all.h"
-#include "resnode/node.h"
-#include "resnode/node_change.h"
-#include "resnode/node_report.h"
 #include "resnode/publisher.h"
 
 struct link_choice {
     double rate_bps;
     const char *schedule, *trace;
-};
-
-struct service {
-    struct node *node;
-    const struct node_config *config; /* the node's */
-    struct publisher *publisher;
-    struct carrier carrier;
-    const char *rewriting_obstacle;
-    struct settings settings; /* the command line, as `set` has changed it */
 };
 
 static const struct option_spec link_options[] = {
@@ -52,7 +40,7 @@ static bool make_capacity(const struct settings *settings, struct capacity **cap
     return given == 0 || *capacity;
 }
 
-bool resnode_names_link(const struct settings *settings)
+bool node_settings_name_link(const struct settings *settings)
 {
     for (const struct option_spec *spec = link_options; spec->name; spec++) {
         if (settings_get(settings, spec->name))
@@ -80,109 +68,74 @@ static struct settings merge(const struct settings *old, const struct settings *
         if (!replaced && !(mode && choice_is_foreign(&mode_choice, mode->options, setting->name)))
             settings_add(&merged, setting->name, setting->text);
     }
-    if (resnode_names_link(changes))
+    if (node_settings_name_link(changes))
         forget_link(&merged);
     settings_add_all(&merged, changes);
     costs_keep_latest(&merged);
     return merged;
 }
 
-struct swap {
-    struct node *node;
-    struct node_change change;
-};
-
-static void swap_step(void *argument, int64_t now_ns)
-{
-    (void)now_ns;
-    struct swap *swap = argument;
-    node_swap(swap->node, &swap->change);
-}
-
-static void put_in_force(struct service *service, struct node_change change,
-                         const struct executor *executor)
-{
-    struct swap swap = {service->node, change};
-    execute(executor, swap_step, &swap);
-    node_change_free(&swap.change);
-}
-
 /* Takes all of the changes, or none. */
-static bool change(struct service *service, const struct settings *changes,
+static bool change(struct node_service *service, const struct settings *changes,
                    const struct executor *executor, struct error *error)
 {
     struct settings merged = merge(&service->settings, changes);
+    const struct carrier *carrier = &service->node->reader.carrier;
     struct capacity *capacity = NULL;
     struct node_config *config = NULL;
     if (make_capacity(changes, &capacity, error))
-        config = node_config_create(&merged, &service->carrier, resnode_names_link(&merged), error);
-    if (!config ||
-        (node_config_rewrites(config) && !check_rewriting(service->rewriting_obstacle, error))) {
+        config = node_config_create(&merged, carrier, node_settings_name_link(&merged), error);
+    if (!config || (node_config_rewrites(config, carrier) &&
+                    !check_rewriting(service->rewriting_obstacle, error))) {
         node_config_destroy(config);
         capacity_destroy(capacity);
         settings_free(&merged);
         return false;
     }
-    put_in_force(service, node_prepare(config, capacity), executor);
-    service->config = config;
+    node_change(service->node, config, capacity, executor);
     settings_free(&service->settings);
     service->settings = merged;
     return true;
 }
 
-static void destroy(void *self)
+void node_service_stop(void *self)
 {
-    struct service *service = self;
+    struct node_service *service = self;
     publisher_destroy(service->publisher);
-    node_destroy(service->node);
+    if (service->node)
+        node_destroy(service->node);
     settings_free(&service->settings);
-    free(service);
 }
 
-static bool has_threshold(const struct service *service, struct error *error)
+static bool has_threshold(const struct node_service *service, struct error *error)
 {
-    const struct mode *mode = service->config->mode;
+    const struct mode *mode = service->node->config->link.mode;
     return (mode && mode->value_aware) ||
            error_usage(error, "%s ignores values, so it has no threshold to tell",
                        mode ? mode->name : "a pure delay");
 }
 
-static bool start_publisher(struct service *service, const struct settings *settings, bool live,
-                            struct error *error)
+bool node_service_start(struct node_service *service, const struct settings *settings,
+                        const struct environment *environment, struct error *error)
 {
-    service->publisher = publisher_create(settings, live, error);
-    return service->publisher &&
+    service->node = node_create(environment->pipeline, &environment->carrier, environment->seed);
+    service->rewriting_obstacle = environment->rewriting_obstacle;
+    return change(service, settings, EXECUTOR_AT(0), error) &&
+           (service->publisher = publisher_create(settings, environment->live, error)) &&
            (!publisher_has_audience(service->publisher) || has_threshold(service, error) ||
             error_prefix(error, "--publish"));
 }
 
-static void *create(const struct settings *settings, const struct environment *environment,
-                    struct error *error)
+static bool start(void *self, const struct settings *settings,
+                  const struct environment *environment, struct error *error)
 {
-    struct service *service = xcalloc(1, sizeof *service);
-    service->node = node_create(environment->sink, environment->seed);
-    service->carrier = environment->carrier;
-    service->rewriting_obstacle = environment->rewriting_obstacle;
-    if (change(service, settings, EXECUTOR_AT(0), error) &&
-        start_publisher(service, settings, environment->live, error))
-        return service;
-    destroy(service);
-    return NULL;
-}
-
-struct node *node_of_service(void *service)
-{
-    return ((struct service *)service)->node;
-}
-
-unsigned node_id_of_service(void *service)
-{
-    return publisher_node_id(((struct service *)service)->publisher);
-}
-
-static struct engine *engine(void *self)
-{
-    return node_engine(node_of_service(self));
+    if (!node_service_start(self, settings, environment, error))
+        return false;
+    struct node *node = ((struct node_service *)self)->node;
+    pipeline_connect(environment->pipeline,
+                     (struct stage *[]){&node->reader.stage, &node->link.stage, &node->line.stage,
+                                        &node->summary, NULL});
+    return true;
 }
 
 /* The tables of what `set` can change. */
@@ -205,8 +158,8 @@ static size_t option_tables(const struct option_spec **tables)
     return count;
 }
 
-static bool set(void *self, json_t *request, const struct executor *executor, json_t *reply,
-                struct error *error)
+bool node_service_set(void *self, json_t *request, const struct executor *executor, json_t *reply,
+                      struct error *error)
 {
     (void)reply;
     const struct option_spec *tables[MAX_OPTION_TABLES + 1] = {0};
@@ -220,34 +173,19 @@ static bool set(void *self, json_t *request, const struct executor *executor, js
     return done;
 }
 
-struct measurement {
-    const struct node *node;
-    struct feedback *feedback;
-    bool has_threshold;
-};
-
-static void measure_step(void *argument, int64_t now_ns)
+bool node_service_measure(const struct node_service *service, const struct executor *executor,
+                          struct feedback *feedback)
 {
-    (void)now_ns;
-    struct measurement *measurement = argument;
-    measurement->has_threshold = node_feedback(measurement->node, measurement->feedback);
+    feedback->node = publisher_node_id(service->publisher);
+    return node_feedback(service->node, feedback, executor);
 }
 
-static bool measure(const struct service *service, const struct executor *executor,
-                    struct feedback *feedback)
-{
-    struct measurement measurement = {service->node, feedback};
-    *feedback = (struct feedback){.node = publisher_node_id(service->publisher)};
-    execute(executor, measure_step, &measurement);
-    return measurement.has_threshold;
-}
-
-static bool tell_feedback(void *self, json_t *request, const struct executor *executor,
-                          json_t *reply, struct error *error)
+bool node_service_tell_feedback(void *self, json_t *request, const struct executor *executor,
+                                json_t *reply, struct error *error)
 {
     (void)request;
     struct feedback feedback;
-    if (!measure(self, executor, &feedback))
+    if (!node_service_measure(self, executor, &feedback))
         return has_threshold(self, error);
     feedback_to_json(&feedback, reply);
     return true;
@@ -257,21 +195,21 @@ static bool connect_publisher(void *self, const struct account *user, int *fd, s
 {
     (void)user;
     *fd = -1;
-    return publisher_connect(((struct service *)self)->publisher, error);
+    return publisher_connect(((struct node_service *)self)->publisher, error);
 }
 
 /* After a `set` to a mode without a threshold the node is silent, and its feedback goes stale. */
 static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
-    struct service *service = self;
+    struct node_service *service = self;
     struct feedback feedback;
-    bool measured = measure(service, executor, &feedback);
+    bool measured = node_service_measure(service, executor, &feedback);
     return publisher_send(service->publisher, measured ? &feedback : NULL, now_ns);
 }
 
 static const char *trace_path(void *self)
 {
-    return settings_get(&((struct service *)self)->settings, "trace");
+    return settings_get(&((struct node_service *)self)->settings, "trace");
 }
 
 static void *load_trace(const char *path, struct error *error)
@@ -288,8 +226,8 @@ static bool install_trace(void *self, void *trace, const char *path,
                           const struct executor *executor, json_t *reply, struct error *error)
 {
     (void)reply;
-    struct service *service = self;
-    if (!resnode_names_link(&service->settings)) {
+    struct node_service *service = self;
+    if (!node_settings_name_link(&service->settings)) {
         capacity_destroy(trace);
         return error_usage(error, "a pure delay has no link; set a rate first");
     }
@@ -297,7 +235,7 @@ static bool install_trace(void *self, void *trace, const char *path,
     forget_link(&service->settings);
     settings_add(&service->settings, "trace", kept);
     free(kept);
-    put_in_force(service, node_prepare(NULL, trace), executor);
+    node_change(service->node, NULL, trace, executor);
     return true;
 }
 
@@ -320,7 +258,10 @@ static void print_options(FILE *output)
     }
 }
 
-static const struct command commands[] = {{"set", set}, {"feedback", tell_feedback}, {0}};
+static const struct reloadable trace_file = {"trace", trace_path, load_trace, unload_trace,
+                                             install_trace};
+static const struct command commands[] = {
+    {"set", node_service_set}, {"feedback", node_service_tell_feedback}, {0}};
 
 const struct program resnode_program = {
     .name = "ppv-resnode",
@@ -336,15 +277,11 @@ const struct program resnode_program = {
                 "  ppv-resnode --delay 20ms --queue 2\n"
                 "  ppv-marker --policy policy.yaml --read in.pcap --write - |\n"
                 "    ppv-resnode --mode drop-smallest --rate 10mbit --read - --write out.pcap\n",
-    .create = create,
-    .destroy = destroy,
-    .engine = engine,
+    .service_bytes = sizeof(struct node_service),
+    .start = start,
+    .stop = node_service_stop,
     .commands = commands,
-    .file_option = "trace",
-    .file = trace_path,
-    .load = load_trace,
-    .unload = unload_trace,
-    .install = install_trace,
+    .file = &trace_file,
     .connect = connect_publisher,
     .exchange = exchange,
 };

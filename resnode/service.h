@@ -3,12 +3,25 @@
 #define PPV_RESNODE_SERVICE_H
 
 #include "common/daemon/program.h"
+#include "resnode/node.h"
+
+struct node_service {
+    struct node *node;
+    struct publisher *publisher;
+    const char *rewriting_obstacle;
+    struct settings settings; /* the command line, as `set` has changed it */
+};
 
 extern const struct program resnode_program;
 
-/* For the shaper. */
-bool resnode_names_link(const struct settings *settings);
-struct node *node_of_service(void *service);
-unsigned node_id_of_service(void *service);
+/* For the shaper. Starting connects no stages. */
+bool node_settings_name_link(const struct settings *settings);
+bool node_service_start(struct node_service *service, const struct settings *settings,
+                        const struct environment *environment, struct error *error);
+void node_service_stop(void *self);
+command_function node_service_set, node_service_tell_feedback;
+/* False in a mode that ignores values. */
+bool node_service_measure(const struct node_service *service, const struct executor *executor,
+                          struct feedback *feedback);
 
 #endif

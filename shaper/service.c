@@ -1,11 +1,7 @@
 #include "shaper/service.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "marker/service.h"
 #include "resnode/service.h"
-#include "shaper/shaper.h"
 
 /* The class `device` of examples/home-link.yaml, for every packet. */
 #define EQUAL_SHARES                                                                               \
@@ -16,10 +12,14 @@
 #define WINDOW        "window"
 #define MARKER_WINDOW "marker-window"
 
+/* As often as a node publishes by default. */
+#define FEEDBACK_PERIOD_NS (200 * NS_PER_MS)
+
 struct service {
-    struct shaper shaper;
-    void *marker, *node; /* their services */
-    int64_t publish_ns;
+    struct marker_service marker; /* first, so that its functions can be given this service */
+    struct node_service node;
+    struct stage feedback; /* takes no packets; see feed_back */
+    int64_t feedback_ns, publish_ns;
 };
 
 struct shaper_options {
@@ -58,7 +58,7 @@ static struct settings marker_settings(const struct settings *all,
 
 static bool check_settings(const struct settings *settings, struct error *error)
 {
-    if (!resnode_names_link(settings))
+    if (!node_settings_name_link(settings))
         return error_usage(error, "give the link's --rate, as in --rate 10mbit (see --help)");
     if (settings_get(settings, "per") && settings_get(settings, "policy"))
         return error_usage(error, "give --per or --policy, not both: a policy has its own 'per'");
@@ -67,9 +67,29 @@ static bool check_settings(const struct settings *settings, struct error *error)
                        "a shaper has one link; --paths needs ppv-marker and a node for each");
 }
 
-static bool start(struct service *service, const struct settings *settings,
+/*
+ * The node's feedback reaches the marker without a message. Live that is the control thread's work,
+ * since pre-emption can take long. Other drivers have no such thread, and a stage does it.
+ */
+static void feed_back(struct service *service, const struct executor *executor, int64_t now_ns)
+{
+    if (now_ns < service->feedback_ns)
+        return;
+    service->feedback_ns = now_ns + FEEDBACK_PERIOD_NS;
+    struct feedback feedback;
+    if (node_service_measure(&service->node, executor, &feedback))
+        marker_hear(service->marker.marker, MESSAGE_ACCEPTED, &feedback, executor);
+}
+
+static void advance_feedback(struct stage *stage, int64_t now_ns)
+{
+    feed_back(CONTAINER_OF(stage, struct service, feedback), EXECUTOR_AT(now_ns), now_ns);
+}
+
+static bool start(void *self, const struct settings *settings,
                   const struct environment *environment, struct error *error)
 {
+    struct service *service = self;
     struct shaper_options options = {0};
     if (!check_settings(settings, error) ||
         !options_apply(ingress_option, settings, &options, error))
@@ -80,116 +100,60 @@ static bool start(struct service *service, const struct settings *settings,
 
     char policy[sizeof EQUAL_SHARES + sizeof "connection"];
     snprintf(policy, sizeof policy, EQUAL_SHARES, per_names[options.per]);
-    struct environment inner = *environment;
-    inner.sink = shaper_init(&service->shaper, environment->sink);
     struct settings own = marker_settings(settings, &options);
-    service->marker = marker_service_create(&own, &inner, policy, error);
+    bool started = marker_service_start(&service->marker, &own, environment, policy, error);
     settings_free(&own);
-    service->node = service->marker ? resnode_program.create(settings, environment, error) : NULL;
-    if (service->node)
-        shaper_join(&service->shaper, marker_of_service(service->marker),
-                    node_of_service(service->node), node_id_of_service(service->node));
-    return service->node;
+    if (!started || !node_service_start(&service->node, settings, environment, error))
+        return false;
+
+    struct node *node = service->node.node;
+    service->feedback.advance = environment->live ? NULL : advance_feedback;
+    pipeline_connect(environment->pipeline,
+                     (struct stage *[]){marker_stage(service->marker.marker), &node->link.stage,
+                                        &node->line.stage, &node->summary, &service->feedback,
+                                        NULL});
+    return true;
 }
 
-static void destroy(void *self)
+static void stop(void *self)
 {
     struct service *service = self;
-    if (service->node)
-        resnode_program.destroy(service->node);
-    if (service->marker)
-        marker_program.destroy(service->marker);
-    free(service);
+    node_service_stop(&service->node);
+    marker_service_stop(&service->marker);
 }
 
-static void *create(const struct settings *settings, const struct environment *environment,
-                    struct error *error)
+static bool set(void *self, json_t *request, const struct executor *executor, json_t *reply,
+                struct error *error)
 {
-    struct service *service = xcalloc(1, sizeof *service);
-    if (start(service, settings, environment, error))
-        return service;
-    destroy(service);
-    return NULL;
-}
-
-static struct engine *engine(void *self)
-{
-    return &((struct service *)self)->shaper.engine;
-}
-
-static void describe(void *self, FILE *output)
-{
-    marker_program.describe(((struct service *)self)->marker, output);
-}
-
-static const struct command *command_of(const struct program *program, const json_t *request)
-{
-    const char *name = json_string_value(json_object_get(request, "command"));
-    const struct command *command = program->commands;
-    while (strcmp(command->name, name) != 0)
-        command++;
-    return command;
-}
-
-static bool ask_marker(void *self, json_t *request, const struct executor *executor, json_t *reply,
-                       struct error *error)
-{
-    void *marker = ((struct service *)self)->marker;
-    return command_of(&marker_program, request)->run(marker, request, executor, reply, error);
-}
-
-static bool ask_node(void *self, json_t *request, const struct executor *executor, json_t *reply,
-                     struct error *error)
-{
-    void *node = ((struct service *)self)->node;
-    return command_of(&resnode_program, request)->run(node, request, executor, reply, error);
+    return node_service_set(&((struct service *)self)->node, request, executor, reply, error);
 }
 
 /* With a threshold it brings another node's feedback, and without one it asks for ours. */
 static bool feedback(void *self, json_t *request, const struct executor *executor, json_t *reply,
                      struct error *error)
 {
-    return (json_object_get(request, "ctv") ? ask_marker : ask_node)(self, request, executor, reply,
-                                                                     error);
-}
-
-static const char *policy_path(void *self)
-{
-    return marker_program.file(((struct service *)self)->marker);
-}
-
-static void *load_policy(const char *path, struct error *error)
-{
-    return marker_program.load(path, error);
-}
-
-static void unload_policy(void *loaded)
-{
-    marker_program.unload(loaded);
-}
-
-static bool install_policy(void *self, void *loaded, const char *path,
-                           const struct executor *executor, json_t *reply, struct error *error)
-{
-    void *marker = ((struct service *)self)->marker;
-    return marker_program.install(marker, loaded, path, executor, reply, error);
+    struct service *service = self;
+    if (json_object_get(request, "ctv"))
+        return marker_service_take_feedback(&service->marker, request, executor, reply, error);
+    return node_service_tell_feedback(&service->node, request, executor, reply, error);
 }
 
 /* Only the marker has a socket to wake up for. */
 static bool connect_both(void *self, const struct account *user, int *fd, struct error *error)
 {
     struct service *service = self;
-    return resnode_program.connect(service->node, user, fd, error) &&
-           marker_program.connect(service->marker, user, fd, error);
+    return resnode_program.connect(&service->node, user, fd, error) &&
+           marker_program.connect(&service->marker, user, fd, error);
 }
 
 static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct service *service = self;
     if (now_ns >= service->publish_ns)
-        service->publish_ns = resnode_program.exchange(service->node, executor, now_ns);
-    int64_t listen_ns = marker_program.exchange(service->marker, executor, now_ns);
-    return MIN(service->publish_ns, listen_ns);
+        service->publish_ns = resnode_program.exchange(&service->node, executor, now_ns);
+    int64_t listen_ns = marker_program.exchange(&service->marker, executor, now_ns);
+    feed_back(service, executor, now_ns);
+    return MIN(MIN(service->publish_ns, service->feedback_ns), listen_ns);
 }
 
 static size_t option_tables(const struct option_spec **tables)
@@ -209,7 +173,7 @@ static void print_options(FILE *output)
 }
 
 static const struct command commands[] = {
-    {"set", ask_node}, {"flows", ask_marker}, {"feedback", feedback}, {0}};
+    {"set", set}, {"flows", marker_service_list_flows}, {"feedback", feedback}, {0}};
 
 const struct program shaper_program = {
     .name = "ppv-shaper",
@@ -223,16 +187,12 @@ const struct program shaper_program = {
     .examples = "  ppv-shaper --rate 9mbit --link pppoe-ptm --queue 0\n"
                 "  ppv-shaper --rate 22mbit --ingress --policy policy.yaml --queue 1\n"
                 "  ppv-shaper --rate 10mbit --read in.pcap --write out.pcap\n",
-    .create = create,
-    .destroy = destroy,
-    .engine = engine,
-    .describe = describe,
+    .service_bytes = sizeof(struct service),
+    .start = start,
+    .stop = stop,
+    .describe = marker_service_describe,
     .commands = commands,
-    .file_option = "policy",
-    .file = policy_path,
-    .load = load_policy,
-    .unload = unload_policy,
-    .install = install_policy,
+    .file = &marker_policy_file,
     .connect = connect_both,
     .exchange = exchange,
 };

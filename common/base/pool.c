@@ -1,6 +1,7 @@
 #include "common/base/pool.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define SLAB_BYTES ((size_t)1 << 16)
 
@@ -41,6 +42,11 @@ void *pool_take(struct pool *pool, size_t size)
     struct pool_link *block = pool->spare[size_class];
     pool->spare[size_class] = block->next;
     return block;
+}
+
+void *pool_take_zeroed(struct pool *pool, size_t size)
+{
+    return memset(pool_take(pool, size), 0, size);
 }
 
 void pool_return(struct pool *pool, void *block, size_t size)

@@ -12,8 +12,9 @@ struct pool {
     struct pool_link *slabs;                    /* which the blocks are cut from */
 };
 
-/* The block is not cleared. */
+/* The first does not clear the block. */
 void *pool_take(struct pool *pool, size_t size);
+void *pool_take_zeroed(struct pool *pool, size_t size);
 /* `size` is what the block was taken with. */
 void pool_return(struct pool *pool, void *block, size_t size);
 /* Frees all blocks, returned or not. */

@@ -1,5 +1,6 @@
 #include "common/daemon/daemon.h"
 
+#include <stdlib.h>
 #include <sys/random.h>
 
 #include "common/packet/offload.h"
@@ -64,20 +65,24 @@ static void count_verdict(void *context, struct packet *packet, enum verdict ver
 bool daemon_create(struct daemon *daemon, const struct settings *settings,
                    struct environment environment, struct error *error)
 {
-    environment.sink = (struct verdict_sink){count_verdict, daemon};
-    daemon->service = daemon->program->create(settings, &environment, error);
-    if (!daemon->service)
-        return false;
-    daemon->engine = daemon->program->engine(daemon->service);
+    daemon->pipeline.sink = (struct verdict_sink){count_verdict, daemon};
+    environment.pipeline = &daemon->pipeline;
+    daemon->service = xcalloc(1, daemon->program->service_bytes);
     daemon->stats = (struct stats){.program = daemon->program->name,
                                    .live = environment.live,
                                    .interval_ns = daemon->config.stats_interval_ns};
-    return true;
+    if (daemon->program->start(daemon->service, settings, &environment, error))
+        return true;
+    daemon_destroy(daemon, error);
+    return false;
 }
 
 bool daemon_destroy(struct daemon *daemon, struct error *error)
 {
-    daemon->program->destroy(daemon->service);
+    daemon->program->stop(daemon->service);
+    free(daemon->service);
+    daemon->service = NULL;
+    pipeline_free(&daemon->pipeline);
     json_decref(daemon->last_interval);
     return stats_file_close(&daemon->stats_file, error);
 }
@@ -95,42 +100,20 @@ void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns
         offload_count_segments(packet, (uint32_t)daemon->config.mtu);
     daemon->stats.total.packets_unwritable += packet->value_aside;
     daemon->stats.total.bytes_in += packet->length;
-    daemon->engine->receive(daemon->engine, packet, now_ns);
-}
-
-struct recording {
-    struct daemon *daemon;
-    json_t *record;
-};
-
-static void record_interval(void *argument, int64_t now_ns)
-{
-    struct recording *recording = argument;
-    recording->record =
-        stats_end_interval(&recording->daemon->stats, recording->daemon->engine, now_ns);
-}
-
-static void record_total(void *argument, int64_t now_ns)
-{
-    struct recording *recording = argument;
-    recording->record =
-        stats_total_record(&recording->daemon->stats, recording->daemon->engine, now_ns);
+    pipeline_receive(&daemon->pipeline, packet, now_ns);
 }
 
 void daemon_end_interval(struct daemon *daemon, const struct executor *executor)
 {
-    struct recording recording = {daemon};
-    execute(executor, record_interval, &recording);
     json_decref(daemon->last_interval);
-    daemon->last_interval = recording.record;
-    stats_file_write(&daemon->stats_file, recording.record);
+    daemon->last_interval =
+        stats_record(&daemon->stats, &daemon->pipeline, REPORT_INTERVAL, executor);
+    stats_file_write(&daemon->stats_file, daemon->last_interval);
 }
 
 json_t *daemon_total_record(struct daemon *daemon, const struct executor *executor)
 {
-    struct recording recording = {daemon};
-    execute(executor, record_total, &recording);
-    return recording.record;
+    return stats_record(&daemon->stats, &daemon->pipeline, REPORT_TOTAL, executor);
 }
 
 void daemon_end_run(struct daemon *daemon, int64_t now_ns)

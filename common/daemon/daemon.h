@@ -1,4 +1,4 @@
-/* A running program as its driver sees it: the engine and its books. */
+/* A running program as its driver sees it: its pipeline and its books. */
 #ifndef PPV_DAEMON_H
 #define PPV_DAEMON_H
 
@@ -32,7 +32,7 @@ struct daemon {
     const struct program *program;
     struct daemon_config config;
     void *service;
-    struct engine *engine;
+    struct pipeline pipeline;
     struct stats stats;
     struct stats_file stats_file; /* opened by the driver */
     json_t *last_interval;
@@ -44,7 +44,7 @@ extern const struct option_spec carrier_options[], engine_options[];
 
 /*
  * Applies those to the `config` of a daemon that has its `program`. Fills in `environment` but for
- * `live`, which must be set, and `sink`.
+ * `live`, which must be set, and `pipeline`.
  */
 bool daemon_configure(struct daemon *daemon, const struct settings *settings,
                       struct environment *environment, struct error *error);

@@ -1,15 +1,15 @@
 /*
- * What makes a daemon this daemon. A program's `service` wraps its engine, and does the I/O that
- * an engine may not: reading its file, and talking to other daemons.
+ * What makes a daemon this daemon. A program's `service` owns its stages, and does the I/O that
+ * a stage may not: reading its file, and talking to other daemons.
  *
  * A service's functions are called one at a time, but for `load`. Live, packets flow meanwhile, so
- * they reach what the engine changes only through the executor that they are given.
+ * they reach what the stages change only through the executor that they are given.
  */
 #ifndef PPV_PROGRAM_H
 #define PPV_PROGRAM_H
 
 #include "common/engine/executor.h"
-#include "common/engine/engine.h"
+#include "common/engine/pipeline.h"
 #include "common/packet/carrier.h"
 #include "common/system/account.h"
 #include "common/text/options.h"
@@ -21,7 +21,7 @@ struct environment {
     struct carrier carrier;
     uint64_t seed;
     bool live;
-    struct verdict_sink sink;
+    struct pipeline *pipeline;      /* for `start` to connect the stages in */
     const char *rewriting_obstacle; /* NULL if the driver can hand changed packets back */
 };
 
@@ -34,11 +34,27 @@ static inline bool check_rewriting(const char *obstacle, struct error *error)
                                     obstacle);
 }
 
-/* A control request beyond `status` and `reload`. It adds its answer to `reply`. */
+/* Carries out a control request beyond `status` and `reload`, and adds its answer to `reply`. */
+typedef bool command_function(void *service, json_t *request, const struct executor *executor,
+                              json_t *reply, struct error *error);
+
 struct command {
     const char *name;
-    bool (*run)(void *service, json_t *request, const struct executor *executor, json_t *reply,
-                struct error *error);
+    command_function *run;
+};
+
+/*
+ * A reload reads the file that its `option` names, or else again the one `in_use` (NULL if there
+ * is none). Live, `load` runs on a thread of its own. `install` takes over what was loaded, even
+ * when it fails; `unload` discards it, or NULL.
+ */
+struct reloadable {
+    const char *option;
+    const char *(*in_use)(void *service);
+    void *(*load)(const char *path, struct error *error);
+    void (*unload)(void *loaded);
+    bool (*install)(void *service, void *loaded, const char *path, const struct executor *executor,
+                    json_t *reply, struct error *error);
 };
 
 struct program {
@@ -51,30 +67,20 @@ struct program {
     void (*print_options)(FILE *output);
     const char *examples;
 
-    void *(*create)(const struct settings *settings, const struct environment *environment,
-                    struct error *error);
-    void (*destroy)(void *service);
-    struct engine *(*engine)(void *service);
+    /* A service starts as zeros, and is stopped even if it failed to start. */
+    size_t service_bytes;
+    bool (*start)(void *service, const struct settings *settings,
+                  const struct environment *environment, struct error *error);
+    void (*stop)(void *service);
 
-    /* Optional: for --check, a line about what `create` found. */
+    /* Optional: for --check, a line about what `start` found. */
     void (*describe)(void *service, FILE *output);
 
     const struct command *commands; /* ends with a row that has no name */
+    const struct reloadable *file;
 
     /*
-     * A reload reads the file named by the option `file_option`, or else again the `file` in use
-     * (NULL if there is none). Live, `load` runs on a thread of its own.
-     * `install` takes over what was loaded, even when it fails; `unload` discards it, or NULL.
-     */
-    const char *file_option;
-    const char *(*file)(void *service);
-    void *(*load)(const char *path, struct error *error);
-    void (*unload)(void *loaded);
-    bool (*install)(void *service, void *loaded, const char *path, const struct executor *executor,
-                    json_t *reply, struct error *error);
-
-    /*
-     * Optional, and live only. `connect` opens the service's own socket, once the queue is bound
+     * Live only. `connect` opens the service's own socket, once the queue is bound
      * and before the daemon becomes `user` (NULL without --user). It gives a socket to wake up for,
      * or -1. `exchange` is the service's turn to use it, and returns when the next turn is.
      */

@@ -33,7 +33,7 @@ bool request_is(const json_t *request, const char *command)
 
 bool reload_from_request(const struct daemon *daemon, const json_t *request, struct reload *reload)
 {
-    const json_t *file = json_object_get(request, daemon->program->file_option);
+    const json_t *file = json_object_get(request, daemon->program->file->option);
     if (!request_is(request, "reload") || (file && !json_is_string(file)))
         return false;
     *reload =
@@ -43,7 +43,7 @@ bool reload_from_request(const struct daemon *daemon, const json_t *request, str
 
 void reload_begin(const struct daemon *daemon, struct reload *reload)
 {
-    const char *in_use = daemon->program->file(daemon->service);
+    const char *in_use = daemon->program->file->in_use(daemon->service);
     if (reload->is_plain && in_use)
         reload->path = xstrdup(in_use);
 }
@@ -51,7 +51,7 @@ void reload_begin(const struct daemon *daemon, struct reload *reload)
 void reload_read(const struct program *program, struct reload *reload)
 {
     if (reload->path)
-        reload->loaded = program->load(reload->path, &reload->error);
+        reload->loaded = program->file->load(reload->path, &reload->error);
 }
 
 json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct executor *executor)
@@ -65,12 +65,12 @@ json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct
         return conclude(reply, false, &reload->error);
     }
     /* A `set` may have put the file out of use while it was read, and must not be undone. */
-    if (reload->is_plain && !program->file(daemon->service)) {
-        program->unload(reload->loaded);
+    if (reload->is_plain && !program->file->in_use(daemon->service)) {
+        program->file->unload(reload->loaded);
         return reply;
     }
-    bool installed = program->install(daemon->service, reload->loaded, reload->path, executor,
-                                      reply, &reload->error);
+    bool installed = program->file->install(daemon->service, reload->loaded, reload->path, executor,
+                                            reply, &reload->error);
     return conclude(reply, installed, &reload->error);
 }
 
@@ -83,7 +83,8 @@ static void add_status(struct daemon *daemon, const struct executor *executor, j
     record_text(reply, "carrier", carrier_name((enum carrier_kind)daemon->config.carrier));
     record_count(reply, "mark_mask", daemon->config.mark_mask);
     json_object_set_new(reply, "gso", json_boolean(daemon->config.gso));
-    record_text(reply, daemon->program->file_option, daemon->program->file(daemon->service));
+    record_text(reply, daemon->program->file->option,
+                daemon->program->file->in_use(daemon->service));
     json_object_set(reply, "last_interval",
                     daemon->last_interval ? daemon->last_interval : json_null());
 }
@@ -96,7 +97,7 @@ static bool dispatch(struct daemon *daemon, json_t *request, const struct execut
     if (!command_of(request))
         return error_usage(error, "a request is an object like {\"command\": \"status\"}");
     if (request_is(request, "reload"))
-        return error_usage(error, "\"%s\" must be a file's name", program->file_option);
+        return error_usage(error, "\"%s\" must be a file's name", program->file->option);
     if (request_is(request, "status")) {
         add_status(daemon, executor, reply);
         return true;

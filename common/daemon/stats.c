@@ -2,11 +2,6 @@
 
 #include <string.h>
 
-static const char *const drop_names[VERDICT_COUNT] = {
-    [DROP_OVERFLOW] = "overflow",   [DROP_AQM] = "aqm",   [DROP_CAP] = "cap",
-    [DROP_ADMISSION] = "admission", [DROP_LOSS] = "loss", [DROP_FLUSHED] = "flushed",
-};
-
 int64_t counters_dropped(const struct counters *counters)
 {
     int64_t dropped = 0;
@@ -32,7 +27,7 @@ static void add_counters(json_t *record, const struct counters *now, const struc
     json_t *drops = json_object();
     for (int verdict = DROP_OVERFLOW; verdict < VERDICT_COUNT; verdict++) {
         if (verdict != DROP_LOSS || now->verdicts[verdict] > 0) /* only experiments have any */
-            record_count(drops, drop_names[verdict],
+            record_count(drops, verdict_names[verdict],
                          now->verdicts[verdict] - then->verdicts[verdict]);
     }
     json_object_set_new(record, "drops", drops);
@@ -48,15 +43,22 @@ static void add_kernel_drops(json_t *record, const struct counters *now,
     json_object_set_new(record, "kernel_drops", drops);
 }
 
-static json_t *make_record(const struct stats *stats, struct engine *engine,
-                           enum report_scope scope, int64_t now_ns)
+struct recording {
+    struct stats *stats;
+    struct pipeline *pipeline;
+    struct report report;
+};
+
+static void begin_record(void *argument, int64_t now_ns)
 {
     static const struct counters none;
-    bool total = scope == REPORT_TOTAL;
+    struct recording *recording = argument;
+    struct stats *stats = recording->stats;
+    bool total = recording->report.scope == REPORT_TOTAL;
     const struct counters *then = total ? &none : &stats->at_interval_start;
     int64_t duration_ns = now_ns - (total ? 0 : stats->interval_start_ns);
 
-    json_t *record = json_object();
+    json_t *record = recording->report.record;
     record_text(record, "type", total ? "total" : "interval");
     record_count(record, "version", STATS_VERSION);
     record_text(record, "program", stats->program);
@@ -69,21 +71,21 @@ static json_t *make_record(const struct stats *stats, struct engine *engine,
         record_count(record, "packets_unwritable",
                      stats->total.packets_unwritable - then->packets_unwritable);
     }
-    engine->report(engine, scope, duration_ns, record);
-    return record;
+    recording->report.duration_ns = duration_ns;
+    pipeline_begin_report(recording->pipeline, &recording->report);
+    if (!total) {
+        stats->interval_start_ns = now_ns;
+        stats->at_interval_start = stats->total;
+    }
 }
 
-json_t *stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns)
+json_t *stats_record(struct stats *stats, struct pipeline *pipeline, enum report_scope scope,
+                     const struct executor *executor)
 {
-    json_t *record = make_record(stats, engine, REPORT_INTERVAL, now_ns);
-    stats->interval_start_ns = now_ns;
-    stats->at_interval_start = stats->total;
-    return record;
-}
-
-json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns)
-{
-    return make_record(stats, engine, REPORT_TOTAL, now_ns);
+    struct recording recording = {stats, pipeline, {scope, .record = json_object()}};
+    execute(executor, begin_record, &recording);
+    pipeline_finish_report(pipeline, &recording.report);
+    return recording.report.record;
 }
 
 bool stats_interval_is_empty(const struct stats *stats)

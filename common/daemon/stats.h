@@ -2,7 +2,8 @@
 #ifndef PPV_STATS_H
 #define PPV_STATS_H
 
-#include "common/engine/engine.h"
+#include "common/engine/executor.h"
+#include "common/engine/pipeline.h"
 #include "common/text/record.h"
 
 #define STATS_VERSION 1
@@ -24,9 +25,9 @@ struct stats {
     struct counters total, at_interval_start;
 };
 
-/* Returns the record of the interval that ends now, and begins the next. */
-json_t *stats_end_interval(struct stats *stats, struct engine *engine, int64_t now_ns);
-json_t *stats_total_record(const struct stats *stats, struct engine *engine, int64_t now_ns);
+/* To be released. The record of an interval ends that, and begins the next. */
+json_t *stats_record(struct stats *stats, struct pipeline *pipeline, enum report_scope scope,
+                     const struct executor *executor);
 
 /* True if nothing has been counted in the present interval. */
 bool stats_interval_is_empty(const struct stats *stats);

@@ -173,7 +173,7 @@ static void run_timers(struct control_thread *thread)
         json_decref(total);
     }
     if (thread->now_ns >= thread->watchdog_ns) {
-        execute(&thread->executor, do_nothing, NULL); /* never returns if the engine hangs */
+        execute(&thread->executor, do_nothing, NULL); /* never returns if the pipeline hangs */
         service_manager_notify("WATCHDOG=1");
         thread->watchdog_ns = thread->now_ns + thread->watchdog_period_ns;
     }
@@ -244,7 +244,6 @@ bool control_thread_start(struct control_thread *thread, struct error *error)
 {
     thread->executor = workers_executor(thread->workers);
     thread->record_ns = thread->daemon->config.stats_interval_ns;
-    thread->exchange_ns = thread->daemon->program->exchange ? 0 : NEVER_NS;
     thread->watchdog_period_ns = service_manager_watchdog_period_ns();
     thread->watchdog_ns = thread->watchdog_period_ns ? 0 : NEVER_NS;
     int cause = pthread_create(&thread->id, NULL, run_thread, thread);
@@ -315,8 +314,7 @@ struct control_thread *control_thread_open(struct workers *workers, const struct
     thread->loader.daemon = thread->daemon = daemon;
     thread->service_fd = -1;
     if (open_events(thread, error) && open_control(thread, user, error) &&
-        (!daemon->program->connect ||
-         daemon->program->connect(daemon->service, user, &thread->service_fd, error)))
+        daemon->program->connect(daemon->service, user, &thread->service_fd, error))
         return thread;
     control_thread_close(thread);
     return NULL;

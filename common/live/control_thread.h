@@ -1,6 +1,6 @@
 /*
  * The control thread does all of a live daemon's work but moving packets: signals, control
- * requests, reloads, statistics, feedback and the watchdog. It reaches the engine only by steps
+ * requests, reloads, statistics, feedback and the watchdog. It reaches the pipeline only by steps
  * that the first worker runs for it. So however long it takes, packets do not wait.
  */
 #ifndef PPV_CONTROL_THREAD_H

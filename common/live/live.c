@@ -45,7 +45,7 @@ static bool open_queues(struct live *live, struct error *error)
     struct workers *workers = &live->workers;
     if (workers->stop_fd < 0 || workers->call_fd < 0)
         return error_failure(error, "cannot start: too many open files");
-    struct nfqueue_config wanted = {.needs = daemon->engine->needs(daemon->engine),
+    struct nfqueue_config wanted = {.needs = pipeline_needs(&daemon->pipeline),
                                     .socket_buffer_bytes = config->socket_buffer_bytes,
                                     .fail_open = config->fail_open,
                                     .gso = config->gso,
@@ -145,7 +145,7 @@ static void let_go(struct workers *workers)
     for (size_t i = 0; i < workers->count; i++)
         worker_join(&workers->each[i]);
 
-    workers->daemon->engine->release(workers->daemon->engine);
+    pipeline_release(&workers->daemon->pipeline);
     for (size_t i = 0; i < workers->count; i++) {
         struct worker *worker = &workers->each[i];
         nfqueue_make_room(worker->queue);

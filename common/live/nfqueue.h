@@ -4,14 +4,14 @@
 
 #include <pthread.h>
 
-#include "common/engine/engine.h"
+#include "common/engine/pipeline.h"
 #include "common/text/error.h"
 
 #define NFQUEUE_BATCH 64
 
 struct nfqueue_config {
     uint16_t number;
-    struct engine_needs needs;
+    struct pipeline_needs needs;
     uint64_t socket_buffer_bytes; /* 0: sized from the needs */
     bool fail_open;
     bool gso;
@@ -45,7 +45,7 @@ struct nfqueue *nfqueue_adopt(int fd, const struct nfqueue_config *config);
 void nfqueue_close(struct nfqueue *queue);
 
 int nfqueue_fd(const struct nfqueue *queue);
-void nfqueue_set_needs(struct nfqueue *queue, struct engine_needs needs);
+void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs);
 /* Before a flood of verdicts: the kernel may answer each with an error, and none may be lost. */
 void nfqueue_make_room(struct nfqueue *queue);
 /* From now on the kernel passes new packets by, so that closing the queue loses none. */

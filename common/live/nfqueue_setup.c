@@ -41,7 +41,7 @@ static void put_flags(struct nlmsghdr *message, uint32_t flags)
 /* A returned payload replaces the whole packet, so whoever rewrites needs all of it. */
 static int copy_range(const struct nfqueue *queue)
 {
-    const struct engine_needs *needs = &queue->config.needs;
+    const struct pipeline_needs *needs = &queue->config.needs;
     if (needs->rewrites)
         return WHOLE_PACKET;
     return (int)MAX(needs->header_bytes, queue->config.gso ? SEGMENT_HEADER_BYTES : 0);
@@ -57,7 +57,7 @@ static void size_socket_buffer(const struct nfqueue *queue)
         setsockopt(queue->fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof size); /* in a container */
 }
 
-void nfqueue_set_needs(struct nfqueue *queue, struct engine_needs needs)
+void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs)
 {
     int old_range = copy_range(queue);
     double old_bps = queue->config.needs.rate_bps;

@@ -15,7 +15,7 @@
 /* Another worker's command may bring a held packet's departure forward. */
 #define MAX_HOLDING_SLEEP_NS (5 * NS_PER_MS)
 
-/* Flows expire, and ticks run, only when the engine is advanced. */
+/* Flows expire, and ticks run, only when the pipeline is advanced. */
 #define MAX_SLEEP_NS NS_PER_S
 
 struct wake_up {
@@ -89,25 +89,25 @@ static void plan_next_read(struct worker *worker, int packets)
 }
 
 /*
- * Notes when the engine is next due, gives up the lock, and sends the verdicts.
+ * Notes when the pipeline is next due, gives up the lock, and sends the verdicts.
  *
  * Another worker may release a packet of our queue, and does not wake us to send its verdict. It
- * need not: we wake at the engine's next departure anyway, and no packet of ours leaves before
+ * need not: we wake at the pipeline's next departure anyway, and no packet of ours leaves before
  * that.
  */
 static bool worker_unlock(struct worker *worker)
 {
-    struct engine *engine = worker->workers->daemon->engine;
+    struct pipeline *pipeline = &worker->workers->daemon->pipeline;
     int64_t now_ns = shared_now(worker);
     if (now_ns >= worker->departure_ns)
         worker->last_departure_ns = now_ns;
-    worker->departure_ns = engine->advance(engine, now_ns);
+    worker->departure_ns = pipeline_advance(pipeline, now_ns);
     pthread_mutex_unlock(&worker->workers->lock);
     worker->failed |= !nfqueue_flush(worker->queue, &worker->error);
     return !worker->failed;
 }
 
-/* Takes what has come, runs the engine and sends the verdicts. */
+/* Takes what has come, runs the pipeline and sends the verdicts. */
 static bool worker_turn(struct worker *worker, bool readable)
 {
     struct nfqueue_handler handler = {take_packet, take_flushed, worker};
@@ -149,16 +149,16 @@ void workers_end_steps(struct workers *workers)
 static bool answer_call(struct worker *worker)
 {
     struct workers *workers = worker->workers;
-    struct engine *engine = workers->daemon->engine;
+    struct pipeline *pipeline = &workers->daemon->pipeline;
     eventfd_read(workers->call_fd, &(eventfd_t){0});
     struct step_call call = *workers->call;
 
     pthread_mutex_lock(&workers->lock);
-    engine->advance(engine, shared_now(worker));
+    pipeline_advance(pipeline, shared_now(worker));
     if (call.step)
         call.step(call.argument, workers->now_ns);
     for (size_t i = 0; i < workers->count; i++)
-        nfqueue_set_needs(workers->each[i].queue, engine->needs(engine));
+        nfqueue_set_needs(workers->each[i].queue, pipeline_needs(pipeline));
     worker_unlock(worker);
     sem_post(&workers->call_done);
     return call.step != NULL;
@@ -204,9 +204,8 @@ void worker_join(struct worker *worker)
 
 static void pass_packet(void *context, struct packet *packet)
 {
-    struct engine *engine = ((struct worker *)context)->workers->daemon->engine;
     take_packet(context, packet);
-    engine->release(engine);
+    pipeline_release(&((struct worker *)context)->workers->daemon->pipeline);
 }
 
 int worker_pass_unread(struct worker *worker)

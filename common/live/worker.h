@@ -1,7 +1,7 @@
 /*
  * A worker moves the packets of one queue. With several queues, the workers read and answer side
- * by side, which is where the time goes, and take turns at the one engine. So a flow has one quota
- * and the link one rate, whichever queues their packets come through.
+ * by side, which is where the time goes, and take turns at the one pipeline. So a flow has one
+ * quota and the link one rate, whichever queues their packets come through.
  */
 #ifndef PPV_WORKER_H
 #define PPV_WORKER_H
@@ -18,7 +18,7 @@ struct workers {
     int64_t start_ns; /* on the monotonic clock; all other times count from it */
     int stop_fd;      /* readable once the threads are to end */
 
-    pthread_mutex_t lock; /* over `now_ns`, the daemon and its engine */
+    pthread_mutex_t lock; /* over `now_ns`, the daemon and its pipeline */
     int64_t now_ns;
 
     struct worker *each; /* the first also runs the control thread's steps */

@@ -87,9 +87,9 @@ bool carrier_holds_pace(const struct carrier *carrier, const struct packet *pack
     return code >= TOS_STEP && carrier_step_for(carrier, packet) == 1;
 }
 
-uint16_t carrier_add_pace(const struct packet *packet, unsigned code, unsigned pace)
+uint16_t carrier_code_with_pace(const struct packet *packet, struct label label)
 {
-    return (uint16_t)(code - code % TOS_STEP + carrier_pace(packet, pace));
+    return (uint16_t)(label.code - label.code % TOS_STEP + carrier_pace(packet, label.pace));
 }
 
 unsigned carrier_pace(const struct packet *packet, unsigned code)

@@ -1,20 +1,16 @@
-/* Where in a packet its value travels. */
+/* How a label travels on the wire. */
 #ifndef PPV_CARRIER_H
 #define PPV_CARRIER_H
 
 #include "common/packet/packet.h"
-#include "common/packet/value.h"
 #include "common/text/error.h"
-
-#define TOS_STEP  (CODE_COUNT >> 8)
-#define DSCP_STEP (CODE_COUNT >> 6)
 
 enum carrier_kind {
     CARRIER_TOS,
     CARRIER_DSCP,
     CARRIER_WIDE,
     CARRIER_MARK,
-    CARRIER_MEMORY, /* within one process: the field of `wide`, kept beside the packet */
+    CARRIER_MEMORY, /* none: within one process, labels are as fine as in `wide` */
 };
 
 extern const char *const carrier_names[]; /* by kind, of those to choose from; ends with NULL */
@@ -31,22 +27,13 @@ struct carrier {
     bool has_delay_class;
 };
 
-/* What the edge tells the bottleneck about a packet. */
-struct label {
-    uint16_t code;
-    uint8_t delay_class;
-};
-
-/* The label of an all-zero field: what an unmarked packet has, and what clearing leaves. */
-#define BLANK_LABEL ((struct label){0, LAST_DELAY_CLASS})
-
 /* `mark_mask` must be 6 to 16 adjacent bits; only 16 leave room for a Delay Class. */
 bool carrier_init(struct carrier *carrier, enum carrier_kind kind, uint32_t mark_mask,
                   struct error *error);
 
 /*
  * `wide` falls back on the DSCP, which has no Delay Class, for an IPv4 packet that needs its ID.
- * Both ends can tell such a packet from its header.
+ * Both ends can tell such a packet from its header. Paces are left to the functions below.
  */
 struct label carrier_read(const struct carrier *carrier, const struct packet *packet);
 void carrier_write(const struct carrier *carrier, struct packet *packet, struct label label);
@@ -63,18 +50,17 @@ unsigned carrier_step_for(const struct carrier *carrier, const struct packet *pa
 unsigned carrier_implied_code(uint64_t fingerprint);
 
 /*
- * A packet's pace is the value, in 6-bit steps, of the highest rate at which its connection has
- * lately been sending: the slower the sender for its weight, the higher its pace.
- *
- * A carrier that holds the whole code has room for it in the six lowest bits, which are worth under
- * 8% of the value. They are mixed with a hash of the packet, and so look random to a node that does
- * not know. A marker that does not know gives itself away by paces from PACE_COUNT up.
+ * A carrier that holds the whole code has room for a pace in the six lowest bits, which are worth
+ * under 8% of the value. They are mixed with a hash of the packet, and so look random to a node
+ * that does not know. A marker that does not know gives itself away by paces from PACE_COUNT up.
  */
-#define PACE_COUNT 56
-
 bool carrier_holds_pace(const struct carrier *carrier, const struct packet *packet, unsigned code);
-uint16_t carrier_add_pace(const struct packet *packet, unsigned code, unsigned pace);
 unsigned carrier_pace(const struct packet *packet, unsigned code);
+/*
+ * The code that a label with a pace has on the wire. Its lowest bits break the ties between values,
+ * so the shaper's labels get the same code, though nothing reads a pace from it.
+ */
+uint16_t carrier_code_with_pace(const struct packet *packet, struct label label);
 
 static inline bool carrier_rewrites(const struct carrier *carrier)
 {

@@ -12,12 +12,11 @@ void offload_count_segments(struct packet *packet, uint32_t mtu)
 {
     if (packet->length <= mtu)
         return;
-    struct packet_headers headers;
-    packet_parse(packet, &headers);
-    uint32_t header_bytes = headers.transport_offset + UDP_HEADER_BYTES;
-    if (headers.fields.proto == IPPROTO_TCP) {
-        uint32_t at = headers.transport_offset + 12;
-        header_bytes = headers.transport_offset +
+    const struct packet_headers *headers = packet_headers(packet);
+    uint32_t header_bytes = headers->transport_offset + UDP_HEADER_BYTES;
+    if (headers->fields.proto == IPPROTO_TCP) {
+        uint32_t at = headers->transport_offset + 12;
+        header_bytes = headers->transport_offset +
                        (at < packet->captured ? (packet->data[at] >> 4) * 4U : TCP_HEADER_BYTES);
     }
     if (header_bytes >= mtu)
@@ -26,13 +25,6 @@ void offload_count_segments(struct packet *packet, uint32_t mtu)
     packet->segments = (uint32_t)((payload - 1) / (mtu - header_bytes) + 1);
     packet->segment_bytes = (uint16_t)mtu;
     packet->length = (uint32_t)MIN(payload + (uint64_t)packet->segments * header_bytes, UINT32_MAX);
-}
-
-bool offload_is_tcp(const struct packet *packet)
-{
-    struct packet_headers headers;
-    packet_parse(packet, &headers);
-    return headers.fields.proto == IPPROTO_TCP;
 }
 
 static uint16_t fold(uint64_t sum)
@@ -59,25 +51,24 @@ static uint16_t sum_of(const uint8_t *bytes, size_t count)
 }
 
 /* Where the pending checksum is, or 0. Its field holds the pseudo-header's sum meanwhile. */
-static uint32_t find_checksum(const struct packet *packet, uint32_t *transport_offset)
+static uint32_t find_checksum(struct packet *packet, uint32_t *transport_offset)
 {
-    struct packet_headers headers;
-    packet_parse(packet, &headers);
-    uint8_t proto = headers.fields.proto;
-    uint32_t at = headers.transport_offset +
+    const struct packet_headers *headers = packet_headers(packet);
+    uint8_t proto = headers->fields.proto;
+    uint32_t at = headers->transport_offset +
                   (proto == IPPROTO_TCP ? TCP_CHECKSUM_OFFSET : UDP_CHECKSUM_OFFSET);
     if ((proto != IPPROTO_TCP && proto != IPPROTO_UDP) || at + 2 > packet->captured)
         return 0;
-    *transport_offset = headers.transport_offset;
+    *transport_offset = headers->transport_offset;
 
     uint16_t addresses =
         packet->version == 4 ? sum_of(packet->data + 12, 8) : sum_of(packet->data + 8, 32);
     uint16_t pseudo =
-        fold((uint64_t)addresses + proto + packet->captured - headers.transport_offset);
+        fold((uint64_t)addresses + proto + packet->captured - headers->transport_offset);
     return proto == IPPROTO_TCP || load_be16(packet->data + at) == pseudo ? at : 0;
 }
 
-bool offload_can_finish_checksum(const struct packet *packet)
+bool offload_can_finish_checksum(struct packet *packet)
 {
     uint32_t transport_offset = 0;
     return find_checksum(packet, &transport_offset) != 0;

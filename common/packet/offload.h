@@ -10,14 +10,12 @@
  */
 void offload_count_segments(struct packet *packet, uint32_t mtu);
 
-bool offload_is_tcp(const struct packet *packet);
-
 /*
  * The kernel leaves a checksum for the network card to finish, but forgets that when it is handed
  * a changed packet. We can finish TCP's and UDP's; not SCTP's, nor one inside a tunnel.
  * Both take a packet that was captured whole.
  */
-bool offload_can_finish_checksum(const struct packet *packet);
+bool offload_can_finish_checksum(struct packet *packet);
 void offload_finish_checksum(struct packet *packet);
 
 #endif

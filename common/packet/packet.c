@@ -48,8 +48,7 @@ static uint32_t stated_length(const uint8_t *header, unsigned version, uint32_t 
 
 void packet_init(struct packet *packet, uint8_t *data, uint32_t captured, uint32_t wire_length)
 {
-    *packet =
-        (struct packet){.data = data, .captured = captured, .length = wire_length, .segments = 1};
+    *packet = (struct packet){data, captured, wire_length, 1, .label = BLANK_LABEL, .code_step = 1};
     if (captured < IPV4_HEADER_BYTES)
         return;
     unsigned version = data[0] >> 4;

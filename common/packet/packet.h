@@ -1,9 +1,9 @@
-/* An IP packet as the engines see it, and the headers they care about. */
+/* An IP packet as the stages see it, and the headers they care about. */
 #ifndef PPV_PACKET_H
 #define PPV_PACKET_H
 
-#include "common/base/base.h"
 #include "common/base/big_endian.h"
+#include "common/packet/value.h"
 
 /* IPv6, or IPv4 mapped into it (::ffff:a.b.c.d), so that one type serves both. */
 struct address {
@@ -34,6 +34,13 @@ struct packet_headers {
     bool bare_ack; /* a TCP acknowledgement without data */
 };
 
+/* Whose packet it is, so that its verdict can be counted there. Only the marker looks inside. */
+struct packet_origin {
+    struct flow *flow; /* NULL if the table had no room for it */
+    int64_t marked_ns;
+    uint32_t class_serial, class_index;
+};
+
 struct packet {
     uint8_t *data;          /* the IP header */
     uint32_t captured;      /* bytes at `data`; may be fewer than `length` */
@@ -41,13 +48,24 @@ struct packet {
     uint32_t segments;      /* packets on the wire: 1, but for an aggregate */
     uint32_t mark;          /* netfilter mark */
     uint16_t segment_bytes; /* of an aggregate: the length of each segment but the last */
-    uint16_t kept_field;    /* see CARRIER_MEMORY */
+    uint16_t kept_field;    /* see `value_aside` */
     uint8_t version;        /* 4 or 6; 0 if `data` holds no sound IP header */
     bool read_only;         /* the driver cannot hand changed bytes back */
     bool value_aside;       /* its value is in `kept_field`, whatever the carrier */
     bool is_own;            /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;
+
+    /* What stages tell one another. */
+    struct label label;
+    uint16_t code_step;     /* how coarse the field was from which the label came */
+    bool relabelled;        /* by a mode */
+    bool parsed;            /* see packet_headers */
+    int64_t queue_delay_ns; /* so far */
+    int64_t due_ns;         /* from the link on: when it is to leave */
+    struct packet *next;    /* for the stage that holds it */
+    struct packet_origin origin;
+    struct packet_headers headers;
 };
 
 /*
@@ -58,6 +76,16 @@ void packet_init(struct packet *packet, uint8_t *data, uint32_t captured, uint32
 
 /* Walks options and extension headers as far as they were captured. */
 void packet_parse(const struct packet *packet, struct packet_headers *headers);
+
+/* The same, but done only once for all who ask: the fields are those that it had then. */
+static inline const struct packet_headers *packet_headers(struct packet *packet)
+{
+    if (!packet->parsed)
+        packet_parse(packet, &packet->headers);
+    packet->parsed = true;
+    return &packet->headers;
+}
+
 struct address packet_destination(const struct packet *packet);
 
 /*

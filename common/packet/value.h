@@ -17,9 +17,35 @@
 #define CODE_COUNT       (1 << CODE_BITS)
 #define CODE_MAX         (CODE_COUNT - 1)
 #define CODES_PER_DECADE 1920.0
+/* The steps of the papers' 8-bit code, and of one with six bits. */
+#define TOS_STEP  (CODE_COUNT >> 8)
+#define DSCP_STEP (CODE_COUNT >> 6)
 
 /* Delay Classes run from 0, the most urgent, to this one, which a packet has by default. */
 #define LAST_DELAY_CLASS 3
+
+/*
+ * A packet's pace is the value, in 6-bit steps, of the highest rate at which its connection has
+ * lately been sending: the slower the sender for its weight, the higher its pace.
+ */
+#define PACE_COUNT 56
+
+enum pace_trust {
+    PACE_ABSENT,
+    PACE_DOUBTED, /* read off the wire, where it may be mere chance */
+    PACE_TRUSTED,
+};
+
+/* What the edge tells the bottleneck about a packet. */
+struct label {
+    uint16_t code;
+    uint8_t delay_class;
+    uint8_t pace;
+    uint8_t pace_trust;
+};
+
+/* What an unmarked packet has, and what clearing leaves: on the wire, a field of zeros. */
+#define BLANK_LABEL ((struct label){0, LAST_DELAY_CLASS})
 
 /* The value that `weight: 1` gives at a rate b is UNIT_WEIGHT_VALUE_BPS / b. */
 #define UNIT_WEIGHT_VALUE_BPS 1e10

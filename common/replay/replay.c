@@ -28,7 +28,7 @@ struct replay {
     struct pool pool;
     struct script script;
     size_t next_step;
-    bool keeps_times; /* the engine delays nothing, so frames keep their own times */
+    bool keeps_times; /* the pipeline delays nothing, so frames keep their own times */
     int64_t now_ns, deadline_ns;
     int64_t origin_unix_ns; /* the capture's time at 0; moves when its clock was set back */
     uint64_t steps_back;
@@ -56,9 +56,8 @@ static void write_verdict(void *context, struct packet *packet, enum verdict ver
 
 static void advance(struct replay *replay, int64_t now_ns)
 {
-    struct engine *engine = replay->daemon->engine;
     replay->now_ns = now_ns;
-    replay->deadline_ns = engine->advance(engine, now_ns);
+    replay->deadline_ns = pipeline_advance(&replay->daemon->pipeline, now_ns);
 }
 
 static bool run_step(struct replay *replay, struct error *error)
@@ -186,7 +185,7 @@ bool drive_replay(struct daemon *daemon, struct error *error)
     const struct daemon_config *config = &daemon->config;
     struct replay replay = {.daemon = daemon,
                             .deadline_ns = NEVER_NS,
-                            .keeps_times = !daemon->engine->needs(daemon->engine).holds};
+                            .keeps_times = !pipeline_needs(&daemon->pipeline).holds};
     daemon->driver = (struct verdict_sink){write_verdict, &replay};
 
     if (!config->commands_path || script_load(&replay.script, config->commands_path, error))

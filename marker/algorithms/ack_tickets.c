@@ -6,12 +6,6 @@
 
 static const struct option_spec options[] = {TICKET_OPTIONS, {0}};
 
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct ticket_exchange);
-}
-
 static bool takes_acks(const struct algorithm_setup *setup)
 {
     (void)setup;
@@ -30,7 +24,7 @@ const struct algorithm ack_tickets_algorithm = {
     .summary = "PPS, receiver-based: spreads each flow's tickets over its acknowledgements",
     .options = options,
     .params_size = sizeof(struct ticket_params),
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct ticket_exchange),
     .takes_acks = takes_acks,
     .mark = mark,
 };

@@ -26,7 +26,7 @@ static uint16_t mark(struct marking *marking)
 const struct algorithm buckets_algorithm = {
     .name = "buckets",
     .summary = "the PPV paper's hierarchical token buckets",
-    .state_bytes = state_bytes,
+    .state_bytes_for = state_bytes,
     .prepare = prepare,
     .mark = mark,
 };

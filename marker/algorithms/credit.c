@@ -5,7 +5,7 @@
  *    at the bottom, and its lowest value follows its mean rate.
  *  - Credit lifts a burst only so far, or it would outrank flows that are within their share.
  *  - A light connection may overdraw its flow's buckets, and the heavy ones pay that back.
- *  - Where the carrier has room, each packet also tells its connection's pace (see carrier.h).
+ *  - Where the carrier has room, each packet also tells its connection's pace (see value.h).
  *  - There is a bucket for each 8-bit code even when the carrier has six bits. The other two are
  *    implied by the packet (see carrier_implied_code), so each packet must be given a code that
  *    ends in its own two bits: its phase.
@@ -40,12 +40,6 @@ struct credit {
 };
 
 _Static_assert(sizeof(struct credit) <= 424, "a flow takes under 547 bytes in all");
-
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct credit);
-}
 
 static void *prepare(const struct algorithm_setup *setup, const struct policy_class *class)
 {
@@ -147,18 +141,16 @@ static unsigned pace_at(const struct scale *scale, float rate_bps)
     return MIN(ladder->rungs[scale_rung_at(scale, rate_bps)].slot / PHASES, PACE_COUNT - 1);
 }
 
-static uint16_t code_with_pace(const struct marking *marking, unsigned rung,
-                               const struct rank *rank)
+static uint16_t code_with_pace(struct marking *marking, unsigned rung, const struct rank *rank)
 {
     const struct scale *scale = marking->prepared;
     unsigned deserved = pace_at(scale, usage_presumed_bps(marking->connection, rank->total_bps));
-    unsigned pace = usage_hold_pace(marking->connection, deserved, rank->gap_ns);
+    marking->pace = (uint8_t)usage_hold_pace(marking->connection, deserved, rank->gap_ns);
     if (rung == scale->ladder.count)
         return 0;
     unsigned code = scale->ladder.rungs[rung].slot * TOS_STEP;
-    return carrier_holds_pace(&marking->setup->carrier, marking->packet, code)
-               ? carrier_add_pace(marking->packet, code, pace)
-               : ladder_code(&scale->ladder, rung, marking);
+    marking->has_pace = carrier_holds_pace(&marking->setup->carrier, marking->packet, code);
+    return marking->has_pace ? (uint16_t)code : ladder_code(&scale->ladder, rung, marking);
 }
 
 /*
@@ -217,7 +209,7 @@ const struct algorithm credit_algorithm = {
     .summary = "the default: deep buckets in which TCP makes up for its sawtooth",
     .averaging_delay_ns = 3 * NS_PER_S,
     .knows_connections = true,
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct credit),
     .prepare = prepare,
     .mark = mark,
 };

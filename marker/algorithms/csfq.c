@@ -6,12 +6,6 @@
 #include "common/engine/rate_estimate.h"
 #include "marker/metering/algorithm.h"
 
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct rate_estimate);
-}
-
 static uint16_t mark(struct marking *marking)
 {
     double rate_bps = rate_estimate_add(marking->state, marking->length, marking->age_ns,
@@ -25,6 +19,6 @@ static uint16_t mark(struct marking *marking)
 const struct algorithm csfq_algorithm = {
     .name = "csfq",
     .summary = "weighted CSFQ's label: the flow's rate over its weight",
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct rate_estimate),
     .mark = mark,
 };

@@ -16,12 +16,6 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct tsw);
-}
-
 static uint16_t mark(struct marking *marking)
 {
     const struct in_out_params *params = marking->setup->params;
@@ -36,6 +30,6 @@ const struct algorithm in_out_algorithm = {
     .summary = "DiffServ's TSW tagger: in up to the class's guarantee, and out beyond",
     .options = options,
     .params_size = sizeof(struct in_out_params),
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct tsw),
     .mark = mark,
 };

@@ -73,6 +73,6 @@ static uint16_t mark(struct marking *marking)
 const struct algorithm random_algorithm = {
     .name = "random",
     .summary = "the value at a random point of the flow's rate; little state for each flow",
-    .state_bytes = state_bytes,
+    .state_bytes_for = state_bytes,
     .mark = mark,
 };

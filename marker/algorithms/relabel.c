@@ -18,12 +18,6 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct relabeller);
-}
-
 static uint16_t mark(struct marking *marking)
 {
     struct relabeller *link = marking->state;
@@ -39,7 +33,7 @@ const struct algorithm relabel_algorithm = {
     .summary = "PPS: exchanges the tickets that a link brings for those it is issued",
     .options = options,
     .params_size = sizeof(struct ticket_params),
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct relabeller),
     .takes_acks = ticket_receiver_based,
     .mark = mark,
 };

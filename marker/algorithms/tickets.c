@@ -16,12 +16,6 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static size_t state_bytes(const struct algorithm_setup *setup)
-{
-    (void)setup;
-    return sizeof(struct source);
-}
-
 static uint16_t mark(struct marking *marking)
 {
     const struct ticket_params *params = marking->setup->params;
@@ -39,7 +33,7 @@ const struct algorithm tickets_algorithm = {
     .summary = "PPS: spreads each flow's tickets over its packets",
     .options = options,
     .params_size = sizeof(struct ticket_params),
-    .state_bytes = state_bytes,
+    .state_bytes = sizeof(struct source),
     .takes_acks = ticket_receiver_based,
     .mark = mark,
 };

@@ -62,8 +62,7 @@ void classes_take_over(struct classes *classes, struct classes *former)
         struct flow *unused = state->shared_flow;
         state->shared_flow = old->shared_flow;
         old->shared_flow = unused;
-        state->flows = old->flows;
-        memcpy(state->counts, old->counts, sizeof state->counts);
+        state->books = old->books;
     }
 }
 
@@ -77,26 +76,41 @@ void classes_move_flow(struct classes *classes, struct flow *flow, uint32_t inde
 {
     uint32_t old = classes_index_of(classes, flow);
     if (old != NO_INDEX)
-        classes->states[old].flows--;
+        classes->states[old].books.flows--;
     flow->class_serial = index == NO_INDEX ? 0 : classes->states[index].serial;
     if (index != NO_INDEX)
-        classes->states[index].flows++;
+        classes->states[index].books.flows++;
 }
 
-void classes_report(struct classes *classes, enum report_scope scope, int64_t duration_ns,
-                    json_t *record)
+void classes_close_books(struct classes *classes)
 {
-    json_t *members = json_object();
     for (size_t i = 0; i < classes->policy->class_count; i++) {
-        struct class_counts *counts = &classes->states[i].counts[scope];
+        struct class_books *books = &classes->states[i].books;
+        for (size_t scope = 0; scope < COUNT_OF(books->counts); scope++) {
+            books->counts[scope].packets += books->fresh.packets;
+            books->counts[scope].bytes += books->fresh.bytes;
+            outcome_merge(&books->counts[scope].outcome, &books->fresh.outcome);
+        }
+        books->fresh = (struct class_counts){0};
+        books->flows_reported = books->flows;
+    }
+}
+
+void classes_report(struct classes *classes, const struct report *report, bool with_outcomes,
+                    json_t *members)
+{
+    for (size_t i = 0; i < classes->policy->class_count; i++) {
+        struct class_books *books = &classes->states[i].books;
+        struct class_counts *counts = &books->counts[report->scope];
         json_t *class = json_object();
         record_count(class, "packets", counts->packets);
         record_count(class, "bytes", counts->bytes);
-        record_rate(class, "rate_bps", counts->bytes, duration_ns);
-        record_count(class, "flows", classes->states[i].flows);
+        record_rate(class, "rate_bps", counts->bytes, report->duration_ns);
+        record_count(class, "flows", books->flows_reported);
+        if (with_outcomes)
+            outcome_report(&counts->outcome, &counts->outcome, report->duration_ns, class);
         json_object_set_new(members, classes->policy->classes[i].name, class);
-        if (scope == REPORT_INTERVAL)
+        if (report->scope == REPORT_INTERVAL)
             *counts = (struct class_counts){0};
     }
-    json_object_set_new(record, "classes", members);
 }

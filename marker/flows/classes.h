@@ -7,11 +7,11 @@
 #ifndef PPV_CLASSES_H
 #define PPV_CLASSES_H
 
-#include "common/engine/engine.h"
 #include "marker/flows/flow_table.h"
 
 struct class_counts {
-    int64_t packets, bytes;
+    int64_t packets, bytes; /* offered */
+    struct outcome outcome;
 };
 
 struct class_state {
@@ -19,8 +19,13 @@ struct class_state {
     uint32_t former_index;    /* in the policy before; NO_INDEX if the class is new */
     void *prepared;           /* the marking algorithm's; freed with the class */
     struct flow *shared_flow; /* stands for the flows that found the table full */
-    int64_t flows;
-    struct class_counts counts[2]; /* by report_scope */
+    struct class_books {
+        int64_t flows;
+        struct class_counts fresh; /* since the last report */
+        /* As of that report. Packets touch neither. */
+        int64_t flows_reported;
+        struct class_counts counts[2]; /* by report_scope */
+    } books;
 };
 
 struct classes {
@@ -46,7 +51,10 @@ uint32_t classes_index_of(const struct classes *classes, const struct flow *flow
 /* Takes the flow out of its class, and puts it in this one unless that is NO_INDEX. */
 void classes_move_flow(struct classes *classes, struct flow *flow, uint32_t index);
 
-void classes_report(struct classes *classes, enum report_scope scope, int64_t duration_ns,
-                    json_t *record);
+/* Between two packets, and quick: takes in the fresh counts. */
+void classes_close_books(struct classes *classes);
+/* Then, while packets flow: adds a member to `members` for each class. */
+void classes_report(struct classes *classes, const struct report *report, bool with_outcomes,
+                    json_t *members);
 
 #endif

@@ -21,6 +21,7 @@ struct flow_table {
     uint32_t slots_used;
     uint32_t free_slots; /* linked by next_in_bucket */
     uint32_t oldest, newest;
+    bool keeps_outcomes, order_is_held;
 };
 
 static struct flow *flow_in(const struct flow_table *table, uint32_t slot)
@@ -47,7 +48,7 @@ static void *allocate_array(size_t count, size_t size)
     return array;
 }
 
-struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
+struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes, bool keeps_outcomes,
                                      const struct hash_key *key)
 {
     struct flow_table *table = xcalloc(1, sizeof *table);
@@ -55,7 +56,9 @@ struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
     state_bytes = (state_bytes + alignment - 1) / alignment * alignment;
     *table = (struct flow_table){.key = *key,
                                  .bucket_count = 1,
-                                 .slot_bytes = sizeof(struct flow) + state_bytes,
+                                 .slot_bytes = sizeof(struct flow) + state_bytes +
+                                               (keeps_outcomes ? sizeof(struct flow_outcome) : 0),
+                                 .keeps_outcomes = keeps_outcomes,
                                  .state_bytes = state_bytes,
                                  .max_flows = max_flows};
     while (table->bucket_count < max_flows)
@@ -87,6 +90,11 @@ void *flow_table_second_state(const struct flow_table *table, const struct flow 
 {
     size_t slot = (size_t)((const unsigned char *)flow - table->slots) / table->slot_bytes;
     return table->second_states + slot * table->state_bytes;
+}
+
+struct flow_outcome *flow_table_outcome(const struct flow_table *table, const struct flow *flow)
+{
+    return table->keeps_outcomes ? (struct flow_outcome *)(flow->state + table->state_bytes) : NULL;
 }
 
 size_t flow_table_count(const struct flow_table *table)
@@ -161,7 +169,7 @@ struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key
         flow->created_ns = flow->last_ns = now_ns;
         table->count++;
         list_as_newest(table, *link);
-    } else if (flow && seconds_since(flow, now_ns) > 0) {
+    } else if (flow && seconds_since(flow, now_ns) > 0 && !table->order_is_held) {
         /* Moving it touches three other flows, so that is done only once a second. */
         unlist(table, flow);
         list_as_newest(table, *link);
@@ -194,6 +202,16 @@ struct flow *flow_table_newest(const struct flow_table *table)
 struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow)
 {
     return flow_or_null(table, flow->older);
+}
+
+void flow_table_hold_order(struct flow_table *table, bool held)
+{
+    table->order_is_held = held;
+}
+
+bool flow_table_order_is_held(const struct flow_table *table)
+{
+    return table->order_is_held;
 }
 
 uint32_t flow_table_slots_used(const struct flow_table *table)

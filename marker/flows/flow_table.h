@@ -3,6 +3,7 @@
 #define PPV_FLOW_TABLE_H
 
 #include "marker/flows/keyed_hash.h"
+#include "marker/flows/outcome.h"
 #include "policy/policy.h"
 
 #define CLASS_SERIAL_BITS 25
@@ -32,7 +33,7 @@ struct flow {
 struct flow_table;
 
 /* Memory is reserved for `max_flows`, but the system provides it only as flows use it. */
-struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes,
+struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes, bool keeps_outcomes,
                                      const struct hash_key *key);
 void flow_table_destroy(struct flow_table *table);
 
@@ -43,6 +44,9 @@ void flow_table_destroy(struct flow_table *table);
 void *flow_table_allocate_second_states(const struct flow_table *table);
 void flow_table_adopt_second_states(struct flow_table *table, void *states);
 void *flow_table_second_state(const struct flow_table *table, const struct flow *flow);
+
+/* NULL unless the table keeps outcomes. */
+struct flow_outcome *flow_table_outcome(const struct flow_table *table, const struct flow *flow);
 
 size_t flow_table_count(const struct flow_table *table);
 
@@ -63,6 +67,10 @@ void flow_table_remove(struct flow_table *table, struct flow *flow);
 struct flow *flow_table_oldest(const struct flow_table *table);
 struct flow *flow_table_newest(const struct flow_table *table);
 struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow);
+/* For a walk in that order while packets flow: meanwhile no flow is moved, and none may be removed.
+ */
+void flow_table_hold_order(struct flow_table *table, bool held);
+bool flow_table_order_is_held(const struct flow_table *table);
 
 /*
  * For a walk that lasts while flows come and go: each stays in its slot, from 1 to the number in

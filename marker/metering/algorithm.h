@@ -38,7 +38,10 @@ struct marking {
     void *base_state; /* a second one, for the base layer; NULL if the class has none */
     struct connection *connection; /* see `knows_connections` */
 
-    bool saturated; /* for the algorithm to set: the carrier could not hold what was due */
+    /* For the algorithm to set. */
+    bool saturated; /* the carrier could not hold what was due */
+    bool has_pace;
+    uint8_t pace;
 };
 
 /* The state of the packet's own layer. */
@@ -62,7 +65,8 @@ struct algorithm {
     bool knows_connections;     /* it is given the packet's connection as well as its flow */
 
     /* Of one flow's state. That starts as zeros, and outlives a change of class or of policy. */
-    size_t (*state_bytes)(const struct algorithm_setup *setup);
+    size_t state_bytes;
+    size_t (*state_bytes_for)(const struct algorithm_setup *setup); /* instead, if that varies */
     /* Optional: what it works out once for each class, in one block to be freed. */
     void *(*prepare)(const struct algorithm_setup *setup, const struct policy_class *class);
     /* Optional: if true, a bare TCP acknowledgement belongs to the flow that it acknowledges. */
@@ -70,5 +74,11 @@ struct algorithm {
 
     uint16_t (*mark)(struct marking *marking);
 };
+
+static inline size_t algorithm_state_bytes(const struct algorithm *algorithm,
+                                           const struct algorithm_setup *setup)
+{
+    return algorithm->state_bytes_for ? algorithm->state_bytes_for(setup) : algorithm->state_bytes;
+}
 
 #endif

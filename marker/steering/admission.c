@@ -4,8 +4,10 @@
 
 #include "common/text/record.h"
 
-/* Packets wait while we look, so pre-emption chooses among this many recently active flows. */
+/* Pre-emption chooses among this many recently active flows. */
 #define MAX_FLOWS_SEEN 65536
+/* Packets wait during a step, so it looks at, or takes off, no more than this. */
+#define FLOWS_PER_STEP 512
 /* Cutting off a flow that has been silent this long frees nothing. */
 #define SILENCE_NS NS_PER_S
 
@@ -112,10 +114,8 @@ bool admission_judge(struct admission *admission, struct flow *flow,
         return false;
 
     bool admitted = find_room(admission, flow, class, now_ns);
-    for (size_t scope = 0; scope < COUNT_OF(admission->counts); scope++) {
-        admission->counts[scope].admitted += admitted;
-        admission->counts[scope].refused += !admitted && flow->standing == FLOW_NEW;
-    }
+    admission->admitted.total += admitted;
+    admission->refused.total += !admitted && flow->standing == FLOW_NEW;
     decide(flow, admitted ? FLOW_ADMITTED : FLOW_REFUSED, now_ns);
     return admitted;
 }
@@ -135,7 +135,7 @@ static bool is_starved(const struct bottleneck *node, const struct need *need)
 struct candidate {
     struct flow *flow;
     const struct need *need;
-    int64_t admitted_for_ns;
+    int64_t admitted_ns;
     size_t place; /* so that ties fall alike with every qsort */
 };
 
@@ -146,8 +146,8 @@ static int compare_candidates(const void *left, const void *right)
     const struct candidate *b = right;
     if (a->need->value != b->need->value)
         return a->need->value < b->need->value ? -1 : 1;
-    if (a->admitted_for_ns != b->admitted_for_ns)
-        return a->admitted_for_ns < b->admitted_for_ns ? -1 : 1;
+    if (a->admitted_ns != b->admitted_ns)
+        return a->admitted_ns > b->admitted_ns ? -1 : 1;
     return (a->place > b->place) - (a->place < b->place);
 }
 
@@ -169,24 +169,34 @@ static struct need *find_starved(const struct admission *admission, const struct
     return needs;
 }
 
-static size_t list_candidates(const struct admission *admission, unsigned node,
-                              const struct flow_table *table, const struct classes *classes,
-                              const struct need *needs, int64_t now_ns,
-                              struct candidate *candidates)
+/* One round of it: the candidates are listed in steps, sorted beside packets, and taken in steps.
+ */
+struct preemption {
+    struct admission *admission;
+    unsigned node;
+    struct flow_table *table;
+    const struct classes *classes;
+    struct need *needs;     /* from find_starved */
+    struct flow *next_flow; /* to be seen */
+    struct candidate *candidates;
+    size_t most_seen, seen, count, judged;
+};
+
+static void list_candidates(void *argument, int64_t now_ns)
 {
-    size_t count = 0;
-    struct flow *flow = flow_table_newest(table);
-    for (size_t seen = 0; flow && seen < MAX_FLOWS_SEEN; seen++) {
-        uint32_t class_index = classes_index_of(classes, flow);
+    struct preemption *round = argument;
+    size_t end = MIN(round->seen + FLOWS_PER_STEP, round->most_seen);
+    for (; round->seen < end; round->seen++) {
+        struct flow *flow = round->next_flow;
+        uint32_t class_index = classes_index_of(round->classes, flow);
         if (flow->standing == FLOW_ADMITTED && class_index != NO_INDEX &&
-            needs[class_index].rate_bps > 0 && now_ns - flow->last_ns < SILENCE_NS &&
-            way_of(admission, flow) & only_node(node))
-            candidates[count++] = (struct candidate){flow, &needs[class_index],
-                                                     since_decision_ns(flow, now_ns), seen};
-        flow = flow_table_older(table, flow);
+            round->needs[class_index].rate_bps > 0 && now_ns - flow->last_ns < SILENCE_NS &&
+            way_of(round->admission, flow) & only_node(round->node))
+            round->candidates[round->count++] = (struct candidate){
+                flow, &round->needs[class_index],
+                now_ns / NS_PER_MS * NS_PER_MS - since_decision_ns(flow, now_ns), round->seen};
+        round->next_flow = flow_table_older(round->table, flow);
     }
-    qsort(candidates, count, sizeof *candidates, compare_candidates);
-    return count;
 }
 
 /* Moves the flow to another path if that avoids the node and has room, and else cuts it off. */
@@ -210,31 +220,22 @@ static void take_off(struct admission *admission, unsigned node, const struct ca
     expect_at(admission, way, need, -rate_bps, now_ns);
     paths_release(admission->paths, flow);
     decide(flow, FLOW_REFUSED, now_ns);
-    for (size_t scope = 0; scope < COUNT_OF(admission->counts); scope++)
-        admission->counts[scope].preempted++;
+    admission->preempted.total++;
 }
 
 /* Takes as many flows as the load calls for. Without the load it takes one, and waits to see. */
-static void preempt(struct admission *admission, unsigned node, const struct flow_table *table,
-                    const struct classes *classes, int64_t now_ns)
+static void take_candidates(void *argument, int64_t now_ns)
 {
-    const struct bottleneck *bottleneck = &admission->bottlenecks->nodes[node];
-    struct need *needs = now_ns >= admission->preempt_ns[node]
-                             ? find_starved(admission, bottleneck, classes->policy)
-                             : NULL;
-    if (!needs)
-        return;
-    struct candidate *candidates =
-        xcalloc(MIN(flow_table_count(table), MAX_FLOWS_SEEN) + 1, sizeof *candidates);
-    size_t count = list_candidates(admission, node, table, classes, needs, now_ns, candidates);
-    for (size_t i = 0; i < count; i++) {
-        if (bottleneck->has_load ? room_bps(admission, bottleneck, candidates[i].need) < 0 : i == 0)
-            take_off(admission, node, &candidates[i], now_ns);
+    struct preemption *round = argument;
+    const struct bottleneck *node = &round->admission->bottlenecks->nodes[round->node];
+    size_t end = MIN(round->judged + FLOWS_PER_STEP, round->count);
+    for (; round->judged < end; round->judged++) {
+        const struct candidate *candidate = &round->candidates[round->judged];
+        if (node->has_load ? room_bps(round->admission, node, candidate->need) < 0
+                           : round->judged == 0)
+            take_off(round->admission, round->node, candidate, now_ns);
     }
-    admission->preempt_ns[node] =
-        now_ns + bottleneck->smoothing_ns * (bottleneck->has_load ? 1 : SETTLING_TIME_CONSTANTS);
-    free(candidates);
-    free(needs);
+    flow_table_hold_order(round->table, round->judged < round->count);
 }
 
 /*
@@ -257,19 +258,43 @@ static void review_shared_flows(const struct admission *admission, unsigned node
     }
 }
 
-void admission_hear(struct admission *admission, unsigned node, const struct flow_table *table,
-                    const struct classes *classes, int64_t now_ns)
+static void begin_preemption(void *argument, int64_t now_ns)
 {
-    review_shared_flows(admission, node, classes);
-    preempt(admission, node, table, classes, now_ns);
+    struct preemption *round = argument;
+    struct admission *admission = round->admission;
+    const struct bottleneck *node = &admission->bottlenecks->nodes[round->node];
+    review_shared_flows(admission, round->node, round->classes);
+    if (now_ns < admission->preempt_ns[round->node] ||
+        !(round->needs = find_starved(admission, node, round->classes->policy)))
+        return;
+    admission->preempt_ns[round->node] =
+        now_ns + node->smoothing_ns * (node->has_load ? 1 : SETTLING_TIME_CONSTANTS);
+    round->next_flow = flow_table_newest(round->table);
+    round->most_seen = MIN(flow_table_count(round->table), MAX_FLOWS_SEEN);
+    flow_table_hold_order(round->table, true);
 }
 
-void admission_report(struct admission *admission, enum report_scope scope, json_t *record)
+void admission_hear(struct admission *admission, unsigned node, struct flow_table *table,
+                    const struct classes *classes, const struct executor *executor)
 {
-    struct admission_counts *counts = &admission->counts[scope];
-    record_count(record, "flows_admitted", counts->admitted);
-    record_count(record, "flows_refused", counts->refused);
-    record_count(record, "flows_preempted", counts->preempted);
-    if (scope == REPORT_INTERVAL)
-        *counts = (struct admission_counts){0};
+    struct preemption round = {admission, node, table, classes};
+    execute(executor, begin_preemption, &round);
+    if (!round.needs)
+        return;
+    round.candidates = xcalloc(round.most_seen, sizeof *round.candidates);
+    while (round.seen < round.most_seen)
+        execute(executor, list_candidates, &round);
+    qsort(round.candidates, round.count, sizeof *round.candidates, compare_candidates);
+    do
+        execute(executor, take_candidates, &round);
+    while (round.judged < round.count);
+    free(round.candidates);
+    free(round.needs);
+}
+
+void admission_report(struct admission *admission, const struct report *report)
+{
+    record_count(report->record, "flows_admitted", counter_read(&admission->admitted, report));
+    record_count(report->record, "flows_refused", counter_read(&admission->refused, report));
+    record_count(report->record, "flows_preempted", counter_read(&admission->preempted, report));
 }

@@ -10,11 +10,8 @@
 #ifndef PPV_ADMISSION_H
 #define PPV_ADMISSION_H
 
+#include "common/engine/executor.h"
 #include "marker/steering/paths.h"
-
-struct admission_counts {
-    int64_t admitted, refused, preempted;
-};
 
 /* Starts as all zeros, but for the pointers. */
 struct admission {
@@ -22,7 +19,7 @@ struct admission {
     struct bottlenecks *bottlenecks;
     struct paths *paths;
     int64_t preempt_ns[MAX_FEEDBACK_NODES + 1]; /* when each node may next cost flows */
-    struct admission_counts counts[2];          /* by report_scope */
+    struct counter admitted, refused, preempted;
 };
 
 /* For each packet of a flow that is not admitted. Returns true if it now is. */
@@ -30,9 +27,9 @@ bool admission_judge(struct admission *admission, struct flow *flow,
                      const struct policy_class *class, int64_t now_ns);
 
 /* After feedback from `node`: may pre-empt flows, and withdraw a shared flow's admission. */
-void admission_hear(struct admission *admission, unsigned node, const struct flow_table *table,
-                    const struct classes *classes, int64_t now_ns);
+void admission_hear(struct admission *admission, unsigned node, struct flow_table *table,
+                    const struct classes *classes, const struct executor *executor);
 
-void admission_report(struct admission *admission, enum report_scope scope, json_t *record);
+void admission_report(struct admission *admission, const struct report *report);
 
 #endif

@@ -1,7 +1,5 @@
 #include "marker/steering/bottlenecks.h"
 
-#include <string.h>
-
 #include "common/text/record.h"
 
 #define MAX_EXPONENT   100
@@ -40,7 +38,7 @@ void bottlenecks_hear(struct bottlenecks *all, const struct feedback *feedback, 
     node->has_load = feedback->has_load;
     node->heard_ns = all->heard_ns = now_ns;
     all->heard |= only_node(feedback->node);
-    bottlenecks_count(all, MESSAGE_ACCEPTED);
+    all->messages[MESSAGE_ACCEPTED].total++;
 }
 
 void bottleneck_expect(struct bottleneck *node, unsigned code, double rate_bps, int64_t now_ns)
@@ -59,12 +57,6 @@ double bottleneck_load_bps(const struct bottleneck *node, unsigned code)
     const double *above_bps = &node->above_bps[code / CODES_PER_LOAD_STEP];
     double part = (double)(code % CODES_PER_LOAD_STEP) / CODES_PER_LOAD_STEP;
     return fmax(above_bps[0] + part * (above_bps[1] - above_bps[0]), 0);
-}
-
-void bottlenecks_count(struct bottlenecks *all, enum message_outcome outcome)
-{
-    for (size_t scope = 0; scope < COUNT_OF(all->messages); scope++)
-        all->messages[scope][outcome]++;
 }
 
 node_set bottlenecks_fresh(const struct bottlenecks *all, int64_t now_ns)
@@ -93,15 +85,12 @@ static json_t *report_nodes(const struct bottlenecks *all, int64_t now_ns)
     return nodes;
 }
 
-void bottlenecks_report(struct bottlenecks *all, enum report_scope scope, int64_t now_ns,
-                        json_t *record)
+void bottlenecks_report(struct bottlenecks *all, const struct report *report, int64_t now_ns)
 {
     static const char *const names[MESSAGE_OUTCOMES] = {"accepted", "malformed", "forged", "old"};
     json_t *feedback = json_object();
     for (size_t outcome = 0; outcome < MESSAGE_OUTCOMES; outcome++)
-        record_count(feedback, names[outcome], all->messages[scope][outcome]);
-    json_object_set_new(record, "feedback", feedback);
-    json_object_set_new(record, "feedback_nodes", report_nodes(all, now_ns));
-    if (scope == REPORT_INTERVAL)
-        memset(all->messages[scope], 0, sizeof all->messages[scope]);
+        record_count(feedback, names[outcome], counter_read(&all->messages[outcome], report));
+    json_object_set_new(report->record, "feedback", feedback);
+    json_object_set_new(report->record, "feedback_nodes", report_nodes(all, now_ns));
 }

@@ -5,7 +5,7 @@
 #ifndef PPV_BOTTLENECKS_H
 #define PPV_BOTTLENECKS_H
 
-#include "common/engine/engine.h"
+#include "common/engine/pipeline.h"
 #include "common/feedback/message.h"
 
 /* After this many of its time constants, a node's feedback shows 95% of a change. */
@@ -31,17 +31,15 @@ struct bottleneck {
 struct bottlenecks {
     int64_t timeout_ns;
     node_set heard;
-    int64_t heard_ns;                      /* the latest of all */
-    int64_t messages[2][MESSAGE_OUTCOMES]; /* by report_scope */
+    int64_t heard_ns; /* the latest of all */
+    struct counter messages[MESSAGE_OUTCOMES];
     struct bottleneck nodes[MAX_FEEDBACK_NODES + 1];
 };
 
 void bottlenecks_hear(struct bottlenecks *all, const struct feedback *feedback, int64_t now_ns);
-void bottlenecks_count(struct bottlenecks *all, enum message_outcome outcome);
 /* The nodes whose feedback is not stale. */
 node_set bottlenecks_fresh(const struct bottlenecks *all, int64_t now_ns);
-void bottlenecks_report(struct bottlenecks *all, enum report_scope scope, int64_t now_ns,
-                        json_t *record);
+void bottlenecks_report(struct bottlenecks *all, const struct report *report, int64_t now_ns);
 
 static inline bool bottlenecks_all_stale(const struct bottlenecks *all, int64_t now_ns)
 {

@@ -28,8 +28,7 @@ void paths_release(struct paths *paths, struct flow *flow)
 
 static void put_on(struct paths *paths, struct flow *flow, unsigned id)
 {
-    for (size_t scope = 0; scope < COUNT_OF(paths->moves); scope++)
-        paths->moves[scope] += flow->path && flow->path != id;
+    paths->moves.total += flow->path && flow->path != id;
     paths_release(paths, flow);
     flow->path = id;
     paths->items[id].flows++;
@@ -58,8 +57,7 @@ void paths_route(struct paths *paths, struct flow *flow, struct packet *packet)
     if (!(paths->usable & only_node(flow->path)))
         paths_place(paths, flow, paths->usable);
     packet_set_mark(packet, (uint32_t)paths->config->path_mask, flow->path);
-    for (size_t scope = 0; scope < COUNT_OF(paths->items->bytes); scope++)
-        paths->items[flow->path].bytes[scope] += packet->length;
+    paths->items[flow->path].bytes.total += packet->length;
 }
 
 /* What the node could take on top, before its threshold rose to `value`. */
@@ -203,20 +201,16 @@ void paths_hear(struct paths *paths, unsigned node, const struct flow_table *tab
     paths->round_ns = now_ns + smoothing_ns;
 }
 
-void paths_report(struct paths *paths, enum report_scope scope, int64_t duration_ns, json_t *record)
+void paths_report(struct paths *paths, const struct report *report)
 {
     json_t *members = json_object();
     for (unsigned id = 1; paths->all >> id; id++) {
         struct path *path = &paths->items[id];
         json_t *member = json_object();
         record_count(member, "flows", path->flows);
-        record_rate(member, "rate_bps", path->bytes[scope], duration_ns);
+        record_rate(member, "rate_bps", counter_read(&path->bytes, report), report->duration_ns);
         record_numbered(members, id, member);
-        if (scope == REPORT_INTERVAL)
-            path->bytes[scope] = 0;
     }
-    record_count(record, "flows_moved", paths->moves[scope]);
-    json_object_set_new(record, "paths", members);
-    if (scope == REPORT_INTERVAL)
-        paths->moves[scope] = 0;
+    record_count(report->record, "flows_moved", counter_read(&paths->moves, report));
+    json_object_set_new(report->record, "paths", members);
 }

@@ -16,7 +16,7 @@
 struct path {
     double weight, credit; /* for its turn at new flows */
     int64_t flows;
-    int64_t bytes[2]; /* by report_scope */
+    struct counter bytes;
 };
 
 struct paths {
@@ -27,7 +27,7 @@ struct paths {
     int64_t heard_ns, heard_since_ns; /* the end and the start of the last spell of feedback */
     int64_t round_ns;
     int uneven_rounds; /* in a row */
-    int64_t moves[2];  /* by report_scope */
+    struct counter moves;
     struct path items[MAX_FEEDBACK_NODES + 1];
 };
 
@@ -45,7 +45,6 @@ void paths_route(struct paths *paths, struct flow *flow, struct packet *packet);
 void paths_hear(struct paths *paths, unsigned node, const struct flow_table *table,
                 const struct classes *classes, int64_t now_ns);
 
-void paths_report(struct paths *paths, enum report_scope scope, int64_t duration_ns,
-                  json_t *record);
+void paths_report(struct paths *paths, const struct report *report);
 
 #endif

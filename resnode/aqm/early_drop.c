@@ -22,13 +22,24 @@ bool red_unit_changed(const struct red_profile *profile, const struct red_profil
     return profile->min.unit != old->min.unit;
 }
 
+bool early_drop_configure(void *params, const struct mode_setup *setup, struct error *error)
+{
+    return red_configure(&((struct early_drop_params *)params)->profile, setup, error);
+}
+
+bool early_drop_outdates(const void *params, const void *old)
+{
+    return red_unit_changed(&((const struct early_drop_params *)params)->profile,
+                            &((const struct early_drop_params *)old)->profile);
+}
+
 void red_update_average(struct red_average *average, double weight, double queue,
                         const struct mode_context *context, const struct entry *entry)
 {
     /* As if packets like this one had kept arriving at an empty queue. */
-    int64_t idle_ns = context->now_ns - MAX(context->link->free_ns, average->updated_ns);
+    int64_t idle_ns = context->now_ns - MAX(context->transmitter->free_ns, average->updated_ns);
     if (context->backlog->packets == 0 && idle_ns > 0) {
-        double packet_ns = 8e9 * entry->link_bytes / link_rate_bps(context->link, context->now_ns);
+        double packet_ns = 8e9 * entry->link_bytes / mode_rate_bps(context);
         average->queue *= pow(1 - weight, (double)idle_ns / packet_ns);
     } else {
         average->queue += weight * (queue - average->queue);

@@ -50,6 +50,10 @@ bool red_configure(struct red_profile *profile, const struct mode_setup *setup,
 /* For `outdates`: an average queue is kept in the unit of the thresholds. */
 bool red_unit_changed(const struct red_profile *profile, const struct red_profile *old);
 
+/* Hooks for a mode whose parameters begin with a `struct early_drop_params`. */
+bool early_drop_configure(void *params, const struct mode_setup *setup, struct error *error);
+bool early_drop_outdates(const void *params, const void *old);
+
 /* Starts as all zeros. */
 struct red_average {
     double queue; /* in the unit of the thresholds */

@@ -1,8 +1,7 @@
 /*
- * Who need not wait. A packet's lane is its pace (see carrier.h). Above all paces is a lane for the
+ * Who need not wait in `steady`. A packet's lane is by its pace. Above all paces is a lane for the
  * machine's own packets, and above that one for each urgent Delay Class. The highest lanes, as far
- * as they leave enough of the link to the rest, are served in strict priority. All others are
- * served in order of arrival, as one queue.
+ * as they leave enough of the link to the rest, have priority.
  *
  * So no packet ever passes an earlier one of its own lane or of a higher one, however that border
  * moves, and a connection keeps its order unless its pace rises.
@@ -10,22 +9,19 @@
 #ifndef PPV_LANES_H
 #define PPV_LANES_H
 
-#include "common/packet/carrier.h"
-#include "resnode/queue/backlog.h"
+#include "resnode/aqm/mode.h"
 
 /* Starts as all zeros. */
 struct lanes {
     double bytes[LANE_COUNT]; /* that have lately been queued */
     unsigned border;          /* the highest lane without priority */
-    int sound_paces;          /* in a row; negative after an unsound one */
+    bool trusts_paces;        /* as the latest label with a pace said */
 };
 
-void lanes_assign(struct lanes *lanes, const struct carrier *carrier, struct entry *entry);
+void lanes_assign(struct lanes *lanes, const struct mode_setup *setup, struct entry *entry);
 void lanes_count(struct lanes *lanes, const struct entry *entry);
 /* Moves the border and ages the counts. A full link would have made them sum to `link_bytes`. */
 void lanes_review(struct lanes *lanes, double kept, double link_bytes);
-bool lanes_give_priority(const struct lanes *lanes, const struct entry *entry);
-/* The backlog must not be empty. */
-struct entry *lanes_choose(const struct lanes *lanes, const struct backlog *backlog);
+lane_set lanes_with_priority(const struct lanes *lanes);
 
 #endif

@@ -1,17 +1,17 @@
 /*
- * A mode decides which packets the node drops or marks. The node itself keeps the queue, the
- * link, the buffer limit and ECN. To add a mode, write one file in modes/ and one row in
+ * A mode decides which packets a link drops or marks. The link itself keeps the queue, the
+ * rate, the buffer limit and ECN. To add a mode, write one file in modes/ and one row in
  * modes/all.c.
  */
 #ifndef PPV_MODE_H
 #define PPV_MODE_H
 
+#include "common/base/pool.h"
 #include "common/base/random.h"
-#include "common/packet/carrier.h"
 #include "common/text/options.h"
 #include "common/text/units.h"
 #include "resnode/queue/backlog.h"
-#include "resnode/queue/link.h"
+#include "resnode/queue/debt.h"
 #include "resnode/queue/link_layer.h"
 
 enum action {
@@ -22,20 +22,23 @@ enum action {
 
 /* The node's options that a mode may depend on. */
 struct mode_setup {
-    struct carrier carrier;
+    unsigned code_step;   /* labels have only codes that are multiples of this, */
+    bool has_delay_class; /* and a Delay Class only if the carrier has room for one */
     struct queue_size buffer;
     int64_t target_ns;
     struct link_layer layer;
     bool ecn;
 };
 
-/* What a mode sees of the node. */
+/* What a mode sees of its link. */
 struct mode_context {
     int64_t now_ns;
     const struct mode_setup *setup;
     const struct backlog *backlog;
-    const struct link *link;
+    const struct transmitter *transmitter;
+    const struct debt *debt;
     struct random *random;
+    struct pool *pool; /* for what is too large to keep in an idle link: see `forget` */
 };
 
 /* For a `struct mode` whose state is a `type` with a member `params`. */
@@ -58,9 +61,9 @@ struct mode {
     const char *default_target; /* NULL if the mode has no target */
     bool value_aware;           /* it has a Congestion Threshold Value */
     bool drops_smallest;        /* when the buffer is full; else the newcomer is dropped */
-    bool reads_implied_code;    /* see carrier_implied_code */
+    bool wants_fine_labels;     /* paces, and the bits that a coarse carrier only implies */
     bool heeds_delay_class;     /* else a packet that has one is counted, for a warning */
-    bool relabels;              /* it rewrites the carrier's field */
+    bool relabels;              /* it changes packets' labels */
 
     /* Adds defaults that depend on other options. */
     void (*preset)(const struct settings *given, struct settings *defaults);
@@ -69,21 +72,23 @@ struct mode {
     /* Checks and completes the parameters, which are all that it is given. */
     bool (*configure)(void *params, const struct mode_setup *setup, struct error *error);
 
-    /* Before a packet is queued. May choose its band and lane. */
+    /* Before a packet is queued. May choose its lane. */
     enum action (*arrive)(void *self, const struct mode_context *context, struct entry *entry);
     /* After a packet has joined the queue: neither `arrive` nor the buffer has refused it. */
     void (*enqueued)(void *self, const struct mode_context *context, const struct entry *entry);
     /* After an arrival or a tick: a queued packet to drop. Asked until it gives NULL. */
     struct entry *(*shed)(void *self, const struct mode_context *context);
-    /* The queued packet to send next, if not the first of the most urgent band. */
+    /* The queued packet to send next, if not backlog_next with the strict lanes alone. */
     struct entry *(*choose)(const void *self, const struct mode_context *context);
     /* After a packet has left the queue, before it is sent. */
     enum action (*depart)(void *self, const struct mode_context *context, struct entry *entry);
     /* After the buffer's limit has cost a packet. */
     void (*overflow)(void *self, const struct mode_context *context);
+    /* In an empty link: gives memory back to the pool. With NEVER_NS it is the state's end. */
+    void (*forget)(void *self, struct pool *pool, int64_t since_arrival_ns);
 
     int64_t (*tick_period_ns)(const void *self);
-    /* Returns false if further ticks would change nothing while the node stays empty. */
+    /* Returns false if further ticks would change nothing while the link stays empty. */
     bool (*tick)(void *self, const struct mode_context *context);
 
     /* The part of the packets it is signalling. Above --ecn-limit, signals are drops. */
@@ -98,10 +103,22 @@ struct mode {
 double mode_backlog_as(const struct mode_context *context, const struct queue_size *like,
                        double extra_bytes);
 
+/* The link's rate at this moment; for a trace, its mean. */
+static inline double mode_rate_bps(const struct mode_context *context)
+{
+    return transmitter_rate_bps(context->transmitter, context->now_ns);
+}
+
+/* How long `bytes` take to send, with their part of the debt. */
+int64_t mode_time_for(const struct mode_context *context, double bytes);
+
 /* How long the backlog takes to send. */
 static inline int64_t mode_queue_delay_ns(const struct mode_context *context)
 {
-    return link_time_for(context->link, context->now_ns, context->backlog->link_bytes);
+    return mode_time_for(context, context->backlog->link_bytes);
 }
+
+/* What is left for packets: the rate, or what a trace gives over about `span_ns`, less the debt. */
+double mode_net_bytes_per_s(const struct mode_context *context, double span_ns);
 
 #endif

@@ -11,6 +11,11 @@ bool pi_update(struct pi_vars *vars, const struct pi_params *params, double gain
     return vars->probability != old.probability || delay_ns != old.delay_ns;
 }
 
+int64_t pi_tick_period_ns(const void *self)
+{
+    return ((const struct pi_params *)self)->update_interval_ns;
+}
+
 int64_t drain_note_departure(struct drain_vars *vars, const struct drain_params *params,
                              const struct mode_context *context, const struct entry *entry)
 {

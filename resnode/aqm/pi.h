@@ -32,6 +32,9 @@ struct pi_vars {
 bool pi_update(struct pi_vars *vars, const struct pi_params *params, double gain, int64_t delay_ns,
                int64_t target_ns);
 
+/* The `tick_period_ns` of a mode whose state begins with a `struct pi_params`. */
+int64_t pi_tick_period_ns(const void *self);
+
 struct drain_params {
     uint64_t threshold_bytes;
     double weight; /* of a new sample */

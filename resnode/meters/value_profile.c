@@ -4,23 +4,35 @@
 
 void profile_add(struct value_profile *profile, unsigned code, double bytes)
 {
-    profile->bytes[code / TOS_STEP] += bytes;
+    uint8_t bin = (uint8_t)(code / TOS_STEP);
+    if (profile->bytes[bin] == 0 && bytes > 0) {
+        size_t at = profile->used_count++;
+        for (; at > 0 && profile->used[at - 1] > bin; at--)
+            profile->used[at] = profile->used[at - 1];
+        profile->used[at] = bin;
+    }
+    profile->bytes[bin] += bytes;
     profile->total_bytes += bytes;
 }
 
 void profile_age(struct value_profile *profile, double factor)
 {
+    size_t kept = 0;
     profile->total_bytes = 0;
-    for (int bin = 0; bin < PROFILE_BINS; bin++) {
-        profile->bytes[bin] =
-            profile->bytes[bin] > NEGLIGIBLE_BYTES ? profile->bytes[bin] * factor : 0;
-        profile->total_bytes += profile->bytes[bin];
+    for (size_t i = 0; i < profile->used_count; i++) {
+        double *bytes = &profile->bytes[profile->used[i]];
+        *bytes = *bytes > NEGLIGIBLE_BYTES ? *bytes * factor : 0;
+        profile->total_bytes += *bytes;
+        if (*bytes > 0)
+            profile->used[kept++] = profile->used[i];
     }
+    profile->used_count = kept;
 }
 
 double profile_level_holding(const struct value_profile *profile, double bytes)
 {
-    for (int bin = PROFILE_BINS - 1; bin >= 0; bin--) {
+    for (size_t i = profile->used_count; i-- > 0;) {
+        int bin = profile->used[i];
         if (profile->bytes[bin] > bytes)
             return bin + 1 - bytes / profile->bytes[bin];
         bytes -= profile->bytes[bin];
@@ -31,8 +43,8 @@ double profile_level_holding(const struct value_profile *profile, double bytes)
 static double bytes_above(const struct value_profile *profile, double level)
 {
     double bytes = 0;
-    for (int bin = PROFILE_BINS - 1; bin >= 0 && bin + 1 > level; bin--)
-        bytes += profile->bytes[bin] * MIN(bin + 1 - level, 1);
+    for (size_t i = profile->used_count; i-- > 0 && profile->used[i] + 1 > level;)
+        bytes += profile->bytes[profile->used[i]] * MIN(profile->used[i] + 1 - level, 1);
     return bytes;
 }
 

@@ -6,7 +6,7 @@
 #ifndef PPV_VALUE_PROFILE_H
 #define PPV_VALUE_PROFILE_H
 
-#include "common/packet/carrier.h"
+#include "common/packet/value.h"
 
 #define PROFILE_BINS (CODE_COUNT / TOS_STEP)
 /* ln of the ratio of two neighbouring bins' values. */
@@ -16,6 +16,8 @@
 struct value_profile {
     double bytes[PROFILE_BINS];
     double total_bytes;
+    uint8_t used[PROFILE_BINS]; /* the bins that hold any, rising; a tick visits only those */
+    size_t used_count;
 };
 
 void profile_add(struct value_profile *profile, unsigned code, double bytes);

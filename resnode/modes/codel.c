@@ -76,7 +76,7 @@ static enum action depart(void *self, const struct mode_context *context, struct
     struct codel *codel = self;
     bool just_dropped = codel->just_dropped;
     codel->just_dropped = false;
-    codel->packet_time_ns = link_time_for(context->link, context->now_ns, entry->link_bytes);
+    codel->packet_time_ns = mode_time_for(context, entry->link_bytes);
     if (!queue_is_standing(codel, context, entry)) {
         codel->dropping = false;
         return ACTION_KEEP;

@@ -68,7 +68,7 @@ static void estimate_alpha(struct csfq *csfq, const struct mode_context *context
 {
     const struct csfq_params *params = &csfq->params;
     int64_t now_ns = context->now_ns;
-    double capacity_bps = link_rate_bps(context->link, now_ns);
+    double capacity_bps = mode_rate_bps(context);
     bool queued = mode_backlog_as(context, &params->threshold, 0) >= params->threshold.amount;
     bool congested = csfq->arriving.rate_bps >= capacity_bps && (csfq->congested || queued);
     /* An alpha above every label would change nothing, and take long to come down. */
@@ -93,13 +93,13 @@ static double threshold(const void *self)
 /* What is left of the flow gets the label alpha. Else the next node would thin it as much again. */
 static void relabel(const struct entry *entry, const struct mode_context *context, double part_kept)
 {
-    const struct carrier *carrier = &context->setup->carrier;
-    if (entry->tag == 0 || (entry->packet->read_only && carrier_rewrites(carrier)))
+    struct packet *packet = entry->packet;
+    if (entry->tag == 0)
         return;
-    double code = entry->tag * carrier->code_step - CODES_PER_DECADE * log10(part_kept) +
-                  random_unit(context->random) * carrier_step_for(carrier, entry->packet);
-    carrier_write(carrier, entry->packet,
-                  (struct label){(uint16_t)MIN(code, CODE_MAX), entry->delay_class});
+    double code = entry->tag * context->setup->code_step - CODES_PER_DECADE * log10(part_kept) +
+                  random_unit(context->random) * packet->code_step;
+    packet->label.code = (uint16_t)MIN(code, CODE_MAX);
+    packet->relabelled = true;
 }
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)

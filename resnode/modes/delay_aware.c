@@ -23,39 +23,48 @@
 #include "resnode/meters/threshold.h"
 
 #define MARGINS_PER_BOUND 8
+/* After this many of the longest bound without a packet, nothing is left of what came before. */
+#define MEMORY_BOUNDS 64
 
-/*
- * With n bounds, the last n bands are in use and the others have 0. So the least urgent class is
- * always in LAST_BAND, where packets queued by an earlier mode are too.
- */
+#define QUEUE_COUNT (LAST_DELAY_CLASS + 1)
+#define LAST_QUEUE  LAST_DELAY_CLASS
+
+/* With n bounds, the last n queues are in use and the others have 0. */
 struct delay_aware_params {
-    int64_t bounds_ns[BAND_COUNT];
+    int64_t bounds_ns[QUEUE_COUNT];
 };
 
 /*
- * The drops that one band's bound caused in its last D_i, oldest first, in a ring. A drop makes
- * the earlier ones of no higher value redundant, so the codes fall and the first is in force.
+ * The drops that one queue's bound caused in its last D_i, oldest first. A drop makes the earlier
+ * ones of no higher value redundant, so the codes fall and the first is in force.
  */
 struct filter {
-    size_t first, count;
     struct filter_term {
+        struct filter_term *older, *newer;
         int64_t dropped_ns;
         uint16_t code;
-    } terms[CODE_COUNT];
+    } * oldest, *newest;
 };
 
-/* What arrives for one band and those above it, averaged over the band's bound. */
+/* What arrives for one queue and those above it, averaged over the queue's bound. */
 struct load {
     struct threshold_meter meter;
     double fitting_code;
     int64_t fitted_ns; /* the meter's `aged_ns` when that was worked out */
 };
 
+/* Terms and loads are from the pool. */
 struct delay_aware {
     struct delay_aware_params params;
-    struct filter filters[BAND_COUNT];
-    struct load loads[BAND_COUNT];
+    struct filter filters[QUEUE_COUNT];
+    struct load *loads[QUEUE_COUNT];
 };
+
+/* The urgent queues are the strict lanes. The last has the rest, with an earlier mode's packets. */
+static lane_set lanes_of(unsigned queue)
+{
+    return queue < LAST_QUEUE ? ONLY_LANE(LAST_QUEUE - queue) : ~STRICT_LANES;
+}
 
 static bool push_bound(void *field, char *text, struct error *error)
 {
@@ -64,12 +73,12 @@ static bool push_bound(void *field, char *text, struct error *error)
     if (!parse_time(text, &bound_ns, error))
         return false;
     if (bounds_ns[0] != 0)
-        return error_usage(error, "there can be at most %d Delay Classes", BAND_COUNT);
-    if (bound_ns <= bounds_ns[LAST_BAND])
+        return error_usage(error, "there can be at most %d Delay Classes", QUEUE_COUNT);
+    if (bound_ns <= bounds_ns[LAST_QUEUE])
         return error_usage(error, "the bounds must rise from above 0, which '%.80s' does not",
                            text);
-    memmove(bounds_ns, bounds_ns + 1, LAST_BAND * sizeof *bounds_ns);
-    bounds_ns[LAST_BAND] = bound_ns;
+    memmove(bounds_ns, bounds_ns + 1, LAST_QUEUE * sizeof *bounds_ns);
+    bounds_ns[LAST_QUEUE] = bound_ns;
     return true;
 }
 
@@ -90,38 +99,39 @@ static const struct option_spec options[] = {
 static bool configure(void *self, const struct mode_setup *setup, struct error *error)
 {
     (void)self;
-    return setup->carrier.has_delay_class ||
+    return setup->has_delay_class ||
            error_usage(error, "--mode delay-aware needs a carrier with a Delay Class: give both "
                               "daemons --carrier wide, or mark with a mask of 16 bits");
 }
 
-static struct filter_term *filter_term(struct filter *filter, size_t index)
+static void filter_remove(struct filter *filter, struct filter_term *term, struct pool *pool)
 {
-    return &filter->terms[(filter->first + index) % CODE_COUNT];
+    *(term->older ? &term->older->newer : &filter->oldest) = term->newer;
+    *(term->newer ? &term->newer->older : &filter->newest) = term->older;
+    pool_return(pool, term, sizeof *term);
 }
 
-static void filter_add(struct filter *filter, uint16_t code, int64_t now_ns)
+static void filter_add(struct filter *filter, uint16_t code, const struct mode_context *context)
 {
-    while (filter->count > 0 && filter_term(filter, filter->count - 1)->code <= code)
-        filter->count--;
-    *filter_term(filter, filter->count++) = (struct filter_term){now_ns, code};
+    while (filter->newest && filter->newest->code <= code)
+        filter_remove(filter, filter->newest, context->pool);
+    struct filter_term *term = pool_take(context->pool, sizeof *term);
+    *term = (struct filter_term){filter->newest, NULL, context->now_ns, code};
+    filter->newest = *(term->older ? &term->older->newer : &filter->oldest) = term;
 }
 
-static bool filter_refuses(struct filter *filter, uint16_t code, int64_t now_ns, int64_t bound_ns)
+static void filter_expire(struct filter *filter, int64_t until_ns, struct pool *pool)
 {
-    while (filter->count > 0 && filter_term(filter, 0)->dropped_ns + bound_ns <= now_ns) {
-        filter->first++;
-        filter->count--;
-    }
-    return filter->count > 0 && code <= filter_term(filter, 0)->code;
+    while (filter->oldest && filter->oldest->dropped_ns <= until_ns)
+        filter_remove(filter, filter->oldest, pool);
 }
 
 /* The code above which the load is just the link's rate, or -1 if all of it fits. */
 static double fitting_code(const struct threshold_meter *meter, const struct mode_context *context)
 {
     double load_bps[LOAD_STEPS];
-    threshold_load(meter, context->setup->carrier.code_step, context->now_ns, load_bps);
-    double room_bps = link_rate_bps(context->link, context->now_ns);
+    threshold_load(meter, context->setup->code_step, context->now_ns, load_bps);
+    double room_bps = mode_rate_bps(context);
     for (size_t step = LOAD_STEPS; step-- > 0;) {
         if (load_bps[step] > room_bps)
             return ((double)step + 1 - room_bps / load_bps[step]) * CODES_PER_LOAD_STEP;
@@ -130,12 +140,13 @@ static double fitting_code(const struct threshold_meter *meter, const struct mod
     return -1;
 }
 
-static bool band_refuses(struct delay_aware *aware, size_t band, const struct mode_context *context,
-                         const struct entry *entry)
+static bool queue_refuses(struct delay_aware *aware, size_t queue,
+                          const struct mode_context *context, const struct entry *entry)
 {
-    struct load *load = &aware->loads[band];
-    if (!filter_refuses(&aware->filters[band], entry->code, context->now_ns,
-                        aware->params.bounds_ns[band]))
+    struct load *load = aware->loads[queue];
+    struct filter *filter = &aware->filters[queue];
+    filter_expire(filter, context->now_ns - aware->params.bounds_ns[queue], context->pool);
+    if (!filter->oldest || entry->code > filter->oldest->code)
         return false;
     if (load->fitted_ns != load->meter.aged_ns) {
         load->fitting_code = fitting_code(&load->meter, context);
@@ -147,18 +158,21 @@ static bool band_refuses(struct delay_aware *aware, size_t band, const struct mo
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct delay_aware *aware = self;
-    unsigned first_band = 0;
-    while (aware->params.bounds_ns[first_band] == 0)
-        first_band++;
-    entry->band = (uint8_t)MIN(first_band + entry->delay_class, LAST_BAND);
+    unsigned first_queue = 0;
+    while (aware->params.bounds_ns[first_queue] == 0)
+        first_queue++;
+    unsigned own = MIN(first_queue + entry->delay_class, LAST_QUEUE);
+    entry->lane = (uint8_t)(LAST_QUEUE - own);
 
-    for (size_t band = MAX(entry->band, first_band + 1); band < BAND_COUNT; band++) {
-        struct threshold_meter *meter = &aware->loads[band].meter;
-        threshold_set_smoothing(meter, aware->params.bounds_ns[band], context->now_ns);
+    for (size_t queue = MAX(own, first_queue + 1); queue < QUEUE_COUNT; queue++) {
+        if (!aware->loads[queue])
+            aware->loads[queue] = pool_take_zeroed(context->pool, sizeof(struct load));
+        struct threshold_meter *meter = &aware->loads[queue]->meter;
+        threshold_set_smoothing(meter, aware->params.bounds_ns[queue], context->now_ns);
         threshold_note_arrival(meter, entry->code, entry->link_bytes, context->now_ns);
     }
-    for (size_t band = entry->band + 1U; band < BAND_COUNT; band++) {
-        if (band_refuses(aware, band, context, entry))
+    for (size_t queue = own + 1; queue < QUEUE_COUNT; queue++) {
+        if (queue_refuses(aware, queue, context, entry))
             return ACTION_DROP;
     }
     return ACTION_KEEP;
@@ -168,23 +182,37 @@ static struct entry *shed(void *self, const struct mode_context *context)
 {
     struct delay_aware *aware = self;
     double bytes = 0;
-    for (unsigned i = 0; i < BAND_COUNT; i++) {
-        const struct band *band = &context->backlog->bands[i];
+    lane_set so_far = 0;
+    for (unsigned i = 0; i < QUEUE_COUNT; i++) {
+        const struct entry *first = backlog_oldest(context->backlog, lanes_of(i));
         int64_t bound_ns = aware->params.bounds_ns[i];
-        bytes += band->link_bytes;
-        if (!band->all.first || bound_ns == 0)
+        bytes += backlog_link_bytes(context->backlog, lanes_of(i));
+        so_far |= lanes_of(i);
+        if (!first || bound_ns == 0)
             continue;
-        int64_t estimate_ns = context->now_ns - band->all.first->arrival_ns +
-                              link_time_for(context->link, context->now_ns, bytes);
+        int64_t estimate_ns = context->now_ns - first->arrival_ns + mode_time_for(context, bytes);
         if (estimate_ns <= bound_ns - bound_ns / MARGINS_PER_BOUND)
             continue;
-        struct entry *smallest = backlog_smallest(context->backlog, i);
-        if (estimate_ns > bound_ns || smallest->band < i) {
-            filter_add(&aware->filters[i], smallest->code, context->now_ns);
+        struct entry *smallest = backlog_smallest(context->backlog, so_far);
+        if (estimate_ns > bound_ns || !(lanes_of(i) & ONLY_LANE(smallest->lane))) {
+            filter_add(&aware->filters[i], smallest->code, context);
             return smallest;
         }
     }
     return NULL;
+}
+
+static void forget(void *self, struct pool *pool, int64_t since_arrival_ns)
+{
+    struct delay_aware *aware = self;
+    if (since_arrival_ns / MEMORY_BOUNDS < aware->params.bounds_ns[LAST_QUEUE])
+        return;
+    for (size_t i = 0; i < QUEUE_COUNT; i++) {
+        filter_expire(&aware->filters[i], NEVER_NS, pool);
+        if (aware->loads[i])
+            pool_return(pool, aware->loads[i], sizeof(struct load));
+        aware->loads[i] = NULL;
+    }
 }
 
 const struct mode delay_aware_mode = {
@@ -199,4 +227,5 @@ const struct mode delay_aware_mode = {
     .configure = configure,
     .arrive = arrive,
     .shed = shed,
+    .forget = forget,
 };

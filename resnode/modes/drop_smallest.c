@@ -1,7 +1,7 @@
 /*
  * Drop smallest (PPV paper, IV-B): while the buffer is over its limit, the packet with the
  * smallest value goes, wherever it stands. Of equal ones the oldest goes, so equal values give
- * head drop. The node does that for any mode with `drops_smallest`.
+ * head drop. The link does that for any mode with `drops_smallest`.
  *
  * The paper has no ECN. A mark frees no room, so marking has to start before the buffer is full:
  * from half of it on, a departing packet is marked if it is the one that would be dropped next.
@@ -18,7 +18,7 @@ static enum action depart(void *self, const struct mode_context *context, struct
     if (!context->setup->ecn || !packet_can_mark(entry->packet) ||
         mode_backlog_as(context, buffer, 0) <= MARKING_FILL * buffer->amount)
         return ACTION_KEEP;
-    const struct entry *smallest = backlog_smallest(context->backlog, LAST_BAND);
+    const struct entry *smallest = backlog_smallest(context->backlog, ALL_LANES);
     return smallest && entry->code <= smallest->code ? ACTION_SIGNAL : ACTION_KEEP;
 }
 

@@ -9,7 +9,7 @@
 static struct entry *choose(const void *self, const struct mode_context *context)
 {
     (void)self;
-    return backlog_largest(context->backlog);
+    return backlog_largest(context->backlog, ALL_LANES);
 }
 
 const struct mode highest_first_mode = {

@@ -41,11 +41,6 @@ static enum action depart(void *self, const struct mode_context *context, struct
     return ACTION_KEEP;
 }
 
-static int64_t tick_period_ns(const void *self)
-{
-    return ((const struct pi2 *)self)->params.pi.update_interval_ns;
-}
-
 static bool tick(void *self, const struct mode_context *context)
 {
     struct pi2 *pi2 = self;
@@ -62,7 +57,7 @@ const struct mode pi2_mode = {
     .default_target = "20ms",
     .arrive = arrive,
     .depart = depart,
-    .tick_period_ns = tick_period_ns,
+    .tick_period_ns = pi_tick_period_ns,
     .tick = tick,
     .probability = probability,
 };

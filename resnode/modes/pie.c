@@ -106,11 +106,6 @@ static enum action depart(void *self, const struct mode_context *context, struct
     return ACTION_KEEP;
 }
 
-static int64_t tick_period_ns(const void *self)
-{
-    return ((const struct pie *)self)->params.pi.update_interval_ns;
-}
-
 static bool tick(void *self, const struct mode_context *context)
 {
     struct pie *pie = self;
@@ -143,7 +138,7 @@ const struct mode pie_mode = {
     .preset = preset,
     .arrive = arrive,
     .depart = depart,
-    .tick_period_ns = tick_period_ns,
+    .tick_period_ns = pi_tick_period_ns,
     .tick = tick,
     .probability = probability,
 };

@@ -5,14 +5,13 @@
  *
  *     V = eCDF^-1(p),  or 0 if fewer than 1/p packets arrived in that window
  */
-#include <string.h>
-
 #include "resnode/aqm/pi.h"
 
 #define MAX_WINDOW_INTERVALS 100
 /* A bin is a step of 1.9% in value: a quarter of the paper's 8-bit code. */
 #define CODES_PER_BIN 16
 #define BIN_COUNT     (CODE_COUNT / CODES_PER_BIN)
+#define BINS_BYTES    (BIN_COUNT * sizeof(uint32_t))
 
 struct pvpie_params {
     struct pi_params pi;
@@ -21,7 +20,7 @@ struct pvpie_params {
 
 struct histogram {
     uint64_t packets;
-    uint32_t bins[BIN_COUNT];
+    uint32_t *bins; /* from the pool, while it has any packets */
 };
 
 struct pvpie {
@@ -43,18 +42,19 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static void count_value(struct histogram *histogram, unsigned code)
+static void count_value(struct histogram *histogram, unsigned code, struct pool *pool)
 {
-    histogram->packets++;
+    if (histogram->packets++ == 0)
+        histogram->bins = pool_take_zeroed(pool, BINS_BYTES);
     histogram->bins[code / CODES_PER_BIN]++;
 }
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
-    (void)context;
     struct pvpie *pvpie = self;
-    count_value(&pvpie->window, entry->code);
-    count_value(&pvpie->intervals[pvpie->updates % MAX_WINDOW_INTERVALS], entry->code);
+    count_value(&pvpie->window, entry->code, context->pool);
+    count_value(&pvpie->intervals[pvpie->updates % MAX_WINDOW_INTERVALS], entry->code,
+                context->pool);
     return entry->code < pvpie->threshold_code ? ACTION_SIGNAL : ACTION_KEEP;
 }
 
@@ -78,7 +78,7 @@ static double lowest_part(const struct histogram *histogram)
     return 0;
 }
 
-static void forget_oldest(struct pvpie *pvpie)
+static void forget_oldest(struct pvpie *pvpie, struct pool *pool)
 {
     struct histogram *oldest = &pvpie->intervals[pvpie->oldest++ % MAX_WINDOW_INTERVALS];
     if (oldest->packets == 0)
@@ -86,12 +86,18 @@ static void forget_oldest(struct pvpie *pvpie)
     pvpie->window.packets -= oldest->packets;
     for (size_t bin = 0; bin < BIN_COUNT; bin++)
         pvpie->window.bins[bin] -= oldest->bins[bin];
-    memset(oldest, 0, sizeof *oldest);
+    pool_return(pool, oldest->bins, BINS_BYTES);
+    oldest->packets = 0;
+    if (pvpie->window.packets == 0)
+        pool_return(pool, pvpie->window.bins, BINS_BYTES);
 }
 
-static int64_t tick_period_ns(const void *self)
+/* Until the state's end, the ticks see to it. */
+static void forget(void *self, struct pool *pool, int64_t since_arrival_ns)
 {
-    return ((const struct pvpie *)self)->params.pi.update_interval_ns;
+    struct pvpie *pvpie = self;
+    while (since_arrival_ns == NEVER_NS && pvpie->window.packets > 0)
+        forget_oldest(pvpie, pool);
 }
 
 static bool tick(void *self, const struct mode_context *context)
@@ -104,7 +110,7 @@ static bool tick(void *self, const struct mode_context *context)
     pvpie->lowest_part = lowest_part(&pvpie->window);
     pvpie->updates++;
     while (pvpie->updates - pvpie->oldest >= pvpie->params.window_intervals)
-        forget_oldest(pvpie);
+        forget_oldest(pvpie, context->pool);
     return changed;
 }
 
@@ -139,7 +145,8 @@ const struct mode pvpie_mode = {
     .default_target = "40ms",
     .value_aware = true,
     .arrive = arrive,
-    .tick_period_ns = tick_period_ns,
+    .forget = forget,
+    .tick_period_ns = pi_tick_period_ns,
     .tick = tick,
     .probability = probability,
     .pressure = pressure,

@@ -13,21 +13,10 @@ struct red {
 
 static const struct option_spec options[] = {RED_OPTIONS(struct red_params, "0.1"), {0}};
 
-static bool configure(void *params, const struct mode_setup *setup, struct error *error)
-{
-    return red_configure(&((struct red_params *)params)->red.profile, setup, error);
-}
-
 static double probability(const void *self)
 {
     const struct red *red = self;
     return red_probability(&red->params.red.profile, red->average.queue);
-}
-
-static bool outdates(const void *params, const void *old)
-{
-    return red_unit_changed(&((const struct red_params *)params)->red.profile,
-                            &((const struct red_params *)old)->red.profile);
 }
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
@@ -44,8 +33,8 @@ const struct mode red_mode = {
     .options = options,
     MODE_STATE(struct red),
     .default_buffer = "1s",
-    .outdates = outdates,
-    .configure = configure,
+    .outdates = early_drop_outdates,
+    .configure = early_drop_configure,
     .arrive = arrive,
     .probability = probability,
 };

@@ -64,7 +64,7 @@ static bool unit_changed(const void *self, const void *before)
 /* By the field as it came: a transmission cost does not put a packet out of its profile. */
 static struct in_amount in_amount_of(const struct entry *entry, const struct mode_context *context)
 {
-    bool in = entry->tag * context->setup->carrier.code_step >= value_to_code(LEAST_IN_VALUE);
+    bool in = entry->tag * context->setup->code_step >= value_to_code(LEAST_IN_VALUE);
     return in ? (struct in_amount){1, entry->link_bytes} : (struct in_amount){0};
 }
 

@@ -73,14 +73,14 @@ struct steady {
 static double target_ns(const struct mode_context *context)
 {
     return fmax((double)context->setup->target_ns,
-                8e9 * LEAST_TARGET_BYTES / link_rate_bps(context->link, context->now_ns));
+                8e9 * LEAST_TARGET_BYTES / mode_rate_bps(context));
 }
 
 static void count_idle_time(struct steady *steady, const struct mode_context *context)
 {
     if (context->backlog->packets == 0)
         steady->idle_ns +=
-            MAX(context->now_ns - MAX(context->link->free_ns, steady->counted_ns), 0);
+            MAX(context->now_ns - MAX(context->transmitter->free_ns, steady->counted_ns), 0);
     steady->counted_ns = context->now_ns;
 }
 
@@ -89,7 +89,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     struct steady *steady = self;
     count_idle_time(steady, context);
     profile_add(&steady->arrivals, entry->code, entry->link_bytes);
-    lanes_assign(&steady->lanes, &context->setup->carrier, entry);
+    lanes_assign(&steady->lanes, context->setup, entry);
 
     /* A random place in its bin, so that even a bin of equal values can be cut finely. */
     unsigned bin = entry->code / TOS_STEP;
@@ -100,7 +100,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     bool is_unlucky = bin + 1 > cut_level && context->backlog->packets == 0;
     if (is_unlucky || (double)mode_queue_delay_ns(context) < steady->pardon_ns) {
         /* Had the threshold had its way, the link would have idled instead. */
-        steady->idle_ns += link_time_for(context->link, context->now_ns, entry->link_bytes);
+        steady->idle_ns += mode_time_for(context, entry->link_bytes);
         return ACTION_KEEP;
     }
     steady->refused_bytes += entry->link_bytes;
@@ -117,7 +117,7 @@ static void enqueued(void *self, const struct mode_context *context, const struc
 static struct entry *choose(const void *self, const struct mode_context *context)
 {
     const struct steady *steady = self;
-    return lanes_choose(&steady->lanes, context->backlog);
+    return backlog_next(context->backlog, lanes_with_priority(&steady->lanes));
 }
 
 /* A slow sender's packet is the smallest only beside the first ones of a burst, and is spared. */
@@ -127,12 +127,12 @@ static struct entry *shed(void *self, const struct mode_context *context)
     double limits = (double)mode_queue_delay_ns(context) / (LIMIT * target_ns(context));
     if (context->backlog->packets <= 1 || limits <= 1)
         return NULL;
-    struct entry *smallest = backlog_smallest(context->backlog, LAST_BAND);
+    struct entry *smallest = backlog_smallest(context->backlog, ALL_LANES);
     int bin = smallest->code / TOS_STEP;
     bool is_safe = steady->safe_level > 0 && bin + 0.5 >= steady->safe_level;
     if (is_safe && bin > (int)steady->full_level && limits <= 2)
         return NULL;
-    return lanes_give_priority(&steady->lanes, smallest) ? NULL : smallest;
+    return lanes_with_priority(&steady->lanes) & ONLY_LANE(smallest->lane) ? NULL : smallest;
 }
 
 static void follow(double *mean, double sample, double memory_s)
@@ -143,7 +143,7 @@ static void follow(double *mean, double sample, double memory_s)
 static double delay_error(const struct mode_context *context)
 {
     int64_t delay_ns =
-        mode_queue_delay_ns(context) + MAX(context->link->free_ns - context->now_ns, 0);
+        mode_queue_delay_ns(context) + MAX(context->transmitter->free_ns - context->now_ns, 0);
     return fmin((double)delay_ns / target_ns(context) - AIM, LIMIT);
 }
 
@@ -172,8 +172,7 @@ static double standing(const struct steady *steady)
 
 static void watch(struct steady *steady, const struct mode_context *context)
 {
-    steady->link_bytes =
-        link_net_bytes_per_s(context->link, context->now_ns, target_ns(context)) * SHORT_MEMORY_S;
+    steady->link_bytes = mode_net_bytes_per_s(context, target_ns(context)) * SHORT_MEMORY_S;
     steady->error = delay_error(context);
     follow(&steady->mean_error, steady->error, LONG_MEMORY_S);
     follow(&steady->idle_part, fmin((double)steady->idle_ns / TICK_NS, 1), SHORT_MEMORY_S);
@@ -245,8 +244,10 @@ static bool tick(void *self, const struct mode_context *context)
     struct steady *steady = self;
     count_idle_time(steady, context);
     if (steady->arrivals.total_bytes == 0) {
-        *steady = (struct steady){.lanes.sound_paces = steady->lanes.sound_paces,
-                                  .counted_ns = steady->counted_ns};
+        if (steady->link_bytes > 0) /* it has only now come to rest */
+            *steady = (struct steady){.lanes.trusts_paces = steady->lanes.trusts_paces,
+                                      .counted_ns = steady->counted_ns};
+        steady->idle_ns = 0;
         return false;
     }
     watch(steady, context);
@@ -288,7 +289,7 @@ const struct mode steady_mode = {
     .default_target = "20ms",
     .value_aware = true,
     .drops_smallest = true,
-    .reads_implied_code = true,
+    .wants_fine_labels = true,
     .heeds_delay_class = true,
     .arrive = arrive,
     .enqueued = enqueued,

@@ -57,11 +57,6 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static bool configure(void *params, const struct mode_setup *setup, struct error *error)
-{
-    return red_configure(&((struct tred_params *)params)->red.profile, setup, error);
-}
-
 /* Returns MinTkt. */
 static uint16_t update_least(struct tred *tred, uint16_t tag)
 {
@@ -97,12 +92,6 @@ static double probability(const void *self)
     return red_probability(&tred->params.red.profile, tred->average.queue);
 }
 
-static bool outdates(const void *params, const void *old)
-{
-    return red_unit_changed(&((const struct tred_params *)params)->red.profile,
-                            &((const struct tred_params *)old)->red.profile);
-}
-
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct tred *tred = self;
@@ -123,8 +112,8 @@ const struct mode tred_mode = {
     .options = options,
     MODE_STATE(struct tred),
     .default_buffer = "200p",
-    .outdates = outdates,
-    .configure = configure,
+    .outdates = early_drop_outdates,
+    .configure = early_drop_configure,
     .arrive = arrive,
     .probability = probability,
 };

@@ -108,12 +108,6 @@ static bool configure(void *self, const struct mode_setup *setup, struct error *
     return true;
 }
 
-static bool outdates(const void *params, const void *old)
-{
-    return red_unit_changed(&((const struct wred_params *)params)->red.profile,
-                            &((const struct wred_params *)old)->red.profile);
-}
-
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct wred *wred = self;
@@ -122,7 +116,7 @@ static enum action arrive(void *self, const struct mode_context *context, struct
                        mode_backlog_as(context, &params->red.profile.min, 0), context, entry);
 
     /* A code stands for the values up to the carrier's next: the level is that of their middle. */
-    unsigned code = entry->code + context->setup->carrier.code_step / 2;
+    unsigned code = entry->code + context->setup->code_step / 2;
     size_t level = params->levels.count - 1;
     while (code < params->levels.first_code[level])
         level--;
@@ -137,7 +131,7 @@ const struct mode wred_mode = {
     MODE_STATE(struct wred),
     .default_buffer = "200ms",
     .value_aware = true,
-    .outdates = outdates,
+    .outdates = early_drop_outdates,
     .configure = configure,
     .arrive = arrive,
 };

@@ -1,75 +1,78 @@
 /*
- * The packets that wait for the link: a few first-in first-out bands, served in strict priority.
- * Each band also knows its extreme values, so that every operation here takes the same time
- * however long the queue is. Across the bands run lanes, for a mode that chooses what to serve.
+ * The packets that wait for a link, each in one of 64 first-in first-out lanes. The lanes that have
+ * priority are served first, the highest before the others. All the rest are served together, in
+ * order of arrival.
+ *
+ * A lane also knows its extreme values, by a tree that is made of its entries and is at most as
+ * deep as a code has bits. So no operation slows down with the length of the queue, and a backlog
+ * needs no memory beyond its entries.
  */
 #ifndef PPV_BACKLOG_H
 #define PPV_BACKLOG_H
 
 #include "common/packet/packet.h"
-#include "common/packet/value.h"
 
-#define BAND_COUNT (LAST_DELAY_CLASS + 1)
-#define LAST_BAND  (BAND_COUNT - 1)
 #define LANE_COUNT 64
+/* Lanes 1 to this one have priority in every mode, so their packets keep it if the mode changes. */
+#define LAST_STRICT_LANE LAST_DELAY_CLASS
 
-/* A queued packet is in three lists, each in order of arrival. */
-enum list_kind {
-    LIST_BAND,
-    LIST_EQUALS, /* of its band and code */
-    LIST_LANE,
-    LIST_KINDS,
+/* Bit N stands for lane N. */
+typedef uint64_t lane_set;
+
+#define ONLY_LANE(lane)  ((lane_set)1 << (lane))
+#define LANES_FROM(lane) (UINT64_MAX << (lane))
+#define ALL_LANES        LANES_FROM(0)
+#define STRICT_LANES     (LANES_FROM(1) & ~LANES_FROM(LAST_STRICT_LANE + 1))
+
+/* A queued packet is in three rings, each in order of arrival. */
+enum ring {
+    RING_ALL,
+    RING_LANE,
+    RING_EQUALS, /* of its lane and code */
+    RING_COUNT,
 };
 
-struct list {
-    struct entry *first, *last;
-};
-
-/* A packet in the node. */
+/* A packet in a link. */
 struct entry {
+    struct entry *children[2]; /* of the first of its equals: by the next bit of their codes */
+    uint16_t code;             /* of its Effective Packet Value, V / cost */
+    uint16_t tag;              /* the label's value in the carrier's steps: its tickets */
+    uint8_t delay_class;       /* as the label says */
+    uint8_t lane;              /* 0, unless the mode chooses another */
     struct packet *packet;
+    int64_t arrival_ns;
+    uint64_t serial;   /* counts the backlog's entries */
+    double link_bytes; /* its size on the line, times its transmission cost */
     struct {
         struct entry *next, *previous;
-    } in[LIST_KINDS];
-    struct entry *next; /* in the delay line */
-    int64_t arrival_ns;
-    int64_t due_ns;      /* when it leaves the delay line */
-    double link_bytes;   /* its size on the line, times its transmission cost */
-    uint16_t code;       /* of its Effective Packet Value, V / cost */
-    uint16_t tag;        /* the carrier's field as a plain number: its tickets */
-    uint8_t delay_class; /* as the packet says */
-    uint8_t band;        /* LAST_BAND, unless the mode chooses another */
-    uint8_t lane;        /* 0, likewise */
+    } in[RING_COUNT];
 };
 
-struct band {
-    struct list all;
-    size_t packets;
+struct lane {
+    struct entry *first, *root;
     double link_bytes;
-    struct list equals[CODE_COUNT];
-    uint64_t codes_present[CODE_COUNT / 64];      /* a bit for each code */
-    uint64_t words_present[CODE_COUNT / 64 / 64]; /* a bit for each of those words */
 };
 
 /* Starts as all zeros. */
 struct backlog {
     size_t packets;
     double link_bytes;
-    struct band bands[BAND_COUNT];
-    struct list lanes[LANE_COUNT];
-    uint64_t lanes_present; /* a bit for each lane */
+    struct entry *first;
+    uint64_t last_serial;
+    lane_set occupied;
+    struct lane lanes[LANE_COUNT];
 };
 
 void backlog_add(struct backlog *backlog, struct entry *entry);
-
-/* The next to be served, or NULL. */
-struct entry *backlog_first(const struct backlog *backlog);
-/* Of the smallest values in bands 0 to `last_band`, the one that came first; or NULL. */
-struct entry *backlog_smallest(const struct backlog *backlog, unsigned last_band);
-/* Of the largest values in all bands, the one that came first; or NULL. */
-struct entry *backlog_largest(const struct backlog *backlog);
-/* The first of the highest lane that has any, or NULL. */
-struct entry *backlog_first_by_lane(const struct backlog *backlog);
 void backlog_remove(struct backlog *backlog, struct entry *entry);
+
+/* The next to be served, if these lanes have priority beside the strict ones; or NULL. */
+struct entry *backlog_next(const struct backlog *backlog, lane_set priority);
+
+/* Among these lanes, or NULL if they are empty. Of equal values, the one that came first. */
+struct entry *backlog_oldest(const struct backlog *backlog, lane_set lanes);
+struct entry *backlog_smallest(const struct backlog *backlog, lane_set lanes);
+struct entry *backlog_largest(const struct backlog *backlog, lane_set lanes);
+double backlog_link_bytes(const struct backlog *backlog, lane_set lanes);
 
 #endif

@@ -98,23 +98,23 @@ static struct packet *make_packet(struct source *source, uint32_t flow)
     return &slot->packet;
 }
 
-static void offer(struct source *source, struct engine *engine, uint32_t flow)
+static void offer(struct source *source, struct pipeline *pipeline, uint32_t flow)
 {
     struct packet *packet = make_packet(source, flow);
-    if (!engine) {
+    if (!pipeline) {
         take_verdict(source, packet, VERDICT_PASS);
         return;
     }
-    engine->advance(engine, source->now_ns);
-    engine->receive(engine, packet, source->now_ns);
+    pipeline_advance(pipeline, source->now_ns);
+    pipeline_receive(pipeline, packet, source->now_ns);
 }
 
-/* Returns the CPU time that it took. Without an engine, the packets are only made. */
-static int64_t offer_many(struct source *source, struct engine *engine, uint64_t packets)
+/* Returns the CPU time that it took. Without a pipeline, the packets are only made. */
+static int64_t offer_many(struct source *source, struct pipeline *pipeline, uint64_t packets)
 {
     int64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     for (uint64_t i = 0; i < packets; i++)
-        offer(source, engine,
+        offer(source, pipeline,
               (uint32_t)((random_bits(&source->random) >> 32) * source->config.flows >> 32));
     return clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns;
 }
@@ -130,19 +130,19 @@ static int64_t resident_bytes(void)
     return strtoll(text + strcspn(text, " "), NULL, 10) * sysconf(_SC_PAGESIZE);
 }
 
-static json_t *measure(struct source *source, struct engine *engine, int64_t resident_before)
+static json_t *measure(struct source *source, struct pipeline *pipeline, int64_t resident_before)
 {
     const struct config *config = &source->config;
     for (uint32_t flow = 0; flow < config->flows; flow++)
-        offer(source, engine, flow);
-    offer_many(source, engine, config->warm_up_packets);
+        offer(source, pipeline, flow);
+    offer_many(source, pipeline, config->warm_up_packets);
     source->dropped = 0;
-    int64_t spent_ns = offer_many(source, engine, config->packets);
+    int64_t spent_ns = offer_many(source, pipeline, config->packets);
     int64_t dropped = source->dropped;
     int64_t grown_bytes = resident_bytes() - resident_before;
     json_t *report = json_object();
-    engine->report(engine, REPORT_TOTAL, source->now_ns, report);
-    engine->release(engine);
+    pipeline_begin_report(pipeline, &(struct report){REPORT_TOTAL, source->now_ns, report});
+    pipeline_release(pipeline);
 
     int64_t making_ns = offer_many(source, NULL, config->packets);
     double packets = (double)config->packets;
@@ -177,12 +177,15 @@ int main(int argc, char **argv)
     draw_codes(&source);
 
     int64_t resident_before = resident_bytes();
-    struct environment environment = {source.carrier, 1, false, {take_verdict, &source}};
-    void *service = program->create(&settings, &environment, &error);
-    if (!service)
+    struct pipeline pipeline = {.sink = {take_verdict, &source}};
+    struct environment environment = {source.carrier, 1, false, &pipeline};
+    void *service = xcalloc(1, program->service_bytes);
+    if (!program->start(service, &settings, &environment, &error))
         return error_report(&error);
-    json_t *result = measure(&source, program->engine(service), resident_before);
-    program->destroy(service);
+    json_t *result = measure(&source, &pipeline, resident_before);
+    program->stop(service);
+    free(service);
+    pipeline_free(&pipeline);
     settings_free(&settings);
     free(source.slots);
     return print_result(result);

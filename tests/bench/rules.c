@@ -45,8 +45,8 @@ struct trial {
     uint64_t draw;
     struct policy *policy;
     double load_ms;
-    void *service;
-    struct engine *engine;
+    struct marker_service service;
+    struct pipeline pipeline;
     int64_t now_ns;
 };
 
@@ -103,8 +103,8 @@ static void mark_many(struct trial *trial, uint64_t packets)
         struct record record = trial->records[draw(trial)];
         struct packet packet = packet_of(&record);
         trial->now_ns += GAP_NS;
-        trial->engine->advance(trial->engine, trial->now_ns);
-        trial->engine->receive(trial->engine, &packet, trial->now_ns);
+        pipeline_advance(&trial->pipeline, trial->now_ns);
+        pipeline_receive(&trial->pipeline, &packet, trial->now_ns);
     }
 }
 
@@ -122,7 +122,8 @@ static bool set_up(struct trial *trial, const char *path, const char *class,
 {
     char traffic[PATH_MAX];
     snprintf(traffic, sizeof traffic, "%s.traffic", path);
-    struct environment environment = {.seed = 1, .sink = {take_verdict}};
+    trial->pipeline.sink.give = take_verdict;
+    struct environment environment = {.seed = 1, .pipeline = &trial->pipeline};
     int64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
     trial->policy = policy_load(path, error);
     trial->load_ms = ns_to_ms(clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns);
@@ -131,10 +132,7 @@ static bool set_up(struct trial *trial, const char *path, const char *class,
         return false;
     settings_remove(settings, "policy");
     settings_add(settings, "policy", path);
-    trial->service = marker_program.create(settings, &environment, error);
-    if (trial->service)
-        trial->engine = marker_program.engine(trial->service);
-    return trial->service;
+    return marker_program.start(&trial->service, settings, &environment, error);
 }
 
 static int compare_numbers(const void *a, const void *b)
@@ -192,7 +190,7 @@ int main(int argc, char **argv)
     compare(trials, mark_many, config.packets, "marker", result);
     json_object_set_new(result, "load_many_ms", json_real(trials[1].load_ms));
     for (size_t i = 0; i < 2; i++) {
-        marker_program.destroy(trials[i].service);
+        marker_program.stop(&trials[i].service);
         policy_destroy(trials[i].policy);
     }
     settings_free(&markers);

@@ -46,13 +46,13 @@ static void make_memory_file(const char *text, char *path, size_t path_size)
 static void *load_fixed_policy(const char *path, struct error *error)
 {
     (void)path;
-    return marker_program.load(policy_path, error);
+    return marker_program.file->load(policy_path, error);
 }
 
 static void *load_fixed_trace(const char *path, struct error *error)
 {
     (void)path;
-    return resnode_program.load(trace_path, error);
+    return resnode_program.file->load(trace_path, error);
 }
 
 static void take_verdict(void *context, struct packet *packet, enum verdict verdict)
@@ -79,10 +79,10 @@ static void send_packet(struct rig *rig)
 
 static void pass_time(struct rig *rig)
 {
-    struct engine *engine = rig->daemon.engine;
+    struct pipeline *pipeline = &rig->daemon.pipeline;
     int64_t until_ns = rig->now_ns + PACKET_GAP_NS;
     for (int advances = 0; rig->now_ns < until_ns; advances++) {
-        int64_t next_ns = engine->advance(engine, rig->now_ns);
+        int64_t next_ns = pipeline_advance(pipeline, rig->now_ns);
         assert(next_ns >= rig->now_ns && advances < MAX_ADVANCES);
         rig->now_ns = MIN(next_ns, until_ns);
     }
@@ -128,10 +128,10 @@ static void run(const struct program *program, struct settings *settings, const 
             pass_time(&rig);
         }
     }
-    rig.daemon.engine->release(rig.daemon.engine);
+    pipeline_release(&rig.daemon.pipeline);
     for (size_t i = 0; i < rig.sent; i++)
         assert(!rig.packets[i].held);
-    program->destroy(rig.daemon.service);
+    daemon_destroy(&rig.daemon, &error);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -143,21 +143,27 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     struct program marker = marker_program;
     struct settings marker_settings = {0};
-    marker.load = load_fixed_policy;
+    struct reloadable marker_file = *marker.file;
+    marker_file.load = load_fixed_policy;
+    marker.file = &marker_file;
     settings_add(&marker_settings, "policy", policy_path);
     settings_add(&marker_settings, "max-flows", "3");
     run(&marker, &marker_settings, (const char *)data, size);
 
     struct program node = resnode_program;
     struct settings node_settings = {0};
-    node.load = load_fixed_trace;
+    struct reloadable node_file = *node.file;
+    node_file.load = load_fixed_trace;
+    node.file = &node_file;
     settings_add(&node_settings, "mode", "fifo");
     settings_add(&node_settings, "rate", "1mbit");
     run(&node, &node_settings, (const char *)data, size);
 
     struct program shaper = shaper_program;
     struct settings shaper_settings = {0};
-    shaper.load = load_fixed_policy;
+    struct reloadable shaper_file = *shaper.file;
+    shaper_file.load = load_fixed_policy;
+    shaper.file = &shaper_file;
     settings_add(&shaper_settings, "rate", "1mbit");
     settings_add(&shaper_settings, "ingress", "on");
     settings_add(&shaper_settings, "max-flows", "3");

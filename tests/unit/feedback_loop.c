@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "resnode/node_change.h"
-#include "resnode/node_report.h"
+#include "tests/unit/records.h"
+#include "tests/unit/rig.h"
 
 #define FEEDBACK_PERIOD_NS (200 * NS_PER_MS)
 #define UDP_HEADERS_BYTES  28
@@ -54,8 +54,8 @@ static void leave_marker(void *context, struct packet *packet, enum verdict verd
     }
     if (loop->config.steering.paths > 0)
         sent->source->node = (packet->mark & loop->config.steering.path_mask) - 1;
-    struct engine *engine = node_engine(loop->nodes[sent->source->node].node);
-    engine->receive(engine, packet, loop->now_ns);
+    struct pipeline *pipeline = &loop->nodes[sent->source->node].pipeline;
+    pipeline_receive(pipeline, packet, loop->now_ns);
 }
 
 struct loop *loop_create(const char *policy, enum carrier_kind carrier, const char *options)
@@ -71,34 +71,31 @@ struct loop *loop_create(const char *policy, enum carrier_kind carrier, const ch
     settings_free(&settings);
     struct policy *parsed = policy_parse("policy", (const uint8_t *)policy, strlen(policy), &error);
     require(parsed, &error);
-    loop->marker = marker_create(&loop->config, (struct verdict_sink){leave_marker, loop}, 1,
-                                 &(struct hash_key){{0}});
-    struct marker_change change = marker_prepare(loop->marker, parsed);
-    marker_swap(loop->marker, &change);
-    marker_change_free(&change);
+    loop->marker = marker_create(&loop->config, 1, &(struct hash_key){{0}});
+    loop->pipeline.sink = (struct verdict_sink){leave_marker, loop};
+    loop->writer = carrier_writer_create(&chosen);
+    pipeline_connect(&loop->pipeline,
+                     (struct stage *[]){marker_stage(loop->marker), &loop->writer.stage, NULL});
+    marker_set_policy(loop->marker, parsed, EXECUTOR_AT(0));
     return loop;
 }
 
 void loop_destroy(struct loop *loop)
 {
     for (struct loop_node *each = loop->nodes; each < loop->nodes + loop->node_count; each++) {
-        node_engine(each->node)->release(node_engine(each->node));
+        pipeline_release(&each->pipeline);
         node_destroy(each->node);
+        pipeline_free(&each->pipeline);
     }
     marker_destroy(loop->marker);
     marker_config_free(&loop->config);
     free(loop);
 }
 
-static void change_node(struct node *node, struct node_change change)
-{
-    node_swap(node, &change);
-    node_change_free(&change);
-}
-
 void loop_set_rate(struct loop *loop, size_t node, double rate_bps)
 {
-    change_node(loop->nodes[node].node, node_prepare(NULL, capacity_constant(rate_bps)));
+    node_change(loop->nodes[node].node, NULL, capacity_constant(rate_bps),
+                EXECUTOR_AT(loop->now_ns));
 }
 
 void loop_add_node(struct loop *loop, double rate_bps, const char *options)
@@ -110,8 +107,9 @@ void loop_add_node(struct loop *loop, double rate_bps, const char *options)
         node_config_create(&settings, &loop->config.setup.carrier, true, &error);
     require(config, &error);
     settings_free(&settings);
-    added->node = node_create((struct verdict_sink){leave_node, loop}, loop->node_count);
-    change_node(added->node, node_prepare(config, capacity_constant(rate_bps)));
+    added->pipeline.sink = (struct verdict_sink){leave_node, loop};
+    added->node = rig_node(&added->pipeline, &loop->config.setup.carrier, loop->node_count);
+    node_change(added->node, config, capacity_constant(rate_bps), EXECUTOR_AT(0));
 }
 
 struct loop_source *loop_add_source(struct loop *loop, double rate_bps, uint32_t packet_bytes)
@@ -124,7 +122,7 @@ struct loop_source *loop_add_source(struct loop *loop, double rate_bps, uint32_t
 struct feedback loop_feedback(const struct loop *loop, size_t node)
 {
     struct feedback feedback = {.node = (unsigned)node + 1};
-    node_feedback(loop->nodes[node].node, &feedback);
+    node_feedback(loop->nodes[node].node, &feedback, EXECUTOR_AT(loop->now_ns));
     return feedback;
 }
 
@@ -140,19 +138,19 @@ static void send_packet(struct loop *loop, struct loop_source *source)
     source->sent++;
     source->due_ns += (int64_t)gap_ns;
     source->next_ns = source->due_ns + (int64_t)(gap_ns * random_unit(&loop->random));
-    marker_engine(loop->marker)->receive(marker_engine(loop->marker), &sent->packet, loop->now_ns);
+    pipeline_receive(&loop->pipeline, &sent->packet, loop->now_ns);
 }
 
 /* Every node runs at each of its deadlines, or it would count the time as a stall. */
 static void advance_to(struct loop *loop, int64_t now_ns)
 {
     for (size_t i = 0; i < loop->node_count; i++) {
-        struct engine *engine = node_engine(loop->nodes[i].node);
+        struct pipeline *pipeline = &loop->nodes[i].pipeline;
         for (int64_t next_ns = loop->now_ns; next_ns < now_ns;)
-            next_ns = engine->advance(engine, next_ns);
-        engine->advance(engine, now_ns);
+            next_ns = pipeline_advance(pipeline, next_ns);
+        pipeline_advance(pipeline, now_ns);
     }
-    marker_engine(loop->marker)->advance(marker_engine(loop->marker), now_ns);
+    pipeline_advance(&loop->pipeline, now_ns);
     loop->now_ns = now_ns;
 }
 
@@ -161,7 +159,7 @@ static void give_feedback(struct loop *loop)
     for (size_t i = 0; i < loop->node_count; i++) {
         struct feedback feedback = loop_feedback(loop, i);
         if (!loop->nodes[i].muted)
-            marker_hear(loop->marker, &feedback, loop->now_ns);
+            marker_hear(loop->marker, MESSAGE_ACCEPTED, &feedback, EXECUTOR_AT(loop->now_ns));
     }
     loop->feedback_ns += FEEDBACK_PERIOD_NS;
 }
@@ -194,8 +192,7 @@ void loop_run(struct loop *loop, double seconds)
 
 int64_t loop_count(struct loop *loop, const char *field)
 {
-    json_t *record = json_object();
-    marker_engine(loop->marker)->report(marker_engine(loop->marker), REPORT_TOTAL, 1, record);
+    json_t *record = record_of(&loop->pipeline, REPORT_TOTAL);
     const json_t *member = json_object_get(record, field);
     int64_t count = json_is_integer(member) ? json_integer_value(member) : -1;
     json_decref(record);

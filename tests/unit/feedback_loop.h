@@ -24,12 +24,15 @@ struct loop_source {
 
 struct loop_node {
     struct node *node;
+    struct pipeline pipeline;
     bool muted;
 };
 
 struct loop {
     struct marker_config config;
     struct marker *marker;
+    struct carrier_writer writer;
+    struct pipeline pipeline;
     struct loop_node nodes[LOOP_MAX_NODES];
     struct loop_source sources[LOOP_MAX_SOURCES];
     size_t node_count, source_count;

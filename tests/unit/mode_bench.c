@@ -19,21 +19,24 @@ void bench_set(struct bench *bench, const char *words)
     node_config_destroy(bench->config);
     bench->config = try_config(words, &error);
     expect_that(bench->config, "%s", error.text);
-    bench->mode = bench->config->mode;
+    bench->mode = bench->config->link.mode;
     if (!bench->self)
         bench->self = xcalloc(1, bench->mode->size);
-    memcpy((char *)bench->self + bench->mode->params_offset, bench->config->mode_params,
+    memcpy((char *)bench->self + bench->mode->params_offset, bench->config->link.mode_params,
            bench->mode->params_size);
-    bench->context.setup = &bench->config->setup;
+    bench->context.setup = &bench->config->link.setup;
 }
 
 struct bench *bench_open(const char *words)
 {
     struct bench *bench = xcalloc(1, sizeof *bench);
     bench->capacity = capacity_constant(8e6);
-    link_set_capacity(&bench->link, bench->capacity);
-    bench->context = (struct mode_context){
-        .backlog = &bench->backlog, .link = &bench->link, .random = &bench->random};
+    transmitter_set_capacity(&bench->transmitter, bench->capacity);
+    bench->context = (struct mode_context){.backlog = &bench->backlog,
+                                           .transmitter = &bench->transmitter,
+                                           .debt = &bench->debt,
+                                           .pool = &bench->pool,
+                                           .random = &bench->random};
     bench_set(bench, words);
     return bench;
 }
@@ -42,6 +45,7 @@ void bench_close(struct bench *bench)
 {
     node_config_destroy(bench->config);
     capacity_destroy(bench->capacity);
+    pool_destroy(&bench->pool);
     free(bench->self);
     free(bench);
 }

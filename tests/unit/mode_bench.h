@@ -13,7 +13,9 @@ struct bench {
     const struct mode *mode;
     void *self;
     struct capacity *capacity;
-    struct link link;
+    struct transmitter transmitter;
+    struct debt debt;
+    struct pool pool;
     struct random random;
     struct mode_context context;
     struct backlog backlog;

@@ -3,10 +3,11 @@
 #include "common/text/record.h"
 #include "tests/unit/expect.h"
 
-json_t *record_of(struct engine *engine, enum report_scope scope)
+json_t *record_of(struct pipeline *pipeline, enum report_scope scope)
 {
     json_t *record = json_object();
-    engine->report(engine, scope, NS_PER_S, record);
+    pipeline_begin_report(pipeline, &(struct report){scope, NS_PER_S, record});
+    pipeline_finish_report(pipeline, &(struct report){scope, NS_PER_S, record});
     return record;
 }
 

@@ -2,10 +2,10 @@
 #ifndef PPV_TESTS_RECORDS_H
 #define PPV_TESTS_RECORDS_H
 
-#include "common/engine/engine.h"
+#include "common/engine/pipeline.h"
 
 /* The engine's own fields, for a record that covers one second. To be released. */
-json_t *record_of(struct engine *engine, enum report_scope scope);
+json_t *record_of(struct pipeline *pipeline, enum report_scope scope);
 
 /*
  * Checks the fields that `expected` names, and releases the record. `expected` is JSON with ' for

@@ -49,6 +49,8 @@ struct rig *rig_try(const struct program *program, const char *words, struct err
     struct settings settings = rig_settings(words);
     struct rig *rig = xcalloc(1, sizeof *rig);
     rig->carrier = rig_carrier(&settings);
+    if (program->keeps_values)
+        carrier_init(&rig->carrier, CARRIER_MEMORY, rig->carrier.mark_mask, error);
     rig->deadline_ns = NEVER_NS;
     rig->daemon.program = program;
     rig->daemon.driver = (struct verdict_sink){note_verdict, rig};
@@ -76,9 +78,9 @@ struct rig *rig_start(const struct program *program, const char *format, ...)
 
 void rig_stop(struct rig *rig)
 {
-    rig->daemon.engine->release(rig->daemon.engine);
+    pipeline_release(&rig->daemon.pipeline);
     assert_int_equal(rig->decided, rig->sent);
-    rig->daemon.program->destroy(rig->daemon.service);
+    daemon_destroy(&rig->daemon, &(struct error){0});
     free(rig);
 }
 
@@ -86,7 +88,7 @@ void rig_jump(struct rig *rig, int64_t now_ns)
 {
     assert_true(now_ns >= rig->now_ns);
     rig->now_ns = now_ns;
-    rig->deadline_ns = rig->daemon.engine->advance(rig->daemon.engine, now_ns);
+    rig->deadline_ns = pipeline_advance(&rig->daemon.pipeline, now_ns);
     assert_true(rig->deadline_ns > now_ns);
 }
 
@@ -160,6 +162,14 @@ double rig_status(struct rig *rig, const char *path)
     double number = json_is_null(value) ? NAN : json_number_value(value);
     json_decref(status);
     return number;
+}
+
+struct node *rig_node(struct pipeline *pipeline, const struct carrier *carrier, uint64_t seed)
+{
+    struct node *node = node_create(pipeline, carrier, seed);
+    pipeline_connect(pipeline, (struct stage *[]){&node->reader.stage, &node->link.stage,
+                                                  &node->line.stage, &node->summary, NULL});
+    return node;
 }
 
 static volatile size_t allocations;

@@ -3,6 +3,7 @@
 #define PPV_TESTS_RIG_H
 
 #include "common/daemon/requests.h"
+#include "resnode/node.h"
 #include "tests/unit/expect.h"
 #include "tests/unit/ip_sample.h"
 
@@ -52,6 +53,9 @@ json_t *rig_ask(struct rig *rig, json_t *request);
 bool rig_set(struct rig *rig, const char *words);
 /* A number in the status, by a path like "drops.aqm". NAN for null. */
 double rig_status(struct rig *rig, const char *path);
+
+/* A node without a service, connected as in ppv-resnode. It needs its first change. */
+struct node *rig_node(struct pipeline *pipeline, const struct carrier *carrier, uint64_t seed);
 
 /* Calls of malloc and its kin so far. Skips the test in a build without a sanitizer. */
 size_t rig_allocations(void);

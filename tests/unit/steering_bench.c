@@ -19,7 +19,7 @@ struct steering *steering_open(const char *classes, const char *words)
     struct policy *policy = policy_parse("policy", (const uint8_t *)text, (size_t)size, &error);
     expect_that(policy, "%s", error.text);
     bench->classes = classes_create(policy, NULL, 0);
-    bench->table = flow_table_create(STEERING_MAX_FLOWS, 0, &(struct hash_key){{0}});
+    bench->table = flow_table_create(STEERING_MAX_FLOWS, 0, false, &(struct hash_key){{0}});
     bench->bottlenecks.timeout_ns = bench->config.feedback_timeout_ns;
     paths_init(&bench->paths, &bench->config, &bench->bottlenecks);
     bench->admission = (struct admission){&bench->config, &bench->bottlenecks, &bench->paths};

@@ -35,13 +35,14 @@ static int count_admitted(struct steering *bench, const char *class)
 static void hear(struct steering *bench, unsigned node, struct news news)
 {
     steering_tell(bench, node, news);
-    admission_hear(&bench->admission, node, bench->table, bench->classes, bench->now_ns);
+    admission_hear(&bench->admission, node, bench->table, bench->classes,
+                   EXECUTOR_AT(bench->now_ns));
 }
 
 static json_t *report(struct steering *bench, enum report_scope scope)
 {
     json_t *record = json_object();
-    admission_report(&bench->admission, scope, record);
+    admission_report(&bench->admission, &(struct report){scope, .record = record});
     return record;
 }
 

@@ -42,8 +42,8 @@ static struct bench *open_bench(const char *class, const char *words)
         .prepared = algorithm->prepare ? algorithm->prepare(setup, only) : NULL,
         .packet = &bench->packet,
         .connection = &bench->connection,
-        .state = xcalloc(1, algorithm->state_bytes(setup)),
-        .base_state = only->important ? xcalloc(1, algorithm->state_bytes(setup)) : NULL,
+        .state = xcalloc(1, algorithm_state_bytes(algorithm, setup)),
+        .base_state = only->important ? xcalloc(1, algorithm_state_bytes(algorithm, setup)) : NULL,
     };
     return bench;
 }
@@ -268,7 +268,7 @@ TEST(random_marking_draws_from_the_estimated_rate_whatever_the_flows_age)
                 {"algorithm=random averaging-delay=1001ms", 1001, 16}};
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct bench *bench = open_bench(WEIGHT, rows[i].words);
-        assert_int_equal(bench->config.algorithm->state_bytes(&bench->config.setup),
+        assert_int_equal(algorithm_state_bytes(bench->config.algorithm, &bench->config.setup),
                          rows[i].state_bytes);
         for (int ms = 100; ms < 600000; ms += 100) /* the small state's clock wraps twice */
             expect_random_mark(bench, ms, 0, 8e4 * -expm1(-ms / rows[i].delay_ms));

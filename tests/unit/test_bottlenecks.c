@@ -112,7 +112,8 @@ TEST(feedback_is_fresh_for_exactly_the_time_out)
 static json_t *report(struct steering *bench, enum report_scope scope)
 {
     json_t *record = json_object();
-    bottlenecks_report(&bench->bottlenecks, scope, bench->now_ns, record);
+    bottlenecks_report(&bench->bottlenecks, &(struct report){scope, .record = record},
+                       bench->now_ns);
     return record;
 }
 
@@ -124,7 +125,7 @@ TEST(the_report_has_each_node_that_was_heard_and_counts_messages_by_their_fate)
     steering_wait(bench, 1500);
     steering_tell(bench, 16, (struct news){900, 1e7});
     steering_wait(bench, 1000);
-    bottlenecks_count(&bench->bottlenecks, MESSAGE_FORGED);
+    bench->bottlenecks.messages[MESSAGE_FORGED].total++;
     const char *expected = "{'feedback': {'accepted': 2, 'malformed': 0, 'forged': 1, 'old': 0},"
                            " 'feedback_nodes': {'1': {'ctv': 70, 'age_ms': 2500, 'stale': true},"
                            " '16': {'ctv': 900, 'age_ms': 1000, 'stale': false}}}";

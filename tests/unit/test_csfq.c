@@ -4,6 +4,7 @@
  */
 #include "tests/unit/ip_sample.h"
 #include "tests/unit/mode_bench.h"
+#include "tests/unit/rig.h"
 
 #define CSFQ     "mode=csfq averaging=100us "
 #define UNMARKED 1e10
@@ -123,11 +124,24 @@ TEST(the_chance_of_a_drop_is_one_less_alpha_over_the_label)
     bench_close(bench);
 }
 
-/* The mean code with which packets that came with `code` go on, if they are kept. */
-static double mean_code_kept(struct bench *bench, unsigned code, uint16_t effective_code,
-                             bool read_only)
+static void ignore_verdict(void *context, struct packet *packet, enum verdict verdict)
 {
-    const struct carrier *carrier = &bench->config->setup.carrier;
+    (void)context, (void)packet, (void)verdict;
+}
+
+static void hold(struct stage *stage, struct packet *packet, int64_t now_ns)
+{
+    (void)stage, (void)packet, (void)now_ns;
+}
+
+/* The mean code with which packets that came with `code` go on, if they are kept. */
+static double mean_code_kept(struct bench *bench, const struct carrier *carrier, unsigned code,
+                             uint16_t effective_code, bool read_only)
+{
+    struct pipeline pipeline = {.sink = {ignore_verdict}};
+    struct carrier_reader reader = carrier_reader_create(carrier, NULL);
+    struct stage holder = {hold};
+    pipeline_connect(&pipeline, (struct stage *[]){&reader.stage, &holder, NULL});
     double sum = 0;
     double kept = 0;
     while (kept < 2000) {
@@ -136,10 +150,15 @@ static double mean_code_kept(struct bench *bench, unsigned code, uint16_t effect
         ip_sample_build((struct ip_sample){0}, bytes, &packet);
         carrier_write(carrier, &packet, (struct label){(uint16_t)code, 1});
         packet.read_only = read_only;
-        struct entry entry = {&packet, .link_bytes = 1000, .code = effective_code,
-                              .tag = (uint16_t)(code / carrier->code_step), .delay_class = 1};
+        pipeline_receive(&pipeline, &packet, 0);
+        struct entry entry = {.packet = &packet,
+                              .link_bytes = 1000,
+                              .code = effective_code,
+                              .tag = (uint16_t)(code / carrier->code_step),
+                              .delay_class = 1};
         if (bench_offer(bench, entry) != ACTION_KEEP)
             continue;
+        stage_give_verdict(&holder, &packet, VERDICT_PASS);
         struct label label = carrier_read(carrier, &packet);
         assert_true(!carrier->has_delay_class || label.delay_class == 1);
         sum += label.code;
@@ -167,8 +186,12 @@ TEST(what_is_kept_of_a_flow_is_relabelled_with_alpha)
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct bench *bench = open_congested(rows[i].words);
-        expect_near(mean_code_kept(bench, rows[i].code, rows[i].effective_code, rows[i].read_only),
-                    rows[i].code_out, bench->config->setup.carrier.code_step / 20.0);
+        struct settings settings = rig_settings(rows[i].words);
+        struct carrier carrier = rig_carrier(&settings);
+        settings_free(&settings);
+        expect_near(mean_code_kept(bench, &carrier, rows[i].code, rows[i].effective_code,
+                                   rows[i].read_only),
+                    rows[i].code_out, carrier.code_step / 20.0);
         bench_close(bench);
     }
 }

@@ -3,9 +3,9 @@
 
 #define AWARE "mode=delay-aware carrier=wide "
 
-/* The bands of the default bounds, 8 and 80 ms. */
-#define URGENT  2
-#define RELAXED 3
+/* The lanes of the default bounds, 8 and 80 ms. */
+#define URGENT  1
+#define RELAXED 0
 
 static struct bench *open_bench(const char *words)
 {
@@ -20,10 +20,10 @@ static struct entry *shed(struct bench *bench)
 }
 
 /* A packet that would take a second, and so is over any bound. */
-static void cause_drop(struct bench *bench, uint8_t band, uint16_t code)
+static void cause_drop(struct bench *bench, uint8_t lane, uint16_t code)
 {
     struct entry entry = {
-        .arrival_ns = bench->context.now_ns, .link_bytes = 1e6, .code = code, .band = band};
+        .arrival_ns = bench->context.now_ns, .link_bytes = 1e6, .code = code, .lane = lane};
     backlog_add(&bench->backlog, &entry);
     assert_ptr_equal(shed(bench), &entry);
     backlog_remove(&bench->backlog, &entry);
@@ -55,20 +55,20 @@ TEST(there_are_one_to_four_rising_bounds)
         expect_refusal(rows[i][0], rows[i][1]);
 }
 
-TEST(each_class_has_a_band_and_later_classes_share_the_last)
+TEST(each_class_has_a_lane_and_later_classes_share_the_last)
 {
     static const struct {
         const char *words;
-        uint8_t bands[4];
-    } rows[] = {{AWARE "delay-bounds=1ms", {3, 3, 3, 3}},
-                {AWARE, {2, 3, 3, 3}},
-                {AWARE "delay-bounds=1ms,2ms,3ms,4ms", {0, 1, 2, 3}}};
+        uint8_t lanes[4];
+    } rows[] = {{AWARE "delay-bounds=1ms", {0, 0, 0, 0}},
+                {AWARE, {1, 0, 0, 0}},
+                {AWARE "delay-bounds=1ms,2ms,3ms,4ms", {3, 2, 1, 0}}};
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct bench *bench = open_bench(rows[i].words);
         for (uint8_t number = 0; number < 4; number++) {
             struct entry entry = {.delay_class = number};
             bench->mode->arrive(bench->self, &bench->context, &entry);
-            assert_int_equal(entry.band, rows[i].bands[number]);
+            assert_int_equal(entry.lane, rows[i].lanes[number]);
         }
         bench_close(bench);
     }
@@ -80,7 +80,7 @@ TEST(the_smallest_value_goes_over_the_bound_and_an_urgent_one_over_seven_eighths
     static const struct {
         double urgent_bytes, relaxed_bytes;
         uint16_t urgent_code;
-        int band_shed;
+        int lane_shed;
     } rows[] = {
         {1000, 69000, 600, -1},     {1000, 69001, 600, RELAXED}, {1000, 59000, 400, -1},
         {1000, 59001, 400, URGENT}, {8000, 1000, 600, -1},       {8001, 1000, 600, URGENT},
@@ -90,23 +90,23 @@ TEST(the_smallest_value_goes_over_the_bound_and_an_urgent_one_over_seven_eighths
         struct entry relaxed = {.arrival_ns = bench->context.now_ns - MS(10),
                                 .link_bytes = rows[i].relaxed_bytes,
                                 .code = 500,
-                                .band = RELAXED};
+                                .lane = RELAXED};
         struct entry urgent = {.arrival_ns = bench->context.now_ns,
                                .link_bytes = rows[i].urgent_bytes,
                                .code = rows[i].urgent_code,
-                               .band = URGENT};
+                               .lane = URGENT};
         backlog_add(&bench->backlog, &relaxed);
         backlog_add(&bench->backlog, &urgent);
         const struct entry *entry = shed(bench);
-        assert_int_equal(entry ? entry->band : -1, rows[i].band_shed);
+        assert_int_equal(entry ? entry->lane : -1, rows[i].lane_shed);
         bench_close(bench);
     }
 }
 
-TEST(the_first_of_four_bands_has_its_bound_and_a_band_that_lost_it_has_none)
+TEST(the_first_of_four_lanes_has_its_bound_and_a_lane_that_lost_it_has_none)
 {
     struct bench *bench = open_bench(AWARE "delay-bounds=1ms,2ms,3ms,4ms");
-    struct entry entry = {.arrival_ns = bench->context.now_ns, .link_bytes = 1001};
+    struct entry entry = {.arrival_ns = bench->context.now_ns, .link_bytes = 1001, .lane = 3};
     backlog_add(&bench->backlog, &entry);
     assert_ptr_equal(shed(bench), &entry);
     bench_set(bench, AWARE);
@@ -155,19 +155,19 @@ TEST(the_filter_is_never_above_the_value_at_which_the_load_fits)
     bench_close(bench);
 }
 
-TEST(a_bands_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own)
+TEST(a_lanes_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own)
 {
     struct bench *bench = open_bench(AWARE "delay-bounds=10ms,20ms,40ms,80ms");
     refuses(bench, 3, 200 * 64, 1e9);
     refuses(bench, 0, 100 * 64, links_worth_bytes(40) / 2);
     refuses(bench, 2, 50 * 64, links_worth_bytes(40) * 3 / 2);
-    cause_drop(bench, 2, 9000);
+    cause_drop(bench, 1, 9000);
     expect_filter(bench, 0, 50 * 64 + 64 * 2 / 3);
     expect_filter(bench, 1, 50 * 64 + 64 * 2 / 3);
     assert_false(refuses(bench, 2, 0, 0));
 
     refuses(bench, 1, 150 * 64, 1e9);
-    cause_drop(bench, 1, 8000);
+    cause_drop(bench, 2, 8000);
     expect_filter(bench, 0, 8000);
     bench_close(bench);
 }
@@ -176,13 +176,13 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(there_are_one_to_four_rising_bounds),
-        cmocka_unit_test(each_class_has_a_band_and_later_classes_share_the_last),
+        cmocka_unit_test(each_class_has_a_lane_and_later_classes_share_the_last),
         cmocka_unit_test(
             the_smallest_value_goes_over_the_bound_and_an_urgent_one_over_seven_eighths_of_it),
-        cmocka_unit_test(the_first_of_four_bands_has_its_bound_and_a_band_that_lost_it_has_none),
+        cmocka_unit_test(the_first_of_four_lanes_has_its_bound_and_a_lane_that_lost_it_has_none),
         cmocka_unit_test(the_filter_is_the_highest_value_dropped_within_the_bound),
         cmocka_unit_test(the_filter_is_never_above_the_value_at_which_the_load_fits),
-        cmocka_unit_test(a_bands_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own),
+        cmocka_unit_test(a_lanes_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own),
     };
     return cmocka_run_group_tests_name("delay_aware", tests, NULL, NULL);
 }

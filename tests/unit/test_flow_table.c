@@ -58,7 +58,7 @@ static struct flow *walk(const struct model *model, size_t place)
 TEST(the_table_agrees_with_an_array_through_filling_emptying_and_a_second_state)
 {
     struct random random = {1};
-    struct model model = {flow_table_create(MAX_FLOWS, 5, &(struct hash_key){{1}})};
+    struct model model = {flow_table_create(MAX_FLOWS, 5, false, &(struct hash_key){{1}})};
     int times_full = 0;
     int times_empty = 0;
     for (int step = 0; step < 20000; step++) {
@@ -128,7 +128,7 @@ TEST(time_repays_a_caps_debt_and_earns_nothing_beyond)
 
 TEST(a_flow_keeps_its_slot_and_a_freed_one_has_no_class_until_it_is_used_again)
 {
-    struct flow_table *table = flow_table_create(3, 1, &(struct hash_key){{1}});
+    struct flow_table *table = flow_table_create(3, 1, false, &(struct hash_key){{1}});
     struct flow *flows[3];
     bool is_new = false;
     for (uint16_t i = 0; i < 3; i++) {

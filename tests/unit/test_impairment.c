@@ -1,5 +1,5 @@
 /* The bad line's losses and jitter. */
-#include "resnode/queue/impairment.h"
+#include "resnode/line/impairment.h"
 #include "tests/unit/expect.h"
 
 TEST(losses_have_their_rate_and_their_mean_run)

@@ -49,6 +49,11 @@ TEST(a_mode_that_ignores_delay_classes_counts_their_packets)
     }
 }
 
+static bool has_priority(const struct lanes *lanes, const struct entry *entry)
+{
+    return lanes_with_priority(lanes) & ONLY_LANE(entry->lane);
+}
+
 TEST(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent)
 {
     struct entry first = {.lane = LANE_COUNT - 1, .link_bytes = 400};
@@ -58,34 +63,48 @@ TEST(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent)
         lanes_count(&lanes, &first);
         lanes_count(&lanes, &second);
         lanes_review(&lanes, 1, 1000);
-        assert_true(lanes_give_priority(&lanes, &first));
-        assert_int_equal(lanes_give_priority(&lanes, &second), !over);
+        assert_true(has_priority(&lanes, &first));
+        assert_int_equal(has_priority(&lanes, &second), !over);
     }
 }
 
-/* Whether the last of so many packets with this pace has priority. */
-static bool is_believed(struct lanes *lanes, unsigned pace, int packets)
+/* Whether the last of so many packets with this pace on the wire finds it trusted. */
+static bool is_believed(struct rig *rig, uint8_t pace, int packets)
 {
-    struct rig *rig = rig_start(&resnode_program, "rate=8mbit carrier=mark");
-    struct probe *probe = rig_build(rig, (struct ip_sample){0});
-    struct entry entry = {.packet = &probe->packet,
-                          .delay_class = LAST_DELAY_CLASS,
-                          .tag = carrier_add_pace(&probe->packet, 9000, pace)};
-    for (int i = 0; i < packets; i++)
-        lanes_assign(lanes, &rig->carrier, &entry);
-    rig_offer(rig, probe, 0);
-    rig_stop(rig);
-    return lanes_give_priority(lanes, &entry);
+    struct probe *probe = NULL;
+    for (int i = 0; i < packets; i++) {
+        probe = rig_build(rig, (struct ip_sample){0});
+        struct label label = {9000, LAST_DELAY_CLASS, pace};
+        label.code = carrier_code_with_pace(&probe->packet, label);
+        carrier_write(&rig->carrier, &probe->packet, label);
+        rig_offer(rig, probe, rig->now_ns + MS(2));
+    }
+    return probe && probe->packet.label.pace_trust == PACE_TRUSTED &&
+           probe->packet.label.pace == pace;
 }
 
 TEST(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one)
 {
+    struct rig *rig = rig_start(&resnode_program, "rate=8mbit carrier=mark");
+    assert_false(is_believed(rig, 20, 127));
+    assert_true(is_believed(rig, 20, 1));
+    assert_false(is_believed(rig, PACE_COUNT, 1));
+    assert_false(is_believed(rig, 20, 8319));
+    assert_true(is_believed(rig, 20, 1));
+    rig_stop(rig);
+}
+
+TEST(a_pace_has_priority_only_while_the_latest_is_trusted)
+{
     struct lanes lanes = {0};
-    assert_false(is_believed(&lanes, 20, 127));
-    assert_true(is_believed(&lanes, 20, 1));
-    assert_false(is_believed(&lanes, PACE_COUNT, 1));
-    assert_false(is_believed(&lanes, 20, 8319));
-    assert_true(is_believed(&lanes, 20, 1));
+    struct packet packet = {.label = {9000, LAST_DELAY_CLASS, 20}};
+    struct entry entry = {.packet = &packet, .delay_class = LAST_DELAY_CLASS};
+    static const uint8_t trusts[] = {PACE_DOUBTED, PACE_TRUSTED, PACE_DOUBTED};
+    for (size_t i = 0; i < COUNT_OF(trusts); i++) {
+        packet.label.pace_trust = trusts[i];
+        lanes_assign(&lanes, &(struct mode_setup){1, true}, &entry);
+        assert_int_equal(has_priority(&lanes, &entry), trusts[i] == PACE_TRUSTED);
+    }
 }
 
 int main(void)
@@ -95,6 +114,7 @@ int main(void)
         cmocka_unit_test(a_mode_that_ignores_delay_classes_counts_their_packets),
         cmocka_unit_test(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent),
         cmocka_unit_test(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one),
+        cmocka_unit_test(a_pace_has_priority_only_while_the_latest_is_trusted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -26,14 +26,14 @@ static void reload(struct rig *rig, const char *policy)
 
 static void expect_total(struct rig *rig, const char *fields)
 {
-    expect_fields(record_of(rig->daemon.engine, REPORT_TOTAL), fields);
+    expect_fields(record_of(&rig->daemon.pipeline, REPORT_TOTAL), fields);
 }
 
 TEST(the_marker_holds_nothing_and_rewrites_unless_the_value_is_in_the_mark)
 {
     for (int by_mark = 0; by_mark <= 1; by_mark++) {
         struct rig *rig = marker_with(BY_PORT, by_mark ? "carrier=mark" : "");
-        struct engine_needs needs = rig->daemon.engine->needs(rig->daemon.engine);
+        struct pipeline_needs needs = pipeline_needs(&rig->daemon.pipeline);
         assert_int_equal(needs.rewrites, !by_mark);
         assert_false(needs.holds);
         rig_stop(rig);
@@ -99,8 +99,8 @@ TEST(an_interval_has_its_own_counts_and_the_total_keeps_them)
             send_to(rig, 1000 * second, port, 100);
         reload(rig, policy);
         rig_run(rig, MS(1000 * (second + 1)));
-        json_decref(record_of(rig->daemon.engine, REPORT_TOTAL));
-        expect_fields(record_of(rig->daemon.engine, REPORT_INTERVAL), interval);
+        json_decref(record_of(&rig->daemon.pipeline, REPORT_TOTAL));
+        expect_fields(record_of(&rig->daemon.pipeline, REPORT_INTERVAL), interval);
     }
     expect_total(rig,
                  "{'flows_created': 4, 'flows_expired': 4, 'packets_table_full': 6,"
@@ -111,14 +111,16 @@ TEST(an_interval_has_its_own_counts_and_the_total_keeps_them)
 TEST(feedback_is_counted_and_ages_by_the_markers_clock)
 {
     struct loop *loop = loop_create(BY_PORT, CARRIER_DSCP, "");
-    struct engine *engine = marker_engine(loop->marker);
-    marker_hear(loop->marker, &(struct feedback){1, .rate_bps = 1e6, .smoothing_ns = 1}, MS(500));
-    marker_count_ignored(loop->marker, MESSAGE_OLD);
+    struct pipeline *pipeline = &loop->pipeline;
+    pipeline_advance(pipeline, MS(500));
+    marker_hear(loop->marker, MESSAGE_ACCEPTED,
+                &(struct feedback){1, .rate_bps = 1e6, .smoothing_ns = 1}, EXECUTOR_AT(MS(500)));
+    marker_hear(loop->marker, MESSAGE_OLD, NULL, EXECUTOR_AT(MS(500)));
     expect_fields(
-        record_of(engine, REPORT_TOTAL),
+        record_of(pipeline, REPORT_TOTAL),
         "{'feedback': {'accepted': 1, 'old': 1}, 'feedback_nodes': {'1': {'age_ms': 0}}}");
-    engine->advance(engine, MS(800));
-    expect_fields(record_of(engine, REPORT_TOTAL), "{'feedback_nodes': {'1': {'age_ms': 300}}}");
+    pipeline_advance(pipeline, MS(800));
+    expect_fields(record_of(pipeline, REPORT_TOTAL), "{'feedback_nodes': {'1': {'age_ms': 300}}}");
     loop_destroy(loop);
 }
 
@@ -207,13 +209,13 @@ TEST(serial_numbers_stay_with_names_and_begin_again_past_those_in_use)
     assert_int_equal(second->states[0].serial, (1 << CLASS_SERIAL_BITS) - 1);
     assert_int_equal(second->states[1].serial, 3);
     assert_int_equal(classes_index_of(second, &flow), 2);
-    assert_int_equal(second->states[2].flows, 1);
+    assert_int_equal(second->states[2].books.flows, 1);
 
     classes_move_flow(second, &flow, 0);
     assert_int_equal(classes_index_of(second, &flow), 0);
     classes_move_flow(second, &flow, NO_INDEX);
     assert_int_equal(flow.class_serial, 0);
-    assert_int_equal(second->states[2].flows, 0);
+    assert_int_equal(second->states[2].books.flows, 0);
     classes_destroy(first);
     classes_destroy(second);
 }

@@ -154,13 +154,17 @@ TEST(a_tally_counts_marks_and_late_packets_and_a_reset_clears_every_class)
     tally_departure(&tally, MS(1) + 1);
     tally_departure(&tally, MS(4));
     tally_departure(&tally, MS(1));
-    delay_histogram_add(&tally.class_delays[0], MS(2));
-    delay_histogram_add(&tally.class_delays[3], MS(7));
-    assert_int_equal(tally.highest_refused_code, 900);
+    delay_histogram_add(&tally.queue_delays[0], MS(2));
+    delay_histogram_add(&tally.queue_delays[3], MS(7));
+    assert_int_equal(tally.counts.highest_refused_code, 900);
     expect_fields(report(&tally), "{'ecn_marks': 2, 'late_packets': 2, 'late_ms_max': 4,"
                                   " 'class_delay_ms': {'0': {'max': 2}, '3': {'max': 7}}}");
-    tally_reset(&tally);
-    assert_memory_equal(&tally, &(struct tally){0}, sizeof tally);
+    tally_clear(&tally);
+    assert_memory_equal(&tally.counts, &(struct tally_counts){0}, sizeof tally.counts);
+    delay_histogram_add(&tally.queue_delays[3], MS(7.1));
+    expect_fields(report(&tally), "{'class_delay_ms': {'0': {'count': 0}},"
+                                  " 'queue_delay_ms': {'count': 1, 'histogram': [[7.104, 1]]}}");
+    tally_free(&tally);
 }
 
 int main(void)

@@ -237,7 +237,7 @@ TEST(red_averages_arrivals_and_forgets_over_idle_time)
     expect_near(bench_probability(bench), average_ms / 1000, 1e-12);
 
     bench_fill(bench, 0);
-    bench->link.free_ns = MS(50);
+    bench->transmitter.free_ns = MS(50);
     bench->context.now_ns = MS(350);
     bench_arrive(bench, 0);
     expect_near(bench_probability(bench), average_ms * pow(0.998, 300) / 1000, 1e-12);

@@ -286,7 +286,7 @@ TEST(a_cut_copy_has_its_true_length_and_is_never_handed_back)
 TEST(a_bridged_packet_takes_its_value_from_marker_to_node_without_being_handed_back)
 {
     struct kernel *marker = boot(false), *node = boot(true);
-    nfqueue_set_needs(marker->queue, (struct engine_needs){.rewrites = true});
+    nfqueue_set_needs(marker->queue, (struct pipeline_needs){.rewrites = true});
     next_message(marker, NFQNL_MSG_CONFIG);
     marker->answers_at_once = false;
     marker->family = node->family = NFPROTO_BRIDGE;
@@ -459,9 +459,9 @@ TEST(a_late_shared_verdict_counts_all_its_packets_as_flushed)
 TEST(the_copy_range_follows_the_engines_needs)
 {
     struct kernel *kernel = boot(true);
-    nfqueue_set_needs(kernel->queue, (struct engine_needs){.header_bytes = 40, .rate_bps = 1e9});
-    nfqueue_set_needs(kernel->queue, (struct engine_needs){.header_bytes = 40, .rewrites = true});
-    nfqueue_set_needs(kernel->queue, (struct engine_needs){.header_bytes = 256});
+    nfqueue_set_needs(kernel->queue, (struct pipeline_needs){.header_bytes = 40, .rate_bps = 1e9});
+    nfqueue_set_needs(kernel->queue, (struct pipeline_needs){.header_bytes = 40, .rewrites = true});
+    nfqueue_set_needs(kernel->queue, (struct pipeline_needs){.header_bytes = 256});
     flush(kernel);
     struct message message = next_message(kernel, NFQNL_MSG_CONFIG);
     assert_true(number_in(&message, NFQA_CFG_PARAMS, 0) >= MOST_COPIED);

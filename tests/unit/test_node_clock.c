@@ -153,7 +153,7 @@ TEST(a_higher_rate_finds_nothing_to_hasten_after_a_release)
 {
     struct rig *rig = NODE("mode=fifo");
     burst(rig, 1);
-    rig->daemon.engine->release(rig->daemon.engine);
+    pipeline_release(&rig->daemon.pipeline);
     assert_true(rig_set(rig, "rate=16mbit"));
     burst(rig, 1);
     expect_departures(rig, (double[]){0, 1.5});

@@ -1,7 +1,5 @@
 /* What the node shows to its driver, its operator and its mode. A packet takes 1 ms on the link. */
 #include "resnode/node.h"
-#include "resnode/node_change.h"
-#include "resnode/node_report.h"
 #include "resnode/service.h"
 #include "tests/unit/records.h"
 #include "tests/unit/rig.h"
@@ -27,7 +25,7 @@ TEST(the_node_asks_for_whole_packets_only_if_it_may_rewrite_them)
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct rig *rig = rig_start(&resnode_program, "%s", rows[i].words);
-        struct engine_needs needs = rig->daemon.engine->needs(rig->daemon.engine);
+        struct pipeline_needs needs = pipeline_needs(&rig->daemon.pipeline);
         expect_that(needs.rewrites == rows[i].rewrites, "%s", rows[i].words);
         expect_near(needs.rate_bps, rows[i].rate_bps, 0);
         assert_true(needs.holds && needs.header_bytes >= FINGERPRINT_BYTES);
@@ -52,7 +50,7 @@ TEST(a_record_has_null_for_what_its_mode_lacks)
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct rig *rig = rig_start(&resnode_program, "%s", rows[i][0]);
-        expect_fields(record_of(rig->daemon.engine, REPORT_TOTAL), rows[i][1]);
+        expect_fields(record_of(&rig->daemon.pipeline, REPORT_TOTAL), rows[i][1]);
         rig_stop(rig);
     }
 }
@@ -62,7 +60,7 @@ TEST(only_a_link_with_a_carrier_that_has_classes_reports_their_delays)
     static const char *const others[] = {"mode=fifo rate=1mbit", "delay=1ms carrier=wide"};
     for (size_t i = 0; i < COUNT_OF(others); i++) {
         struct rig *rig = rig_start(&resnode_program, "%s", others[i]);
-        json_t *record = record_of(rig->daemon.engine, REPORT_TOTAL);
+        json_t *record = record_of(&rig->daemon.pipeline, REPORT_TOTAL);
         assert_null(json_object_get(record, "class_delay_ms"));
         json_decref(record);
         rig_stop(rig);
@@ -75,16 +73,16 @@ TEST(an_interval_has_its_own_counts_and_the_total_keeps_them)
     static const uint16_t ids[] = {9000, 3 << 14 | 9000, 1920, 9000, 9000, 960};
     for (size_t i = 0; i < COUNT_OF(ids); i++)
         rig_send(rig, MS(100), (struct ip_sample){.id = ids[i]});
-    expect_fields(record_of(rig->daemon.engine, REPORT_TOTAL),
+    expect_fields(record_of(&rig->daemon.pipeline, REPORT_TOTAL),
                   "{'backlog_packets': 3, 'backlog_bytes': 3000}");
     rig_jump(rig, MS(113));
     const char *expected = "{'ctv': 10, 'late_packets': 4, 'stalled_ms': 2,"
                            " 'queue_delay_ms': {'count': 4, 'max': 5},"
                            " 'class_delay_ms': {'0': {'mean': 3}, '3': {'mean': 3}}}";
-    expect_fields(record_of(rig->daemon.engine, REPORT_INTERVAL), expected);
-    expect_fields(record_of(rig->daemon.engine, REPORT_INTERVAL),
+    expect_fields(record_of(&rig->daemon.pipeline, REPORT_INTERVAL), expected);
+    expect_fields(record_of(&rig->daemon.pipeline, REPORT_INTERVAL),
                   "{'ctv': 0, 'late_packets': 0, 'stalled_ms': 0, 'queue_delay_ms': {'count': 0}}");
-    expect_fields(record_of(rig->daemon.engine, REPORT_TOTAL), expected);
+    expect_fields(record_of(&rig->daemon.pipeline, REPORT_TOTAL), expected);
     rig_stop(rig);
 }
 
@@ -95,6 +93,7 @@ static struct {
     struct entry arrived;
     int overflows, enqueued;
     int verdicts[VERDICT_COUNT];
+    struct pipeline pipeline;
 } puppet;
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
@@ -148,19 +147,19 @@ static struct node *open_node(const struct mode *mode, const char *words)
     struct node_config *config = node_config_create(&settings, &carrier, mode != NULL, &error);
     expect_that(config, "%s", error.text);
     settings_free(&settings);
-    config->mode = mode;
+    config->link.mode = mode;
     memset(&puppet, 0, sizeof puppet);
-    struct node *node = node_create((struct verdict_sink){count_verdict}, 1);
-    struct node_change change = node_prepare(config, mode ? capacity_constant(8e6) : NULL);
-    node_swap(node, &change);
-    node_change_free(&change);
+    puppet.pipeline.sink.give = count_verdict;
+    struct node *node = rig_node(&puppet.pipeline, &carrier, 1);
+    node_change(node, config, mode ? capacity_constant(8e6) : NULL, EXECUTOR_AT(0));
     return node;
 }
 
 static void close_node(struct node *node)
 {
-    node_engine(node)->release(node_engine(node));
+    pipeline_release(&puppet.pipeline);
     node_destroy(node);
+    pipeline_free(&puppet.pipeline);
 }
 
 /* Offers the same packet so many times at once. */
@@ -170,7 +169,7 @@ static const struct packet *offer(struct node *node, struct ip_sample sample, in
     static struct packet packet;
     ip_sample_build(sample, bytes, &packet);
     for (int i = 0; i < count; i++)
-        node_engine(node)->receive(node_engine(node), &packet, 0);
+        pipeline_receive(node->link.stage.pipeline, &packet, 0);
     return &packet;
 }
 
@@ -243,16 +242,16 @@ TEST(a_mode_is_shown_the_effective_value_and_the_implied_bits_if_it_reads_them)
          true},
     };
     for (size_t i = 0; i < 2 * COUNT_OF(rows); i++) {
-        struct mode mode = {.arrive = arrive, .reads_implied_code = i % 2};
+        struct mode mode = {.arrive = arrive, .wants_fine_labels = i % 2};
         struct node *node = open_node(&mode, rows[i / 2].words);
         struct ip_sample sample = rows[i / 2].sample;
         for (int count = 0; count < 8; count++) {
-            bool implied = mode.reads_implied_code && rows[i / 2].has_implied_bits;
+            bool implied = mode.wants_fine_labels && rows[i / 2].has_implied_bits;
             const struct packet *packet = offer(node, sample, 1);
-            assert_int_equal(puppet.arrived.code,
-                             rows[i / 2].code +
-                                 (implied ? carrier_implied_code(packet_fingerprint(packet)) : 0));
-            assert_int_equal(puppet.arrived.tag, rows[i / 2].tag);
+            unsigned bits = implied ? carrier_implied_code(packet_fingerprint(packet)) : 0;
+            assert_int_equal(puppet.arrived.code, rows[i / 2].code + bits);
+            assert_int_equal(puppet.arrived.tag,
+                             rows[i / 2].tag + bits / node->reader.carrier.code_step);
             sample.id += sample.id >> 14 == 0; /* for other implied bits, unless it is the field */
         }
         close_node(node);
@@ -265,7 +264,7 @@ TEST(feedback_tells_the_nodes_rate_smoothing_and_load)
     struct node *node = open_node(&mode, "mode=fifo carrier=tos smoothing=4s");
     offer(node, (struct ip_sample){.tos = 100}, 10);
     struct feedback feedback = {0};
-    assert_true(node_feedback(node, &feedback));
+    assert_true(node_feedback(node, &feedback, EXECUTOR_AT(0)));
     assert_true(feedback.has_load);
     assert_int_equal(feedback.smoothing_ns, MS(4000));
     expect_near(feedback.rate_bps, 8e6, 0);
@@ -273,7 +272,7 @@ TEST(feedback_tells_the_nodes_rate_smoothing_and_load)
     close_node(node);
 
     node = open_node(&(const struct mode){0}, "mode=fifo");
-    assert_false(node_feedback(node, &feedback));
+    assert_false(node_feedback(node, &feedback, EXECUTOR_AT(0)));
     close_node(node);
 }
 
@@ -287,6 +286,7 @@ TEST(no_node_holds_more_than_a_million_packets)
         offer(node, (struct ip_sample){0}, 1000000 + 2);
         assert_int_equal(puppet.verdicts[DROP_OVERFLOW], 2);
         node_destroy(node);
+        pipeline_free(&puppet.pipeline);
     }
 }
 

@@ -134,7 +134,6 @@ TEST(checksums_of_other_kinds_are_left_alone)
         struct packet packet = build(shape, &(struct random){3});
         store_be16(packet.data + checksum_offset(shape), 0);
         assert_false(offload_can_finish_checksum(&packet));
-        assert_false(offload_is_tcp(&packet));
         offload_finish_checksum(&packet);
         assert_int_equal(load_be16(packet.data + checksum_offset(shape)), 0);
         free(packet.data);

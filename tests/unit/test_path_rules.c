@@ -259,7 +259,7 @@ TEST(a_look_takes_in_the_4096_most_recently_active_flows)
 static json_t *report(struct steering *bench, enum report_scope scope)
 {
     json_t *record = json_object();
-    paths_report(&bench->paths, scope, 2 * NS_PER_S, record);
+    paths_report(&bench->paths, &(struct report){scope, 2 * NS_PER_S, record});
     return record;
 }
 

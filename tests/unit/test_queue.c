@@ -1,9 +1,9 @@
-/* The node's parts: pool, backlog, link and delay histogram. */
+/* The node's parts: pool, backlog, transmitter, debt and delay histogram. */
 #include "common/base/pool.h"
 #include "common/engine/delay_histogram.h"
 #include "common/text/units.h"
 #include "resnode/queue/backlog.h"
-#include "resnode/queue/link.h"
+#include "resnode/queue/debt.h"
 #include "tests/unit/rig.h"
 
 TEST(pool_blocks_are_large_enough_apart_and_reused)
@@ -32,15 +32,17 @@ struct naive_backlog {
     size_t count;
 };
 
-static size_t naive_find(const struct naive_backlog *naive, bool by_code, unsigned last_band)
+/* The first of those in `lanes` that these weights rate highest, or NULL. */
+static struct entry *naive_find(const struct naive_backlog *naive, lane_set lanes, int code_weight,
+                                int lane_weight)
 {
-    size_t best = naive->count;
+    struct entry *best = NULL;
     for (size_t i = 0; i < naive->count; i++) {
-        const struct entry *entry = naive->entries[i];
-        if (entry->band <= last_band &&
-            (best == naive->count || (by_code ? entry->code < naive->entries[best]->code
-                                              : entry->band < naive->entries[best]->band)))
-            best = i;
+        struct entry *entry = naive->entries[i];
+        if (lanes >> entry->lane & 1 && (!best || code_weight * (entry->code - best->code) +
+                                                          lane_weight * (entry->lane - best->lane) >
+                                                      0))
+            best = entry;
     }
     return best;
 }
@@ -48,37 +50,37 @@ static size_t naive_find(const struct naive_backlog *naive, bool by_code, unsign
 static void remove_from_both(struct backlog *backlog, struct naive_backlog *naive,
                              struct random *random)
 {
-    bool by_code = draw_below(random, 2);
-    unsigned last_band = by_code ? draw_below(random, BAND_COUNT) : LAST_BAND;
-    size_t at = naive_find(naive, by_code, last_band);
-    struct entry *entry = by_code ? backlog_smallest(backlog, last_band) : backlog_first(backlog);
-    const struct entry *by_lane = NULL;
-    for (size_t i = 0; i < naive->count; i++)
-        by_lane = by_lane && by_lane->lane >= naive->entries[i]->lane ? by_lane : naive->entries[i];
-    assert_ptr_equal(backlog_first_by_lane(backlog), by_lane);
-    const struct entry *largest = NULL;
-    for (size_t i = 0; i < naive->count; i++)
-        largest = largest && largest->code >= naive->entries[i]->code ? largest : naive->entries[i];
-    assert_ptr_equal(backlog_largest(backlog), largest);
-    assert_ptr_equal(entry, at < naive->count ? naive->entries[at] : NULL);
-    if (!entry)
+    lane_set lanes = draw_below(random, 2) ? random_bits(random) : ALL_LANES;
+    lane_set priority = draw_below(random, 2) ? random_bits(random) : 0;
+    struct entry *ahead = naive_find(naive, priority | 0xe, 0, 1);
+    struct entry *found[] = {backlog_oldest(backlog, lanes), backlog_smallest(backlog, lanes),
+                             backlog_largest(backlog, lanes), backlog_next(backlog, priority)};
+    assert_ptr_equal(found[0], naive_find(naive, lanes, 0, 0));
+    assert_ptr_equal(found[1], naive_find(naive, lanes, -1, 0));
+    assert_ptr_equal(found[2], naive_find(naive, lanes, 1, 0));
+    assert_ptr_equal(found[3], ahead ? ahead : naive_find(naive, ALL_LANES, 0, 0));
+    if (naive->count == 0)
         return;
+
+    struct entry *entry = found[draw_below(random, COUNT_OF(found))];
+    if (!entry || draw_below(random, 4) == 0)
+        entry = naive->entries[draw_below(random, (unsigned)naive->count)];
     backlog_remove(backlog, entry);
-    for (naive->count--; at < naive->count; at++)
-        naive->entries[at] = naive->entries[at + 1];
+    size_t kept = 0;
+    for (size_t i = 0; i < naive->count; i++) {
+        if (naive->entries[i] != entry)
+            naive->entries[kept++] = naive->entries[i];
+    }
+    naive->count = kept;
 }
 
-static void expect_band(const struct backlog *backlog, const struct naive_backlog *naive,
-                        size_t band)
+static void expect_lanes(const struct backlog *backlog, const struct naive_backlog *naive,
+                         lane_set lanes)
 {
-    size_t packets = 0;
     double bytes = 0;
-    for (size_t i = 0; i < naive->count; i++) {
-        packets += naive->entries[i]->band == band;
-        bytes += naive->entries[i]->band == band ? naive->entries[i]->link_bytes : 0;
-    }
-    assert_int_equal(backlog->bands[band].packets, packets);
-    expect_near(backlog->bands[band].link_bytes, bytes, 1e-9 * bytes);
+    for (size_t i = 0; i < naive->count; i++)
+        bytes += lanes >> naive->entries[i]->lane & 1 ? naive->entries[i]->link_bytes : 0;
+    expect_near(backlog_link_bytes(backlog, lanes), bytes, 1e-9 * bytes);
 }
 
 TEST(the_backlog_agrees_with_a_plain_list)
@@ -89,14 +91,14 @@ TEST(the_backlog_agrees_with_a_plain_list)
     struct naive_backlog naive = {0};
     struct random random = {1};
     for (size_t step = 0; step < COUNT_OF(entries); step++) {
+        unsigned lanes = (unsigned[]){1, 5, LANE_COUNT}[step / 2000 % 3];
         bool filling = step / 1000 % 2 == 0;
         if (naive.count < COUNT_OF(naive.entries) && random_chance(&random, filling ? 0.7 : 0.2)) {
             entries[step] = (struct entry){.arrival_ns = (int64_t)step,
                                            .link_bytes = 40 + draw_below(&random, 9000) / 7.0,
                                            .code = step % 2 ? edges[draw_below(&random, 7)]
                                                             : draw_below(&random, CODE_COUNT),
-                                           .band = draw_below(&random, BAND_COUNT),
-                                           .lane = draw_below(&random, LANE_COUNT)};
+                                           .lane = draw_below(&random, lanes)};
             backlog_add(&backlog, naive.entries[naive.count++] = &entries[step]);
         } else {
             remove_from_both(&backlog, &naive, &random);
@@ -106,22 +108,22 @@ TEST(the_backlog_agrees_with_a_plain_list)
             bytes += naive.entries[i]->link_bytes;
         assert_int_equal(backlog.packets, naive.count);
         expect_near(backlog.link_bytes, bytes, 1e-9 * bytes);
-        expect_band(&backlog, &naive, step % BAND_COUNT);
+        expect_lanes(&backlog, &naive, random_bits(&random));
     }
 }
 
-static struct link started_link(const struct capacity *capacity, int64_t origin_ns)
+static struct transmitter started_link(const struct capacity *capacity, int64_t origin_ns)
 {
-    struct link link = {0};
+    struct transmitter link = {0};
     assert_non_null(capacity);
-    link_set_capacity(&link, capacity);
-    link_start(&link, origin_ns);
+    transmitter_set_capacity(&link, capacity);
+    transmitter_start(&link, origin_ns);
     return link;
 }
 
-static int64_t send_at(struct link *link, int64_t now_ns, double bytes)
+static int64_t send_at(struct transmitter *link, int64_t now_ns, double bytes)
 {
-    return link_send(link, link_ready_at(link, now_ns), bytes);
+    return transmitter_send(link, transmitter_ready_at(link, now_ns), bytes);
 }
 
 TEST(a_busy_link_is_within_a_nanosecond_of_its_rate)
@@ -129,7 +131,7 @@ TEST(a_busy_link_is_within_a_nanosecond_of_its_rate)
     static const int64_t rates_bps[] = {64001, 9999991, 3000000000, 970000000000};
     for (size_t i = 0; i < COUNT_OF(rates_bps); i++) {
         struct capacity *capacity = capacity_constant((double)rates_bps[i]);
-        struct link link = started_link(capacity, 0);
+        struct transmitter link = started_link(capacity, 0);
         struct random random = {i};
         int64_t bits = 0;
         for (int count = 0; count < 50000; count++) {
@@ -149,7 +151,7 @@ struct transmission {
 /* Times count from the first packet, which comes 7 s after the start. */
 static void expect_ends(struct capacity *capacity, const struct transmission *rows, size_t count)
 {
-    struct link link = started_link(capacity, MS(7000));
+    struct transmitter link = started_link(capacity, MS(7000));
     for (size_t i = 0; i < count; i++) {
         int64_t end_ns = send_at(&link, MS(7000 + rows[i].offered_ms), rows[i].bytes);
         expect_near(ns_to_ms(end_ns) - 7000, rows[i].ends_ms, 2e-6);
@@ -160,16 +162,16 @@ static void expect_ends(struct capacity *capacity, const struct transmission *ro
 TEST(charges_come_off_the_net_rate_down_to_two_thirds_and_fade)
 {
     struct capacity *capacity = capacity_constant(8e6);
-    struct link link = started_link(capacity, 0);
-    const double span_ns = 20 * NS_PER_MS;
+    struct transmitter link = started_link(capacity, 0);
+    struct debt debt = {0};
     int64_t now_ns = 0;
     for (; now_ns < 20 * NS_PER_S; now_ns += NS_PER_MS)
-        link_owe(&link, now_ns, 100); /* a tenth of the rate */
-    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 900e3, 1e3);
+        debt_charge(&debt, &link, now_ns, 100); /* a tenth of the rate */
+    expect_near(debt_net_bytes_per_s(&debt, now_ns, 1e6), 900e3, 1e3);
     now_ns += 2 * NS_PER_S;
-    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 - 100e3 / M_E, 1e3);
-    link_owe(&link, now_ns, 1e6);
-    expect_near(link_net_bytes_per_s(&link, now_ns, span_ns), 1e6 * 2 / 3, 1);
+    expect_near(debt_net_bytes_per_s(&debt, now_ns, 1e6), 1e6 - 100e3 / M_E, 1e3);
+    debt_charge(&debt, &link, now_ns, 1e6);
+    expect_near(debt_net_bytes_per_s(&debt, now_ns, 1e6), 1e6 * 2 / 3, 1);
     capacity_destroy(capacity);
 }
 
@@ -211,15 +213,15 @@ TEST(a_step_holds_from_its_very_moment_and_a_schedule_waits_for_the_first_packet
 {
     struct error error;
     struct capacity *schedule = capacity_parse_schedule("0s=8mbit,1s=16mbit,2s=4mbit", &error);
-    struct link link = {0};
-    link_set_capacity(&link, schedule);
+    struct transmitter link = {0};
+    transmitter_set_capacity(&link, schedule);
     expect_near(capacity_nominal_bps(schedule), 16e6, 0);
-    expect_near(link_rate_bps(&link, MS(7000)), 8e6, 0);
-    link_start(&link, MS(7000));
-    link_start(&link, MS(7500));
-    expect_near(link_rate_bps(&link, MS(8000) - 1), 8e6, 0);
-    expect_near(link_rate_bps(&link, MS(8000)), 16e6, 0);
-    assert_int_equal(link_time_for(&link, MS(9000), 1000), MS(2));
+    expect_near(transmitter_rate_bps(&link, MS(7000)), 8e6, 0);
+    transmitter_start(&link, MS(7000));
+    transmitter_start(&link, MS(7500));
+    expect_near(transmitter_rate_bps(&link, MS(8000) - 1), 8e6, 0);
+    expect_near(transmitter_rate_bps(&link, MS(8000)), 16e6, 0);
+    assert_int_equal(transmitter_time_for(&link, MS(9000), 1000), MS(2));
     capacity_destroy(schedule);
 }
 
@@ -228,7 +230,7 @@ TEST(fractions_of_a_nanosecond_cross_a_step_but_not_idle_time)
     /* A byte takes 2.5 ns, and from 4 ns on 800 ns. */
     struct error error;
     struct capacity *schedule = capacity_parse_schedule("0s=3.2gbit,0.004us=10mbit", &error);
-    struct link link = started_link(schedule, 0);
+    struct transmitter link = started_link(schedule, 0);
     assert_int_equal(send_at(&link, 0, 1), 2);
     expect_near(send_at(&link, 0, 1), 4 + 0.4 * 800 - 0.5, 0.5);
     capacity_destroy(schedule);
@@ -254,7 +256,7 @@ TEST(a_trace_agrees_with_walking_through_it_line_by_line)
 {
     static const int64_t lines_ms[] = {0, 1, 1, 4, 5, 5, 5, 9};
     struct capacity *trace = trace_of("0\n1\n1\n4\n5\n5\n5\n9");
-    struct link link = started_link(trace, MS(7000));
+    struct transmitter link = started_link(trace, MS(7000));
     struct random random = {1};
     int64_t now_ns = MS(7000);
     int64_t line_ns = now_ns;
@@ -262,8 +264,8 @@ TEST(a_trace_agrees_with_walking_through_it_line_by_line)
     for (size_t count = 0, line = 0; count < 3000; count++) {
         now_ns += draw_below(&random, 2) ? MS(draw_below(&random, 25)) + draw_below(&random, 2) : 0;
         int bytes = 500 * (1 + (int)draw_below(&random, 7));
-        int64_t foreseen_ns = now_ns + link_time_for(&link, now_ns, bytes);
-        assert_int_equal(link_time_for(&link, now_ns, 0), 0);
+        int64_t foreseen_ns = now_ns + transmitter_time_for(&link, now_ns, bytes);
+        assert_int_equal(transmitter_time_for(&link, now_ns, 0), 0);
         int64_t sent_ns = send_at(&link, now_ns, bytes);
         while (bytes > 0) {
             if (line_ns < now_ns || room == 0) {
@@ -287,7 +289,7 @@ TEST(no_packet_holds_the_link_for_longer_than_the_longest_time)
     struct capacity *capacities[] = {capacity_constant(1), trace_of("500\n1000\n"),
                                      trace_of("0\n1000000000\n")};
     for (size_t i = 0; i < COUNT_OF(capacities); i++) {
-        struct link link = started_link(capacities[i], 0);
+        struct transmitter link = started_link(capacities[i], 0);
         expect_near(ns_to_s(send_at(&link, 0, 1e15)), ns_to_s(MAX_TIME_NS), 0.5);
         capacity_destroy(capacities[i]);
     }
@@ -359,6 +361,20 @@ TEST(a_delay_report_lists_the_upper_edges_of_bins_in_use)
     json_decref(expected);
 }
 
+TEST(of_equal_values_that_came_together_a_strict_lanes_is_the_first)
+{
+    static struct backlog backlog;
+    static struct entry entries[] = {
+        {.lane = 9}, {.lane = 40}, {.lane = 0}, {.lane = 1}, {.lane = 3}};
+    static const size_t order[] = {4, 3, 0, 1, 2};
+    for (size_t i = 0; i < COUNT_OF(entries); i++)
+        backlog_add(&backlog, &entries[i]);
+    for (size_t i = 0; i < COUNT_OF(order); i++) {
+        assert_ptr_equal(backlog_smallest(&backlog, ALL_LANES), &entries[order[i]]);
+        backlog_remove(&backlog, &entries[order[i]]);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -378,6 +394,7 @@ int main(void)
         cmocka_unit_test(bad_schedules_and_traces_are_refused_with_their_place),
         cmocka_unit_test(quantiles_of_delay_are_within_half_a_bin),
         cmocka_unit_test(a_delay_report_lists_the_upper_edges_of_bins_in_use),
+        cmocka_unit_test(of_equal_values_that_came_together_a_strict_lanes_is_the_first),
     };
     return cmocka_run_group_tests_name("queue", tests, NULL, NULL);
 }

@@ -61,7 +61,7 @@ TEST(the_average_ages_only_over_time_in_which_nothing_came_or_was_sent)
     struct red_average average = {0};
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         bench->context.now_ns = MS(rows[i].now_ms);
-        bench->link.free_ns = MS(rows[i].link_free_ms);
+        bench->transmitter.free_ns = MS(rows[i].link_free_ms);
         bench_fill(bench, rows[i].queue);
         red_update_average(&average, 0.5, rows[i].queue, &bench->context,
                            &(struct entry){.link_bytes = 1000});
@@ -89,9 +89,9 @@ TEST(an_average_is_outdated_by_another_unit_and_by_nothing_else)
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct bench *before = bench_open(rows[i].before);
         struct bench *after = bench_open(rows[i].after);
-        assert_int_equal(
-            after->mode->outdates(after->config->mode_params, before->config->mode_params),
-            rows[i].outdated);
+        assert_int_equal(after->mode->outdates(after->config->link.mode_params,
+                                               before->config->link.mode_params),
+                         rows[i].outdated);
         bench_close(before);
         bench_close(after);
     }

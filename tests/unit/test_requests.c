@@ -1,6 +1,7 @@
-/* Reloads that overlap other changes, and what a service does within its executor. */
+/* Reloads that overlap other changes, and what a service does while packets wait. */
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "shaper/service.h"
 #include "tests/unit/rig.h"
 
 #define ONE_CLASS "classes: {all: {weight: 1}}\ndefault: {class: all, per: dport}\n"
@@ -111,12 +112,71 @@ TEST(the_fastest_of_many_flows_are_found_in_steps_while_packets_move)
     rig_stop(watch.rig);
 }
 
+static size_t allocations_in_a_status(int classes)
+{
+    static char policy[20000];
+    size_t length = (size_t)snprintf(policy, sizeof policy, "classes:\n");
+    for (int i = 0; i < classes; i++)
+        length += (size_t)snprintf(policy + length, sizeof policy - length, "  c%d: {}\n", i);
+    struct watch watch = {rig_start(&shaper_program, "rate=1mbit policy=%s", rig_file(policy))};
+    json_t *reply = ask_watched(&watch, json_pack("{ss}", "command", "status"));
+    assert_int_equal(json_object_size(json_object_get(reply, "classes")), classes + 1);
+    json_decref(reply);
+    rig_stop(watch.rig);
+    return watch.allocations;
+}
+
+TEST(the_classes_of_a_record_are_written_while_packets_move)
+{
+    assert_int_equal(allocations_in_a_status(MAX_CLASSES), allocations_in_a_status(1));
+}
+
+#define CALLS 5000
+
+/* In a new second, so that the table would move the flows. */
+static void let_some_calls_send(struct rig *rig)
+{
+    for (size_t i = 0; i < 200; i++)
+        rig_send(rig, rig->now_ns + MS(0.01),
+                 (struct ip_sample){.dport = rig->sent * 7919 % CALLS});
+}
+
+TEST(the_last_admitted_of_many_flows_are_preempted_in_steps_while_packets_move)
+{
+    struct watch watch = {
+        rig_start(
+            &marker_program, "algorithm=random admission-limit=1 policy=%s",
+            rig_file("classes: {call: {tvf: [[100kbit, 1e6]], min_rate: 100kbit, preempt: true}}\n"
+                     "default: {class: call, per: dport}\n")),
+        .between_steps = let_some_calls_send};
+    struct rig *rig = watch.rig;
+    for (unsigned port = 0; port < CALLS; port++) /* the last 1000 in milliseconds of their own */
+        rig_send(rig, MS(port < 4000 ? 500 : 501 + (port - 4000) / 4),
+                 (struct ip_sample){.dport = port});
+    rig_run(rig, MS(1000));
+
+    /* The link holds 4000 of them. */
+    json_decref(ask_watched(&watch, json_pack("{ss sf sf s[[ff]]}", "command", "feedback", "ctv",
+                                              1e6, "rate_bps", 400.05e6, "load", 1e6, 500e6)));
+    assert_true(watch.steps >= 2 * CALLS / 512 && watch.allocations <= 1);
+    for (unsigned port = 0; port < CALLS; port++)
+        assert_int_equal(rig_send(rig, rig->now_ns, (struct ip_sample){.dport = port})->verdict,
+                         port < 4000 ? VERDICT_PASS : DROP_ADMISSION);
+    rig_run(rig, MS(40000));
+    for (int i = 0; i < CALLS / 1024 + 1; i++)
+        rig_jump(rig, rig->now_ns);
+    expect_near(rig_status(rig, "flows"), 0, 0); /* the table's order is free again */
+    rig_stop(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_rate_set_while_the_old_trace_is_read_again_stays),
         cmocka_unit_test(a_change_is_one_step_that_allocates_nothing),
         cmocka_unit_test(the_fastest_of_many_flows_are_found_in_steps_while_packets_move),
+        cmocka_unit_test(the_classes_of_a_record_are_written_while_packets_move),
+        cmocka_unit_test(the_last_admitted_of_many_flows_are_preempted_in_steps_while_packets_move),
     };
     return cmocka_run_group_tests_name("requests", tests, NULL, NULL);
 }

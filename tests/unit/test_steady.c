@@ -124,7 +124,7 @@ static void send_what_is_due(struct path *path, struct sender *sender)
 static void run(struct path *path, struct sender *senders, int64_t until_ns)
 {
     for (; path->now_ns < until_ns; path->now_ns += STEP_NS) {
-        path->node->daemon.engine->advance(path->node->daemon.engine, path->now_ns);
+        pipeline_advance(&path->node->daemon.pipeline, path->now_ns);
         while (path->first_ack && path->first_ack->acknowledged_ns <= path->now_ns) {
             struct segment *ack = path->first_ack;
             path->first_ack = ack->next;

@@ -26,7 +26,10 @@ static const struct traffic flood = {HIGH, LOW, 0.95, 1};
 
 static struct entry entry_of(unsigned step, double load)
 {
-    return (struct entry){.link_bytes = load * TICK_MS * 1000, .code = (uint16_t)(step * TOS_STEP)};
+    static struct packet packet;
+    return (struct entry){.packet = &packet,
+                          .link_bytes = load * TICK_MS * 1000,
+                          .code = (uint16_t)(step * TOS_STEP)};
 }
 
 static double threshold_step(const struct bench *bench)

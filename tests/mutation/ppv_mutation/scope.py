@@ -8,7 +8,7 @@ ENGINES = (
     "marker/marker.c", "marker/top_flows.c",
     "marker/algorithms/*.[ch]", "marker/flows/*.[ch]", "marker/metering/*.[ch]",
     "marker/steering/*.[ch]",
-    "resnode/node.c", "resnode/node_change.c", "resnode/node_report.c", "resnode/costs.c",
+    "resnode/node.c", "resnode/link.c", "resnode/costs.c", "resnode/line/*.[ch]",
     "resnode/aqm/*.[ch]", "resnode/meters/*.[ch]", "resnode/modes/*.[ch]", "resnode/queue/*.[ch]",
 )
 

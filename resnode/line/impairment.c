@@ -1,4 +1,4 @@
-#include "resnode/queue/impairment.h"
+#include "resnode/line/impairment.h"
 
 struct impairment impairment_create(uint64_t seed)
 {
