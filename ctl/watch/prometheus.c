@@ -93,10 +93,12 @@ static void write_each(const struct metric *metric, const struct daemon_contact 
     const char *key = NULL;
     json_t *item = NULL;
     json_object_foreach(json_object_get(daemon->status, metric->field), key, item) {
+        const json_t *number = metric->member ? json_object_get(item, metric->member) : item;
+        if (!number)
+            continue;
         begin_sample(metric->name, "", daemon, output);
         add_label(metric->label, key, output);
-        end_sample(json_number_value(metric->member ? json_object_get(item, metric->member) : item),
-                   output);
+        end_sample(json_number_value(number), output);
     }
 }
 
@@ -202,6 +204,10 @@ static const struct metric metrics[] = {
      .label = "class", .member = "packets"},
     {"ppv_class_bytes_total", write_each, "classes", "IP bytes offered, by class.",
      .label = "class", .member = "bytes"},
+    {"ppv_class_bytes_out_total", write_each, "classes",
+     "IP bytes that a shaper delivered, by class.", .label = "class", .member = "bytes_out"},
+    {"ppv_class_packets_dropped_total", write_each, "classes", "Packets that it dropped, by class.",
+     .label = "class", .member = "packets_dropped"},
     {"ppv_class_flows", write_each, "classes", "Flows in the table, by class.", .label = "class",
      .member = "flows"},
 };

@@ -61,15 +61,14 @@ static void view_heading(const struct daemon_contact *daemon, FILE *output)
             format_uptime(reply_number(status, "time_s")).text);
 }
 
-static void view_packets(json_t *status, FILE *output)
+/* "7 dropped (aqm 5, cap 2)" */
+static void view_drops(const json_t *record, FILE *output)
 {
-    fprintf(output, LABEL "%.0f in, %.0f out, %.0f held, %.0f dropped", "packets",
-            reply_number(status, "packets_in"), reply_number(status, "packets_out"),
-            reply_number(status, "packets_held"), reply_number(status, "packets_dropped"));
+    fprintf(output, "%.0f dropped", reply_number(record, "packets_dropped"));
     const char *cause = NULL;
     json_t *count = NULL;
     bool listed = false;
-    json_object_foreach(json_object_get(status, "drops"), cause, count) {
+    json_object_foreach(json_object_get(record, "drops"), cause, count) {
         if (json_number_value(count) > 0) {
             fprintf(output, "%s%s %.0f", listed ? ", " : " (", printable(cause).text,
                     json_number_value(count));
@@ -77,6 +76,14 @@ static void view_packets(json_t *status, FILE *output)
         }
     }
     fputs(listed ? ")" : "", output);
+}
+
+static void view_packets(json_t *status, FILE *output)
+{
+    fprintf(output, LABEL "%.0f in, %.0f out, %.0f held, ", "packets",
+            reply_number(status, "packets_in"), reply_number(status, "packets_out"),
+            reply_number(status, "packets_held"));
+    view_drops(status, output);
     if (reply_number(status, "ecn_marks") > 0)
         fprintf(output, ", %.0f ECN marks", reply_number(status, "ecn_marks"));
     if (reply_number(status, "packets_unparsed") > 0)
@@ -116,6 +123,20 @@ static void end_with_bar(double fraction, FILE *output)
     fputc('\n', output);
 }
 
+/* A shaper's class or flow has a second row, for what became of what it offered. */
+static void view_outcome(const json_t *total, const json_t *recent, int column, FILE *output)
+{
+    if (!json_object_get(total, "drops"))
+        return;
+    fprintf(output, "    %-*s%14s  ", column - 4, "delivered",
+            rate_of(recent, "rate_out_bps").text);
+    double delay_ms = reply_number(json_object_get(recent, "queue_delay_ms"), "mean");
+    if (!isnan(delay_ms))
+        fprintf(output, "delay %.1f ms, ", delay_ms);
+    view_drops(total, output);
+    fputc('\n', output);
+}
+
 static void view_marker(json_t *status, const json_t *interval, FILE *output)
 {
     fprintf(output, LABEL "%.0f now, %.0f created, %.0f expired\n", "flows",
@@ -133,6 +154,7 @@ static void view_marker(json_t *status, const json_t *interval, FILE *output)
                 rate_of(latest, "rate_bps").text);
         end_with_bar(reply_number(latest, "rate_bps") / reply_number(interval, "rate_in_bps"),
                      output);
+        view_outcome(total, latest, 40, output);
     }
 }
 
@@ -164,5 +186,6 @@ void view_flows(const json_t *flows, FILE *output)
         fprintf(output, "  %-16s %12.0f %14s  %s\n", printable(reply_text(flow, "class")).text,
                 reply_number(flow, "bytes"), rate_of(flow, "rate_bps").text,
                 printable(reply_text(flow, "flow")).text);
+        view_outcome(flow, flow, 32, output);
     }
 }

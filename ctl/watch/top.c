@@ -167,7 +167,8 @@ int command_top(int argc, char **argv)
     static const struct subcommand subcommand = {
         "Usage: ppvctl top [DAEMON]... [OPTION]...\n"
         "Watch rates by class and flow, queue delay and threshold; q or Ctrl-C quits. A marker\n"
-        "measures what is offered, before the resource node drops any.\n\n" DAEMON_HELP,
+        "knows only what is offered; a shaper also what is delivered, dropped and "
+        "delayed.\n\n" DAEMON_HELP,
         options,
         "  ppvctl top download\n"
         "  ppvctl top --flows 50 --count 60 > minute.txt\n",
