@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-import netlab
-from netlab import wait_until
+from netlab import open_lab
+from netns import Host, Unavailable, wait_until
 
 # Rewrites a packet to itself through queue 0, without any of the project's code.
 TRIAL = """
@@ -27,38 +27,30 @@ print(bool(select.select([own], [], [], 0.2)[0]))
 """
 
 
-def kernel_rewrites(*namespaces):
-    """Whether a packet that is handed back arrives, in new namespaces as `unshare` names them."""
-    result = subprocess.run(
-        ["unshare", "--net", *namespaces, "sh", "-ec",
-         'ip link set lo up; iptables -w -A OUTPUT -j NFQUEUE; exec "$0" -c "$1"',
-         sys.executable, TRIAL], capture_output=True, text=True, check=True, timeout=30)
-    return result.stdout == "True\n"
+def kernel_rewrites(host, *inside):
+    """Whether a packet that is handed back arrives."""
+    host.run(*inside, "iptables", "-w", "-A", "OUTPUT", "-j", "NFQUEUE")
+    return host.run(*inside, sys.executable, "-c", TRIAL).stdout == "True\n"
 
 
-class Container(netlab.Host):
+class Container(Host):
     """With 65536 users, as LXC gives. `inside` begins a command that its root runs."""
 
-    def __init__(self):
-        self._holder = subprocess.Popen(["unshare", "--user", "--net", "cat"],
-                                        stdin=subprocess.PIPE)
-        process = Path(f"/proc/{self._holder.pid}")
-        wait_until(lambda: self._holder.poll() or (process / "comm").read_text() == "cat\n",
+    def _make_namespace(self):
+        holder = self.enter_context(subprocess.Popen(["unshare", "--user", "--net", "cat"],
+                                                     stdin=subprocess.PIPE))
+        process = Path(f"/proc/{holder.pid}")
+        wait_until(lambda: holder.poll() or (process / "comm").read_text() == "cat\n",
                    "the namespaces")
-        if self._holder.returncode:
-            raise netlab.Unavailable("cannot make a user namespace")
+        if holder.returncode:
+            raise Unavailable("cannot make a user namespace")
         for name in ("uid_map", "gid_map"):
             (process / name).write_text("0 0 1\n1 100001 65535\n")
-        self._fd = os.open(process / "ns/net", os.O_RDONLY)
-        self.path = f"/proc/{os.getpid()}/fd/{self._fd}"
-        self.inside = ["nsenter", "--user", "--target", self._holder.pid]
-
-    def close(self):
-        super().close()
-        self._holder.communicate()
+        self.inside = ["nsenter", "--user", "--target", holder.pid]
+        return os.open(process / "ns/net", os.O_RDONLY)
 
 
 @pytest.fixture
 def contained():
-    with netlab.open_lab(router=Container) as opened:
+    with open_lab(router=Container) as opened:
         yield opened

@@ -9,6 +9,7 @@ import time
 import pytest
 
 import netlab
+import netns
 from netlab import RECEIVER, lab, wait_until
 from routerlab import collect, nft, packets_in, ppvctl, start_instance, udp
 from test_new_flows import MASQUERADE, assert_new_flows_arrive_whole
@@ -19,7 +20,7 @@ BACKENDS = os.environ["PPV_GUEST_BACKENDS"].split(",")
 RATE_BPS, SIZE = 400e3, 1000
 SECOND_HOST = "10.0.1.3"
 # Under emulation, a command that makes the kernel load modules takes its time.
-netlab.PATIENCE_S = 300
+netlab.PATIENCE_S = netns.PATIENCE_S = 300
 
 
 @pytest.fixture(params=BACKENDS)

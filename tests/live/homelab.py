@@ -15,7 +15,8 @@ import struct
 import threading
 import time
 
-from netlab import PATIENCE_S, Daemon, Host, Receiver, Sender, wait_until
+from netlab import Daemon, Receiver, Sender
+from netns import PATIENCE_S, Cable, End, Host, wait_until
 
 SERVER = {4: "203.0.113.1", 6: "2001:db8:f::1"}
 PUBLIC_ADDRESS = "203.0.113.2"
@@ -39,23 +40,17 @@ class Home:
         self.router = lab.router
         self.server, self.greedy, self.modest = (lab.own(Host()) for _ in range(3))
         self._port = 20000
-        self._link("wan0", self.server, "203.0.113.", "2001:db8:f::", own=2, peer=1)
+        for host in (self.router, self.server, self.greedy, self.modest):
+            host.sysctl("ipv6/conf/default/accept_dad", 0)
+        Cable(End(self.router, "wan0", [f"{PUBLIC_ADDRESS}/24", "2001:db8:f::2/64"]),
+              End(self.server, "eth0", [f"{SERVER[4]}/24", f"{SERVER[6]}/64"],
+                  via=["2001:db8:f::2"])).plug()
         for net, host in ((1, self.greedy), (2, self.modest)):
-            self._link(f"lan{net}", host, f"192.168.{net}.", f"2001:db8:1:{net}::", own=1, peer=10)
-            host.ip(f"route add default via 192.168.{net}.1")
+            v4, v6 = f"192.168.{net}.", f"2001:db8:1:{net}::"
+            Cable(End(self.router, f"lan{net}", [f"{v4}1/24", f"{v6}1/64"]),
+                  End(host, "eth0", [f"{v4}10/24", f"{v6}10/64"], via=[f"{v4}1", f"{v6}1"])).plug()
         self.router.run("iptables", "-w", "-t", "nat", "-A", "POSTROUTING", "-o", "wan0",
                         "-j", "MASQUERADE")
-
-    def _link(self, name, host, ipv4, ipv6, own, peer):
-        self.router.ip(f"link add {name} type veth peer name eth0 netns {host.path}")
-        ends = ((self.router, name, own), (host, "eth0", peer))
-        for end, device, number in ends:
-            end.sysctl(f"ipv6/conf/{device}/accept_dad", 0)
-            end.ip(f"link set {device} up", f"address add {ipv4}{number}/24 dev {device}",
-                   f"address add {ipv6}{number}/64 dev {device} nodad")
-        for end, device, _ in ends:
-            wait_until(lambda: "state UP" in end.run("ip", "link", "show", device).stdout, device)
-        host.ip(f"route add default via {ipv6}{own}")
 
     def _greet(self, opener, port, listener, version):
         """Opens the way through the NAT. Returns the address that the server sees."""

@@ -1,11 +1,4 @@
-"""A private three-host network for live tests.
-
-    sender s0 ---------- r0 router r1 ---------- d0 receiver
-    10.0.1.2       10.0.1.1        10.0.2.1         10.0.2.2
-    fd00:1::2     fd00:1::1        fd00:2::1       fd00:2::2
-
-The namespaces have no names: they live as long as this process holds them open, so even a killed
-test leaves no namespace, link or rule behind. Neighbours are static, so no packet waits for ARP.
+"""The three hosts of `netns.wire_router`, with daemons in the router and datagrams to cross it.
 
     from netlab import lab  # the fixture
 
@@ -18,14 +11,13 @@ test leaves no namespace, link or rule behind. Neighbours are static, so no pack
 """
 
 import contextlib
-import ctypes
+import functools
 import json
 import os
 import shutil
 import signal
 import socket
 import struct
-import subprocess
 import tempfile
 import threading
 import time
@@ -33,6 +25,8 @@ from collections import namedtuple
 from pathlib import Path
 
 import pytest
+
+from netns import PATIENCE_S, Host, Unavailable, wait_until, wire_router
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PPV_BUILD", ROOT / "build")).resolve()
@@ -43,80 +37,9 @@ SENDER = {4: "10.0.1.2", 6: "fd00:1::2"}
 RECEIVER = {4: "10.0.2.2", 6: "fd00:2::2"}
 FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
 HEADER_BYTES = {4: 28, 6: 48}  # IP and UDP
-PATIENCE_S = 30  # only a failing test waits this long
-
-CLONE_NEWNET = 0x40000000
 SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
-LIBC = ctypes.CDLL(None, use_errno=True)
 
 Datagram = namedtuple("Datagram", "number size time_s tos intact")
-KernelQueue = namedtuple("KernelQueue", "waiting queue_full socket_overflow last_id")
-
-
-class Unavailable(Exception):
-    """This machine cannot run live tests."""
-
-
-def wait_until(condition, what, timeout_s=PATIENCE_S):
-    """Polls until `condition()` is true, and returns its value."""
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout_s} s for {what}"
-        time.sleep(0.02)
-    return value
-
-
-def _check(result):
-    if result != 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-
-
-@contextlib.contextmanager
-def _returning_home():
-    home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-    try:
-        yield
-    finally:
-        LIBC.setns(home, CLONE_NEWNET)
-        os.close(home)
-
-
-class Host:
-    """A network namespace."""
-
-    def __init__(self):
-        with _returning_home():
-            _check(LIBC.unshare(CLONE_NEWNET))
-            self._fd = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-        self.path = f"/proc/{os.getpid()}/fd/{self._fd}"
-
-    def close(self):
-        os.close(self._fd)
-
-    @contextlib.contextmanager
-    def entered(self):
-        """Sockets and processes that this thread makes meanwhile belong to the host."""
-        with _returning_home():
-            _check(LIBC.setns(self._fd, CLONE_NEWNET))
-            yield
-
-    def run(self, *command, check=True, **options):
-        with self.entered():
-            result = subprocess.run([str(word) for word in command], capture_output=True,
-                                    text=True, timeout=PATIENCE_S, **options)
-        assert not check or result.returncode == 0, f"{command}: {result.stderr}"
-        return result
-
-    def ip(self, *lines):
-        self.run("ip", "-batch", "-", input="\n".join(lines) + "\n")
-
-    def sysctl(self, name, value):
-        with self.entered():
-            Path("/proc/sys/net", name).write_text(str(value))
-
-    def socket(self, *arguments):
-        with self.entered():
-            return socket.socket(*arguments)
 
 
 def payload(number, length):
@@ -236,11 +159,9 @@ class Daemon:
             stem.with_suffix(suffix) for suffix in (".sock", ".jsonl", ".log"))
         if "--control" in arguments:
             self.control = Path(arguments[arguments.index("--control") + 1])
-        command = [BUILD / program, "--control", self.control, "--stats", self.stats, *arguments]
-        with host.entered(), self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *map(str, command)], stdin=subprocess.DEVNULL,
-                stdout=log, stderr=log, env={**os.environ, **(env or {})})
+        self.process = host.start(
+            BUILD / program, "--control", self.control, "--stats", self.stats, *arguments,
+            log=self._log, env={**os.environ, **(env or {})})
 
     def log(self):
         return self._log.read_text()
@@ -323,28 +244,35 @@ class Daemon:
         self.process.wait()
 
 
+@functools.cache
+def _check_machine():
+    if os.geteuid() != 0:
+        raise Unavailable("live tests need root")
+    for tool in ("ip", "iptables", "ip6tables", "setpriv"):
+        if not shutil.which(tool):
+            raise Unavailable(f"live tests need the program {tool}")
+    with Host() as host:
+        result = host.run("iptables", "-t", "mangle", "-A", "FORWARD", "-j", "NFQUEUE", check=False)
+    if result.returncode != 0:
+        raise Unavailable(f"no NFQUEUE target: {result.stderr.strip()}")
+
+
 class Lab:
     """The network, and everything started in it. Use it in a `with` statement."""
 
     def __init__(self, mtu=1500, router=Host):
-        if os.geteuid() != 0:
-            raise Unavailable("live tests need root")
-        for tool in ("ip", "iptables", "ip6tables", "setpriv"):
-            if not shutil.which(tool):
-                raise Unavailable(f"live tests need the program {tool}")
+        _check_machine()
         self._daemons = 0
         self._diverted = set()
         with contextlib.ExitStack() as self._cleanup:
             # Not pytest's tmp_path: the path of a Unix socket has 107 bytes at most.
             self.folder = Path(self._cleanup.enter_context(
                 tempfile.TemporaryDirectory(prefix="ppv-lab-")))
-            try:
-                self.source, self.router, self.sink = (
-                    self.own(kind()) for kind in (Host, router, Host))
-            except PermissionError as error:
-                raise Unavailable(f"cannot make a network namespace: {error}") from error
-            self._probe()
-            self._wire(mtu)
+            hosts = [self.own(kind()) for kind in (Host, router, Host)]
+            self.source, self.router, self.sink = hosts
+            for host in hosts:
+                host.ip("link set lo up")
+            self.cables = wire_router(*hosts, mtu)
             self._cleanup = self._cleanup.pop_all()
 
     def __enter__(self):
@@ -358,37 +286,9 @@ class Lab:
         self._cleanup.callback(thing.close)
         return thing
 
-    def _probe(self):
-        with contextlib.closing(Host()) as scratch:
-            result = scratch.run("iptables", "-t", "mangle", "-A", "FORWARD", "-j", "NFQUEUE",
-                                 check=False)
-        if result.returncode != 0:
-            raise Unavailable(f"no NFQUEUE target: {result.stderr.strip()}")
-
-    def _wire(self, mtu):
-        self.router.sysctl("ipv4/ip_forward", 1)
-        self.router.sysctl("ipv6/conf/all/forwarding", 1)
-        for net, host, name in ((1, self.source, "s0"), (2, self.sink, "d0")):
-            self.router.ip(f"link add r{net - 1} address 02:00:00:00:0{net}:01 mtu {mtu} type veth "
-                           f"peer name {name} address 02:00:00:00:0{net}:02 mtu {mtu} "
-                           f"netns {host.path}")
-            self.bring_up(net)
-
     def bring_up(self, net):
-        """Configures both ends of link 1 (the sender's) or 2 (the receiver's), also once more."""
-        host, name = {1: (self.source, "s0"), 2: (self.sink, "d0")}[net]
-        ends = ((self.router, f"r{net - 1}", 1, 2), (host, name, 2, 1))
-        for end, device, _, _ in ends:
-            end.ip("link set lo up", f"link set {device} up")
-        for end, device, own, peer in ends:
-            wait_until(lambda: "state UP" in end.run("ip", "link", "show", device).stdout, device)
-            neighbour = f"lladdr 02:00:00:00:0{net}:0{peer} dev {device} nud permanent"
-            end.ip(f"address replace 10.0.{net}.{own}/24 dev {device}",
-                   f"address replace fd00:{net}::{own}/64 dev {device} nodad",
-                   f"neighbour replace 10.0.{net}.{peer} {neighbour}",
-                   f"neighbour replace fd00:{net}::{peer} {neighbour}")
-        host.ip(f"route replace default via 10.0.{net}.1",
-                f"route replace default via fd00:{net}::1")
+        """Configures both ends of link 1 (the sender's) or 2 (the receiver's) once more."""
+        self.cables[net].bring_up()
 
     def iptables(self, *words):
         """The same command for IPv4 and IPv6, in the router."""
@@ -402,11 +302,7 @@ class Lab:
                           "--queue-num", queue, *target_options)
 
     def kernel_queue(self, queue):
-        """The kernel's own counters for a bound queue."""
-        with self.router.entered():
-            table = Path("/proc/thread-self/net/netfilter/nfnetlink_queue").read_text()
-        rows = {int(row[0]): row for row in map(str.split, table.splitlines())}
-        return KernelQueue(*(int(rows[queue][column]) for column in (2, 5, 6, 7)))
+        return self.router.queues()[queue]
 
     def start(self, program, *arguments, env=None):
         """Starts a daemon in the router and waits until it is ready. Adds no rule."""

@@ -14,7 +14,8 @@ import socket
 import struct
 from concurrent.futures import ThreadPoolExecutor
 
-from netlab import FAMILY, Host, wait_until
+from netlab import FAMILY
+from netns import Cable, End, Host, wait_until
 from routerlab import UDP_SEGMENT, udp
 from wire import DNS_PORT, VXLAN_PORT, Tap, finish_packets_in_software
 
@@ -50,38 +51,28 @@ class Network:
                      for name in ("a", "b", "isp", "spare")}
 
     def _wire(self):
-        ports = {"pa": self.a, "pb": self.b, "wan0": self.isp, "wan1": self.spare}
-        self.router.ip(
-            "link add br0 up type bridge mcast_snooping 0",
-            *(f"link add {name} up type veth peer name e netns {host.path}"
-              for name, host in ports.items()),
-            "link set pa master br0", "link set pb master br0", "link set wan0 mtu 1400",
-            "address add 192.168.1.1/24 dev br0", "address add 2001:db8:1::1/64 dev br0",
-            "address add 203.0.113.2/24 dev wan0", "address add 2001:db8:2::2/64 dev wan0",
-            "address add 192.0.2.2/24 dev wan1", f"route add default via {ISP[4]}",
-            f"route add default via {ISP[6]}", "route add default via 192.0.2.1 metric 9")
-        for number, host in enumerate((self.a, self.b), 2):
-            host.ip("link set e up", f"address add 192.168.1.{number}/24 dev e",
-                    f"address add 2001:db8:1::{number}/64 dev e",
-                    "route add default via 192.168.1.1", "route add default via 2001:db8:1::1")
-        self.isp.ip("link set e up mtu 1400", f"address add {ISP[4]}/24 dev e",
-                    f"address add {ISP[6]}/64 dev e", "route add default via 2001:db8:2::2",
-                    f"link add f up mtu 1280 type veth peer name e netns {self.far.path}",
-                    "address add 198.51.100.1/24 dev f", "address add 2001:db8:3::1/64 dev f")
-        # It promises more than its line carries, so TCP has to find the path's MTU.
-        self.far.ip("link set e up mtu 1280", f"address add {FAR[4]}/24 dev e",
-                    f"address add {FAR[6]}/64 dev e",
-                    "route add default via 198.51.100.1 advmss 1460",
-                    "route add default via 2001:db8:3::1 advmss 1440")
-        self.spare.ip("link set e up", "address add 192.0.2.1/24 dev e",
-                      f"address add {FAR[4]} dev e")
+        self.router.ip("link add br0 up type bridge mcast_snooping 0",
+                       "address add 192.168.1.1/24 dev br0", "address add 2001:db8:1::1/64 dev br0")
+        for number, port, host in ((2, "pa", self.a), (3, "pb", self.b)):
+            Cable(End(self.router, port, bridge="br0"),
+                  End(host, "e", [f"192.168.1.{number}/24", f"2001:db8:1::{number}/64"],
+                      via=["192.168.1.1", "2001:db8:1::1"])).plug()
+        Cable(End(self.router, "wan0", ["203.0.113.2/24", "2001:db8:2::2/64"], via=[*ISP.values()]),
+              End(self.isp, "e", [f"{ISP[4]}/24", f"{ISP[6]}/64"], via=["2001:db8:2::2"]),
+              mtu=1400).plug()
+        Cable(End(self.router, "wan1", ["192.0.2.2/24"], via=["192.0.2.1 metric 9"]),
+              End(self.spare, "e", ["192.0.2.1/24", f"{FAR[4]}/32"])).plug()
+        # The far host promises more than its line carries, so TCP has to find the path's MTU.
+        Cable(End(self.isp, "f", ["198.51.100.1/24", "2001:db8:3::1/64"]),
+              End(self.far, "e", [f"{FAR[4]}/24", f"{FAR[6]}/64"],
+                  via=["198.51.100.1 advmss 1460", "2001:db8:3::1 advmss 1440"]), mtu=1280).plug()
         for host, peer, own in ((self.a, ISP[4], 1), (self.isp, "203.0.113.2", 2)):
             host.ip(f"link add vx address 02:00:00:00:09:0{own} mtu 1200 type vxlan id 9 "
                     f"remote {peer} noudpcsum dstport {VXLAN_PORT}",
                     "link set vx up",
                     f"address add 10.9.9.{own}/24 dev vx",
                     f"neighbour add 10.9.9.{3 - own} lladdr 02:00:00:00:09:0{3 - own} dev vx")
-        for name in ports:
+        for name in ("pa", "pb", "wan0", "wan1"):
             finish_packets_in_software(self.router, name)
         finish_packets_in_software(self.isp, "f")
         for host in (self.router, self.a, self.b, self.isp, self.far):

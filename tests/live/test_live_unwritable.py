@@ -7,7 +7,7 @@ import tempfile
 
 import pytest
 
-from container import contained, kernel_rewrites
+from container import Container, contained, kernel_rewrites
 from netlab import (BUILD, MARKER_QUEUE, NODE_QUEUE, PAPER_POLICY, RECEIVER, lab, open_lab, payload,
                     wait_until)
 
@@ -30,9 +30,9 @@ def write_policy(lab):
 
 @pytest.fixture(scope="module")
 def containers_rewrite():
-    with open_lab():
-        assert kernel_rewrites()
-        return kernel_rewrites("--user", "--map-root-user")
+    with open_lab() as plain, open_lab(router=Container) as contained:
+        assert kernel_rewrites(plain.router)
+        return kernel_rewrites(contained.router, *contained.router.inside)
 
 
 def assert_ten_arrive(lab):

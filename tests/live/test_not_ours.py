@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from netlab import RECEIVER, Host, lab, wait_until
+from netlab import RECEIVER, lab, wait_until
+from netns import Cable, End, Host
 from routerlab import (collect, nft, packets_in, ppvctl, refusing_tools, saved_rules,
                        start_instance, udp)
 
@@ -25,9 +26,8 @@ def bridged_hosts(lab):
     lab.router.ip("link add br0 up type bridge mcast_snooping 0", "address add 10.0.3.1/24 dev br0")
     hosts = [lab.own(Host()) for _ in range(3)]
     for number, host in enumerate(hosts, 2):
-        lab.router.ip(f"link add p{number} up master br0 type veth peer name e netns {host.path}")
-        host.ip("link set e up", f"address add 10.0.3.{number}/24 dev e",
-                "route add default via 10.0.3.1")
+        Cable(End(lab.router, f"p{number}", bridge="br0"),
+              End(host, "e", [f"10.0.3.{number}/24"], via=["10.0.3.1"])).plug()
     wait_until(lambda: lab.router.run("bridge", "link").stdout.count("forwarding") == 3, "ports")
     return hosts
 

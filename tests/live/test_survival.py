@@ -196,9 +196,8 @@ def test_a_shaper_outlives_its_interface(lab):
     sender = lab.sender(5001)
     sender.send(200)
     shaper.wait_for(packets_in=200)
-    lab.router.ip("link delete r1", "link add r1 address 02:00:00:00:02:01 type veth peer name d0 "
-                  f"address 02:00:00:00:02:02 netns {lab.sink.path}")
-    lab.bring_up(2)
+    lab.router.ip("link delete r1")
+    lab.cables[2].plug()
     receiver = lab.receiver(5001)
     sender.send(100)
     shaper.wait_for(packets_in=300)

@@ -6,7 +6,8 @@ import struct
 
 import pytest
 
-from netlab import LIBC, MARKER_QUEUE, NODE_QUEUE, RECEIVER, lab, wait_until
+from netlab import MARKER_QUEUE, NODE_QUEUE, RECEIVER, lab, wait_until
+from netns import LIBC
 
 __all__ = ["lab"]
 
