@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import subprocess
 import sys
 import textwrap
@@ -12,12 +13,13 @@ from typing import Callable
 import pytest
 
 import blame
+from netns import Host
 from ppv_testbed.analysis import recording
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.live import launch
 from ppv_testbed.results.run_files import load_run
 from ppv_testbed.scenario.loading import load_scenario
-from ppv_testbed.system.programs import LAUNCHER
+from ppv_testbed.system.programs import HOME, LAUNCHER
 from stall_witness import Stalls, watching
 
 obstacle = functools.cache(launch.obstacle)
@@ -36,6 +38,16 @@ class Judged:
 def require_testbed() -> None:
     if obstacle():
         pytest.skip(obstacle())
+
+
+def run_mininet_script(*words: object, cwd: Path | None = None, **variables: str
+                       ) -> "subprocess.CompletedProcess[str]":
+    """Runs Python in a host. A PID namespace ends Mininet's own hosts with it."""
+    require_testbed()
+    with Host() as host:
+        return host.run("unshare", "--pid", "--fork", "--kill-child", "--mount-proc",
+                        sys.executable, *words, timeout=120, cwd=cwd,
+                        env={**os.environ, "PYTHONPATH": str(HOME), **variables})
 
 
 def command(directory: Path, scenario: str, *options: str) -> list[str]:

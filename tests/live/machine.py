@@ -1,4 +1,4 @@
-"""A throwaway copy of this machine, booted by systemd, in the network of a netlab host.
+"""A throwaway copy of this machine, booted by systemd, in the network of a `netns.Host`.
 
 Its root is an overlay in memory, mounted where only it can see it, so that packages, users and
 units can be installed without a trace on the real machine.
@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from netlab import PATIENCE_S, Unavailable, wait_until
+from netns import PATIENCE_S, Unavailable, wait_until
 
 BUILD_PATIENCE_S = 600
 PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
@@ -70,10 +70,8 @@ class Machine:
             (folder / "layers").mkdir()
             self._log = folder / "log"
             groups = [self._make_group(parent / folder.name) for parent in _own_groups()]
-            with host.entered(), self._log.open("w") as log:
-                self._container = subprocess.Popen(
-                    ["setpriv", "--pdeathsig", "TERM", "unshare", "--mount", "sh", "-ec", BOOT, "-",
-                     folder, shared, *groups], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            self._container = host.start("unshare", "--mount", "sh", "-ec", BOOT, "-", folder,
+                                         shared, *groups, log=self._log)
             self._cleanup.callback(self._halt)
             self._init = None
             wait_until(self._booted, "systemd to start")

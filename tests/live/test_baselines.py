@@ -8,6 +8,7 @@ import os
 import platform
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -16,7 +17,7 @@ from pathlib import Path
 import pytest
 
 from live_runs import assert_claims, command, require_testbed, run
-from netlab import wait_until
+from netns import Host, wait_until
 from ppv_testbed.live import guest, stopwatch
 from ppv_testbed.live.dialogue import PIPES, Dialogue
 from ppv_testbed.live.launch import Worker
@@ -34,8 +35,9 @@ flows: {flood: {protocol: udp, rate: 1.5mbit}}
 @functools.cache
 def host_has(qdisc):
     require_testbed()
-    return programs.capture(["unshare", "--net", programs.tool("tc"), "qdisc", "add", "dev", "lo",
-                             "root", qdisc]).returncode == 0
+    with Host() as host:
+        return host.run(programs.tool("tc"), "qdisc", "add", "dev", "lo", "root", qdisc,
+                        check=False).returncode == 0
 
 
 def require(*qdiscs):
@@ -203,18 +205,15 @@ def test_parameters_that_only_the_kernel_refuses(tmp_path):
 def test_a_stopwatch_that_missed_frames_gives_no_figures():
     """Each datagram is seen twice on the loopback, and 5000 of them are 600 MB."""
     require_testbed()
-    watch = Dialogue("the stopwatch", subprocess.Popen(
-        ["unshare", "--net", "sh", "-c", '"$0" link set lo up && exec "$@"', programs.tool("ip"),
-         sys.executable, "-I", stopwatch.__file__, "lo", "1e9"], **PIPES))
+    with Host() as host, host.socket(socket.AF_INET, socket.SOCK_DGRAM) as own:
+        def send(count):
+            for _ in range(count):
+                own.sendto(bytes(60000), own.getsockname())
 
-    def send(count):
-        subprocess.run(["nsenter", "--net", f"--target={watch.pid}", sys.executable, "-c",
-                        "import socket\n"
-                        "s = socket.socket(type=socket.SOCK_DGRAM); s.bind(('127.0.0.1', 0))\n"
-                        f"for _ in range({count}): s.sendto(bytes(60000), s.getsockname())"],
-                       check=True, timeout=PATIENCE_S)
-
-    try:
+        host.ip("link set lo up")
+        own.bind(("127.0.0.1", 0))
+        watch = Dialogue("the stopwatch", host.start(sys.executable, "-I", stopwatch.__file__, "lo",
+                                                     "1e9", **PIPES))
         watch.await_greeting()
         os.kill(watch.pid, signal.SIGSTOP)
         send(5000)
@@ -222,5 +221,3 @@ def test_a_stopwatch_that_missed_frames_gives_no_figures():
         assert list(watch.ask()) == ["untimed_frames"]
         send(3)
         assert watch.ask()["queue_delay_ms"]["count"] == 3
-    finally:
-        os.kill(watch.pid, signal.SIGKILL)

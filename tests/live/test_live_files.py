@@ -120,9 +120,9 @@ def test_the_users_group_can_see_the_status_and_change_nothing(lab):
 
 def test_a_metrics_server_started_as_root_does_not_stay_root(lab):
     node = lab.node(*NODE)
-    with lab.router.entered(), subprocess.Popen(
-            ["setpriv", "--pdeathsig", "KILL", BUILD / "ppvctl", "metrics", node.control,
-             "--listen", "0"], stderr=subprocess.PIPE, text=True) as server:
+    with lab.router.entered(), lab.router.start(
+            BUILD / "ppvctl", "metrics", node.control, "--listen", 0, stderr=subprocess.PIPE,
+            text=True) as server:
         try:
             url = server.stderr.readline().split()[-1]
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

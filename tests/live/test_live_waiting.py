@@ -24,11 +24,10 @@ class StoppedReader:
     def __init__(self, lab):
         lab.divert("FORWARD", NODE_QUEUE)
         self.control = lab.folder / "node.sock"
-        with lab.router.entered():
-            self.process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", BUILD / "ppv-resnode", "--delay", "1ms",
-                 "--queue", str(NODE_QUEUE), "--control", self.control, "--stats", "-",
-                 "--stats-interval", "1ms"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        self.process = lab.router.start(
+            BUILD / "ppv-resnode", "--delay", "1ms", "--queue", NODE_QUEUE, "--control",
+            self.control, "--stats", "-", "--stats-interval", "1ms", stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT)
         fcntl.fcntl(self.process.stdout, fcntl.F_SETPIPE_SZ, 1 << 16)
         # A hundred records of over 700 bytes are more than the pipe holds.
         self.wait_for_records(100)

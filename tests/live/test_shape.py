@@ -245,10 +245,9 @@ def test_after_a_kill_packets_pass_and_the_bare_command_repairs_it(operator):
 
 
 def test_commands_given_at_once_take_turns(operator):
-    with operator.router.entered():
-        commands = [subprocess.Popen([BUILD / "ppvctl", "shape", "wan0", direction, "3mbit"],
-                                     env=operator.environment, stdout=subprocess.DEVNULL)
-                    for direction in ("--up", "--down") * 2]
+    commands = [operator.router.start(BUILD / "ppvctl", "shape", "wan0", direction, "3mbit",
+                                      env=operator.environment, stdout=subprocess.DEVNULL)
+                for direction in ("--up", "--down") * 2]
     assert [command.wait(60) for command in commands] == [0] * 4
     assert sorted(operator.shapers()) == ["wan0-down", "wan0-up"]
 

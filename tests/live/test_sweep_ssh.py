@@ -54,10 +54,9 @@ class Worker:
         for program in BUILD.glob("ppv*"):
             (folder / "bin" / program.name).symlink_to(program)
         self._log = folder / "log"
-        with host.entered(), self._log.open("w") as log:
-            self._process = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", "unshare", "--pid", "--fork", "--kill-child",
-                 "--mount-proc", "sh", "-ec", BOOT, "-", folder, folder / "sshd.conf"], stderr=log)
+        self._process = host.start("unshare", "--pid", "--fork", "--kill-child", "--mount-proc",
+                                   "sh", "-ec", BOOT, "-", folder, folder / "sshd.conf",
+                                   log=self._log)
 
     def await_start(self):
         wait_until(lambda: "listening" in self._log.read_text(), "sshd")
@@ -95,12 +94,10 @@ def test_a_sweep_ends_whole_although_a_worker_dies(lab, tmp_path):
     (home / "ssh").chmod(0o755)
 
     def follow_the_manual(meanwhile=lambda: None):
-        with lab.router.entered():
-            process = subprocess.Popen(
-                ["timeout", "200", "sh", "-c", COMMANDS], cwd=home, stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
-                env={"PATH": f"{home}:{os.defpath}", "HOME": str(home), "PPV_BUILD": str(BUILD)})
-        with process:
+        with lab.router.start("timeout", 200, "sh", "-c", COMMANDS, cwd=home, text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                              env={"PATH": f"{home}:{os.defpath}", "HOME": str(home),
+                                   "PPV_BUILD": str(BUILD)}) as process:
             meanwhile()
             printed = process.communicate()[0]
         assert process.returncode == 0, printed

@@ -1,12 +1,8 @@
 """The Python API, used from a script in namespaces of its own."""
 
-import os
-import subprocess
-import sys
 import textwrap
 
-from live_runs import require_testbed
-from ppv_testbed.system.programs import HOME
+from live_runs import run_mininet_script
 
 PREAMBLE = """
 from mininet.net import Mininet
@@ -21,11 +17,8 @@ def rules():
 
 
 def run_script(directory, text):
-    require_testbed()
-    done = subprocess.run(
-        ["unshare", "--pid", "--fork", "--kill-child", "--net", "--mount-proc", sys.executable,
-         "-c", PREAMBLE + textwrap.dedent(text)], capture_output=True, text=True, timeout=120,
-        cwd=directory, env={**os.environ, "PYTHONPATH": str(HOME), "TMPDIR": str(directory)})
+    done = run_mininet_script("-c", PREAMBLE + textwrap.dedent(text), cwd=directory,
+                              TMPDIR=str(directory))
     assert (done.returncode, done.stderr) == (0, "")
     assert not list(directory.glob("ppv-*"))
     return done.stdout.splitlines()

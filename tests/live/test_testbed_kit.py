@@ -1,14 +1,12 @@
 """The testbed builds the network and sends the traffic that a scenario describes."""
 
-import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from live_runs import assert_claims, command, require_testbed, run
+from live_runs import assert_claims, command, run, run_mininet_script
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -161,11 +159,7 @@ def test_a_directory_with_other_files_is_left_alone(tmp_path):
 
 
 def test_the_example_of_the_python_api():
-    require_testbed()
-    done = subprocess.run(
-        ["unshare", "--pid", "--fork", "--kill-child", "--net", "--mount-proc", sys.executable,
-         ROOT / "examples" / "mininet_dumbbell.py"], capture_output=True, text=True, timeout=120,
-        env={**os.environ, "PYTHONPATH": str(ROOT / "testbed")})
+    done = run_mininet_script(ROOT / "examples" / "mininet_dumbbell.py")
     assert done.returncode == 0, done.stderr
     phases = re.findall(r"gold ([\d.]+) Mbit/s, silver ([\d.]+)", done.stdout)
     assert len(phases) == 2
