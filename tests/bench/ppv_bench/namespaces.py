@@ -1,7 +1,4 @@
-"""Three nameless network namespaces, which end with this process.
-
-    source s0 ---------- r0 router r1 ---------- d0 sink
-    10.0.1.2      10.0.1.1         10.0.2.1      10.0.2.2 to 10.0.2.10
+"""The three hosts of `netns.wire_router`, and the programs that are measured in its router.
 
 Only what goes from source to sink is queued or shaped.
 """
@@ -9,27 +6,24 @@ Only what goes from source to sink is queued or shaped.
 import contextlib
 import json
 import signal
-import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator, Mapping, Sequence
 
+from netns import Host, wire_router
 from ppv_testbed.base.errors import RunError
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.system import programs
-from ppv_testbed.system.hosts import bound_queues
 from ppv_testbed.system.priority import set_niceness, set_real_time
 
 from .harness import PATIENCE_S, POLICY, Setup, helper, run
 
-SINK_ADDRESSES = [f"10.0.2.{host}" for host in range(2, 11)]  # eight flows and the probe
+SINK_ADDRESSES = 9  # eight flows and the probe
 CHAINS = ("PREROUTING", "FORWARD")
 QUEUES_APART = 100
 MAX_SEGMENTS = 65535
 SERVICE_NICENESS = -10  # as in the systemd units
-# Keeps a namespace alive until its input closes. It ignores Ctrl-C, so that we can still clean up.
-HOLDER = "trap '' INT TERM HUP && echo ready && exec cat"
 
 Options = Mapping[str, programs.OptionValue]
 
@@ -63,54 +57,18 @@ def _growth(start: Any, end: Any) -> Any:
     return list(map(_growth, start, end)) if isinstance(end, list) else end - start
 
 
-class Host:
-    """A namespace, held open by a process that does nothing."""
-
-    def __init__(self, cleanup: contextlib.ExitStack) -> None:
-        command = [programs.tool("unshare"), "--net", "sh", "-c", HOLDER]
-        holder = cleanup.enter_context(subprocess.Popen(
-            programs.ending_with_us(command, "KILL"),
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
-        assert holder.stdout
-        if (line := holder.stdout.readline().strip()) != "ready":
-            raise RunError(f"cannot make a network namespace: {line}")
-        self.pid = holder.pid
-        self.namespace = Path(f"/proc/{holder.pid}/ns/net")
-
-    def command(self, *words: str) -> list[str]:
-        return [programs.tool("nsenter"), f"--net={self.namespace}", *words]
-
-    def run(self, tool: str, *words: str, lines: Sequence[str] = ()) -> None:
-        run(self.command(programs.tool(tool), *words), "".join(f"{line}\n" for line in lines))
-
-    def ip(self, *lines: str) -> None:
-        self.run("ip", "-batch", "-", lines=lines)
-
-
 class Network:
     def __init__(self, setup: Setup, cleanup: contextlib.ExitStack) -> None:
         self._setup = setup
         self._pids: list[int] = []
-        self._source, self._router, self._sink = (Host(cleanup) for _ in range(3))
-        for host in (self._source, self._router, self._sink):
+        hosts = [cleanup.enter_context(Host()) for _ in range(3)]
+        self._source, self._router, self._sink = hosts
+        for host in hosts:
             # Neighbour discovery would count as traffic.
-            host.run("sysctl", "-qew", "net.ipv6.conf.default.disable_ipv6=1")
-        self._router.run("sysctl", "-qw", "net.ipv4.ip_forward=1")
-        self._wire(1, self._source, "s0", ["10.0.1.2"])
-        self._wire(2, self._sink, "d0", SINK_ADDRESSES)
-
-    def _wire(self, net: int, host: Host, device: str, addresses: Sequence[str]) -> None:
-        port, gateway = f"r{net - 1}", f"10.0.{net}.1"
-        port_mac, host_mac = (f"02:00:00:00:0{net}:0{end}" for end in (1, 2))
-        self._router.ip(
-            f"link add {port} address {port_mac} type veth peer name {device} address {host_mac} "
-            f"netns {host.namespace}", f"link set {port} up",
-            f"address add {gateway}/24 dev {port}",
-            *(f"neighbour add {address} lladdr {host_mac} dev {port}" for address in addresses))
-        host.ip(f"link set {device} up",
-                *(f"address add {address}/24 dev {device}" for address in addresses),
-                f"neighbour add {gateway} lladdr {port_mac} dev {device}",
-                f"route add default via {gateway}")
+            with contextlib.suppress(FileNotFoundError):
+                host.sysctl("ipv6/conf/default/disable_ipv6", 1)
+        wire_router(self._source, self._router, self._sink, ipv6=False,
+                    sink_addresses=SINK_ADDRESSES)
 
     @contextlib.contextmanager
     def forwarding(self, stages: Sequence[Stage] = (), htb_rate: str = "",
@@ -129,15 +87,16 @@ class Network:
             cleanup.callback(self._set_rules, ())
             self._set_rules(stages)
             if htb_rate:
-                self._router.run("tc", "-batch", "-", lines=[
-                    "qdisc add dev r1 root handle 1: htb default 1",
+                tc = programs.tool("tc")
+                self._router.run(tc, "-batch", "-", input=(
+                    "qdisc add dev r1 root handle 1: htb default 1\n"
                     f"class add dev r1 parent 1: classid 1:1 htb rate {htb_rate} burst 2mb "
-                    "cburst 2mb quantum 65536"])
-                cleanup.callback(self._router.run, "tc", "qdisc", "del", "dev", "r1", "root")
+                    "cburst 2mb quantum 65536\n"))
+                cleanup.callback(self._router.run, tc, "qdisc", "del", "dev", "r1", "root")
             yield
-            last_ids = bound_queues(self._router.pid)
+            used = {number for number, queue in self._router.queues().items() if queue.last_id}
             for index, stage in enumerate(stages):
-                if not last_ids.get(index * QUEUES_APART) and stage.queues == 1:
+                if index * QUEUES_APART not in used and stage.queues == 1:
                     raise RunError(f"no packet went through {Path(stage.program).name}")
 
     @contextlib.contextmanager
@@ -145,8 +104,9 @@ class Network:
                ) -> Iterator[None]:
         """As a link, the way `ppvctl shape` sets it up. The traffic goes "up" or "down" it."""
         def ppvctl(*words: str) -> str:
-            return run(self._router.command("env", f"PPV_RUN_DIR={self._setup.folder}/run",
-                                            programs.find("ppvctl"), *words))
+            with self._router.entered():
+                return run(["env", f"PPV_RUN_DIR={self._setup.folder}/run",
+                            programs.find("ppvctl"), *words])
 
         interface = "r1" if direction == "up" else "r0"
         self._router.ip("link set r1 gso_max_segs 1")
@@ -175,7 +135,8 @@ class Network:
                       f"--queue-balance {first}:{first + stage.queues - 1}")
             rules += [f"-A {CHAINS[index]} -i r0 {rule}"
                       for rule in (*stage.rules, f"-j NFQUEUE {target}")]
-        self._router.run("iptables-restore", "-w", lines=["*mangle", *rules, "COMMIT"])
+        self._router.run(programs.tool("iptables-restore"), "-w",
+                         input="\n".join(["*mangle", *rules, "COMMIT\n"]))
 
     @contextlib.contextmanager
     def _running(self, stage: Stage, first: int) -> Iterator[int]:
@@ -183,13 +144,10 @@ class Network:
         options = dict(stage.options)
         options["queue"] = f"{first}-{last}" if last > first else first
         log = self._setup.folder / f"queue-{first}.log"
-        command = self._router.command(stage.program, *programs.arguments(options))
-        with log.open("w") as output:
-            process = subprocess.Popen(programs.ending_with_us(command, "KILL"),
-                                       stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        process = self._router.start(stage.program, *programs.arguments(options), log=log)
         try:
             deadline = time.monotonic() + PATIENCE_S
-            while last not in bound_queues(self._router.pid):
+            while last not in self._router.queues():
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise RunError(f"no start: {log.read_text().strip()[-300:]}")
                 time.sleep(0.005)
@@ -201,7 +159,8 @@ class Network:
             raise RunError(f"status {process.returncode}: {log.read_text().strip()[-300:]}")
 
     def run_in_source(self, *command: str) -> None:
-        run(self._source.command(*command))
+        with self._source.entered():
+            run(command)
 
     def traffic(self, load: str, warm_up_s: float, duration_s: float,
                 rate_bps: float | None = None, **options: programs.OptionValue) -> Json:
@@ -210,7 +169,7 @@ class Network:
         self._source.ip(f"link set s0 gso_max_segs {1 if load == 'udp' else MAX_SEGMENTS}")
         limits = [limit for limit in (rate_bps, self._setup.cap_bps) if limit]
         seen: Json = json.loads(run([helper("traffic"), *programs.arguments({
-            "source": self._source.namespace, "sink": self._sink.namespace, "load": load,
+            "source": self._source.path, "sink": self._sink.path, "load": load,
             "warm-up": f"{warm_up_s:f}s", "duration": f"{duration_s:f}s",
             "rate": f"{min(limits):f}bit" if limits else None,
             "pids": ",".join(map(str, self._pids)) or None, **options})],
