@@ -1,22 +1,20 @@
-# A home link, in either direction. Each device gets an equal share, however many connections it
-# opens. Put your own networks in place of those under &home.
+# A home link, in either direction. Each address gets an equal share, whatever connections and ports
+# it uses. Put your own IPv4 and IPv6 networks in place of those under &home.
 version: 1
 classes:
+  # DNS and calls go first within their own address's share, so posing as a call gains nothing. A
+  # call that needs more than that share takes all of it. Add the ports of your calls' servers.
+  upload:
+    guarantee: 256kbit
+    weight: 4
+    important: {proto: udp, dport: &first [53, 3478-3481, 5060-5061]}
+  download:
+    guarantee: 256kbit
+    weight: 4
+    important: {proto: udp, sport: *first}
   device: {guarantee: 256kbit, weight: 4}
-  # A guarantee outranks every share, but only up to its rate: posing as a call gains little.
-  call: {guarantee: 2mbit, weight: 1, delay_class: 0}
-  lookup: {guarantee: 64kbit, weight: 1, delay_class: 0}
-  bulk: {weight: 1}
 rules:
-  # Upload: the source is at home.
-  - {src: &home [192.168.0.0/16, "fd00::/8", "2001:db8:1::/48"],
-     dport: [53, 853], class: lookup, per: src}
-  - {src: *home, proto: udp, dport: &calls [3478-3481, 5060-5061], class: call, per: src}
-  - {src: *home, dscp: [CS1, LE], class: bulk, per: src}
-  - {src: *home, class: device, per: src}
-  # Download: the destination is.
-  - {dst: *home, sport: [53, 853], class: lookup, per: dst}
-  - {dst: *home, proto: udp, sport: *calls, class: call, per: dst}
-  - {dst: *home, class: device, per: dst}
-# The router's own traffic.
+  - {src: &home [192.168.0.0/16, "fd00::/8", "2001:db8:1::/48"], class: upload, per: src}
+  - {dst: *home, class: download, per: dst}
+# The router's own traffic, and every address that is not listed above, share one flow.
 default: {class: device}

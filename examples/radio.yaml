@@ -6,6 +6,9 @@
 #   above                s = 1/2    4 times     the good channel is favoured
 #
 #   ppvctl shares --policy examples/radio.yaml --capacity 1mbit terminal=1 terminal=1/2
+#
+# It is for the downlink only. On an uplink, write `per: src`, or a terminal gets a share for each
+# server that it sends to.
 version: 1
 classes:
   terminal:

@@ -9,9 +9,11 @@ classes:
   management: {guarantee: 1mbit, weight: 1}
   unknown: {weight: 0.25}
 rules:
-  # The provider's own equipment stays reachable under any load.
-  - {dst: 192.0.2.0/28, class: management}
   - {subscriber: dst}
   - {subscriber: src}
+  # The provider's own equipment stays reachable under any load. These rules come last, so that what
+  # a subscriber exchanges with it counts against that subscriber's share and cap.
+  - {dst: &equipment [192.0.2.0/28, "2001:db8:ffff::/64"], class: management, per: dst}
+  - {src: *equipment, class: management, per: src}
 # All the addresses that are in no row share one small flow.
 default: {class: unknown}

@@ -17,8 +17,9 @@ def test_the_rule_and_the_reasons_before_it():
 
 def test_the_table_for_a_subscriber():
     result = run("ppvctl", "explain", "--policy", EXAMPLES / "small-isp.yaml", "src=100.64.0.5")
-    assert [" ".join(line.split()) for line in result.stdout.splitlines()[2:]] == [
-        "rule 2, line 14: dst 0.0.0.0 (assumed) is no subscriber's", "matches rule 3, line 15",
+    assert [" ".join(line.split()) for line in result.stdout.splitlines()[1:]] == [
+        "passes rule 1, line 12: dst 0.0.0.0 (assumed) is no subscriber's",
+        "matches rule 2, line 13",
         "subscriber Café, line 5 of the table", "direction upload", "guarantee 5 Mbit/s",
         "weight 3", "cap 62.5 Mbit/s", "class plus", "delay class 3", "flow from Café"]
 
@@ -54,14 +55,14 @@ def test_important_selects_a_layer_of_the_same_flow(tmp_path):
 
 
 @pytest.mark.parametrize("packet, expected", [
-    ("src=192.168.1.5 dst=203.0.113.1 dport=443", ("device", "src=192.168.1.5")),
-    ("src=203.0.113.1 dst=192.168.1.5 proto=udp sport=3478", ("call", "dst=192.168.1.5")),
-    ("src=2001:db8:1::5 proto=udp dport=53", ("lookup", "src=2001:db8:1::5")),
-    ("src=192.168.1.5 dscp=LE", ("bulk", "src=192.168.1.5")),
+    ("src=192.168.1.5 dst=203.0.113.1 dport=443", ("upload", "src=192.168.1.5", False)),
+    ("src=203.0.113.1 dst=192.168.1.5 proto=udp sport=3478", ("download", "dst=192.168.1.5", True)),
+    ("src=2001:db8:1::5 proto=udp dport=3478", ("upload", "src=2001:db8:1::5", True)),
+    ("src=192.168.1.5 dscp=LE", ("upload", "src=192.168.1.5", False)),
 ])
 def test_the_home_link_example(packet, expected):
     result = explain(EXAMPLES / "home-link.yaml", packet)
-    assert (result["class"], result["flow"]) == expected
+    assert (result["class"], result["flow"], result["important"]) == expected
 
 
 @pytest.mark.parametrize("words, cause", [

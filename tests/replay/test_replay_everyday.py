@@ -173,8 +173,10 @@ def test_a_delay_class_goes_first_even_if_it_is_heavy(tmp_path, algorithm):
 @pytest.mark.parametrize("options, warns", [
     ((), True), (("--carrier", "tos"), True), (("--carrier", "wide"), False)])
 def test_a_delay_class_that_cannot_travel_gets_a_warning(tmp_path, options, warns):
-    said = marker(write_pcap(tmp_path / "in.pcap", game(1, 1)), *options, policy=HOME).stderr
-    assert ("home-link.yaml: warning: the delay_class of 'call' has no effect" in said) == warns
+    policy = tmp_path / "policy.yaml"
+    policy.write_text("classes: {call: {weight: 1, delay_class: 0}}\ndefault: {class: call}\n")
+    said = marker(write_pcap(tmp_path / "in.pcap", game(1, 1)), *options, policy=policy).stderr
+    assert ("policy.yaml: warning: the delay_class of 'call' has no effect" in said) == warns
 
 
 @pytest.mark.parametrize("carrier", ["dscp", "wide"])

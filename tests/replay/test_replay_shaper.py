@@ -8,6 +8,12 @@ from captures import (PAPER_POLICY, Replay, constant_rate, dport_of, marker, mix
                       rates_bps, run, share_error, tos_of, udp, write_pcap)
 from policies import EXAMPLES, refusal, write
 
+DELAY_CLASSES = """
+classes: {urgent: {guarantee: 500kbit, weight: 1, delay_class: 0}, other: {weight: 4}}
+rules: [{dport: [53, 5060], class: urgent, per: dport}]
+default: {class: other, per: src}
+"""
+
 
 def shaper(source, *arguments, **options):
     return Replay("ppv-shaper", source, *arguments, **options)
@@ -32,9 +38,12 @@ def drawn_traffic(folder, seed):
     (2, EXAMPLES / "home-link.yaml", [], ["--ingress", "--link", "pppoe-ptm", "--delay", "5ms"]),
     (3, PAPER_POLICY, ["--algorithm", "random"], ["--mode", "pvpie"]),
     (4, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "drop-smallest", "--buffer", "20p"]),
-    (5, EXAMPLES / "home-link.yaml", ["--algorithm", "buckets"], ["--mode", "delay-aware"]),
-])
+    (5, DELAY_CLASSES, ["--algorithm", "buckets"], ["--mode", "delay-aware"]),
+    (6, DELAY_CLASSES, [], []),
+], ids=lambda value: "delay-classes" if value == DELAY_CLASSES else None)
 def test_it_agrees_with_the_daemons_to_the_nanosecond(tmp_path, seed, policy, marking, queueing):
+    if policy == DELAY_CLASSES:
+        policy = write(tmp_path / "policy.yaml", policy)
     source = drawn_traffic(tmp_path, seed)
     marked = marker(source, "--carrier", "wide", *marking, policy=policy)
     series = node(marked.path, "--carrier", "wide", "--rate", "3mbit", *queueing)

@@ -52,9 +52,9 @@ def test_a_link_that_carries_all_demands_has_no_threshold(capacity, load_bps):
 
 
 def test_guarantees_come_first_and_weights_divide_the_rest():
-    # 10.1 - 0.1 - 2 leaves 8 for the weights 1 + 4 + 2 * 1.5.
-    words = "--capacity 10.1mbit voice=1 video=1 gold=1 silver=2 scavenger=1"
-    assert rates(WEIGHTS, words) == approx([1e5, 3e6, 4e6, 1.5e6, 0], rel=0.002)
+    # 11.1 - 0.1 - 2 leaves 9 for the weights 1 + 1 + 4 + 2 * 1.5.
+    words = "--capacity 11.1mbit voice=1 video=1 gold=1 silver=2 scavenger=1"
+    assert rates(WEIGHTS, words) == approx([1.1e6, 3e6, 4e6, 1.5e6, 0], rel=0.002)
     assert rates(WEIGHTS, "--capacity 1.05mbit voice video gold") == approx([5e4, 1e6, 0])
 
 
