@@ -2,17 +2,16 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 
 import pytest
 
 from captures import BUILD, ROOT
+from pages import blocks
 from ppv_testbed.simulation import launch
 
-BLOCKS = re.findall(r"^```(sh|text)\n(.*?)^```", (ROOT / "docs" / "tutorial.md").read_text(),
-                    re.M | re.S)
+BLOCKS = blocks("docs/tutorial.md", "sh", "text")
 NEXT = "== the next block"
 
 
