@@ -1,21 +1,20 @@
-"""Fills recorded/ from a built checkout of the release. README.md has the command."""
+"""Fills recorded/ from a built checkout of a release. README.md has the command."""
 
 import argparse
 import functools
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable
 
 from . import command_lines, interplay, live, replays, testbed_files
-from .product import RECORDED, Cases, Product, differences
+from .at_2e3c426 import replays as later_replays
+from .product import RECORDED, Cases, Product
 
-# In the order of recording: the replays' digests are taken over the keys in "statistics".
-TOPICS: dict[str, Cases] = {
-    "statistics": replays.STATISTICS, "replays": replays.CASES, "answers": command_lines.ANSWERS,
-    "scenarios": testbed_files.SCENARIOS, "reports": testbed_files.REPORTS, "live": live.CASES}
 _TRIES = 5
 _ANY_MACHINE = dict.fromkeys(("kernel", "system", "cpu"), "unnamed")
 
@@ -47,12 +46,36 @@ def _store_runs(name: str, line: str, product: Product) -> None:
     shutil.copytree(product.folder / name, RECORDED / name)
 
 
-_SPECIMENS: dict[str, Callable[[Product], None]] = {
-    replays.MARKED: _store_marked_capture, live.MESSAGE: _store_message,
-    **{interplay.stored_name(carrier): functools.partial(_store_floods, carrier)
-       for carrier in interplay.CARRIERS},
-    "run": lambda product: _store_runs("run", testbed_files.RUN, product),
-    "sweep": lambda product: _store_runs("sweep", testbed_files.SWEEP, product)}
+@dataclass(frozen=True)
+class Release:
+    """A name in `topics` or `specimens` is a path below recorded/."""
+
+    # In the order of recording: the replays' digests are taken over the keys of the statistics.
+    topics: dict[str, Cases]
+    # What makes each of the things that the release wrote, and that tests give to today's build.
+    specimens: dict[str, Callable[[Product], None]]
+    # Finds the options and the keys that the release has, and no test would miss.
+    gaps: Callable[[Product], list[str]]
+
+
+RELEASES = {
+    "0977c05": Release(
+        {"statistics": replays.STATISTICS, "replays": replays.CASES,
+         "answers": command_lines.ANSWERS, "scenarios": testbed_files.SCENARIOS,
+         "reports": testbed_files.REPORTS, "live": live.CASES},
+        {replays.MARKED: _store_marked_capture, live.MESSAGE: _store_message,
+         **{interplay.stored_name(carrier): functools.partial(_store_floods, carrier)
+            for carrier in interplay.CARRIERS},
+         "run": lambda product: _store_runs("run", testbed_files.RUN, product),
+         "sweep": lambda product: _store_runs("sweep", testbed_files.SWEEP, product)},
+        lambda product: [*command_lines.options_left_out(product),
+                         *replays.keys_left_out(replays.REPLAYS, "statistics", product)]),
+    "2e3c426": Release(
+        later_replays.TOPICS,
+        {},
+        later_replays.keys_left_out),
+}
+TOPICS = {topic: cases for release in RELEASES.values() for topic, cases in release.topics.items()}
 
 
 def _record(topic: str, fresh: Callable[[], Product]) -> None:
@@ -62,36 +85,36 @@ def _record(topic: str, fresh: Callable[[], Product]) -> None:
     (RECORDED / f"{topic}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _gaps(product: Product) -> list[str]:
-    """The options and the keys of statistics that the release has, and no test would miss."""
-    gaps = command_lines.options_left_out(product)
-    for replay in replays.REPLAYS.values():
-        for record in replays.play(replay, product)[1]:
-            gaps += differences(record, replays.released_part(
-                record, replays.released_keys(record["program"])))
-    return sorted(set(gaps))
+def _release_in(checkout: Path) -> Release | None:
+    """Both releases say 0.1.0, so only git can tell which it is, and that it is unchanged."""
+    described = subprocess.run(
+        ["git", "describe", "--always", "--dirty", "--exclude=*", "--abbrev=7"], cwd=checkout,
+        capture_output=True, text=True, check=False)
+    return RELEASES.get(described.stdout.strip())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout", type=Path, help="of the release, after `make`")
+    parser.add_argument("checkout", type=Path, help="of a release, after `make`")
     parser.add_argument("topics", nargs="*", metavar="topic",
-                        help=f"by default all: {', '.join(TOPICS)}")
+                        help=f"by default all of that release, out of: {', '.join(TOPICS)}")
     arguments = parser.parse_args()
-    if unknown := set(arguments.topics) - TOPICS.keys():
-        parser.error(f"there is no topic {unknown.pop()}")
     checkout = arguments.checkout.resolve()
+    if not (release := _release_in(checkout)):
+        parser.error(f"{checkout} is no unchanged checkout of {' or '.join(RELEASES)}")
+    if unknown := set(arguments.topics) - release.topics.keys():
+        parser.error(f"this release has no topic {unknown.pop()}")
     with tempfile.TemporaryDirectory() as scratch:
         def fresh() -> Product:
             return Product(checkout / "build", checkout / "testbed",
                            Path(tempfile.mkdtemp(dir=scratch))).copy_inputs()
 
-        for name, store in _SPECIMENS.items():
+        for name, store in release.specimens.items():
             if not (RECORDED / name).exists():
                 store(fresh())
-        for topic in arguments.topics or TOPICS:
+        for topic in arguments.topics or release.topics:
             _record(topic, fresh)
-        if gaps := _gaps(fresh()):
+        if gaps := sorted(set(release.gaps(fresh()))):
             sys.exit("These are not held by any test:\n" + "\n".join(gaps))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Collection, Sequence
 
 from . import traffic
-from .product import RECORDED, Cases, Json, Product, recorded, shape
+from .product import RECORDED, Cases, Json, Product, differences, recorded, shape
 
 # The capture that the release's marker wrote, and how.
 MARKED = "marked.pcap"
@@ -18,56 +18,59 @@ MARKING = "ppv-marker --policy every-key.yaml --algorithm buckets --carrier wide
 
 @dataclass(frozen=True)
 class Replay:
-    """`line` is a daemon's command line without its files, or two of them joined by `|`."""
+    """`line` is a daemon's command line without its files, or several joined by `|`.
+
+    The last of them is given the `commands`.
+    """
 
     capture: str
     line: str
     commands: Sequence[Json] = ()
 
 
-def _marker(options: str, *commands: Json, policy: str = "paper-policy",
-            capture: str = "mixed") -> Replay:
+def marker(options: str, *commands: Json, policy: str = "paper-policy",
+           capture: str = "mixed") -> Replay:
     return Replay(capture, f"ppv-marker --policy {policy}.yaml --algorithm {options}", commands)
 
 
-def _node(options: str, *commands: Json, link: str = "--rate 10mbit",
-          capture: str = "valued") -> Replay:
+def node(options: str, *commands: Json, link: str = "--rate 10mbit",
+         capture: str = "valued") -> Replay:
     if options.startswith("delay-aware") and "--carrier" not in options:
         options += " --carrier wide"  # It needs a carrier with Delay Classes.
     return Replay(capture, f"ppv-resnode {link} --mode {options}", commands)
 
 
-def _set(time_s: float, **settings: object) -> Json:
+def set_at(time_s: float, **settings: object) -> Json:
     return {"time_s": time_s, "command": "set",
             "settings": {key.replace("_", "-"): value for key, value in settings.items()}}
 
 
-def _reload(time_s: float, **file: str) -> Json:
+def reload_at(time_s: float, **file: str) -> Json:
     return {"time_s": time_s, "command": "reload", **file}
 
 
-def _heard(start_s: int, stop_s: int, **fields: object) -> list[Json]:
+def heard(start_s: int, stop_s: int, **fields: object) -> list[Json]:
     """The same feedback five times a second."""
     return [{"time_s": step / 5, "command": "feedback", **fields}
             for step in range(5 * start_s, 5 * stop_s)]
 
 
-def _steered(options: str, *feedback: list[Json]) -> Replay:
+def steered(options: str, *feedback: list[Json]) -> Replay:
     commands = sorted(itertools.chain(*feedback), key=operator.itemgetter("time_s"))
-    return _marker(f"buckets {options}", *commands, policy="calls", capture="calls")
+    return marker(f"buckets {options}", *commands, policy="calls", capture="calls")
 
 
-_FILLING_UP = [
-    *_heard(0, 3, ctv=0, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 2e5], [1e3, 3e5]]),
-    *_heard(3, 7, ctv=2e4, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 7e5], [1e5, 2e5]]),
-    *_heard(7, 9, ctv=3e8, rate_bps=4e5, smoothing_ms=500, load=[[3e8, 8e5], [1e5, 2e5]]),
-    *_heard(9, 13, ctv=1e3, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 3e5], [1e3, 9e5]])]
-_UNEQUAL_PATHS = [
-    *_heard(1, 8, node=1, ctv=2e4, rate_bps=1e6), *_heard(1, 14, node=2, ctv=1e4, rate_bps=2e6),
-    *_heard(8, 20, node=1, ctv=0, rate_bps=3e6, load=[[1e4, 1e6]])]
+FILLING_UP = [
+    *heard(0, 3, ctv=0, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 2e5], [1e3, 3e5]]),
+    *heard(3, 7, ctv=2e4, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 7e5], [1e5, 2e5]]),
+    *heard(7, 9, ctv=3e8, rate_bps=4e5, smoothing_ms=500, load=[[3e8, 8e5], [1e5, 2e5]]),
+    *heard(9, 13, ctv=1e3, rate_bps=1e6, smoothing_ms=1000, load=[[3e8, 3e5], [1e3, 9e5]])]
+UNEQUAL_PATHS = [
+    *heard(1, 8, node=1, ctv=2e4, rate_bps=1e6), *heard(1, 14, node=2, ctv=1e4, rate_bps=2e6),
+    *heard(8, 20, node=1, ctv=0, rate_bps=3e6, load=[[1e4, 1e6]])]
 _RED = "--min-threshold 10ms --max-threshold 60ms --max-probability 0.4 --queue-weight 0.01"
 _PI = "--target 10ms --alpha 0.3 --beta 2.5 --update-interval 16ms"
-_CARRIERS = ("dscp", "tos", "wide")
+CARRIERS = ("dscp", "tos", "wide")
 _PPS = ("tickets", "relabel", "ack-tickets")
 
 # Each mode's input, and its own options with other values than their defaults.
@@ -88,84 +91,83 @@ _MODES = {
     "codel": ("valued", "--target 10ms --interval 30ms"),
 }
 
-# `credit` and `steady` are held to what they achieve, in tests/replay, and not to their bytes.
-# So is `tred`, whose drops the release did not space as its paper asks.
+# Those of 0977c05. `credit`, `steady` and `tred` gave other bytes then: at_2e3c426/ has theirs.
 REPLAYS = {
-    **{f"{algorithm}, {carrier}": _marker(f"{algorithm} --carrier {carrier}")
-       for algorithm in ("buckets", "random") for carrier in _CARRIERS},
-    **{f"{algorithm}, {carrier}": _marker(f"{algorithm} --carrier {carrier}", policy="tickets")
-       for algorithm in (*_PPS, "csfq", "in-out") for carrier in _CARRIERS},
-    **{f"{algorithm}, every key": _marker(
+    **{f"{algorithm}, {carrier}": marker(f"{algorithm} --carrier {carrier}")
+       for algorithm in ("buckets", "random") for carrier in CARRIERS},
+    **{f"{algorithm}, {carrier}": marker(f"{algorithm} --carrier {carrier}", policy="tickets")
+       for algorithm in (*_PPS, "csfq", "in-out") for carrier in CARRIERS},
+    **{f"{algorithm}, every key": marker(
         f"{algorithm} --carrier wide --averaging-delay 300ms --seed 9", policy="every-key")
        for algorithm in ("buckets", "random", "csfq")},
-    **{f"{algorithm}, options": _marker(
+    **{f"{algorithm}, options": marker(
         f"{algorithm} --window 1s --default-tickets 700 --no-policing --carrier wide",
         policy="tickets")
        for algorithm in _PPS},
-    **{f"{algorithm}, receiver-based": _marker(f"{algorithm} --receiver-based", policy="tickets")
+    **{f"{algorithm}, receiver-based": marker(f"{algorithm} --receiver-based", policy="tickets")
        for algorithm in ("tickets", "relabel")},
-    "in-out, options": _marker("in-out --window 200ms", policy="tickets"),
-    **{f"{algorithm}, reloads": _marker(
-        f"{algorithm} --carrier tos", _reload(1), _reload(2.5, policy="tickets.yaml"), _reload(3),
-        _reload(4, policy="every-key.yaml"), _reload(5.5, policy="weights.yaml"))
+    "in-out, options": marker("in-out --window 200ms", policy="tickets"),
+    **{f"{algorithm}, reloads": marker(
+        f"{algorithm} --carrier tos", reload_at(1), reload_at(2.5, policy="tickets.yaml"),
+        reload_at(3), reload_at(4, policy="every-key.yaml"), reload_at(5.5, policy="weights.yaml"))
        for algorithm in ("buckets", "random", "tickets", "csfq", "in-out")},
-    "marker, expiry": _marker("buckets --idle-timeout 1s --stats-interval 300ms"),
-    "marker, full table": _marker("buckets --max-flows 4 --idle-timeout 1s"),
-    "marker, reserve zero": _marker("buckets --reserve-zero", policy="weights"),
-    "marker, caps with a short burst": _marker("buckets --cap-burst 20ms", policy="no-header"),
-    "marker, caps with a full table": _marker("buckets --max-flows 1", policy="no-header"),
-    "marker, fragments": _marker("buckets --carrier wide", capture="fragments"),
-    "marker, aggregates": _marker("buckets --gso --mtu 1400", capture="aggregates"),
-    "marker, aggregates as packets": _marker("buckets", capture="aggregates"),
-    "marker, pcapng": _marker("buckets", capture="pcapng"),
-    "admission": _steered("", _FILLING_UP),
-    "admission, options": _steered("--admission-limit 80% --admission-retry 1s --idle-timeout 1s "
-                                   "--feedback-timeout 500ms --carrier wide", _FILLING_UP),
-    "admission, threshold alone": _steered("", _heard(0, 2, ctv=0), _heard(2, 12, ctv=3.3e8)),
-    "paths, no feedback": _steered("--paths 3 --path-mask 0x30 --idle-timeout 1s"),
-    "paths": _steered("--paths 2 --idle-timeout 1s", _UNEQUAL_PATHS),
-    "paths, tolerance": _steered("--paths 2 --idle-timeout 1s --path-tolerance 80%",
-                                 _UNEQUAL_PATHS),
-    "paths, admission": _steered("--paths 2", _FILLING_UP,
-                                 _heard(5, 20, node=2, ctv=0, rate_bps=3e5, load=[[1e4, 1e5]])),
+    "marker, expiry": marker("buckets --idle-timeout 1s --stats-interval 300ms"),
+    "marker, full table": marker("buckets --max-flows 4 --idle-timeout 1s"),
+    "marker, reserve zero": marker("buckets --reserve-zero", policy="weights"),
+    "marker, caps with a short burst": marker("buckets --cap-burst 20ms", policy="no-header"),
+    "marker, caps with a full table": marker("buckets --max-flows 1", policy="no-header"),
+    "marker, fragments": marker("buckets --carrier wide", capture="fragments"),
+    "marker, aggregates": marker("buckets --gso --mtu 1400", capture="aggregates"),
+    "marker, aggregates as packets": marker("buckets", capture="aggregates"),
+    "marker, pcapng": marker("buckets", capture="pcapng"),
+    "admission": steered("", FILLING_UP),
+    "admission, options": steered("--admission-limit 80% --admission-retry 1s --idle-timeout 1s "
+                                  "--feedback-timeout 500ms --carrier wide", FILLING_UP),
+    "admission, threshold alone": steered("", heard(0, 2, ctv=0), heard(2, 12, ctv=3.3e8)),
+    "paths, no feedback": steered("--paths 3 --path-mask 0x30 --idle-timeout 1s"),
+    "paths": steered("--paths 2 --idle-timeout 1s", UNEQUAL_PATHS),
+    "paths, tolerance": steered("--paths 2 --idle-timeout 1s --path-tolerance 80%",
+                                UNEQUAL_PATHS),
+    "paths, admission": steered("--paths 2", FILLING_UP,
+                                heard(5, 20, node=2, ctv=0, rate_bps=3e5, load=[[1e4, 1e5]])),
 
-    **{f"{mode} node": _node(mode, capture=capture) for mode, (capture, _) in _MODES.items()},
-    **{f"{mode} node, options": _node(f"{mode} {options} --seed 9", capture=capture)
+    **{f"{mode} node": node(mode, capture=capture) for mode, (capture, _) in _MODES.items()},
+    **{f"{mode} node, options": node(f"{mode} {options} --seed 9", capture=capture)
        for mode, (capture, options) in _MODES.items()},
-    **{f"{mode} node, ecn": _node(f"{mode} --ecn --carrier wide", capture=capture)
+    **{f"{mode} node, ecn": node(f"{mode} --ecn --carrier wide", capture=capture)
        for mode, (capture, _) in _MODES.items() if mode not in ("fifo", "delay-aware", "codel")},
-    "codel node, ecn": _node("codel --ecn --interval 400ms", link="--rate 12mbit"),
-    **{f"{mode} node, set": _node(mode, _set(1, rate="6mbit"), _set(2.5, target="12ms"),
-                                  _set(3, buffer="30ms", rate=" 12 Mbps"), capture=capture)
+    "codel node, ecn": node("codel --ecn --interval 400ms", link="--rate 12mbit"),
+    **{f"{mode} node, set": node(mode, set_at(1, rate="6mbit"), set_at(2.5, target="12ms"),
+                                 set_at(3, buffer="30ms", rate=" 12 Mbps"), capture=capture)
        for mode, (capture, _) in _MODES.items()},
-    **{f"{mode} node, cost": _node(f"{mode} --carrier wide --cost 10.0.2.0/24=1.5 "
-                                   "--cost 10.0.2.4=3 --cost fd00:2::/64=0.5")
+    **{f"{mode} node, cost": node(f"{mode} --carrier wide --cost 10.0.2.0/24=1.5 "
+                                  "--cost 10.0.2.4=3 --cost fd00:2::/64=0.5")
        for mode in ("drop-smallest", "pvpie", "delay-aware", "wred", "csfq")},
-    **{f"{mode} node, aggregates": _node(f"{mode} --gso --overhead 38", capture="aggregates")
+    **{f"{mode} node, aggregates": node(f"{mode} --gso --overhead 38", capture="aggregates")
        for mode in ("drop-smallest", "pvpie", "pie")},
-    "pie node, rfc8033": _node("pie --profile rfc8033"),
-    "pie node, ecn limit": _node("pie --ecn --ecn-limit 0.3"),
-    "node, changes of mode": _node("pvpie --carrier wide", *(
-        _set(0.5 + 0.6 * index, mode=mode) for index, mode in enumerate(
+    "pie node, rfc8033": node("pie --profile rfc8033"),
+    "pie node, ecn limit": node("pie --ecn --ecn-limit 0.3"),
+    "node, changes of mode": node("pvpie --carrier wide", *(
+        set_at(0.5 + 0.6 * index, mode=mode) for index, mode in enumerate(
             ["pie", "drop-smallest", "pi2", "codel", "delay-aware", "wred", "red", "csfq", "rio",
              "fifo", "pvpie"]))),
-    "node, set of the link": _node(
-        "pvpie --delay 30ms", _set(1, delay="5ms", overhead=38), _set(2, ecn=True, clear=True),
-        _set(2.5, cost=["10.0.2.4=2", "fd00::/16=1.5"]), _set(3, cost="10.0.2.4=0.5"),
-        _set(5, rate_schedule="0s=4mbit,1s=12mbit", unmarked_value=1e4, alpha=0.5)),
-    "node, schedule": _node("drop-smallest", link="--rate-schedule 0s=10mbit,1.5s=3mbit,3s=25mbit"),
-    "node, trace": _node("pvpie", _reload(2), _reload(3, trace="slow.trace"),
-                         _set(6, rate="9mbit"), link="--trace uneven.trace"),
-    "node, framing and delay": _node("drop-smallest --overhead 38 --delay 25ms --smoothing 200ms "
-                                     "--stats-interval 250ms"),
-    **{f"node, clear, {carrier}": _node(
+    "node, set of the link": node(
+        "pvpie --delay 30ms", set_at(1, delay="5ms", overhead=38), set_at(2, ecn=True, clear=True),
+        set_at(2.5, cost=["10.0.2.4=2", "fd00::/16=1.5"]), set_at(3, cost="10.0.2.4=0.5"),
+        set_at(5, rate_schedule="0s=4mbit,1s=12mbit", unmarked_value=1e4, alpha=0.5)),
+    "node, schedule": node("drop-smallest", link="--rate-schedule 0s=10mbit,1.5s=3mbit,3s=25mbit"),
+    "node, trace": node("pvpie", reload_at(2), reload_at(3, trace="slow.trace"),
+                        set_at(6, rate="9mbit"), link="--trace uneven.trace"),
+    "node, framing and delay": node("drop-smallest --overhead 38 --delay 25ms --smoothing 200ms "
+                                    "--stats-interval 250ms"),
+    **{f"node, clear, {carrier}": node(
         f"drop-smallest --clear --unmarked-value 1e5 --carrier {carrier}")
-       for carrier in _CARRIERS},
+       for carrier in CARRIERS},
     "node, delay line": Replay("valued", "ppv-resnode --delay 20ms"),
     "node, delay line to bottleneck": Replay("valued", "ppv-resnode --delay 20ms",
-                                             [_set(1, mode="fifo", rate="8mbit")]),
-    "node, pcapng": _node("fifo", capture="pcapng"),
-    "node, the release's marks": _node("delay-aware", link="--rate 4mbit", capture=MARKED),
+                                             [set_at(1, mode="fifo", rate="8mbit")]),
+    "node, pcapng": node("fifo", capture="pcapng"),
+    "node, the release's marks": node("delay-aware", link="--rate 4mbit", capture=MARKED),
 
     **{f"{algorithm} and {mode}": Replay(
         "mixed", f"ppv-marker --policy tickets.yaml --algorithm {algorithm} --carrier tos | "
@@ -185,13 +187,11 @@ def write_input(name: str, product: Product) -> None:
 def play(replay: Replay, product: Product) -> tuple[bytes, list[Json]]:
     """The last daemon's capture, and the records of all."""
     write_input(replay.capture, product)
-    script = ""
-    if replay.commands:
-        script = "--commands commands"
-        (product.folder / "commands").write_text("\n".join(map(json.dumps, replay.commands)))
+    (product.folder / "commands").write_text("\n".join(map(json.dumps, replay.commands)))
     records: list[Json] = []
-    for number, line in enumerate(replay.line.split("|"), 1):
-        product.run(f"{line} --read {number - 1}.pcap --write {number}.pcap --stats stats {script}")
+    lines = f"{replay.line} {'--commands commands' * bool(replay.commands)}".split("|")
+    for number, line in enumerate(lines, 1):
+        product.run(f"{line} --read {number - 1}.pcap --write {number}.pcap --stats stats")
         records += map(json.loads, (product.folder / "stats").read_text().splitlines())
     return (product.folder / f"{number}.pcap").read_bytes(), records
 
@@ -203,9 +203,9 @@ def _general(path: Sequence[str]) -> str:
 
 
 @functools.cache
-def released_keys(program: str) -> frozenset[str]:
-    """Every path into the program's records that the release had, with its beginnings."""
-    paths = [path.replace("[]", "").split(".") for types in recorded("statistics").values()
+def released_keys(program: str, topic: str = "statistics") -> frozenset[str]:
+    """Every path into the program's records that the topic has, with its beginnings."""
+    paths = [path.replace("[]", "").split(".") for types in recorded(topic).values()
              for path in types.get(program, ())]
     return frozenset(_general(path[:end + 1]) for path in paths for end in range(len(path)))
 
@@ -220,10 +220,11 @@ def released_part(value: Any, keys: Collection[str], path: Sequence[str] = ()) -
     return float(f"{value:.11g}") if isinstance(value, float) else value
 
 
-def _digests(replay: Replay, product: Product) -> Json:
+def _digests(replay: Replay, keys_topic: str, product: Product) -> Json:
     """The counts say little by themselves, but show in which way a replay has changed."""
     output, records = play(replay, product)
-    kept = [released_part(record, released_keys(record["program"])) for record in records]
+    kept = [released_part(record, released_keys(record["program"], keys_topic))
+            for record in records]
     return {"out": records[-1]["packets_out"], "dropped": records[-1]["packets_dropped"],
             "capture": hashlib.sha256(output).hexdigest(),
             "statistics": hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()}
@@ -235,5 +236,25 @@ def _types(replay: Replay, product: Product) -> Json:
                                     for path, types in shape(records).items()}}
 
 
-STATISTICS: Cases = {name: functools.partial(_types, REPLAYS[name]) for name in _TYPED}
-CASES: Cases = {name: functools.partial(_digests, replay) for name, replay in REPLAYS.items()}
+def digest_cases(table: dict[str, Replay], keys_topic: str) -> Cases:
+    """The digests of the statistics are taken over the keys that `keys_topic` has recorded."""
+    return {name: functools.partial(_digests, replay, keys_topic) for name, replay in table.items()}
+
+
+def type_cases(table: dict[str, Replay], names: Sequence[str]) -> Cases:
+    return {name: functools.partial(_types, table[name]) for name in names}
+
+
+def keys_left_out(table: dict[str, Replay], keys_topic: str, product: Product) -> list[str]:
+    """The keys with any content in these replays' statistics that no digest would cover."""
+    gaps: dict[str, str] = {}
+    for name, replay in table.items():
+        for record in play(replay, product)[1]:
+            kept = released_part(record, released_keys(record["program"], keys_topic))
+            filled = {key: value for key, value in record.items() if value != {}}
+            gaps |= dict.fromkeys(differences(filled, kept), name)
+    return [f"{gap.removesuffix(' is gone')} in the replay '{name}'" for gap, name in gaps.items()]
+
+
+STATISTICS = type_cases(REPLAYS, _TYPED)
+CASES = digest_cases(REPLAYS, "statistics")

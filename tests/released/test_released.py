@@ -32,9 +32,11 @@ def test_the_testbed_knows_its_options(tmp_path: Path, line: str) -> None:
     assert done.returncode == 2 and done.stderr.removeprefix("ppv-testbed: ").startswith("missing")
 
 
-def test_no_two_replays_are_alike() -> None:
+@pytest.mark.parametrize("topic", ["replays", "2e3c426/replays", "2e3c426/defaults",
+                                   "2e3c426/shaper"])
+def test_no_two_replays_are_alike(topic: str) -> None:
     """Or the option that tells two of them apart would be held by neither."""
-    digests = [(row["capture"], row["statistics"]) for row in recorded("replays").values()]
+    digests = [(row["capture"], row["statistics"]) for row in recorded(topic).values()]
     assert len(set(digests)) == len(digests)
 
 

@@ -14,7 +14,7 @@ from typing import Callable, Iterable, Iterator
 
 SECOND = 10**9
 START_NS = 1_700_000_000 * SECOND
-ETHERNET, RAW_IP = 1, 101
+ETHERNET, RAW_IP, NFLOG = 1, 101, 239
 TCP, UDP = 6, 17
 DONT_FRAGMENT, MORE_FRAGMENTS = 0x4000, 0x2000
 ECT_0, AF41, EF = 2, 34 << 2, 46 << 2
@@ -180,6 +180,52 @@ def _ethernet_pcapng() -> bytes:
     return b"".join(blocks)
 
 
+def _household() -> list[Frame]:
+    """For 6 Mbit/s: bulk flows that join and leave, calls, a game, and requests now and then."""
+    bulk = Flow(5001, 4e6, stop_s=9, protocol=TCP, tos=ECT_0)
+    return _merged(map(_frames, [
+        bulk, replace(bulk, port=5002, rate_bps=3e6, start_s=1, stop_s=6, host=3, tos=0),
+        replace(bulk, rate_bps=5e4, stop_s=5, sizes=(52,), backwards=True, tos=0),
+        Flow(6001, 2e6, 0.5, 8, ip=6, tos=ECT_0), Flow(7001, 9e6, 3, 4.5, host=4, fragment=0),
+        Flow(8001, 64e3, 0, 9, (160,), host=5), Flow(8002, 9e4, 2, 7, (120, 300), host=6, ip=6),
+        Flow(9001, 8e5, 1, 9, (400, 1200), host=7, tos=AF41), Flow(9001, 6e5, 4, 9, host=7),
+        *(Flow(5100 + n, 5e6, 0.7 * n, 0.7 * n + 0.04, host=8, protocol=TCP) for n in range(12))]))
+
+
+def _bursts(code_of: Callable[[float, float], int] | None) -> list[Frame]:
+    """Overloads of 4 Mbit/s, between which the link is idle for 2 s, 1 min and 7 min.
+
+    A lone packet falls into the last gap.
+    """
+    flows = [(Flow(8001, 1e4, 200, 200.1, (200,)), 1, 0)]
+    for index, start_s in enumerate((0, 3.517, 71.003, 493.29)):
+        stop_s = start_s + 1.5
+        flows += [(Flow(5001, 3e6, start_s, stop_s, protocol=TCP, tos=ECT_0), 4, 1),
+                  (Flow(6001 + index, 4e6 - 6e5 * index, start_s, stop_s, host=3), 1, 3),
+                  (Flow(8001, 64e3, start_s, stop_s, (200,), host=4, ip=6), 1, 0)]
+    return _merged(_frames(flow, code_of and functools.partial(code_of, weight), delay_class)
+                   for flow, weight, delay_class in flows)
+
+
+def _crowd() -> list[Frame]:
+    """400 calls of three rates, of which twenty start at a time, and 40 videos and downloads."""
+    return _merged(map(_frames, [
+        *(Flow(8000 + n, (1e4, 2e4, 3e4)[n % 3], n // 20 * 0.2, 9 - n % 5, (1000,), host=n % 200)
+          for n in range(400)),
+        *(Flow((9000, 80)[n % 2] + n, 4e4, n * 0.15, 9) for n in range(40))]))
+
+
+def _nflog() -> bytes:
+    """As `tcpdump -i nflog:N` writes them, so that packets have a netfilter mark."""
+    frames = []
+    for number, (time_ns, data, length) in enumerate(_household()[:2500]):
+        family, mark = 2 if data[0] >> 4 == 4 else 10, (0, 0x1F, 5, 0)[number // 7 % 4]
+        head = struct.pack("<4B2H4s2H", family, 0, 0, 1, 8, 2, mark.to_bytes(4, "big"),
+                           4 + length, 9)
+        frames.append((time_ns, head + data, len(head) + length))
+    return _pcap(frames, NFLOG)
+
+
 CAPTURES: dict[str, Callable[[], bytes]] = {
     "mixed": lambda: _pcap(_mixed()),
     "brief": lambda: _pcap(_mixed()[3000:3400]),
@@ -190,6 +236,12 @@ CAPTURES: dict[str, Callable[[], bytes]] = {
     "floods": lambda: _pcap(_floods()),
     "fragments": lambda: _pcap(_fragments()),
     "pcapng": _ethernet_pcapng,
+    "household": lambda: _pcap(_household()),
+    "bursts": lambda: _pcap(_bursts(None)),
+    "valued bursts": lambda: _pcap(_bursts(_weighted_code)),
+    "in-out bursts": lambda: _pcap(_bursts(_in_out_code)),
+    "crowd": lambda: _pcap(_crowd()),
+    "nflog": _nflog,
 }
 
 

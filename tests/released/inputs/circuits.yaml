@@ -1,0 +1,1 @@
+subscribers: circuits.csv
