@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define PPV_VERSION "0.1.0"
+#define PPV_VERSION "0.3.0"
 
 /* Beside EXIT_SUCCESS and EXIT_FAILURE (a failure at run time): a wrong call or configuration. */
 #define EXIT_USAGE 2
