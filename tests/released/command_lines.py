@@ -3,6 +3,7 @@
 import functools
 import json
 import re
+from typing import Sequence
 
 from .product import Cases, Json, Product
 
@@ -105,12 +106,14 @@ def _answer(question: str, product: Product) -> Json:
 ANSWERS: Cases = {question: functools.partial(_answer, question) for question in _QUESTIONS}
 
 
-def options_left_out(product: Product) -> list[str]:
-    """The options in the help texts that no command line above gives."""
-    calls = ["ppv-marker", "ppv-resnode",
+def options_left_out(product: Product, more_programs: Sequence[str] = (),
+                     more_lines: Sequence[str] = ()) -> list[str]:
+    """The options in the help texts that no command line gives."""
+    calls = ["ppv-marker", "ppv-resnode", *more_programs,
              *(f"{program} {command}" for program in ("ppvctl", "ppv-testbed") for command in
-               re.findall(r"^ {2,4}([a-z]+)  ", product.run(f"{program} --help"), re.M))]
-    lines = [*ACCEPTED, *PARSED, *(f"ppvctl {question} --json" for question in _QUESTIONS)]
+               re.findall(r"^ {2,4}([a-z]+)(?:  |$)", product.run(f"{program} --help"), re.M))]
+    lines = [*ACCEPTED, *PARSED, *more_lines,
+             *(f"ppvctl {question} --json" for question in _QUESTIONS)]
     left_out = []
     for call in calls:
         for section in product.run(f"{call} --help").split("\n\n"):

@@ -21,26 +21,35 @@ def _fields(message: bytes) -> Json:
             "signed": signature == hmac.digest(key, message[:-32], "sha512")[:32]}
 
 
-def _metrics(text: str) -> Json:
+def metric_names(text: str) -> Json:
     """Each metric's type, and each sample's name with the names of its labels."""
     samples = {re.sub(r'="[^"]*"', "", line.rpartition(" ")[0]): "sample"
                for line in text.splitlines() if not line.startswith("#")}
     return {**dict(re.findall(r"^# TYPE (\S+) (\S+)", text, re.M)), **samples}
 
 
+def reply_shapes(replies: Json) -> Json:
+    """Each reply's types, and whether it is a refusal."""
+    return {name: {**shape(reply), **{key: reply[key] for key in ("ok", "exit") if key in reply}}
+            for name, reply in replies.items()}
+
+
+def isolated(arguments: str, product: Product) -> str:
+    """Runs Python with a network, mounts and processes of its own, which all end with it."""
+    return product.run(
+        f"unshare --pid --fork --kill-child --net --mount-proc '{sys.executable}' -B {arguments}")
+
+
 def _observe(product: Product) -> Json:
-    seen: Json = json.loads(product.run(
-        f"unshare --pid --fork --kill-child --net --mount-proc '{sys.executable}' -B "
-        f"'{HERE / 'live_script.py'}' '{RECORDED / MESSAGE}'"))
+    seen: Json = json.loads(
+        isolated(f"'{HERE / 'live_script.py'}' '{RECORDED / MESSAGE}'", product))
     ppvctl, status = seen["ppvctl"], seen["status"]
     return {
         **seen,
         "status": {name: shape(reply) for name, reply in status.items()},
         "total": shape(seen["total"]),
-        "replies": {name: {**shape(reply), **{key: reply[key] for key in ("ok", "exit")
-                                              if key in reply}}
-                    for name, reply in seen["replies"].items()},
-        "ppvctl": {**ppvctl, "metrics": _metrics(ppvctl["metrics"]),
+        "replies": reply_shapes(seen["replies"]),
+        "ppvctl": {**ppvctl, "metrics": metric_names(ppvctl["metrics"]),
                    "balance": shape(ppvctl["balance"]),
                    "status": {path: types for path, types in shape(ppvctl["status"]).items()
                               if path.count(".") <= 1}},

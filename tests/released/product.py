@@ -41,8 +41,8 @@ class Product:
         return subprocess.run(
             [*starts.get(program, [str(self.build / program)]), *words], cwd=self.folder,
             stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=300,
-            env={**os.environ, "PPV_BUILD": str(self.build), "PYTHONPATH": str(self.testbed),
-                 "PPV_RUN_DIR": "."})
+            env={**os.environ, "PPV_BUILD": str(self.build), "PPV_RUN_DIR": ".",
+                 "PYTHONPATH": f"{self.testbed}:{HERE.parent}"})
 
     def run(self, line: str) -> str:
         """The output of a command line that must succeed."""

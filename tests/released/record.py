@@ -9,11 +9,14 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Callable
+from typing import Callable, Iterable
 
 from . import command_lines, interplay, live, replays, testbed_files
+from .at_2e3c426 import command_lines as later_lines
+from .at_2e3c426 import library, scenarios, tables
+from .at_2e3c426 import live as later_live
 from .at_2e3c426 import replays as later_replays
-from .product import RECORDED, Cases, Product
+from .product import RECORDED, Cases, Product, recorded
 
 _TRIES = 5
 _ANY_MACHINE = dict.fromkeys(("kernel", "system", "cpu"), "unnamed")
@@ -53,7 +56,7 @@ class Release:
     # In the order of recording: the replays' digests are taken over the keys of the statistics.
     topics: dict[str, Cases]
     # What makes each of the things that the release wrote, and that tests give to today's build.
-    specimens: dict[str, Callable[[Product], None]]
+    specimens: dict[str, Callable[[Product], object]]
     # Finds the options and the keys that the release has, and no test would miss.
     gaps: Callable[[Product], list[str]]
 
@@ -71,11 +74,23 @@ RELEASES = {
         lambda product: [*command_lines.options_left_out(product),
                          *replays.keys_left_out(replays.REPLAYS, "statistics", product)]),
     "2e3c426": Release(
-        later_replays.TOPICS,
-        {},
-        later_replays.keys_left_out),
+        {f"2e3c426/{topic}": cases for topic, cases in {
+            "statistics": later_replays.STATISTICS, "replays": later_replays.CASES,
+            "defaults": later_replays.DEFAULTS | library.DEFAULTS, "shaper": later_replays.SHAPER,
+            "outcomes": later_replays.OUTCOMES, "library": library.CASES, "tables": tables.CASES,
+            "answers": later_lines.ANSWERS, "scenarios": scenarios.CASES,
+            "live": later_live.CASES}.items()},
+        {library.HEADER: library.store_header, **later_live.SPECIMENS},
+        lambda product: [*later_lines.options_left_out(product),
+                         *later_replays.keys_left_out(product)]),
 }
 TOPICS = {topic: cases for release in RELEASES.values() for topic, cases in release.topics.items()}
+NEED_ROOT = ("live", "2e3c426/live")
+
+
+def cases_of(topics: Iterable[str]) -> list[tuple[str, str]]:
+    """Those that are defined or recorded, so that a test fails unless a case is both."""
+    return [(topic, name) for topic in topics for name in {**TOPICS[topic], **recorded(topic)}]
 
 
 def _record(topic: str, fresh: Callable[[], Product]) -> None:
@@ -111,6 +126,7 @@ def main() -> None:
 
         for name, store in release.specimens.items():
             if not (RECORDED / name).exists():
+                (RECORDED / name).parent.mkdir(parents=True, exist_ok=True)
                 store(fresh())
         for topic in arguments.topics or release.topics:
             _record(topic, fresh)

@@ -1,4 +1,4 @@
-"""Today's programs and testbed, against what the release accepted and gave."""
+"""Today's programs and testbed, against what the releases accepted and gave."""
 
 from pathlib import Path
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import pytest
 
 from . import command_lines, replays
+from .at_2e3c426 import command_lines as later_lines
 from .product import current, differences, recorded
-from .record import TOPICS
+from .record import NEED_ROOT, TOPICS, cases_of
 
-# tests/live/test_released_api.py has the topic "live". A case must be both defined and recorded.
-CASES = [(topic, name) for topic, cases in TOPICS.items() if topic != "live"
-         for name in {**cases, **recorded(topic)}]
+COARSE = "2e3c426/outcomes"
+# tests/live/test_released_api.py has those that need root.
+CASES = cases_of(topic for topic in TOPICS if topic not in (*NEED_ROOT, COARSE))
 
 
 @pytest.mark.parametrize("topic, name", CASES)
@@ -20,13 +21,21 @@ def test_as_released(tmp_path: Path, topic: str, name: str) -> None:
     assert list(differences(recorded(topic)[name], now)) == []
 
 
-@pytest.mark.parametrize("line", command_lines.ACCEPTED)
+@pytest.mark.parametrize("topic, name", cases_of([COARSE]))
+def test_the_default_shaper_serves_as_well(tmp_path: Path, topic: str, name: str) -> None:
+    released, now = recorded(topic)[name], TOPICS[topic][name](current(tmp_path))
+    assert now["bytes"] == pytest.approx(released["bytes"], rel=0.05, abs=6000)
+    for packets, delay_ms in released["delay_ms"].items():
+        assert now["delay_ms"][packets] <= 1.1 * delay_ms + 0.5
+
+
+@pytest.mark.parametrize("line", [*command_lines.ACCEPTED, *later_lines.ACCEPTED])
 def test_a_command_line_is_accepted(tmp_path: Path, line: str) -> None:
     done = current(tmp_path).attempt(line)
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("line", command_lines.PARSED)
+@pytest.mark.parametrize("line", [*command_lines.PARSED, *later_lines.PARSED])
 def test_the_testbed_knows_its_options(tmp_path: Path, line: str) -> None:
     done = current(tmp_path).attempt(line)
     assert done.returncode == 2 and done.stderr.removeprefix("ppv-testbed: ").startswith("missing")
@@ -36,7 +45,8 @@ def test_the_testbed_knows_its_options(tmp_path: Path, line: str) -> None:
                                    "2e3c426/shaper"])
 def test_no_two_replays_are_alike(topic: str) -> None:
     """Or the option that tells two of them apart would be held by neither."""
-    digests = [(row["capture"], row["statistics"]) for row in recorded(topic).values()]
+    digests = [(row["capture"], row["statistics"]) for row in recorded(topic).values()
+               if "capture" in row]
     assert len(set(digests)) == len(digests)
 
 

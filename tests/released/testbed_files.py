@@ -17,11 +17,11 @@ SWEEP = ("ppv-testbed sweep scenarios/stored-sweep.yaml --set node.rate=1mbit,2m
 _MAGIC = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<?xml"}
 
 
-def _meaning(arguments: str, product: Product) -> Json:
-    meaning: Json = json.loads(
+def meaning(arguments: str, product: Product) -> Json:
+    read: Json = json.loads(
         product.run(f"python '{HERE / 'print_scenario.py'}' {arguments}")
         .replace(str(product.folder), "."))
-    return meaning
+    return read
 
 
 def _bundled(product: Product) -> Json:
@@ -110,7 +110,7 @@ def _publish(product: Product) -> Json:
 
 SCENARIOS: Cases = {
     "list": _bundled, "check": _check,
-    **{arguments: functools.partial(_meaning, f"scenarios/{arguments}") for arguments in (
+    **{arguments: functools.partial(meaning, f"scenarios/{arguments}") for arguments in (
         "dumbbell.yaml", "network.yaml", "stated-ideals.yaml",
         "stored-run.yaml --quick duration=60s flows.gold.count=2")}}
 REPORTS: Cases = {"report": _report, "write_report": _write_report, "merge": _merge,

@@ -3,10 +3,14 @@
 No replay changes the capacity under --ingress, since 2e3c426 then forgot the link's debt.
 """
 
+import functools
 import itertools
+import statistics
+from collections import Counter
 
-from .. import replays
-from ..product import Json, Product
+from .. import replays, traffic
+from ..interplay import frames_in, port_of, transport_of
+from ..product import Cases, Json, Product
 from ..replays import (CARRIERS, FILLING_UP, UNEQUAL_PATHS, Replay, heard, marker, node, reload_at,
                        set_at)
 
@@ -224,9 +228,12 @@ _SHAPER = {
     "pcapng": _shaper("--rate 6mbit", capture="pcapng"),
 }
 
-_SHAPER_DEFAULTS = Replay("household", "ppv-shaper --rate 6mbit --policy paper-policy.yaml")
+_SHAPER_DEFAULTS = {
+    "shaper, defaults": Replay("household", "ppv-shaper --rate 6mbit --policy paper-policy.yaml"),
+    "shaper, an upload": Replay("household", "ppv-shaper --rate 6mbit --link docsis"),
+    "shaper, a download": Replay("household", "ppv-shaper --rate 8mbit --ingress")}
 _ALL = {**_REPLAYS, **_DEFAULTS, **{f"shaper, {name}": each for name, each in _SHAPER.items()},
-        "shaper, defaults": _SHAPER_DEFAULTS}
+        **_SHAPER_DEFAULTS}
 # Between them, these have every key of the statistics.
 _TYPED = ("paths, admission", "delay-aware node, wide", "pvpie node, wide", "steady node, wide",
           "node, impairments alone", "shaper, defaults", "shaper, admission",
@@ -238,7 +245,26 @@ def keys_left_out(product: Product) -> list[str]:
     return replays.keys_left_out(_ALL, _KEYS, product)
 
 
-TOPICS = {_KEYS: replays.type_cases(_ALL, _TYPED),
-          "2e3c426/replays": replays.digest_cases(_REPLAYS, _KEYS),
-          "2e3c426/defaults": replays.digest_cases(_DEFAULTS, _KEYS),
-          "2e3c426/shaper": replays.digest_cases(_SHAPER, _KEYS)}
+def _outcome(replay: Replay, product: Product) -> Json:
+    """What each port was delivered, and how long the call to 8001 and all packets took."""
+    output, records = replays.play(replay, product)
+    sent_ns = {transport_of(packet): time_ns
+               for time_ns, packet, _ in frames_in(traffic.capture(replay.capture))}
+    delivered: Counter[str] = Counter()
+    call_ns = []
+    for time_ns, packet, length in frames_in(output):
+        port = port_of(packet)
+        delivered["requests" if 5100 <= port < 5200 else str(port)] += length
+        if port == 8001:
+            call_ns.append(time_ns - sent_ns[transport_of(packet)])
+    return {"bytes": dict(sorted(delivered.items())),
+            "delay_ms": {"call": round(statistics.median(call_ns) / 1e6, 2),
+                         "all": round(records[-1]["queue_delay_ms"]["mean"], 2)}}
+
+
+STATISTICS = replays.type_cases(_ALL, _TYPED)
+CASES = replays.digest_cases(_REPLAYS, _KEYS)
+DEFAULTS = replays.digest_cases(_DEFAULTS, _KEYS)
+SHAPER = replays.digest_cases(_SHAPER, _KEYS)
+OUTCOMES: Cases = {name: functools.partial(_outcome, replay)
+                   for name, replay in _SHAPER_DEFAULTS.items()}
