@@ -1,10 +1,10 @@
 # sudo make bench [BENCH="--only series,engines --rounds 3"]; scripts/bench --help has the rest.
 
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,engine limit rules textbook traffic)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,engine limit links rules textbook traffic)
 
 .PHONY: bench
 
-all: $(BENCH_PROGRAMS)
+all: $(BENCH_PROGRAMS) $(BUILD)/bench/timed-shaper
 
 bench: all
 	PPV_BUILD=$(BUILD) scripts/bench --json $(BUILD)/bench.json $(BENCH)
@@ -13,3 +13,8 @@ $(BUILD)/bench/traffic: $(BUILD)/tests/bench/load.o
 $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/tests/bench/support.o $(INTERNALS)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $(filter %.o,$^) $(INTERNALS) $(PPV_LIBS)
+
+$(BUILD)/tests/bench/lock_timer.o: override CFLAGS += -fno-lto
+$(BUILD)/bench/timed-shaper: $(BUILD)/shaper/main.o $(BUILD)/tests/bench/lock_timer.o $(INTERNALS)
+	@mkdir -p $(@D)
+	$(LINK) -Wl,--wrap=pthread_mutex_lock,--wrap=pthread_mutex_unlock

@@ -1,5 +1,6 @@
 """The benchmark runs, and its verdicts can fail. Nothing here depends on the machine's speed."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -7,8 +8,9 @@ import subprocess
 import pytest
 
 from netlab import BUILD, ROOT, open_lab
-from ppv_bench import goals, link, shares
+from ppv_bench import forwarding, goals, link, shares
 from ppv_bench.harness import Setup
+from ppv_bench.namespaces import Network
 from ppv_bench.samples import Samples
 from ppv_testbed.analysis.formulas import share_error
 
@@ -44,7 +46,7 @@ def test_every_case_of_the_pauses_runs(tmp_path):
                     "0.03", "--json", tmp_path / "bench.json"], capture_output=True, timeout=300)
     result = json.loads((tmp_path / "bench.json").read_text())
     assert result["problems"] == []
-    assert [goal["measured"]["median"] > 0 for goal in result["goals"]] == [True] * 6
+    assert [goal["measured"]["median"] > 0 for goal in result["goals"]] == [True] * 8
 
 
 def test_the_node_engine_is_timed_under_the_overload_asked_for():
@@ -53,6 +55,22 @@ def test_the_node_engine_is_timed_under_the_overload_asked_for():
          "--offered", "150mbit", "--warm-up", "5000", "--packets", "9000"],
         capture_output=True, check=True)
     assert json.loads(run.stdout)["dropped_part"] == pytest.approx(1 / 3, abs=0.001)
+
+
+def test_the_shaper_is_timed_under_its_lock(tmp_path):
+    with open_lab(), contextlib.ExitStack() as cleanup:
+        setup = Setup(frozenset(["shaper"]), 0.2, 5e6, "steady", "credit", False, tmp_path)
+        figures = forwarding.cases(setup, Network(setup, cleanup))[forwarding.TIMED]()
+    assert 0 < figures["tcp_locked_part"] < 1 and 0 < figures["udp_locked_part"] < 1
+
+
+def test_a_links_memory_follows_its_queue():
+    run = subprocess.run([BUILD / "bench" / "links", "--mode", "fifo", "--links", "1000"],
+                         capture_output=True, check=True)
+    figures = json.loads(run.stdout)
+    assert figures["packets_in_that_queue"] == 7  # of 8, since one is on the wire
+    assert 0 < figures["bytes_when_idle"] < figures["bytes_with_a_queue"]
+    assert figures["wake_ups_when_idle"] == 0
 
 
 def verdicts(part, table, rounds):

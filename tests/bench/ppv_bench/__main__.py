@@ -22,7 +22,8 @@ VERSION = 1
 LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
-  shaper      beside HTB and the limit of NFQUEUE; and 1 Gbit/s as `ppvctl shape` sets it up
+  shaper      beside HTB and the limit of NFQUEUE, its time under the lock, and 1 Gbit/s as
+              `ppvctl shape` sets it up
   alone       plain forwarding, HTB, the limit of NFQUEUE, the textbook loop, and each daemon
   series      both daemons beside two textbook loops
   gso         with aggregates taken whole, and shaping to 10 Gbit/s
@@ -30,8 +31,9 @@ EPILOG = """parts:
   link        1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
   accuracy    the delivered rate, from 64 kbit/s to 1 Gbit/s
   shares      the share error of weighted flows, with and without aggregates
-  pauses      the longest wait of a packet during reloads, requests and unread statistics
+  pauses      the longest wait of a packet during reloads, requests, pre-emption and statistics
   engines     the engines alone, by flows and buffer (needs no root)
+  memory      the bytes of a link, idle and with a queue (needs no root)
   rules       4000 rules beside 4, by their shape (needs no root)
   replay      beside tcpdump (needs no root)
   simulation  the simulator, by load and duration (needs no root, but ns-3)
@@ -85,7 +87,7 @@ def _setup(arguments: argparse.Namespace, folder: Path) -> Setup:
         raise UsageError("--cap must be above 0")
     if parts & LIVE_PARTS and os.geteuid() != 0:
         raise RunError("network namespaces need root: use sudo, or --only "
-                       "engines,rules,replay,simulation")
+                       "engines,memory,rules,replay,simulation")
     return Setup(parts, arguments.seconds, cap_bps, arguments.mode, arguments.algorithm,
                  arguments.real_time, folder, arguments.earlier)
 
@@ -104,6 +106,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
     if "engines" in setup.parts:
         found["node engine"] = engines.node_cases(setup)
         found["marker engine"] = engines.marker_cases(setup)
+    if "memory" in setup.parts:
+        found["links"] = engines.link_cases(setup)
     if "rules" in setup.parts:
         found["rules"] = rules.cases(setup)
     if "replay" in setup.parts:

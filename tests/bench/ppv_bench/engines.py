@@ -1,4 +1,4 @@
-"""The engines alone, in CPU time per packet."""
+"""The engines alone: CPU time per packet, and memory."""
 
 import functools
 import json
@@ -22,6 +22,11 @@ PACKETS_PER_S = 1_000_000  # timed, for each of --seconds
 
 def modes(setup: Setup) -> list[str]:
     return list(dict.fromkeys(["drop-smallest", "pvpie", setup.mode]))
+
+
+def link_modes(setup: Setup) -> list[str]:
+    """With the two that take memory of their own while packets come."""
+    return list(dict.fromkeys([setup.mode, "drop-smallest", "pvpie", "delay-aware"]))
 
 
 def algorithms(setup: Setup) -> list[str]:
@@ -63,6 +68,15 @@ def _marker(setup: Setup, algorithm: str, flows: int, program: str = "") -> Figu
     if flows == MARKER_FLOWS[-1]:  # with fewer, the fixed part would show
         figures["bytes_per_flow"] = result["resident_bytes"] / flows
     return figures
+
+
+def _links(mode: str) -> Figures:
+    figures: Figures = json.loads(run([helper("links"), "--mode", mode]))
+    return figures
+
+
+def link_cases(setup: Setup) -> Cases:
+    return {mode: functools.partial(_links, mode) for mode in link_modes(setup)}
 
 
 def node_cases(setup: Setup) -> Cases:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 import statistics
 from typing import Sequence
 
@@ -17,6 +18,7 @@ SOCKET_BUFFER = "8MB"
 GATHER = "250us"  # the daemons' default quantum
 TCP_SEGMENT_BYTES = 1448  # the payload of 1500 IP bytes, with timestamps
 DSCP_MASK = 0x3f
+TIMED = "shaper, its lock timed"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,6 +112,19 @@ def _measure(setup: Setup, network: Network, contender: Contender) -> Figures:
     return figures
 
 
+def _locked_parts(setup: Setup, network: Network) -> Figures:
+    """Of the worker's processor time, the kernel's work for it included. A run for each load."""
+    stage = dataclasses.replace(shaper(setup, rate=FAR_ABOVE, socket_buffer=SOCKET_BUFFER),
+                                program=helper("timed-shaper"))
+    figures = {}
+    for load in ("tcp", "udp"):
+        with network.forwarding([stage]):
+            network.traffic(load, 0, setup.seconds)
+        last_words = network.log().read_text().splitlines()[-1]
+        figures[f"{load}_locked_part"] = json.loads(last_words)["locked_part"]
+    return figures
+
+
 def add_delays(one_round: dict[str, Figures]) -> None:
     """Added latency: the delay without load, less that of plain forwarding in the same round."""
     plain_us = one_round.get("plain", {}).get("idle_delay_us")
@@ -119,5 +134,8 @@ def add_delays(one_round: dict[str, Figures]) -> None:
 
 
 def cases(setup: Setup, network: Network) -> Cases:
-    return {contender.name: functools.partial(_measure, setup, network, contender)
-            for contender in _contenders(setup) if setup.parts.intersection(contender.parts)}
+    found: Cases = {each.name: functools.partial(_measure, setup, network, each)
+                    for each in _contenders(setup) if setup.parts.intersection(each.parts)}
+    if "shaper" in setup.parts:
+        found[TIMED] = functools.partial(_locked_parts, setup, network)
+    return found

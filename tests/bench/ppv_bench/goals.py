@@ -8,7 +8,7 @@ from typing import Callable, Iterator, Mapping, Sequence
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.base.units import format_rate
 
-from . import engines, link, pauses, replay, rule_shapes, rules, shares, simulation
+from . import engines, forwarding, link, pauses, replay, rule_shapes, rules, shares, simulation
 from .harness import Setup
 from .samples import Samples, summary
 
@@ -16,6 +16,7 @@ MET, MISSED, REPORTED, NOT_MEASURED = "met", "missed", "reported", "not measured
 # What counts as "does not grow", given the noise of two measurements.
 SAME = 1.1
 MOST_BYTES_A_FLOW = {"random": 128, "credit": 547}
+MOST_BYTES_AN_IDLE_LINK = 8000
 THROUGHPUTS = {"TCP": "tcp_mbps", "UDP": "udp_kpps"}
 _RELATIONS = {">=": operator.ge, "<=": operator.le, "<": operator.lt}
 
@@ -61,7 +62,10 @@ def _shaper(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["forwarding"]
     for load, figure in THROUGHPUTS.items():
         limit = _limit(samples, figure)
-        yield Goal(f"{load}: shaper / {limit}", samples.ratios("shaper", limit, figure), ">=", 0.8)
+        yield Goal(f"{load}: shaper / {limit}", samples.ratios("shaper", limit, figure), ">=",
+                   0.9 if load == "TCP" else 0.8)
+        yield Goal(f"{load}: part of the shaper's time under the packet lock",
+                   samples.values(forwarding.TIMED, f"{load.lower()}_locked_part"))
     yield Goal("TCP: gso shaper / htb", samples.ratios("gso shaper", "htb", "tcp_mbps"), ">=", 0.9)
     yield Goal("TCP: gso shaper, 2 queues / htb",
                samples.ratios("gso shaper, 2 queues", "htb", "tcp_mbps"))
@@ -162,6 +166,12 @@ def _engines(setup: Setup, tables: Tables) -> Iterator[Goal]:
     yield from _marker_engine(setup, tables["marker engine"])
 
 
+def _memory(setup: Setup, tables: Tables) -> Iterator[Goal]:
+    for mode in engines.link_modes(setup):
+        yield Goal(f"{mode}: bytes of an idle link",
+                   tables["links"].values(mode, "bytes_when_idle"), "<=", MOST_BYTES_AN_IDLE_LINK)
+
+
 def _rules(_: Setup, tables: Tables) -> Iterator[Goal]:
     """Each shape is judged by the packets that make it look worst."""
     for what in ("marker", "classify"):
@@ -202,7 +212,7 @@ BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "shaper": _shaper,
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
-    "rules": _rules, "replay": _replay, "simulation": _simulation}
+    "memory": _memory, "rules": _rules, "replay": _replay, "simulation": _simulation}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:

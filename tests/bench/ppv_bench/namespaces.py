@@ -120,6 +120,10 @@ class Network:
         finally:
             ppvctl("unshape", interface)
 
+    def log(self, first_queue: int = 0) -> Path:
+        """What the latest program on that queue has printed."""
+        return self._setup.folder / f"queue-{first_queue}.log"
+
     def _favour(self, pid: int) -> None:
         if self._setup.real_time:
             set_real_time(pid)
@@ -143,7 +147,7 @@ class Network:
         last = first + stage.queues - 1
         options = dict(stage.options)
         options["queue"] = f"{first}-{last}" if last > first else first
-        log = self._setup.folder / f"queue-{first}.log"
+        log = self.log(first)
         process = self._router.start(stage.program, *programs.arguments(options), log=log)
         try:
             deadline = time.monotonic() + PATIENCE_S

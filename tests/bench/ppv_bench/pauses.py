@@ -2,9 +2,12 @@
 
 import contextlib
 import functools
+import json
 import os
+import socket
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Callable, Iterator
@@ -94,7 +97,9 @@ def _probe(setup: Setup, network: Network, disturb: Callable[[int], object] | No
 @contextlib.contextmanager
 def _both(setup: Setup, network: Network, **options: programs.OptionValue) -> Iterator[None]:
     policy = setup.folder / "small.yaml"
-    policy.write_text("classes: {all: {}}\ndefault: {class: all, per: connection}\n")
+    policy.write_text("classes: {all: {}, call: {min_rate: 1kbit, preempt: true}}\n"
+                      "rules: [{dst: 10.0.2.2, class: call, per: connection}]\n"
+                      "default: {class: all, per: connection}\n")
     with network.forwarding([
             marker(setup, 1, policy=policy, control=setup.folder / "marker.sock",
                    max_flows=2 * PORTS * FLOW_SOCKETS, idle_timeout="1h", **options),
@@ -146,6 +151,28 @@ def _top(setup: Setup, network: Network) -> Figures:
         "top", setup.folder / "marker.sock", "--flows", "1000", "--count", "1"))
 
 
+def _status(setup: Setup, network: Network) -> Figures:
+    marker_socket = setup.folder / "marker.sock"
+    with _both(setup, network):
+        _ppvctl("reload", marker_socket, "--policy", _largest_policy(setup, "day"))
+        return _probe(setup, network, lambda _: _ppvctl("status", marker_socket))
+
+
+def _preemption(setup: Setup, network: Network) -> Figures:
+    """Each time all the flows send, and then a node's threshold starves them."""
+    def starve(_: int) -> None:
+        network.run_in_source(sys.executable, "-c", _OPEN_FLOWS, "1", str(_scaled(setup, PORTS)))
+        with socket.socket(socket.AF_UNIX) as control:
+            control.connect(str(setup.folder / "marker.sock"))
+            control.sendall(json.dumps({"command": "feedback", "ctv": 1e8}).encode() + b"\n")
+            if not json.loads(control.makefile().readline())["ok"]:
+                raise RunError("the marker refused the feedback")
+        time.sleep(setup.warm_up_s(3))  # until the feedback is stale, and refuses no new flow
+
+    with _both(setup, network):
+        return _probe(setup, network, starve)
+
+
 def _costs(setup: Setup, network: Network) -> Figures:
     """Half of them at a time, which is what fits in a request."""
     def set_half(count: int) -> None:
@@ -158,7 +185,8 @@ def _costs(setup: Setup, network: Network) -> Figures:
 
 CASES = {UNDISTURBED: _undisturbed, "statistics unread": _stopped_reader,
          "reloads of the largest policy": _reloads, BESIDE: _checks_beside,
-         "listing the fastest flows": _top, "setting costs": _costs}
+         "listing the fastest flows": _top, "setting costs": _costs,
+         "the status of 1024 classes": _status, "pre-emption among many flows": _preemption}
 
 
 def cases(setup: Setup, network: Network) -> Cases:
