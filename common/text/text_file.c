@@ -6,32 +6,15 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "common/text/utf8.h"
-
 #define UTF8_BOM "\xef\xbb\xbf"
-
-/* A code page hardly ever forms UTF-8 by chance, so a few bad bytes among much of it are damage. */
-static bool is_mostly_utf8(const uint8_t *bytes, size_t size)
-{
-    size_t sequences = 0;
-    size_t bad_bytes = 0;
-    for (size_t at = 0; at < size;) {
-        uint32_t point = 0;
-        size_t length = utf8_decode((const char *)bytes + at, size - at, &point);
-        sequences += length > 1;
-        bad_bytes += length == 0;
-        at += MAX(length, 1);
-    }
-    return bad_bytes <= sequences;
-}
 
 static bool starts_with(const uint8_t *bytes, size_t size, const char *start, size_t length)
 {
     return size >= length && memcmp(bytes, start, length) == 0;
 }
 
-/* Without a byte-order mark, the zeros around a first ASCII character give a wide form away. */
-static const char *detect_encoding(const uint8_t *bytes, size_t size)
+/* By the byte-order mark, or the zeros around a first ASCII character. NULL if it has neither. */
+static const char *marked_encoding(const uint8_t *bytes, size_t size)
 {
     if (starts_with(bytes, size, "\xff\xfe\0\0", 4) ||
         (size >= 4 && bytes[0] && starts_with(bytes + 1, 3, "\0\0\0", 3)))
@@ -42,8 +25,7 @@ static const char *detect_encoding(const uint8_t *bytes, size_t size)
         return "UTF-16LE";
     if (starts_with(bytes, size, "\xfe\xff", 2) || (size >= 2 && !bytes[0] && bytes[1]))
         return "UTF-16BE";
-    return starts_with(bytes, size, UTF8_BOM, 3) || is_mostly_utf8(bytes, size) ? "UTF-8"
-                                                                                : "CP1252";
+    return starts_with(bytes, size, UTF8_BOM, 3) ? "UTF-8" : NULL;
 }
 
 /* Drops byte-order marks and a DOS end-of-file mark, and makes every line end "\n". */
@@ -71,9 +53,10 @@ static size_t count_lines(const char *text)
     return lines;
 }
 
-char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct error *error)
+/* After a failure, `*bad_line` is where the bytes stop being text in that encoding. */
+static char *convert(const char *name, const char *encoding, const uint8_t *bytes, size_t size,
+                     size_t *bad_line, struct error *error)
 {
-    const char *encoding = detect_encoding(bytes, size);
     iconv_t converter = iconv_open("UTF-8", encoding);
     if ((intptr_t)converter == -1) {
         error_failure(error, "%s: this system cannot convert %s; save the file as UTF-8", name,
@@ -92,15 +75,20 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct er
     if (whole)
         return text;
 
+    *bad_line = count_lines(text);
     error_usage(error, "%s:%zu: this is not text in %s; save the file as UTF-8 text", name,
-                count_lines(text), encoding);
+                *bad_line, encoding);
     free(text);
     return NULL;
 }
 
-bool text_is_code_page(const uint8_t *bytes, size_t size)
+char *text_decode(const char *name, const uint8_t *bytes, size_t size, size_t *not_utf8_line,
+                  struct error *error)
 {
-    return strcmp(detect_encoding(bytes, size), "CP1252") == 0;
+    const char *marked = marked_encoding(bytes, size);
+    *not_utf8_line = 0;
+    char *text = convert(name, marked ? marked : "UTF-8", bytes, size, not_utf8_line, error);
+    return text || marked ? text : convert(name, "CP1252", bytes, size, &(size_t){0}, error);
 }
 
 uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error)
@@ -130,9 +118,11 @@ uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struc
 
 char *text_file_read(const char *path, size_t max_bytes, struct error *error)
 {
-    size_t size = 0;
+    size_t size = 0, not_utf8_line = 0;
     uint8_t *bytes = text_file_bytes(path, max_bytes, &size, error);
-    char *text = bytes ? text_decode(path, bytes, size, error) : NULL;
+    char *text = bytes ? text_decode(path, bytes, size, &not_utf8_line, error) : NULL;
+    if (text && not_utf8_line)
+        notice("%s:%zu: warning: " NOT_UTF8_WARNING, path, not_utf8_line);
     free(bytes);
     return text;
 }

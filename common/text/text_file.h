@@ -4,21 +4,21 @@
 
 #include "common/text/error.h"
 
-/*
- * Turns `size` bytes into UTF-8 with "\n" line ends and no byte-order mark. Takes UTF-8, UTF-16
- * and UTF-32 of either byte order, and otherwise Windows-1252. Returns a string to free, or NULL
- * with an error that begins with `name`.
- */
-char *text_decode(const char *name, const uint8_t *bytes, size_t size, struct error *error);
+#define NOT_UTF8_WARNING "this is not UTF-8, so the file is read as Windows-1252; save it as UTF-8"
 
-/* The same for a file, which may be gzipped. It is refused if it holds more than `max_bytes`. */
+/*
+ * Turns `size` bytes of UTF-8, UTF-16 or UTF-32 into UTF-8 with "\n" line ends and no byte-order
+ * mark. Anything else is read as Windows-1252, and then `*not_utf8_line`, otherwise 0, is the line
+ * for that warning. Returns a string to free, or NULL with an error that begins with `name`.
+ */
+char *text_decode(const char *name, const uint8_t *bytes, size_t size, size_t *not_utf8_line,
+                  struct error *error);
+
+/* The same for a file of up to `max_bytes`, which may be gzipped. Prints the warning itself. */
 char *text_file_read(const char *path, size_t max_bytes, struct error *error);
 
 /* Its first half: the file's bytes, to be freed, or NULL. */
 uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error);
-
-/* True if text_decode takes the bytes for Windows-1252, which is only a guess. */
-bool text_is_code_page(const uint8_t *bytes, size_t size);
 
 /* Cuts the next line off `*rest`, trimmed of blanks. NULL at the end. */
 char *text_next_line(char **rest);

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "policy/csv/circuits.h"
-#include "policy/csv/code_page.h"
 #include "policy/csv/table_notes.h"
 #include "policy/csv/table_rate.h"
 #include "policy/rules/build.h"
@@ -224,7 +223,7 @@ static enum row_verdict read_row(const struct csv_row *row, void *context, struc
 }
 
 bool subscriber_table_read(struct policy *policy, const char *path, const char *text,
-                           bool is_code_page, struct error *error)
+                           struct error *error)
 {
     struct table_reading reading = {
         .policy = policy, .table = subscribers_create(path), .current = NO_INDEX};
@@ -237,5 +236,5 @@ bool subscriber_table_read(struct policy *policy, const char *path, const char *
     table_notes_finish(&reading.notes, layout, policy);
     if (reading.table->count == 0)
         policy_warn(policy, path, layout->first_line, "the table has no subscribers");
-    return ok && (!is_code_page || code_page_check(policy, error));
+    return ok;
 }

@@ -6,6 +6,6 @@
 
 /* Gives the policy, whose classes must have been read, the subscribers of this CSV text. */
 bool subscriber_table_read(struct policy *policy, const char *path, const char *text,
-                           bool is_code_page, struct error *error);
+                           struct error *error);
 
 #endif

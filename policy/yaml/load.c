@@ -45,6 +45,16 @@ static bool check_version(const struct element *root, struct error *error)
     return true;
 }
 
+static char *decode(struct policy *policy, const char *path, const uint8_t *bytes, size_t size,
+                    struct error *error)
+{
+    size_t not_utf8_line = 0;
+    char *text = text_decode(path, bytes, size, &not_utf8_line, error);
+    if (text && not_utf8_line)
+        policy_warn(policy, path, not_utf8_line, NOT_UTF8_WARNING);
+    return text;
+}
+
 static bool read_subscribers(struct policy *policy, const struct element *element,
                              table_source *read_table, struct error *error)
 {
@@ -59,11 +69,10 @@ static bool read_subscribers(struct policy *policy, const struct element *elemen
         return element_refuse(element, error, "the path of the table is too long");
     size_t size = 0;
     uint8_t *bytes = read_table(path, MAX_TABLE_BYTES, &size, error);
-    char *text = bytes ? text_decode(path, bytes, size, error) : NULL;
-    bool is_code_page = text && text_is_code_page(bytes, size);
+    char *text = bytes ? decode(policy, path, bytes, size, error) : NULL;
     free(bytes);
-    bool ok = text ? subscriber_table_read(policy, path, text, is_code_page, error)
-                   : element_blame(element, error);
+    bool ok =
+        text ? subscriber_table_read(policy, path, text, error) : element_blame(element, error);
     free(text);
     return ok;
 }
@@ -88,28 +97,13 @@ static bool read_root(struct policy *policy, const struct element *root, table_s
     return true;
 }
 
-/* Frees `text`, which is NULL if the error is already set. */
-static struct policy *policy_from_text(const char *path, char *text, table_source *read_table,
-                                       struct error *error)
-{
-    if (!text)
-        return NULL;
-    struct policy *policy = policy_create();
-    struct tree tree;
-    replace_no_break_spaces(text);
-    if (!tree_parse(&tree, path, text, error) || !read_root(policy, tree.root, read_table, error)) {
-        policy_destroy(policy);
-        policy = NULL;
-    }
-    tree_free(&tree);
-    free(text);
-    return policy;
-}
-
 struct policy *policy_load(const char *path, struct error *error)
 {
-    return policy_from_text(path, text_file_read(path, MAX_POLICY_BYTES, error), text_file_bytes,
-                            error);
+    size_t size = 0;
+    uint8_t *bytes = text_file_bytes(path, MAX_POLICY_BYTES, &size, error);
+    struct policy *policy = bytes ? policy_parse(path, bytes, size, error) : NULL;
+    free(bytes);
+    return policy;
 }
 
 struct policy *policy_parse(const char *path, const uint8_t *bytes, size_t size,
@@ -126,5 +120,17 @@ struct policy *policy_parse_with(const char *path, const uint8_t *bytes, size_t 
                     MAX_POLICY_BYTES);
         return NULL;
     }
-    return policy_from_text(path, text_decode(path, bytes, size, error), read_table, error);
+    struct policy *policy = policy_create();
+    struct tree tree = {0};
+    char *text = decode(policy, path, bytes, size, error);
+    if (text)
+        replace_no_break_spaces(text);
+    if (!text || !tree_parse(&tree, path, text, error) ||
+        !read_root(policy, tree.root, read_table, error)) {
+        policy_destroy(policy);
+        policy = NULL;
+    }
+    tree_free(&tree);
+    free(text);
+    return policy;
 }

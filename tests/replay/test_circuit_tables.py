@@ -113,7 +113,7 @@ CLASSED = "name,ip,class,{}\nann,10.0.0.1,gold,{}\n"
     (WHOLE.replace(",4,2,", ",4,12,"), "3: warning: a minimum rate is above the maximum"),
     (WHOLE + "9,Away\n10,Too\n", "5: warning: this device has no address"),
     (NEWER + ROWS, "(3 such rows)"),
-    (CLASSED.format("", "").replace("ann", "Doğan").encode("cp1254"), "if 'Doðan' is misspelt"),
+    (CLASSED.format("", "").replace("ann", "Doğan").encode("cp1254"), "read as Windows-1252"),
 ], ids=lambda value: value[-24:] if isinstance(value, str) else "bytes")
 def test_nothing_is_passed_over_in_silence(policy_with, table, warning):
     assert warning in warnings(policy_with(table))
@@ -138,35 +138,35 @@ def named(names, encoding):
     return f"name,ip,class\n{rows}".encode(encoding)
 
 
-@pytest.mark.parametrize("encoding, names", [
-    ("cp1251", "Иванов"), ("cp1251", "Ян"), ("koi8-r", "Пётр"), ("cp866", "Иванов"),
-    ("cp1253", "Νίκος"), ("cp1255", "דוד"), ("cp1256", "محمد"), ("cp874", "สมชาย"),
-    ("gbk", "王伟"), ("big5", "陳小明"), ("shift_jis", "田中"), ("euc-kr", "김민수"),
-    ("cp1250", "Paweł"), ("cp1250", "Wiśniewski"), ("cp1250", "Novák/Dvořák/Malý"),
-    ("cp1250", "Černý"), ("cp1250", "Petrović"), ("iso8859-2", "Bąk"), ("cp1254", "Yılmaz"),
-    ("cp1254", "Ayşe"), ("cp1257", "Kučinskas"), ("cp850", "Café"), ("cp437", "Jörg"),
-    ("mac-roman", "Café"), ("mac-roman", "Müller"),
-])
-def test_another_code_page_is_refused(policy_with, encoding, names):
-    policy = policy_with(named(["Plain", *names.split("/")], encoding))
-    message = refusal("ppvctl", "explain", "--policy", policy, "dport=1")
-    assert "t.csv:" in message and "save the file as UTF-8" in message
+NOT_UTF8 = "warning: this is not UTF-8, so the file is read as Windows-1252; save it as UTF-8"
 
 
-@pytest.mark.parametrize("name", [
-    "Müller & Söhne Straße", "Conceição Nº 5 1ª", "L’Œuvre du cœur à Noël", "Peña ¿Qué?",
-    "Søren Bøe", "Þórður Eyþórsson", "Jääskeläinen", "Niccolò Cantù", "« Été » – “Irène”",
-    "50 m³ £5 €9 Acme®", "ÅÄÖ", "Šiška"])
-def test_western_names_are_read_in_their_code_page(policy_with, name):
-    assert explain(policy_with(named([name], "cp1252")), "dst=10.0.0.0")["flow"] == f"to {name}"
+@pytest.mark.parametrize("name, encoding, read", [
+    *((name, "cp1252", name) for name in (
+        "Kœnig", "Müller & Söhne Straße", "L’Œuvre du cœur à Noël", "Þórður Eyþórsson", "ÅÄÖ",
+        "« Été » – “Irène”", "50 m³ £5 €9 Acme®", "Šiška")),
+    ("Paweł", "cp1250", "Pawe³"), ("Иван", "cp1251", "Èâàí"), ("Yılmaz", "cp1254", "Yýlmaz")])
+def test_a_table_that_is_not_unicode_is_windows_1252_with_one_warning(policy_with, name, encoding,
+                                                                      read):
+    policy = policy_with(named(["Plain", name, f"{name} 2"], encoding))
+    assert explain(policy, "dst=10.0.0.1")["flow"] == f"to {read}"
+    assert warnings(policy).splitlines() == [f"ppvctl: {policy.parent}/t.csv:3: {NOT_UTF8}"]
 
 
-def test_only_garbled_names_count_against_a_table(policy_with):
-    in_unicode = named(["Pawe³"], "utf-8")
-    in_notes = CLASSED.format("notes", "должник").encode("cp1251")
-    among_many = named(["Pawe³", *(f"Zoë {n}" for n in range(9))], "cp1252")
-    assert ["misspelt" in warnings(policy_with(table))
-            for table in (in_unicode, in_notes, among_many)] == [False, False, True]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_a_table_in_unicode_gets_no_warning(policy_with, encoding):
+    policy = policy_with(named(["Kœnig Иван"], encoding))
+    assert explain(policy, "dst=10.0.0.0")["flow"] == "to Kœnig Иван"
+    assert warnings(policy) == ""
+
+
+def test_a_policy_and_a_trace_get_the_same_warning(tmp_path):
+    policy = write(tmp_path / "p.yaml", "default: Kœnig\nclasses: {Kœnig: }".encode("cp1252"))
+    assert explain(policy, "dport=1")["class"] == "Kœnig"
+    assert warnings(policy).splitlines() == [f"ppvctl: {policy}:1: {NOT_UTF8}"]
+    trace = write(tmp_path / "trace", "3\n# café\n7\n".encode("cp1252"))
+    result = run("ppv-resnode", "--check", "--trace", trace)
+    assert (result.returncode, result.stderr) == (0, f"ppv-resnode: {trace}:2: {NOT_UTF8}\n")
 
 
 def test_explain_shows_what_a_circuit_gets():

@@ -82,10 +82,8 @@ def test_the_daemons_complaints_are_moved_to_the_users_line(tmp_path, text, line
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("title", [
-    "\u0421\u0435\u0442\u044c".encode("cp1251"), "\u00e9 ".encode() + b"\xe9"])
-def test_an_encoding_that_would_be_a_guess(tmp_path, title):
-    (tmp_path / "s.yaml").write_bytes(SMALL.encode() + b"title: " + title)
+def test_a_file_that_is_marked_as_utf8_must_be_that(tmp_path):
+    (tmp_path / "s.yaml").write_bytes(SMALL.encode("utf-8-sig") + b"title: \xe9")
     with pytest.raises(UsageError, match="s.yaml:5: .*save the file as UTF-8"):
         load_scenario(str(tmp_path / "s.yaml"))
 

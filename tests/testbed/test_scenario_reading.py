@@ -149,3 +149,14 @@ def test_a_file_as_people_save_it(tmp_path, data):
     other = load_scenario(str(path))
     assert other.texts["title"] == "Caf\u00e9"
     assert dataclasses.asdict(other.plans[0]) == dataclasses.asdict(clean.plans[0])
+
+
+@pytest.mark.parametrize("written, read", [
+    (b"K\x9cnig", "K\u0153nig"), (b"\xc8\xe2\xe0\xed", "\u00c8\u00e2\u00e0\u00ed"),
+    (b"\xc3\xa9 \xe9", "\u00c3\u00a9 \u00e9")])
+def test_other_bytes_are_windows_1252_with_one_warning(tmp_path, capsys, written, read):
+    path = tmp_path / "s.yaml"
+    path.write_bytes(SMALL.encode() + b"title: " + written)
+    assert [load_scenario(str(path)).texts["title"] for _ in range(2)] == [read, read]
+    assert capsys.readouterr().err == (f"ppv-testbed: warning: {path}:5: this is not UTF-8, so the "
+                                       "file is read as Windows-1252; save it as UTF-8\n")

@@ -258,10 +258,10 @@ TEST(a_wrong_option_is_named_with_what_to_do)
     }
 }
 
-static char *decode_hex(const char *hex, struct error *error)
+static char *decode_hex(const char *hex, size_t *not_utf8_line, struct error *error)
 {
     uint8_t bytes[64];
-    return text_decode("file", bytes, ip_sample_from_hex(hex, bytes), error);
+    return text_decode("file", bytes, ip_sample_from_hex(hex, bytes), not_utf8_line, error);
 }
 
 TEST(every_way_of_saving_a_text_gives_the_same_one)
@@ -271,7 +271,6 @@ TEST(every_way_of_saving_a_text_gives_the_same_one)
         "efbbbf 61 0d0a e282ac",
         "61 0d e282ac 1a",
         "61 0d0d0a e282ac",
-        "61 0d0a 80",
         "fffe 6100 0d00 0a00 ac20",
         "6100 0a00 ac20",
         "feff 0061 000a 20ac",
@@ -282,9 +281,33 @@ TEST(every_way_of_saving_a_text_gives_the_same_one)
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct error error;
-        char *text = decode_hex(rows[i], &error);
+        size_t not_utf8_line = 9;
+        char *text = decode_hex(rows[i], &not_utf8_line, &error);
         expect_that(text, "%s: %s", rows[i], error.text);
         assert_string_equal(text, "a\n\xe2\x82\xac");
+        assert_int_equal(not_utf8_line, 0);
+        free(text);
+    }
+}
+
+TEST(other_bytes_are_windows_1252_whatever_they_spell)
+{
+    static const struct {
+        const char *hex, *text;
+        size_t not_utf8_line;
+    } rows[] = {
+        {"61 0d0a 80", "a\n\u20ac", 2},
+        {"4b 9c 6e 69 67", "K\u0153nig", 1},
+        {"c8 e2 e0 ed", "\u00c8\u00e2\u00e0\u00ed", 1},
+        {"c3a9 0a c3a9 0d e9", "\u00c3\u00a9\n\u00c3\u00a9\n\u00e9", 3},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct error error;
+        size_t not_utf8_line = 0;
+        char *text = decode_hex(rows[i].hex, &not_utf8_line, &error);
+        expect_that(text, "%s: %s", rows[i].hex, error.text);
+        assert_string_equal(text, rows[i].text);
+        assert_int_equal(not_utf8_line, rows[i].not_utf8_line);
         free(text);
     }
 }
@@ -293,13 +316,14 @@ TEST(what_is_not_text_is_refused_with_its_line)
 {
     static const char *const rows[][2] = {
         {"6161 0a 62 00 63", "file:2:"},
-        {"c3a9 0d0a c3a9 0d0a e9", "file:3:"}, /* damaged UTF-8, not a code page */
+        {"efbbbf c3a9 0d0a c3a9 0d0a e9", "file:3:"}, /* marked as UTF-8, and damaged */
+        {"e9 0a 81", "file:2:"},                      /* which Windows-1252 leaves undefined */
         {"fffe 6100 0a00 00d8 6100", "file:2:"},
         {"fffe 6100 0a", "file:1:"},
     };
     struct error error;
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        assert_null(decode_hex(rows[i][0], &error));
+        assert_null(decode_hex(rows[i][0], &(size_t){0}, &error));
         expect_text(error.text, rows[i][1]);
     }
     assert_null(text_file_read(rig_file("12345"), 4, &error));
@@ -397,6 +421,7 @@ int main(void)
         cmocka_unit_test(options_take_their_default_or_the_last_value_given),
         cmocka_unit_test(a_wrong_option_is_named_with_what_to_do),
         cmocka_unit_test(every_way_of_saving_a_text_gives_the_same_one),
+        cmocka_unit_test(other_bytes_are_windows_1252_whatever_they_spell),
         cmocka_unit_test(what_is_not_text_is_refused_with_its_line),
         cmocka_unit_test(prefixes_are_read_and_cut_to_their_length),
         cmocka_unit_test(the_prefix_table_finds_what_a_linear_search_does),

@@ -1,6 +1,8 @@
 """The two kinds of failure, and the wording that messages share."""
 
 import difflib
+import functools
+import sys
 import unicodedata
 from typing import Iterable
 
@@ -29,3 +31,9 @@ def printable(text: str) -> str:
     return "".join(
         "?" if unicodedata.category(c) in ("Cc", "Cf", "Cs") and c != "\n" else c for c in text
     )
+
+
+@functools.cache
+def warn_once(text: str) -> None:
+    """Each variant of a scenario reads its files again."""
+    print(printable(f"ppv-testbed: warning: {text}"), file=sys.stderr)

@@ -14,7 +14,7 @@ from typing import Callable, Iterable, NoReturn, TypeVar
 import yaml
 
 from ..base import units
-from ..base.errors import UsageError, suggestion
+from ..base.errors import UsageError, suggestion, warn_once
 
 MAX_FILE_BYTES = 1_000_000
 MAX_VALUES = 100_000
@@ -168,7 +168,7 @@ class Section:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """The text of a file, whichever way an editor saved it."""
+    """Unicode as it is marked, or UTF-8, or else Windows-1252."""
     for mark, encoding in _BOMS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
@@ -177,11 +177,12 @@ def decode(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError as error:
-        # Western text has no long runs of other bytes than ASCII, and no UTF-8 among them.
-        if re.search(rb"[\x80-\xff]{4}", data) or not data.decode("utf-8", "ignore").isascii():
-            line = error.object.count(b"\n", 0, error.start) + 1
-            raise UsageError(f"{path}:{line}: the encoding is neither UTF-8 nor Windows-1252: "
-                             "save the file as UTF-8") from None
+        line = error.object.count(b"\n", 0, error.start) + 1
+        if data.startswith(codecs.BOM_UTF8):
+            raise UsageError(f"{path}:{line}: this is not text in UTF-8; save the file as UTF-8 "
+                             "text") from None
+        warn_once(f"{path}:{line}: this is not UTF-8, so the file is read as Windows-1252; save it "
+                  "as UTF-8")
         return data.decode("cp1252", "replace")
 
 
