@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/utf8.h"
+
 #define MAX_BYTES 1e15
 
 struct quantity {
@@ -19,6 +21,7 @@ struct unit {
     double factor;
 };
 
+static const struct unit no_units[] = {{"  ", 1}, {NULL, 0}};
 static const struct unit plain_units[] = {{"  ", 1}, {" % ", 0.01}, {NULL, 0}};
 static const struct unit packet_units[] = {{" p pkt pkts packet packets ", 1}, {NULL, 0}};
 static const struct unit rate_units[] = {
@@ -43,19 +46,19 @@ static const struct unit byte_units[] = {
     {" kib ", 1024},       {" mib ", 1048576}, {" gib ", 1073741824}, {NULL, 0},
 };
 
-/* Also skips the no-break spaces that word processors and spreadsheets put before a unit. */
+/* Also skips the no-break, thin and wide spaces that word processors put before a unit. */
 static const char *skip_space(const char *text)
 {
-    for (;;) {
-        if (isspace((unsigned char)*text))
-            text += 1;
-        else if (strncmp(text, "\xc2\xa0", 2) == 0)
-            text += 2;
-        else if (strncmp(text, "\xe2\x80\xaf", 3) == 0)
-            text += 3;
-        else
-            return text;
+    for (size_t length = 0; *text; text += length) {
+        uint32_t point = 0;
+        length = utf8_decode(text, strnlen(text, 4), &point);
+        bool is_space = point < 0x80 ? isspace((int)point) != 0
+                                     : point == 0xa0 || (point >= 0x2000 && point <= 0x200a) ||
+                                           point == 0x202f || point == 0x3000;
+        if (length == 0 || !is_space)
+            break;
     }
+    return text;
 }
 
 static bool split_quantity(const char *text, struct quantity *quantity)
@@ -157,7 +160,7 @@ bool parse_rate(const char *text, double *rate_bps, struct error *error)
 bool parse_time(const char *text, int64_t *time_ns, struct error *error)
 {
     double ns = 0;
-    bool bare_zero = convert(text, plain_units, &ns) && ns == 0;
+    bool bare_zero = convert(text, no_units, &ns) && ns == 0;
     if (!bare_zero && !convert(text, time_units, &ns))
         return refuse(error, text, "a time", "250us, 40ms or 1.5s");
     if (ns > (double)MAX_TIME_NS)
@@ -170,7 +173,7 @@ bool parse_time(const char *text, int64_t *time_ns, struct error *error)
 bool parse_bytes(const char *text, uint64_t *bytes, struct error *error)
 {
     double amount = 0;
-    if ((!convert(text, byte_units, &amount) && !convert(text, plain_units, &amount)) ||
+    if ((!convert(text, byte_units, &amount) && !convert(text, no_units, &amount)) ||
         amount > MAX_BYTES)
         return refuse(error, text, "a size", "1500, 10kB or 8MB");
     *bytes = (uint64_t)llround(amount);

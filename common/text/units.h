@@ -1,6 +1,7 @@
 /*
  * Quantities as people write them. Letter case and spaces around the unit do not matter, the
  * number may have an exponent, and prefixes are decimal. A parser quotes the text it refuses.
+ * tests/quantities.json holds these parsers and the testbed's to one notation.
  */
 #ifndef PPV_UNITS_H
 #define PPV_UNITS_H

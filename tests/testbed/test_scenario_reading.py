@@ -17,17 +17,6 @@ def edges(plan):
     return [(phase.start_s, phase.measured_from_s, phase.end_s) for phase in plan.phases]
 
 
-@pytest.mark.parametrize("text", ["10mbit", "10Mbit/s", "10 Mbps", "10M", "1e7bit", "0.01 Gbit"])
-def test_a_rate_in_any_spelling(text):
-    assert units.parse_rate(text) == 10_000_000
-
-
-@pytest.mark.parametrize("text", ["10", "10 MB/s", "fast", "1e999mbit", "", "1,5mbit", "nan bit"])
-def test_what_is_not_a_rate(text):
-    with pytest.raises(ValueError):
-        units.parse_rate(text)
-
-
 @settings(derandomize=True, deadline=None)
 @given(strategies.floats(1, 1e12))
 def test_a_printed_rate_reads_back_to_three_digits(rate):

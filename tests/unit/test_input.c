@@ -4,127 +4,78 @@
 #include "common/text/units.h"
 #include "tests/unit/rig.h"
 
-enum kind {
-    NUMBER,
-    COUNT,
-    RATE,
-    TIME,
-    BYTES
-};
-
-static bool parse_as(enum kind kind, const char *text, double *amount, struct error *error)
+/* As tests/quantities.json gives it: a number, or for a queue size [number, unit]. NULL if refused.
+ */
+static json_t *parse_as(const char *kind, const char *text, struct error *error)
 {
-    if (kind == NUMBER || kind == RATE)
-        return (kind == NUMBER ? parse_number : parse_rate)(text, amount, error);
-    uint64_t whole = 0;
+    static const char *const units[] = {[SIZE_NS] = "ns", "bytes", "packets"};
+    double number = 0;
+    uint64_t bytes = 0;
     int64_t time_ns = 0;
-    bool parsed = kind == TIME ? parse_time(text, &time_ns, error)
-                               : (kind == COUNT ? parse_count : parse_bytes)(text, &whole, error);
-    *amount = kind == TIME ? (double)time_ns : (double)whole;
-    return parsed;
-}
-
-TEST(quantities_are_read_as_people_write_them)
-{
-    static const struct {
-        enum kind kind;
-        const char *text;
-        double amount;
-    } rows[] = {
-        {NUMBER, "0.125", 0.125},
-        {NUMBER, " 3E8 ", 3e8},
-        {NUMBER, "+.5", 0.5},
-        {NUMBER, "10 %", 0.1},
-        {COUNT, "010", 10},
-        {COUNT, "0xFF00", 65280},
-        {COUNT, "1e6", 1e6},
-        {RATE, "10mbit", 1e7},
-        {RATE, "10Mbit/s", 1e7},
-        {RATE, "10 Mbps", 1e7},
-        {RATE, "10MBPS", 1e7},
-        {RATE, "10M", 1e7},
-        {RATE, "10\xc2\xa0Mb/s", 1e7},
-        {RATE, "1.5gbit", 1.5e9},
-        {RATE, "64k", 64e3},
-        {RATE, "3e8bit", 3e8},
-        {RATE, "1 bps", 1},
-        {RATE, "10Tbit", 1e13},
-        {TIME, "40ms", 4e7},
-        {TIME, "1.5 S", 1.5e9},
-        {TIME, "250\xc2\xb5s", 25e4},
-        {TIME, "0", 0},
-        {TIME, "2min", 120e9},
-        {TIME, "1h", 3600e9},
-        {TIME, "0.3us", 300},
-        {BYTES, "1500", 1500},
-        {BYTES, "200kB", 2e5},
-        {BYTES, "16KiB", 16384},
-        {BYTES, "8 mb", 8e6},
-    };
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        struct error error;
-        double amount = -1;
-        expect_that(parse_as(rows[i].kind, rows[i].text, &amount, &error), "%s", error.text);
-        expect_near(amount, rows[i].amount, 0);
-    }
-}
-
-TEST(a_refused_quantity_is_quoted_with_the_reason)
-{
-    static const struct {
-        enum kind kind;
-        const char *text, *reason;
-    } rows[] = {
-        {NUMBER, "", "not a number"},
-        {NUMBER, "nan", "not a number"},
-        {NUMBER, "1e999", "not a number"},
-        {NUMBER, "0x10", "not a number"},
-        {NUMBER, "-1", "negative"},
-        {NUMBER, "0,5", "comma"},
-        {COUNT, "1.5", "whole"},
-        {COUNT, "18446744073709551616", "whole"},
-        {COUNT, "-1", "negative"},
-        {RATE, "10000", "no unit"},
-        {RATE, "10MB/s", "80 Mbit/s"},
-        {RATE, "10MBps", "80 Mbit/s"},
-        {RATE, "0mbit", "between"},
-        {RATE, "11tbit", "between"},
-        {RATE, "10ms", "not a rate"},
-        {RATE, "1,000kbit", "comma"},
-        {RATE, "1mbitttttttttttttttttttttttttttt", "not a rate"},
-        {TIME, "40", "not a time"},
-        {TIME, "5m", "not a time"},
-        {TIME, "1e300h", "limit"},
-        {BYTES, "1kbit", "not a size"},
-        {BYTES, "1e30", "not a size"},
-    };
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        struct error error;
-        double amount = 0;
-        expect_that(!parse_as(rows[i].kind, rows[i].text, &amount, &error), "took %s",
-                    rows[i].text);
-        expect_text(error.text, rows[i].text);
-        expect_text(error.text, rows[i].reason);
-        assert_int_equal(error.exit_status, EXIT_USAGE);
-    }
-}
-
-TEST(a_queue_size_keeps_its_unit_and_needs_one)
-{
-    static const struct {
-        const char *text;
-        struct queue_size size;
-    } rows[] = {{"40ms", {SIZE_NS, 4e7}},
-                {"200kB", {SIZE_BYTES, 2e5}},
-                {"200 Packets", {SIZE_PACKETS, 200}}};
     struct queue_size size;
+    if (strcmp(kind, "number") == 0)
+        return parse_number(text, &number, error) ? json_real(number) : NULL;
+    if (strcmp(kind, "rate") == 0)
+        return parse_rate(text, &number, error) ? json_real(number) : NULL;
+    if (strcmp(kind, "time_ns") == 0)
+        return parse_time(text, &time_ns, error) ? json_real((double)time_ns) : NULL;
+    if (strcmp(kind, "size") == 0)
+        return parse_bytes(text, &bytes, error) ? json_real((double)bytes) : NULL;
+    assert_string_equal(kind, "queue_size");
+    return parse_queue_size(text, &size, error) ? json_pack("[fs]", size.amount, units[size.unit])
+                                                : NULL;
+}
+
+static void expect_example(const char *kind, const char *text, const json_t *expected)
+{
     struct error error;
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        assert_true(parse_queue_size(rows[i].text, &size, &error));
-        assert_int_equal(size.unit, rows[i].size.unit);
-        expect_near(size.amount, rows[i].size.amount, 0);
+    json_t *read = parse_as(kind, text, &error);
+    if (json_is_string(expected)) {
+        expect_that(!read, "took '%s' as a %s", text, kind);
+        expect_text(error.text, text);
+        expect_text(error.text, json_string_value(expected));
+        assert_int_equal(error.exit_status, EXIT_USAGE);
+        return;
     }
-    assert_false(parse_queue_size("200", &size, &error));
+    expect_that(read, "%s", error.text);
+    expect_that(json_equal(read, expected), "misread '%s' as a %s", text, kind);
+    json_decref(read);
+}
+
+/* The testbed's parsers are held to the same table. */
+TEST(quantities_are_read_or_refused_as_the_table_says)
+{
+    json_t *table = json_load_file("tests/quantities.json", JSON_DECODE_INT_AS_REAL, NULL);
+    assert_int_equal(json_object_size(table), 5);
+    const char *kind = NULL, *outcome = NULL, *text = NULL;
+    json_t *outcomes = NULL, *examples = NULL, *expected = NULL;
+    json_object_foreach(table, kind, outcomes) {
+        json_object_foreach(outcomes, outcome, examples) {
+            json_object_foreach(examples, text, expected)
+                expect_example(kind, text, expected);
+        }
+    }
+    json_decref(table);
+}
+
+TEST(a_count_is_whole_and_may_be_hexadecimal)
+{
+    static const struct {
+        const char *text, *reason;
+        uint64_t count;
+    } rows[] = {
+        {"010", .count = 10}, {"0xFF00", .count = 65280},        {"1e6", .count = 1000000},
+        {"1.5", "whole"},     {"18446744073709551616", "whole"}, {"-1", "negative"},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct error error;
+        uint64_t count = 0;
+        assert_int_equal(parse_count(rows[i].text, &count, &error), !rows[i].reason);
+        if (rows[i].reason)
+            expect_text(error.text, rows[i].reason);
+        else
+            assert_int_equal(count, rows[i].count);
+    }
 }
 
 TEST(what_is_printed_reads_back_to_four_digits)
@@ -136,11 +87,12 @@ TEST(what_is_printed_reads_back_to_four_digits)
     for (int i = 0; i < 2000; i++) {
         double amount = round(pow(10, 13 * random_unit(&random)));
         double read = 0;
+        int64_t read_ns = 0;
         struct error error;
-        assert_true(parse_as(RATE, format_rate(amount).text, &read, &error));
+        assert_true(parse_rate(format_rate(amount).text, &read, &error));
         expect_near(read, amount, 5e-4 * amount);
-        assert_true(parse_as(TIME, format_time((int64_t)amount).text, &read, &error));
-        expect_near(read, amount, 5e-4 * amount);
+        assert_true(parse_time(format_time((int64_t)amount).text, &read_ns, &error));
+        expect_near((double)read_ns, amount, 5e-4 * amount);
     }
 }
 
@@ -412,9 +364,8 @@ TEST(the_prefix_table_finds_what_a_linear_search_does)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(quantities_are_read_as_people_write_them),
-        cmocka_unit_test(a_refused_quantity_is_quoted_with_the_reason),
-        cmocka_unit_test(a_queue_size_keeps_its_unit_and_needs_one),
+        cmocka_unit_test(quantities_are_read_or_refused_as_the_table_says),
+        cmocka_unit_test(a_count_is_whole_and_may_be_hexadecimal),
         cmocka_unit_test(what_is_printed_reads_back_to_four_digits),
         cmocka_unit_test(an_error_is_printable_and_bounded_whatever_it_quotes),
         cmocka_unit_test(an_unknown_word_gets_the_nearest_or_else_the_list),

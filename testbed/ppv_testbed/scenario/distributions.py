@@ -64,7 +64,7 @@ class Dice:
 
 def read_sizes(item: Item) -> Distribution:
     def size(each: Item) -> float:
-        return each.integer(1, MAX_SIZE_BYTES, lambda text: round(units.parse_size(text), 3))
+        return each.integer(1, MAX_SIZE_BYTES, units.parse_size)
 
     return _read(item, size, LAWS, 1, MAX_SIZE_BYTES)
 

@@ -148,13 +148,8 @@ def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
 
 def _buffer_bytes(item: Item, rate_bps: float) -> int:
     """A time, bytes or full packets, and never less than two full packets."""
-    number, unit = item.parsed(units.split_quantity)
-    if unit == "p":
-        size = number * 1500
-    elif unit.endswith(("b", "bytes")):
-        size = item.parsed(units.parse_size)
-    else:
-        size = item.time() * rate_bps / 8
+    amount, unit = item.parsed(units.parse_queue_size)
+    size = amount * rate_bps / 8 if unit == "s" else amount * (1500 if unit == "packets" else 1)
     if not 0 < size < 2**31:
         item.fail(f"{item.text()} is out of range for a buffer")
     return max(int(size), 3000)
