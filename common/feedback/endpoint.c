@@ -84,7 +84,7 @@ int endpoint_socket(const struct endpoint *endpoint, struct error *error)
 {
     int fd = socket(endpoint->address.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
-        error_failure(error, "cannot open a socket for %s: %s", endpoint->text, strerror(errno));
+        error_errno(error, "cannot open a socket for %s", endpoint->text);
     return fd;
 }
 
@@ -105,7 +105,7 @@ int endpoint_listen(const struct endpoint *endpoint, const struct account *owner
                endpoint->text);
         return fd;
     }
-    error_failure(error, "cannot listen on %s: %s", endpoint->text, strerror(errno));
+    error_errno(error, "cannot listen on %s", endpoint->text);
     close(fd);
     return -1;
 }

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/daemon/requests.h"
 #include "common/live/live.h"
 #include "common/live/rewriting.h"
 #include "common/replay/replay.h"
@@ -173,6 +174,25 @@ static void describe(const struct daemon *daemon)
         puts("ok");
 }
 
+/* A program that starts this one can ask for the error's fields too. */
+static int refuse_start(const struct error *error)
+{
+    const struct error_place *place = &error->place;
+    if (getenv(JSON_ERRORS_VARIABLE)) {
+        json_t *reply = error_reply(error);
+        json_object_set_new(reply, "option", json_string(error->option));
+        if (place->total_bytes > 0)
+            json_object_set_new(reply, "place",
+                                json_pack("{s:s%, s:I, s:s}", "file", error->text,
+                                          place->file_bytes, "line", (json_int_t)place->line,
+                                          "cause", error->text + place->total_bytes));
+        json_dumpf(reply, stdout, 0);
+        putchar('\n');
+        json_decref(reply);
+    }
+    return error_report(error);
+}
+
 static int run(const struct program *program, const struct option_spec *const *tables,
                const struct settings *settings)
 {
@@ -180,13 +200,12 @@ static int run(const struct program *program, const struct option_spec *const *t
     struct environment environment = {0};
     struct error error;
     int status = EXIT_SUCCESS;
-    if (!configure(&daemon, settings, &environment, &error))
-        return error_report(&error);
-    if ((!daemon.config.check &&
+    if (!configure(&daemon, settings, &environment, &error) ||
+        (!daemon.config.check &&
          !check_input(&daemon.config, settings, environment.live, &error)) ||
         !check_outputs(tables, settings, &error) ||
         !daemon_create(&daemon, settings, environment, &error))
-        return error_report(&error);
+        return refuse_start(&error);
 
     /* A closed pipe or a file size limit is then a write error like any other. */
     signal(SIGPIPE, SIG_IGN);
@@ -211,7 +230,7 @@ int program_main(const struct program *program, int argc, char **argv)
     struct error error;
     int status = EXIT_SUCCESS;
     if (!options_collect(argc, argv, tables, &settings, NULL, &error))
-        status = error_report(&error);
+        status = refuse_start(&error);
     else if (settings_get(&settings, "help"))
         print_help(program);
     else if (settings_get(&settings, "version"))

@@ -69,7 +69,7 @@ int unix_listen(const char *path, int type, mode_t mode, const struct account *o
     bool bound = fd >= 0 && bind(fd, (const struct sockaddr *)&address, sizeof address) == 0;
     umask(mask);
     if (!bound || (type == SOCK_STREAM && listen(fd, LISTEN_BACKLOG) != 0))
-        error_failure(error, "cannot listen on %s: %s", path, strerror(errno));
+        error_errno(error, "cannot listen on %s", path);
     else if (!owner || give_to(owner, path, error))
         return fd;
     if (fd >= 0)

@@ -13,6 +13,7 @@ bool choice_find(const struct choice *choice, const char *name, size_t *index, s
             return true;
     }
     error_unknown(error, choice->option, name, names, choice->count);
+    error_blame_option(error, choice->option);
     return false;
 }
 
@@ -38,7 +39,7 @@ bool choice_refuse_foreign(const struct choice *choice, struct alternative chose
             if (options_find(choice->at(j).options, name))
                 error_append(error, "%s %s", listed++ ? "," : "", choice->at(j).name);
         }
-        return false;
+        return error_blame_option(error, name);
     }
     return true;
 }

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zlib.h>
 
 #include "common/text/spelling.h"
 #include "common/text/utf8.h"
@@ -26,50 +27,87 @@ void make_printable(char *text)
     }
 }
 
-PRINTF_LIKE(3, 0)
-static void write_at(struct error *error, size_t offset, const char *format, va_list arguments)
+/* Writes the text from `offset` on, in a function whose last parameters are `format, ...`. */
+#define WRITE_AT(error, offset, format)                                                            \
+    do {                                                                                           \
+        va_list arguments;                                                                         \
+        va_start(arguments, format);                                                               \
+        vsnprintf((error)->text + (offset), sizeof(error)->text - (offset), format, arguments);    \
+        va_end(arguments);                                                                         \
+        make_printable((error)->text);                                                             \
+    } while (0)
+
+/* Gives a new text its other fields. */
+static bool begin(struct error *error, int exit_status)
 {
-    vsnprintf(error->text + offset, sizeof error->text - offset, format, arguments);
-    make_printable(error->text);
+    memset(error, 0, offsetof(struct error, text));
+    error->exit_status = exit_status;
+    error->identity = (uint32_t)crc32_z(0, (const uint8_t *)error->text, strlen(error->text));
+    return false;
 }
 
 bool error_usage(struct error *error, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    write_at(error, 0, format, arguments);
-    va_end(arguments);
-    error->exit_status = EXIT_USAGE;
-    return false;
+    WRITE_AT(error, 0, format);
+    return begin(error, EXIT_USAGE);
 }
 
 bool error_failure(struct error *error, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    write_at(error, 0, format, arguments);
-    va_end(arguments);
-    error->exit_status = EXIT_FAILURE;
+    WRITE_AT(error, 0, format);
+    return begin(error, EXIT_FAILURE);
+}
+
+bool error_see_help(struct error *error, const char *format, ...)
+{
+    WRITE_AT(error, 0, format);
+    begin(error, EXIT_USAGE);
+    error->see_help = true;
+    return false;
+}
+
+bool error_errno(struct error *error, const char *format, ...)
+{
+    int cause = errno;
+    WRITE_AT(error, 0, format);
+    error_append(error, ": %s", strerror(cause));
+    begin(error, EXIT_FAILURE);
+    error->system_error = cause;
     return false;
 }
 
 bool error_append(struct error *error, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    write_at(error, strlen(error->text), format, arguments);
-    va_end(arguments);
+    size_t length = strlen(error->text);
+    WRITE_AT(error, length, format);
     return false;
 }
 
 bool error_prefix(struct error *error, const char *format, ...)
 {
     struct error cause = *error;
-    va_list arguments;
-    va_start(arguments, format);
-    write_at(error, 0, format, arguments);
-    va_end(arguments);
+    WRITE_AT(error, 0, format);
+    memset(&error->place, 0, sizeof error->place);
     return error_append(error, ": %s", cause.text);
+}
+
+bool error_at(struct error *error, const char *file, size_t line)
+{
+    char number[24] = "";
+    if (line > 0)
+        snprintf(number, sizeof number, ":%zu", line);
+    error_prefix(error, "%s%s", file, number);
+    size_t total_bytes = strlen(file) + strlen(number) + strlen(": ");
+    if (total_bytes < sizeof error->text)
+        error->place = (struct error_place){line, strlen(file), total_bytes};
+    return false;
+}
+
+bool error_blame_option(struct error *error, const char *name)
+{
+    snprintf(error->option, sizeof error->option, "%s", name);
+    make_printable(error->option);
+    return false;
 }
 
 bool error_unknown(struct error *error, const char *what, const char *word,
@@ -84,9 +122,14 @@ bool error_unknown(struct error *error, const char *what, const char *word,
     return false;
 }
 
+const char *error_hint(const struct error *error)
+{
+    return error->see_help ? " (see --help)" : "";
+}
+
 int error_report(const struct error *error)
 {
-    notice("%s", error->text);
+    notice("%s%s", error->text, error_hint(error));
     return error->exit_status;
 }
 
@@ -109,10 +152,7 @@ void notice_capture(FILE *stream)
 void notice(const char *format, ...)
 {
     struct error message;
-    va_list arguments;
-    va_start(arguments, format);
-    write_at(&message, 0, format, arguments);
-    va_end(arguments);
+    WRITE_AT(&message, 0, format);
     char line[NAME_MAX + sizeof ": " + sizeof message.text];
     snprintf(line, sizeof line, "%s: %s", program_invocation_short_name, message.text);
     if (captured)

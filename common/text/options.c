@@ -194,7 +194,8 @@ bool options_unknown(const struct option_spec *const *tables, const char *name, 
         for (const struct option_spec *spec = *tables; spec->name && count < MAX_OPTIONS; spec++)
             names[count++] = spec->name;
     }
-    return error_unknown(error, "option", name, names, count);
+    error_unknown(error, "option", name, names, count);
+    return error_blame_option(error, name);
 }
 
 /* The one name that begins with `start`, or NULL. */
@@ -218,10 +219,13 @@ static bool refuse_name(const struct option_spec *const *tables, const char *wor
                         struct error *error)
 {
     const char *whole = completion(tables, name);
-    if (whole)
-        return error_usage(error, "unknown option '%.80s'; did you mean '--%s'?", word, whole);
-    options_unknown(tables, name, error);
-    return error_append(error, " (see --help)");
+    if (whole) {
+        error_usage(error, "unknown option '%.80s'; did you mean '--%s'?", word, whole);
+    } else {
+        options_unknown(tables, name, error);
+        error->see_help = true;
+    }
+    return error_blame_option(error, name);
 }
 
 /* Takes the option at `argv[*index]`, and moves on to its value if that is the next word. */
@@ -231,8 +235,7 @@ static bool collect_option(int argc, char **argv, int *index,
 {
     const char *word = strcmp(argv[*index], "-h") == 0 ? "--help" : argv[*index];
     if (word[1] != '-')
-        return error_usage(error, "unknown option '%.2s'; options are long ones (see --help)",
-                           word);
+        return error_see_help(error, "unknown option '%.2s'; options are long ones", word);
     char name[80];
     snprintf(name, sizeof name, "%.*s", (int)strcspn(word + 2, "="), word + 2);
     const struct option_spec *spec = options_find(universal_options, name);
@@ -241,9 +244,9 @@ static bool collect_option(int argc, char **argv, int *index,
 
     const char *equals = strchr(word, '=');
     if (equals && !spec->argument)
-        return error_usage(error, "--%s takes no value (see --help)", name);
+        return error_see_help(error, "--%s takes no value", name);
     if (!equals && spec->argument && *index + 1 == argc)
-        return error_usage(error, "--%s needs a value (see --help)", name);
+        return error_see_help(error, "--%s needs a value", name);
     if (spec->argument)
         settings_add(settings, name, equals ? equals + 1 : argv[++*index]);
     else
@@ -266,8 +269,7 @@ bool options_collect(int argc, char **argv, const struct option_spec *const *tab
             return false;
     }
     if (!first_operand)
-        return operands == 0 ||
-               error_usage(error, "unexpected argument '%.80s' (see --help)", argv[1]);
+        return operands == 0 || error_see_help(error, "unexpected argument '%.80s'", argv[1]);
     *first_operand = argc - operands;
     memmove(argv + *first_operand, argv + 1, (size_t)operands * sizeof *argv);
     return true;
@@ -313,7 +315,7 @@ static bool apply(const struct option_spec *spec, const char *text, void *destin
                   struct error *error)
 {
     return spec->parse(spec, text, (char *)destination + spec->offset, error) ||
-           error_prefix(error, "--%s", spec->name);
+           error_prefix(error, "--%s", spec->name) || error_blame_option(error, spec->name);
 }
 
 bool options_apply(const struct option_spec *table, const struct settings *settings,

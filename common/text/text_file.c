@@ -76,8 +76,8 @@ static char *convert(const char *name, const char *encoding, const uint8_t *byte
         return text;
 
     *bad_line = count_lines(text);
-    error_usage(error, "%s:%zu: this is not text in %s; save the file as UTF-8 text", name,
-                *bad_line, encoding);
+    error_usage(error, "this is not text in %s; save the file as UTF-8 text", encoding);
+    error_at(error, name, *bad_line);
     free(text);
     return NULL;
 }
@@ -93,25 +93,23 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, size_t *n
 
 uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error)
 {
-    gzFile file = gzopen(path, "rbe"); /* which reads any other file as it is */
-    if (!file) {
-        error_usage(error, "%s: %s", path, strerror(errno));
-        return NULL;
-    }
     uint8_t *bytes = xreallocarray(NULL, max_bytes + 1, 1);
-    *size = gzfread(bytes, 1, max_bytes + 1, file);
+    gzFile file = gzopen(path, "rbe"); /* which reads any other file as it is */
+    *size = file ? gzfread(bytes, 1, max_bytes + 1, file) : 0;
     int cause = errno;
-    int outcome = Z_OK;
-    gzerror(file, &outcome);
+    int outcome = Z_ERRNO;
+    gzerror(file, &outcome); /* both take NULL */
     gzclose(file);
     if (outcome == Z_ERRNO)
-        error_usage(error, "%s: %s", path, strerror(cause));
+        error_usage(error, "%s", strerror(cause));
     else if (outcome != Z_OK)
-        error_usage(error, "%s: the gzip data is damaged or cut short", path);
+        error_usage(error, "the gzip data is damaged or cut short");
     else if (*size > max_bytes)
-        error_usage(error, "%s: the file is larger than the limit of %zu bytes", path, max_bytes);
+        error_usage(error, "the file is larger than the limit of %zu bytes", max_bytes);
     else
         return bytes;
+    error->system_error = outcome == Z_ERRNO ? cause : 0;
+    error_at(error, path, 0);
     free(bytes);
     return NULL;
 }

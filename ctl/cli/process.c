@@ -9,9 +9,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "ctl/cli/text_buffer.h"
+
 #define STREAM_COUNT 3
 
-char *read_whole_file(int fd)
+static char *read_whole_file(int fd)
 {
     off_t size = lseek(fd, 0, SEEK_END);
     size_t bytes = size > 0 ? (size_t)size : 0;
@@ -40,24 +42,20 @@ static int spawn(char *const *argv, const int *streams, pid_t *child)
     return failure;
 }
 
-static bool run_on(char *const *argv, const int *streams, struct process_result *result,
-                   struct error *error)
+static bool run_on(char *const *argv, const int *streams, struct error *error)
 {
     pid_t child = 0;
-    int failure = spawn(argv, streams, &child);
-    if (failure)
-        return error_failure(error, "cannot run %s: %s", argv[0], strerror(failure));
     int status = 0;
+    errno = spawn(argv, streams, &child);
+    if (errno)
+        return error_errno(error, "cannot run %s", argv[0]);
     if (waitpid(child, &status, 0) < 0)
-        return error_failure(error, "cannot wait for %s: %s", argv[0], strerror(errno));
-    *result = (struct process_result){WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_FAILURE,
-                                      read_whole_file(streams[STDOUT_FILENO]),
-                                      read_whole_file(streams[STDERR_FILENO])};
-    return true;
+        return error_errno(error, "cannot wait for %s", argv[0]);
+    return status == 0 || process_failure(basename(argv[0]), streams[STDERR_FILENO], error);
 }
 
 /* Its streams are files in memory, which never fill as pipes do. */
-bool process_run(char *const *argv, const char *input, struct process_result *result,
+bool process_run(char *const *argv, const char *input, char **output, char **remarks,
                  struct error *error)
 {
     int streams[STREAM_COUNT];
@@ -66,10 +64,12 @@ bool process_run(char *const *argv, const char *input, struct process_result *re
         streams[i] = memfd_create("stream", MFD_CLOEXEC);
         ok = ok && streams[i] >= 0;
     }
-    *result = (struct process_result){0};
     ok = ok && pwrite(streams[STDIN_FILENO], input, strlen(input), 0) == (ssize_t)strlen(input);
-    ok = ok ? run_on(argv, streams, result, error)
-            : error_failure(error, "cannot run %s: %s", argv[0], strerror(errno));
+    ok = ok ? run_on(argv, streams, error) : error_errno(error, "cannot run %s", argv[0]);
+    if (output)
+        *output = read_whole_file(streams[STDOUT_FILENO]);
+    if (remarks)
+        *remarks = read_whole_file(streams[STDERR_FILENO]);
     for (int i = 0; i < STREAM_COUNT; i++) {
         if (streams[i] >= 0)
             close(streams[i]);
@@ -77,19 +77,16 @@ bool process_run(char *const *argv, const char *input, struct process_result *re
     return ok;
 }
 
-void process_result_free(struct process_result *result)
+bool process_failure(const char *program, int log, struct error *error)
 {
-    free(result->output);
-    free(result->complaint);
-}
-
-bool process_failure(const char *program, const char *complaint, struct error *error)
-{
-    error_failure(error, "%s failed:", program);
-    for (const char *line = complaint; *(line += strspn(line, "\n"));) {
-        int length = (int)strcspn(line, "\n");
-        error_append(error, " %.*s", MIN(length, 300), line);
-        line += length;
-    }
+    char *complaint = read_whole_file(log);
+    struct text_buffer joined;
+    text_buffer_open(&joined);
+    for (char *rest = NULL, *row = strtok_r(complaint, "\n", &rest); row;
+         row = strtok_r(NULL, "\n", &rest))
+        fprintf(joined.stream, " %.300s", row);
+    error_failure(error, "%s failed:%s", program, text_buffer_close(&joined));
+    free(joined.text);
+    free(complaint);
     return false;
 }

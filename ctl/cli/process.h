@@ -4,20 +4,14 @@
 
 #include "common/text/error.h"
 
-struct process_result {
-    int exit_status;          /* not 0 after a signal either */
-    char *output, *complaint; /* its standard output and error */
-};
-
-/* Fails only if it could not be run, and then leaves nothing to free. `argv` ends with NULL. */
-bool process_run(char *const *argv, const char *input, struct process_result *result,
+/*
+ * Fails unless it exits with 0; with a `system_error` if it could not be run. `argv` ends with
+ * NULL. Its standard output and error, unless those are NULL, are to be freed in any case.
+ */
+bool process_run(char *const *argv, const char *input, char **output, char **remarks,
                  struct error *error);
-void process_result_free(struct process_result *result);
 
-/* Sets "PROGRAM failed: " and its complaint, on one line. Returns false. */
-bool process_failure(const char *program, const char *complaint, struct error *error);
-
-/* All that is in an open file, as a text to be freed. */
-char *read_whole_file(int fd);
+/* Sets "PROGRAM failed: " and all that is in the open file `log`. Returns false. */
+bool process_failure(const char *program, int log, struct error *error);
 
 #endif

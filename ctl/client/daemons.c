@@ -307,7 +307,7 @@ char *absolute_path(const char *path, struct error *error)
         return xstrdup(path);
     char *here = get_current_dir_name();
     if (!here) {
-        error_failure(error, "cannot find the working directory: %s", strerror(errno));
+        error_errno(error, "cannot find the working directory");
         return NULL;
     }
     struct text_buffer absolute;

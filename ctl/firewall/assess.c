@@ -108,19 +108,31 @@ bool assess(const struct attach_request *request, const struct survey *survey,
 }
 
 /* The chain is never jumped to. */
-static bool accepts(const struct iptables *iptables, const char *instance, const char *match)
+static bool accepts(const struct iptables *iptables, const char *table, const char *instance,
+                    const char *rule)
 {
     struct error ignored;
     char script[512];
     snprintf(script, sizeof script,
-             "*mangle\n:" PROBE_CHAIN "%s - [0:0]\n-A " PROBE_CHAIN "%s %s -j RETURN\nCOMMIT\n",
-             instance, instance, match);
+             "*%s\n:" PROBE_CHAIN "%s - [0:0]\n-A " PROBE_CHAIN "%s %s\nCOMMIT\n", table, instance,
+             instance, rule);
     if (!iptables_restore(iptables, script, &ignored))
         return false;
-    snprintf(script, sizeof script, "*mangle\n-F " PROBE_CHAIN "%s\n-X " PROBE_CHAIN "%s\nCOMMIT\n",
-             instance, instance);
+    snprintf(script, sizeof script, "*%s\n-F " PROBE_CHAIN "%s\n-X " PROBE_CHAIN "%s\nCOMMIT\n",
+             table, instance, instance);
     iptables_restore(iptables, script, &ignored);
     return true;
+}
+
+void explain_refusal(const char *instance, const struct iptables *iptables, struct error *error)
+{
+    if (error->system_error || !iptables_is_permitted(iptables))
+        return; /* as the error says already */
+    if (!accepts(iptables, "mangle", instance, "-j RETURN") ||
+        !accepts(iptables, "security", instance, "-j RETURN"))
+        error_append(error, TRY_ANOTHER_SET);
+    else if (!accepts(iptables, "mangle", instance, "-m addrtype --src-type LOCAL -j NFQUEUE"))
+        error_append(error, "; the kernel needs the modules xt_NFQUEUE and xt_addrtype");
 }
 
 unsigned find_lacking_matches(const struct attachment *attachment,
@@ -146,12 +158,12 @@ unsigned find_lacking_matches(const struct attachment *attachment,
          "a new flow's first packets may leave from several NAT ports"},
     };
     unsigned lacking = 0;
-    if (!accepts(iptables, attachment->name, ""))
+    if (!accepts(iptables, "mangle", attachment->name, "-j RETURN"))
         return 0;
     for (size_t i = 0; i < COUNT_OF(matches); i++) {
         char match[128];
-        snprintf(match, sizeof match, "-m %s %s", matches[i].name, matches[i].options);
-        if (!matches[i].used || accepts(iptables, attachment->name, match))
+        snprintf(match, sizeof match, "-m %s %s -j RETURN", matches[i].name, matches[i].options);
+        if (!matches[i].used || accepts(iptables, "mangle", attachment->name, match))
             continue;
         lacking |= matches[i].bit;
         fprintf(warnings, "without the match '%s' (the kernel's module xt_%s), %s\n",

@@ -13,6 +13,9 @@ bool request_has_family(const struct attach_request *request, bool ipv6);
 bool assess(const struct attach_request *request, const struct survey *survey,
             struct circumstances families[2], FILE *warnings, struct error *error);
 
+/* After iptables has refused the rules: tries what none can do without, and adds a remedy. */
+void explain_refusal(const char *instance, const struct iptables *iptables, struct error *error);
+
 /* Tries each optional match that the rules would use. Returns those that fail, with warnings. */
 unsigned find_lacking_matches(const struct attachment *attachment,
                               const struct circumstances *circumstances,

@@ -68,7 +68,7 @@ static bool complete_attachment(struct attachment *attachment, struct operands o
                                 struct error *error)
 {
     if (operands.count != 1)
-        return error_usage(error, "attach takes the name of one instance (see --help)");
+        return error_see_help(error, "attach takes the name of one instance");
     attachment->name = operands.words[0];
     if (!check_instance_name(attachment->name, error))
         return false;
@@ -123,7 +123,7 @@ static bool run_rules(const void *given, struct operands operands, struct error 
 {
     (void)given;
     if (operands.count > 0)
-        return error_usage(error, "unexpected argument '%.80s' (see --help)", operands.words[0]);
+        return error_see_help(error, "unexpected argument '%.80s'", operands.words[0]);
     return firewall_describe(error);
 }
 

@@ -123,7 +123,7 @@ static bool can_use_set(struct attaching *attaching, size_t set, struct error *e
                                  "make stand in it or beside it; try --backend nftables or legacy",
                                  all_iptables[set].program, our_tables[t]);
     }
-    if (survey->failures[set].text[0] && !attaching->request.dry_run) {
+    if (survey->failures[set].exit_status && !attaching->request.dry_run) {
         *error = survey->failures[set];
         return false;
     }
@@ -149,10 +149,15 @@ static bool attach_set(struct attaching *attaching, size_t set, struct error *er
     struct circumstances *circumstances = &attaching->families[all_iptables[set].ipv6];
     circumstances->lacking = find_lacking_matches(&attaching->request.attachment, circumstances,
                                                   &all_iptables[set], attaching->warnings.stream);
-    if (!circumstances->lacking)
-        return false;
-    survey_free(&attaching->survey);
-    return survey_take(&attaching->survey, error) && apply_set(attaching, set, error);
+    if (circumstances->lacking) {
+        survey_free(&attaching->survey);
+        if (!survey_take(&attaching->survey, error))
+            return false;
+        if (apply_set(attaching, set, error))
+            return true;
+    }
+    explain_refusal(attaching->request.attachment.name, &all_iptables[set], error);
+    return false;
 }
 
 static bool attach_own_table(const struct attaching *attaching, struct error *error)

@@ -2,7 +2,9 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "common/system/account.h"
 #include "ctl/cli/process.h"
 
 const struct iptables all_iptables[IPTABLES_COUNT] = {
@@ -12,68 +14,68 @@ const struct iptables all_iptables[IPTABLES_COUNT] = {
     {"ip6tables-legacy", .ipv6 = true, .legacy = true},
 };
 
-static void explain_exit(const char *program, const char *complaint, struct error *error)
+bool iptables_is_permitted(const struct iptables *iptables)
 {
-    process_failure(program, complaint, error);
-    if (strstr(complaint, "Permission denied") || strstr(complaint, "not permitted"))
-        error_append(error, "; try sudo");
-    else if (strstr(complaint, "NFQUEUE") || strstr(complaint, "No such file"))
-        error_append(error, "; the kernel needs the modules xt_NFQUEUE and xt_addrtype");
-    else if (strstr(complaint, "initialize"))
-        error_append(error, "; try another --backend or --family");
+    return process_has_net_admin() && (!iptables->legacy || geteuid() == 0);
 }
 
-/* Returns the program's output. */
-static char *run(char *const *argv, const char *input, struct error *error)
+static bool explain_failure(const struct iptables *iptables, const char *otherwise,
+                            struct error *error)
 {
-    struct process_result result;
-    if (!process_run(argv, input, &result, error)) {
-        error_append(error, "; install iptables 1.8 or later");
-        return NULL;
-    }
-    char *output = result.exit_status == 0 ? xstrdup(result.output) : NULL;
-    if (!output)
-        explain_exit(argv[0], result.complaint, error);
-    process_result_free(&result);
-    return output;
+    return error_append(error, "%s",
+                        error->system_error                ? "; install iptables 1.8 or later"
+                        : !iptables_is_permitted(iptables) ? "; try sudo"
+                                                           : otherwise);
 }
 
 bool iptables_default_is_legacy(bool *legacy, struct error *error)
 {
-    char *version = run((char *[]){"iptables", "--version", NULL}, "", error);
-    if (!version)
-        return false;
+    char *version = NULL;
+    bool ok = process_run((char *[]){"iptables", "--version", NULL}, "", &version, NULL, error);
     *legacy = !strstr(version, "nf_tables");
     free(version);
-    return true;
+    return ok;
 }
 
 char *iptables_save(const struct iptables *iptables, struct error *error)
 {
     char program[32];
+    char *rules = NULL;
     snprintf(program, sizeof program, "%s-save", iptables->program);
-    return run((char *[]){program, NULL}, "", error);
+    if (process_run((char *[]){program, NULL}, "", &rules, NULL, error))
+        return rules;
+    explain_failure(iptables, TRY_ANOTHER_SET, error);
+    free(rules);
+    return NULL;
 }
 
 bool iptables_restore(const struct iptables *iptables, const char *script, struct error *error)
 {
     char program[32];
     snprintf(program, sizeof program, "%s-restore", iptables->program);
-    char *output = run((char *[]){program, "--noflush", "--wait=10", NULL}, script, error);
-    bool ok = output != NULL;
-    free(output);
-    return ok;
+    return process_run((char *[]){program, "--noflush", "--wait=10", NULL}, script, NULL, NULL,
+                       error) ||
+           explain_failure(iptables, "", error);
+}
+
+/* Has the kernel look at a rule, and keep nothing. */
+static bool nftables_takes(const char *rule)
+{
+    struct error ignored;
+    char script[160];
+    snprintf(script, sizeof script, "table inet ppv_probe {\nchain c {\n%s\n}\n}\n", rule);
+    return process_run((char *[]){"nft", "--check", "-f", "-", NULL}, script, NULL, NULL, &ignored);
 }
 
 bool nftables_apply(const char *script, struct error *error)
 {
-    struct process_result result;
-    if (!process_run((char *[]){"nft", "-f", "-", NULL}, script, &result, error))
+    if (process_run((char *[]){"nft", "-f", "-", NULL}, script, NULL, NULL, error))
+        return true;
+    if (error->system_error)
         return error_append(error, "; install nftables, or iptables 1.8 or later");
-    bool ok = result.exit_status == 0 || process_failure("nft", result.complaint, error);
-    if (!ok && strstr(result.complaint, "No such file"))
+    if (nftables_takes("accept") &&
+        !nftables_takes("fib saddr type local ct state new limit rate 1/second queue num 0"))
         error_prefix(error,
                      "the kernel needs the modules nft_queue, nft_fib_inet, nft_ct and nft_limit");
-    process_result_free(&result);
-    return ok;
+    return false;
 }

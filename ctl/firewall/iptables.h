@@ -14,6 +14,11 @@ struct iptables {
 #define IPTABLES_COUNT 4
 extern const struct iptables all_iptables[IPTABLES_COUNT];
 
+#define TRY_ANOTHER_SET "; try another --backend or --family"
+
+/* Whether this process has the privileges that those programs need. */
+bool iptables_is_permitted(const struct iptables *iptables);
+
 /* Whether plain `iptables` is the legacy back end on this machine. */
 bool iptables_default_is_legacy(bool *legacy, struct error *error);
 

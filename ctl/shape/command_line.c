@@ -32,11 +32,11 @@ bool command_add_program(struct command_line *command, const char *name, struct 
 {
     char *own = realpath("/proc/self/exe", NULL);
     if (!own)
-        return error_failure(error, "cannot find where ppvctl is: %s", strerror(errno));
+        return error_errno(error, "cannot find where ppvctl is");
     command_add(command, "%s/%s", dirname(own), name);
     free(own);
     const char *path = command->words[command->count - 1];
-    return access(path, X_OK) == 0 || error_failure(error, "%s: %s", path, strerror(errno));
+    return access(path, X_OK) == 0 || error_errno(error, "%s", path);
 }
 
 void command_free(struct command_line *command)

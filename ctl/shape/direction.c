@@ -85,8 +85,7 @@ static bool check_further_option(const char *word, struct error *error)
     for (size_t i = 0; i < COUNT_OF(taken); i++) {
         if (strcspn(word, "=") == strlen(taken[i]) &&
             strncmp(word, taken[i], strlen(taken[i])) == 0)
-            return error_usage(error, "--options: 'ppvctl shape' sets %s itself (see --help)",
-                               taken[i]);
+            return error_see_help(error, "--options: 'ppvctl shape' sets %s itself", taken[i]);
     }
     return true;
 }
@@ -117,30 +116,24 @@ static bool make_command(const struct direction *direction, const struct plan *p
     return true;
 }
 
-static bool pass_on_refusal(const struct process_result *result, struct error *error)
-{
-    static const char prefix[] = "ppv-shaper: ";
-    size_t length = strlen(result->complaint);
-    const char *last = length > 0 ? memrchr(result->complaint, '\n', length - 1) : NULL;
-    last = last ? last + 1 : result->complaint;
-    if (result->exit_status != EXIT_USAGE || strncmp(last, prefix, strlen(prefix)) != 0)
-        return process_failure("ppv-shaper", result->complaint, error);
-    last += strlen(prefix);
-    return error_usage(error, "%.*s", (int)strcspn(last, "\n"), last);
-}
-
 bool direction_check(const struct direction *direction, const struct plan *plan, bool warn,
                      struct error *error)
 {
     struct command_line command = {0};
-    struct process_result result = {0};
+    char *output = NULL, *warnings = NULL;
     bool ok = make_command(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &command, error);
     command_add(&command, "--check");
-    ok = ok && process_run(command.words, "", &result, error) &&
-         (result.exit_status == 0 || pass_on_refusal(&result, error));
+    setenv(JSON_ERRORS_VARIABLE, "1", 1);
+    ok = ok && process_run(command.words, "", &output, &warnings, error);
+    unsetenv(JSON_ERRORS_VARIABLE);
+    json_t *refusal = !ok && output ? json_loads(output, 0, NULL) : NULL;
+    if (reply_number(refusal, "exit") == EXIT_USAGE)
+        error_usage(error, "%s", reply_text(refusal, "error"));
     if (ok && warn)
-        fputs(result.complaint, stderr);
-    process_result_free(&result);
+        fputs(warnings, stderr);
+    json_decref(refusal);
+    free(output);
+    free(warnings);
     command_free(&command);
     return ok;
 }

@@ -12,7 +12,7 @@
 
 static bool blame(const char *path, struct error *error)
 {
-    return error_failure(error, "%s: %s", path, strerror(errno));
+    return error_errno(error, "%s", path);
 }
 
 bool file_replace(const char *path, const char *text, struct error *error)

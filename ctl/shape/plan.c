@@ -106,7 +106,7 @@ bool plan_load(const char *interface, struct plan *plan, json_t **record, struct
     *plan = (struct plan){0};
     int fd = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
-        return errno == ENOENT || error_failure(error, "%s: %s", path.text, strerror(errno));
+        return errno == ENOENT || error_errno(error, "%s", path.text);
     *record = read_record(fd, error);
     close(fd);
     if (!*record) {

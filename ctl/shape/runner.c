@@ -88,10 +88,7 @@ static bool await_answer(const char *instance, pid_t child, int log, struct erro
         }
         poll(NULL, 0, POLL_MS);
     }
-    char *complaint = read_whole_file(log);
-    process_failure("the shaper", complaint, error);
-    free(complaint);
-    return false;
+    return process_failure("the shaper", log, error);
 }
 
 static bool start_process(const char *instance, const struct command_line *command,
@@ -100,12 +97,12 @@ static bool start_process(const char *instance, const struct command_line *comma
     struct run_path path = run_path(instance, LOG_SUFFIX);
     int log = open(path.text, O_RDWR | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0640);
     if (log < 0)
-        return error_failure(error, "%s: %s", path.text, strerror(errno));
+        return error_errno(error, "%s", path.text);
     pid_t child = fork();
     if (child == 0)
         become_shaper(command, log);
     bool ok = child > 0 ? await_answer(instance, child, log, error)
-                        : error_failure(error, "cannot start a process: %s", strerror(errno));
+                        : error_errno(error, "cannot start a process");
     close(log);
     return ok;
 }

@@ -102,7 +102,7 @@ static bool check(struct shaping *shaping, struct error *error)
     if (!new->of[PLAN_UP] && !new->of[PLAN_DOWN])
         return is_known ? error_usage(error, "that leaves nothing shaped; use 'ppvctl unshape %s'",
                                       interface)
-                        : error_usage(error, "give a rate with --up, --down or both (see --help)");
+                        : error_see_help(error, "give a rate with --up, --down or both");
     if (!is_known && !shaping->options->early && !strchr(interface, '+') &&
         if_nametoindex(interface) == 0)
         return refuse_interface(interface, error);
@@ -144,7 +144,7 @@ static void undo(struct shaping *shaping, size_t touched, struct error *error)
                  undone;
     if (plan_save(shaping->interface, &shaping->old, &failure) && undone)
         error_append(error, "; all is as it was");
-    else if (!strstr(error->text, failure.text))
+    else if (failure.identity != error->identity)
         error_append(error, "; undoing failed too: %s", failure.text);
 }
 
@@ -212,7 +212,7 @@ static bool run_shape(const void *given, struct operands operands, struct error 
 {
     const struct shape_options *options = given;
     if (operands.count != 1)
-        return error_usage(error, "shape takes the name of one interface (see --help)");
+        return error_see_help(error, "shape takes the name of one interface");
     struct interface_name name;
     struct shaping shaping = {name.text, options, options->given};
     json_t *record = NULL;

@@ -21,12 +21,8 @@ bool systemd_is_usable(void)
 
 bool systemctl(const char *verb, const char *unit, struct error *error)
 {
-    struct process_result result;
-    char *argv[] = {"systemctl", (char *)verb, (char *)unit, NULL};
-    bool ok = process_run(argv, "", &result, error) &&
-              (result.exit_status == 0 || process_failure(argv[0], result.complaint, error));
-    process_result_free(&result);
-    return ok;
+    return process_run((char *[]){"systemctl", (char *)verb, (char *)unit, NULL}, "", NULL, NULL,
+                       error);
 }
 
 bool unit_write(const char *path, const char *text, const struct command_line *start,

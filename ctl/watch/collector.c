@@ -31,7 +31,7 @@ bool collector_start(struct collector *collector, collect_text *collect, void *c
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return error_failure(error, "cannot start the collector: %s", strerror(errno));
+        return error_errno(error, "cannot start the collector");
     collector->pid = fork();
     if (collector->pid == 0) {
         close(ends[0]);
@@ -39,7 +39,7 @@ bool collector_start(struct collector *collector, collect_text *collect, void *c
     }
     collector->answers = collector->pid > 0 ? fdopen(ends[0], "r") : NULL;
     if (!collector->answers) {
-        error_failure(error, "cannot start the collector: %s", strerror(errno));
+        error_errno(error, "cannot start the collector");
         close(ends[0]);
     }
     close(ends[1]);

@@ -48,11 +48,11 @@ static bool replace_file(const char *path, const char *text, struct error *error
     snprintf(temporary, sizeof temporary, "%s.XXXXXX", path);
     int file = mkstemp(temporary);
     if (file < 0)
-        return error_failure(error, "cannot write %s: %s", path, strerror(errno));
+        return error_errno(error, "cannot write %s", path);
     bool ok = fchmod(file, 0644) == 0 && dprintf(file, "%s", text) >= 0;
     ok = close(file) == 0 && ok && rename(temporary, path) == 0;
     if (!ok) {
-        error_failure(error, "cannot write %s: %s", path, strerror(errno));
+        error_errno(error, "cannot write %s", path);
         unlink(temporary);
     }
     return ok;

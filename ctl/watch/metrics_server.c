@@ -67,7 +67,7 @@ static int open_listener(const char *text, struct error *error)
     if (listener >= 0 && !setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) &&
         !bind(listener, &ip.address.any, ip.length) && !listen(listener, SOMAXCONN))
         return listener;
-    error_failure(error, "cannot listen on %s: %s", text, strerror(errno));
+    error_errno(error, "cannot listen on %s", text);
     if (listener >= 0)
         close(listener);
     return -1;

@@ -142,8 +142,7 @@ bool csv_read_rows(const char *path, const char *text, struct csv_dialect dialec
     feed(&parser, &collector, text);
     csv_free(&parser);
     clear_row(&collector);
-    return collector.verdict != ROW_FAILED ||
-           error_prefix(error, "%s:%zu", path, collector.row.line);
+    return collector.verdict != ROW_FAILED || error_at(error, path, collector.row.line);
 }
 
 bool csv_is_comment(const struct csv_row *row)

@@ -282,7 +282,7 @@ static bool try_as_header(struct header_search *search, const struct csv_row *ro
         else
             error_usage(search->excuse, "two columns could be the %s; rename one",
                         role_names[contested]);
-        error_prefix(search->excuse, "%s:%zu", search->path, row->line);
+        error_at(search->excuse, search->path, row->line);
     }
     return false;
 }
@@ -335,9 +335,8 @@ bool table_find_layout(const char *path, const char *text, struct table_layout *
     if (strncasecmp(start, "sep=", 4) == 0 && !strchr("\"\n", start[4]))
         declared[0] = start[4];
 
-    error_usage(error,
-                "%s:1: the table has no header; begin it with a row like 'name,prefix,class,cap'",
-                path);
+    error_usage(error, "the table has no header; begin it with a row like 'name,prefix,class,cap'");
+    error_at(error, path, 1);
     struct header_search search = {.layout = layout, .excuse = error, .path = path};
     for (const char *separator = *declared ? declared : ",;\t|"; *separator && !search.found;
          separator++) {

@@ -83,11 +83,13 @@ bool guarantees_make_variants(struct policy *policy, struct error *error)
     if (!left)
         add_variants(policy, variants);
     free(variants);
-    if (left)
-        return error_usage(error,
-                           "%s:%u: even rounded to %g%%, there are more pairs of class and minimum "
-                           "rate than the limit of %d; use fewer classes",
-                           path, left->line, 100 * rounding, MAX_VARIANTS);
+    if (left) {
+        error_usage(error,
+                    "even rounded to %g%%, there are more pairs of class and minimum rate than "
+                    "the limit of %d; use fewer classes",
+                    100 * rounding, MAX_VARIANTS);
+        return error_at(error, path, left->line);
+    }
     if (first_left)
         policy_warn(policy, path, first_left->line,
                     "there are more than %d different minimum rates, so all are rounded up, by at "

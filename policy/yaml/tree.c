@@ -28,7 +28,7 @@ struct builder {
 
 bool element_blame(const struct element *element, struct error *error)
 {
-    return error_prefix(error, "%s:%zu", element->path, element->line);
+    return error_at(error, element->path, element->line);
 }
 
 bool element_refuse(const struct element *element, struct error *error, const char *format, ...)
@@ -38,7 +38,8 @@ bool element_refuse(const struct element *element, struct error *error, const ch
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    return error_usage(error, "%s:%zu: %s", element->path, element->line, cause);
+    error_usage(error, "%s", cause);
+    return element_blame(element, error);
 }
 
 static struct element *make_element(struct builder *builder, enum element_kind kind, size_t line,
@@ -189,7 +190,7 @@ static bool refuse_syntax(const yaml_parser_t *parser, const char *path, const c
     size_t line = parser->error == YAML_READER_ERROR
                       ? find_line(text, parser->problem_offset, SIZE_MAX, &start)
                       : find_line(text, SIZE_MAX, parser->problem_mark.line + 1, &start);
-    error_usage(error, "%s:%zu: this is not valid YAML: %s", path, line,
+    error_usage(error, "this is not valid YAML: %s",
                 parser->problem ? parser->problem : "out of memory");
     if (parser->context)
         error_append(error, " %s from line %zu", parser->context, parser->context_mark.line + 1);
@@ -197,7 +198,7 @@ static bool refuse_syntax(const yaml_parser_t *parser, const char *path, const c
         error_append(error, "; indent with spaces, not tabs");
     else if (memmem(start, strcspn(start, "\n"), "::", 2))
         error_append(error, "; try quotes around the IPv6 address");
-    return false;
+    return error_at(error, path, line);
 }
 
 bool tree_parse(struct tree *tree, const char *path, const char *text, struct error *error)
@@ -219,7 +220,7 @@ bool tree_parse(struct tree *tree, const char *path, const char *text, struct er
         }
         ended = event.type == YAML_STREAM_END_EVENT;
         ok = handle_event(&builder, &event, error) ||
-             error_prefix(error, "%s:%zu", path, event.start_mark.line + 1);
+             error_at(error, path, event.start_mark.line + 1);
         yaml_event_delete(&event);
     }
 

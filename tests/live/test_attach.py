@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from netlab import BUILD, PAPER_POLICY, RECEIVER, Receiver, Sender, lab, wait_until
+from routerlab import refusing_tools
 
 __all__ = ["lab"]
 
@@ -209,6 +210,20 @@ def test_a_failure_halfway_leaves_nothing_attached(lab, tmp_path):
     assert result.returncode == 1
     assert "unable to initialize table" in result.stderr and "--family" in result.stderr
     assert rules(lab) == {}
+
+
+@pytest.mark.parametrize("refused, advice", [
+    ("NFQUEUE", "xt_NFQUEUE"), ("addrtype", "xt_addrtype"), ("*security", "another --backend"),
+    ("PPV-FWD", None)])
+def test_the_advice_after_a_refusal_comes_from_trying_and_not_from_its_words(lab, refused, advice):
+    path = f"{refusing_tools(lab, refused)}:{os.environ['PATH']}"
+    result = ppvctl(lab, "attach", "up", "--out", "r1", *QUEUES, "--backend", "nft", check=False,
+                    env={**os.environ, "PATH": path})
+    assert result.returncode == 1 and rules(lab) == {}
+    if advice:
+        assert advice in result.stderr
+    else:
+        assert "failed: no match; 'up' is not attached now" in result.stderr
 
 
 def test_without_the_privilege_it_says_to_use_sudo(lab):

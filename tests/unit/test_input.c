@@ -1,4 +1,6 @@
 /* What people write: quantities, options, text files and prefixes, and the errors that they get. */
+#include <errno.h>
+
 #include "common/packet/prefix.h"
 #include "common/text/text_file.h"
 #include "common/text/units.h"
@@ -107,6 +109,25 @@ TEST(an_error_is_printable_and_bounded_whatever_it_quotes)
     error_usage(&error, "%*s\xe2\x82\xac", (int)sizeof error.text - 3, "");
     error_append(&error, "more");
     assert_string_equal(error.text + sizeof error.text - 3, "??"); /* the sign was cut in two */
+}
+
+TEST(an_error_keeps_its_fields_under_what_callers_add)
+{
+    struct error error, again, other;
+    assert_null(text_file_read("/no/such/file", 4, &error));
+    assert_null(text_file_read("/no/such/file", 4, &again));
+    error_at(&error, "policy", 7);
+    error_append(&error, "; more");
+    assert_string_equal(error.text, "policy:7: /no/such/file: No such file or directory; more");
+    assert_int_equal(error.system_error, ENOENT);
+    assert_int_equal(error.place.line, 7);
+    assert_int_equal(error.identity, again.identity);
+
+    other = error;
+    error_usage(&other, "'%s' is not a rate", strerror(ENOENT));
+    assert_int_equal(other.system_error, 0);
+    assert_int_equal(other.place.total_bytes, 0);
+    assert_int_not_equal(other.identity, error.identity);
 }
 
 TEST(an_unknown_word_gets_the_nearest_or_else_the_list)
@@ -368,6 +389,7 @@ int main(void)
         cmocka_unit_test(a_count_is_whole_and_may_be_hexadecimal),
         cmocka_unit_test(what_is_printed_reads_back_to_four_digits),
         cmocka_unit_test(an_error_is_printable_and_bounded_whatever_it_quotes),
+        cmocka_unit_test(an_error_keeps_its_fields_under_what_callers_add),
         cmocka_unit_test(an_unknown_word_gets_the_nearest_or_else_the_list),
         cmocka_unit_test(options_take_their_default_or_the_last_value_given),
         cmocka_unit_test(a_wrong_option_is_named_with_what_to_do),
