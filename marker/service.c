@@ -124,7 +124,7 @@ bool marker_service_start(struct marker_service *service, const struct settings 
         !marker_config_init(&service->config, settings, &environment->carrier, error))
         return false;
     if (!path && !fallback)
-        return error_usage(error, "give --policy FILE (see --help)");
+        return error_see_help(error, "give --policy FILE");
     if (carrier_rewrites(&environment->carrier) &&
         !check_rewriting(environment->rewriting_obstacle, error))
         return false;

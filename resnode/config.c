@@ -64,7 +64,7 @@ static bool check_kind(const struct mode *mode, const struct settings *settings,
         return error_usage(error, "--mode needs the link's --rate, as in --rate 10mbit");
     if (!mode && !settings_get(settings, "delay") && !settings_get(settings, "jitter") &&
         !settings_get(settings, "loss"))
-        return error_usage(error, "give the link's --rate, or --delay alone (see --help)");
+        return error_see_help(error, "give the link's --rate, or --delay alone");
     struct alternative chosen = {mode ? mode->name : "a pure delay", mode ? mode->options : NULL};
     return choice_refuse_foreign(&mode_choice, chosen, settings, error);
 }

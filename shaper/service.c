@@ -59,7 +59,7 @@ static struct settings marker_settings(const struct settings *all,
 static bool check_settings(const struct settings *settings, struct error *error)
 {
     if (!node_settings_name_link(settings))
-        return error_usage(error, "give the link's --rate, as in --rate 10mbit (see --help)");
+        return error_see_help(error, "give the link's --rate, as in --rate 10mbit");
     if (settings_get(settings, "per") && settings_get(settings, "policy"))
         return error_usage(error, "give --per or --policy, not both: a policy has its own 'per'");
     return !settings_get(settings, "paths") ||

@@ -9,8 +9,8 @@
 
 json_t *error_reply(const struct error *error)
 {
-    return json_pack("{s:b, s:s, s:i}", "ok", false, "error", error->text, "exit",
-                     error->exit_status);
+    return json_pack("{s:b, s:s+, s:i}", "ok", false, "error", error->text, error_hint(error),
+                     "exit", error->exit_status);
 }
 
 static json_t *conclude(json_t *reply, bool succeeded, const struct error *error)
@@ -59,7 +59,7 @@ json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct
     const struct program *program = daemon->program;
     json_t *reply = json_pack("{s:b, s:[]}", "ok", true, "warnings");
     if (reload->path && !reload->loaded) {
-        if (daemon->config.user && strstr(reload->error.text, strerror(EACCES)))
+        if (daemon->config.user && reload->error.system_error == EACCES)
             error_append(&reload->error, "; the daemon reads it as the user %s",
                          daemon->config.user);
         return conclude(reply, false, &reload->error);
