@@ -5,7 +5,6 @@
 
 #include <locale.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/queue.h>
 
 #include "common/base/pool.h"
@@ -92,9 +91,6 @@ static struct ppv_engine *create(const struct program *program, const char *cons
     engine->warnings = shelter_leave(&shelter);
     if (made)
         return engine;
-    char *hint = strstr(error.text, " (see --help)"); /* which only the daemons have */
-    if (hint)
-        *hint = '\0';
     if (public_error)
         snprintf(public_error->text, sizeof public_error->text, "%s", error.text);
     ppv_destroy(engine);
