@@ -88,6 +88,18 @@ def test_a_file_that_is_marked_as_utf8_must_be_that(tmp_path):
         load_scenario(str(tmp_path / "s.yaml"))
 
 
+@pytest.mark.parametrize("options, blamed", [
+    ("mode: fifo, buffer: --rate", "buffer"), ("mode: fifo, buffer: 0p", "buffer"),
+    ("mode: fifo, loss: 1%, loss_burst: 0.5", "loss_burst"), ("mode: fifo, alpha: 1", "alpha"),
+    ("mode: fifo, delay: 1ms, bufer: 1p", "bufer")])
+def test_a_daemon_s_refusal_is_blamed_on_the_line_of_its_option(tmp_path, options, blamed):
+    rows = ["duration: 9s", "flows: {a: {}}", "node:", "  rate: 1mbit",
+            *(f"  {option}" for option in options.split(", "))]
+    done = call("check", write(tmp_path, "\n".join(rows)))
+    assert rows[-1].startswith(f"  {blamed}:")
+    assert done.returncode == 2 and f"s.yaml:{len(rows)}: ppv-resnode: " in done.stderr
+
+
 def test_a_wrong_set_is_blamed_on_the_option(tmp_path):
     done = call("check", write(tmp_path, SMALL), "--set", "flows.a.conections=2")
     assert done.returncode == 2

@@ -35,8 +35,6 @@ MAX_TIMED_BPS = 200e6
 _SHAPING_ROOT = f"root handle 1: stab overhead -{ETHERNET_HEADER} htb"
 # With one of these, CAKE's shaper is the scenario's to set, and cannot stand for the link.
 _CAKE_RATE_WORDS = {"bandwidth", "unlimited", "autorate-ingress"}
-# How kernels say that they lack a qdisc, from the newest to the oldest.
-_NO_SUCH_QDISC = ("kind is unknown", "qdisc not found", "No such file")
 
 
 class Unsupported(Exception):
@@ -134,14 +132,17 @@ class Baseline:
                 and not any(options.get(key) for key in ("overhead", "mpu", "ingress", "raw")))
 
     def _kernel_has(self, kind: str) -> bool:
+        """Every kernel has pfifo, so a failure with that too has another cause, and is raised."""
         try:
-            self._tc([f"qdisc add dev {self._device} root {kind}",
-                      f"qdisc del dev {self._device} root"])
-        except RunError as error:
-            if any(words in str(error) for words in _NO_SUCH_QDISC):
-                return False
-            raise
+            self._try_qdisc(kind)
+        except RunError:
+            self._try_qdisc("pfifo")
+            return False
         return True
+
+    def _try_qdisc(self, kind: str) -> None:
+        self._tc([f"qdisc add dev {self._device} root {kind}",
+                  f"qdisc del dev {self._device} root"])
 
     def _build_htb(self) -> Dialogue:
         add = f"add dev {self._device}"

@@ -209,7 +209,7 @@ def parse(text: str, place: Callable[[int], str], directory: Path) -> Item:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         cause = str(error.problem)
-        if "'\\t'" in cause:
+        if mark and text[mark.index:mark.index + 1] == "\t":
             cause = "YAML does not allow a tab here: use spaces"
         elif error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"

@@ -66,12 +66,14 @@ def arguments(options: Mapping[str, OptionValue]) -> list[str]:
 
 
 def capture(
-    command: Sequence[str], directory: Path | None = None
+    command: Sequence[str], directory: Path | None = None,
+    variables: Mapping[str, str] | None = None
 ) -> subprocess.CompletedProcess[str]:
     """Runs a short command to its end, and keeps what it prints."""
     try:
         return subprocess.run(command, cwd=directory, stdin=subprocess.DEVNULL, timeout=60,
-                              capture_output=True, text=True, errors="replace")
+                              capture_output=True, text=True, errors="replace",
+                              env={**os.environ, **(variables or {})})
     except (OSError, subprocess.TimeoutExpired) as error:
         raise RunError(f"{Path(command[0]).name}: {error}") from error
 
