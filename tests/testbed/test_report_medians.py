@@ -53,15 +53,19 @@ def test_a_claim_is_judged_by_its_median(tmp_path, errors, status, measured):
     assert verdict["reason"] == ("" if status == "reproduced" else "TCP backs off.")
 
 
-def test_a_claim_stays_unmeasured_only_for_what_every_run_lacked(tmp_path):
+@pytest.mark.parametrize("has_field", [True, False], ids=["today", "released"])
+def test_a_claim_stays_unmeasured_only_for_what_every_run_lacked(tmp_path, has_field):
     def partial(name, *missing):
-        reason = "; ".join(f"variant {each} was not run" for each in missing)
+        gaps = [f"variant {each} was not run" for each in missing]
+        fields = {"gaps": gaps, "reason": "other words"} if has_field else {
+            "reason": "; ".join(gaps)}
         return write_run(tmp_path / name, [variant(name)],
-                         claims=[judged(name, 0.01) | {"status": "not measured", "reason": reason}])
+                         claims=[judged(name, 0.01) | {"status": "not measured", **fields}])
 
     runs = [partial("a", "b", "c"), partial("b", "a", "c"), partial("c", "a", "b")]
     verdict, = joined(runs[:2]).summary["claims"]
     assert (verdict["status"], verdict["reason"]) == ("not measured", "variant c was not run")
+    assert verdict.get("gaps") == (["variant c was not run"] if has_field else None)
     assert joined(runs).summary["claims"][0]["status"] == "reproduced"
 
 
@@ -84,19 +88,22 @@ def test_one_invalid_repeat_shows_in_the_medians(tmp_path):
     assert summary["problems"] == ["the machine fell behind"]
 
 
-@pytest.mark.parametrize("seed, measure, accepted", [
-    (1, "share error", True), (2, "share error", False),
-    (1, "share error (a) - share error (b)", False)])
-def test_a_variant_that_was_run_again_takes_the_place_of_the_invalid_one(tmp_path, seed, measure,
+@pytest.mark.parametrize("seed, fields, accepted", [
+    (1, {"compared_with": ""}, True), (2, {"compared_with": ""}, False),
+    (1, {"compared_with": "b"}, False),
+    (1, {"compared_with": "", "measure": "mean of a - b (a)"}, True),
+    # As the releases stored them.
+    (1, {}, True), (1, {"measure": "share error (a) - share error (b)"}, False)])
+def test_a_variant_that_was_run_again_takes_the_place_of_the_invalid_one(tmp_path, seed, fields,
                                                                          accepted):
     cases = judged("a", 0.01)["cases"] + judged("b", 0.5)["cases"]
     write_run(tmp_path / "runs/first", seed=1,
               variants=[variant("a", share_error=0.01),
                         variant("b", status="invalid", share_error=0.5)],
               claims=[judged("a", 0.01) | {"cases": cases, "status": "not measured",
-                                           "reason": "variant b was invalid", "measure": measure}])
+                                           "reason": "variant b was invalid", **fields}])
     write_run(tmp_path / "runs/again", [variant("b", share_error=0.02)], seed=seed,
-              claims=[judged("b", 0.02) | {"measure": measure}])
+              claims=[judged("b", 0.02) | fields])
     arguments = (report_command, tmp_path / "runs", "--publish", tmp_path / "results")
     if not accepted:
         with pytest.raises(UsageError, match="Run it again"):

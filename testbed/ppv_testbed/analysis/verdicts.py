@@ -27,9 +27,7 @@ def judge(claim: Claim, variants: dict[str, Evidence]) -> Json:
     # A variant that this kernel cannot run counts only against the claims that name it.
     possible = [name for name, evidence in variants.items() if evidence.status != "skipped"]
     for name in claim.measure.variants or possible or variants:
-        involved = [name, *(claim.second.variants if claim.second else ())]
-        if claim.second and claim.second.variants == claim.measure.variants:
-            involved = [name]
+        involved = [name, claim.compared_with or name]
         unusable = [_unusable(each, variants) for each in dict.fromkeys(involved)]
         gaps += filter(None, unusable)
         recordings = [variants[each].recording if each in variants else None for each in involved]
@@ -41,10 +39,12 @@ def judge(claim: Claim, variants: dict[str, Evidence]) -> Json:
         refuted |= not any(unusable) and any(case["holds"] is False for case in own)
         cases += own
     status = "not reproduced" if refuted else "not measured" if gaps else "reproduced"
+    gaps = [] if refuted else list(dict.fromkeys(gaps))
     return {"name": claim.name, "says": claim.says, "paper": claim.paper,
+            "compared_with": claim.compared_with, "gaps": gaps,
             "measure": describe(claim), "bound": claim.bound, "status": status,
             "measured": _range(cases, claim.unit), "unit": claim.unit, "cases": cases,
-            "reason": claim.reason if refuted else "; ".join(dict.fromkeys(gaps))}
+            "reason": claim.reason if refuted else "; ".join(gaps)}
 
 
 def judge_control(claim: Claim, variants: dict[str, Evidence],
@@ -68,9 +68,7 @@ def describe(claim: Claim) -> str:
     if not claim.second:
         return text
     text += f" {'/' if claim.operation == 'over' else '-'} {_words(claim.second)}"
-    if claim.second.variants != claim.measure.variants:
-        text += f" ({claim.second.variants[0]})"
-    return text
+    return f"{text} ({claim.compared_with})" if claim.compared_with else text
 
 
 def _words(measure: Measure) -> str:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 import statistics
 from collections.abc import Sequence
 from typing import Any
 
 from ..base.errors import UsageError
-from ..results.run_files import RESULT_KEYS, Run, Variant
+from ..results.run_files import RESULT_KEYS, Run, Variant, compared_with, gaps
 from .data import Record, explaining_errors
 from .tables import mean_over_phases
 
@@ -47,16 +46,12 @@ def without_retried(runs: Sequence[Run]) -> list[Run]:
             retried = {variant.name for variant in run.variants
                        if variant.result["status"] in ("invalid", "failed")
                        and (variant.name, run.summary["seed"]) in valid}
-            if not retried or any(map(_compares_variants, run.summary["claims"])):
+            # A comparison is judged within one run, so its variants cannot come from several.
+            if not retried or any(map(compared_with, run.summary["claims"])):
                 trimmed.append(run)
             elif len(retried) < len(run.variants):
                 trimmed.append(_without(run, retried))
     return trimmed
-
-
-def _compares_variants(claim: Record) -> bool:
-    """Such a claim is judged within one run, so its variants cannot be taken from several."""
-    return bool(re.search(r" [-/] .* \(.+\)$", claim["measure"]))
 
 
 def _without(run: Run, names: set[str]) -> Run:
@@ -123,8 +118,8 @@ def _median(values: Sequence[Any]) -> Any:
         return first
     merged = {key: _median([value[key] for value in values]) for key in first}
     if error := merged.get("worst_class_error"):  # the name belongs with that number
-        gaps = [abs((value["worst_class_error"] or 0) - error) for value in values]
-        merged["worst_class"] = values[gaps.index(min(gaps))]["worst_class"]
+        distances = [abs((value["worst_class_error"] or 0) - error) for value in values]
+        merged["worst_class"] = values[distances.index(min(distances))]["worst_class"]
     if "by_size" in merged:
         merged["by_size"] = _median_by_size([each for value in values
                                              for each in value["by_size"] or []])
@@ -176,15 +171,15 @@ def _median_claim(claims: Sequence[Record]) -> Record:
     cases = median["cases"]
     refuting = [claim for claim in claims if claim["status"] == "not reproduced"]
     if refuting and any(case["holds"] is False for case in cases):
-        status, reason = "not reproduced", refuting[0]["reason"]
+        status, reason, lacks = "not reproduced", refuting[0]["reason"], []
     else:
-        reason = "; ".join(_common_gaps(claims)) or ("" if cases else claims[0]["reason"])
-        status = "not measured" if reason else "reproduced"
+        lacks = _common_gaps(claims) or ([] if cases else gaps(claims[0]))
+        status, reason = "not measured" if lacks else "reproduced", "; ".join(lacks)
+    if "gaps" in median:
+        median["gaps"] = lacks
     return median | {"status": status, "reason": reason}
 
 
 def _common_gaps(claims: Sequence[Record]) -> list[str]:
     """What every run lacked. A variant that only some runs lack was still measured."""
-    gaps = [claim["reason"].split("; ") if claim["status"] == "not measured" else []
-            for claim in claims]
-    return [gap for gap in gaps[0] if all(gap in others for others in gaps)]
+    return [gap for gap in gaps(claims[0]) if all(gap in gaps(other) for other in claims)]

@@ -1,6 +1,7 @@
 """Reads the files of a run, which docs/results-format.md describes."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +30,21 @@ class Run:
     directory: Path
     summary: Json
     variants: list[Variant]
+
+
+def compared_with(claim: Json) -> str:
+    """Releases before 0.3.0 stored this only within the words of `measure`."""
+    if "compared_with" in claim:
+        return str(claim["compared_with"])
+    released = re.search(r" [-/] .* \((.+)\)$", claim["measure"])
+    return released[1] if released else ""
+
+
+def gaps(claim: Json) -> list[str]:
+    """Releases before 0.3.0 stored these only joined, as the `reason`."""
+    if "gaps" in claim:
+        return list(claim["gaps"])
+    return claim["reason"].split("; ") if claim["status"] == "not measured" else []
 
 
 def _read(path: Path) -> Json:

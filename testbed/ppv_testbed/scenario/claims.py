@@ -108,6 +108,12 @@ class Claim:
     control: str = ""
     no_control: str = ""
 
+    @property
+    def compared_with(self) -> str:
+        """The variant of the second measure, if it has one of its own."""
+        differs = self.second and self.second.variants != self.measure.variants
+        return self.second.variants[0] if self.second and differs else ""
+
 
 def selectors(plan: Plan) -> dict[str, list[str]]:
     """Every name that selects flows, with the flows or layers that it stands for."""
