@@ -34,7 +34,7 @@ struct policy {
     size_t class_count;
     /* After the classes: copies of them with the guarantees that a table gives its subscribers. */
     size_t variant_count;
-    struct index_table *class_names;
+    struct index_table *class_names; /* by fingerprint */
     struct rule_set *rules;
     char **warnings; /* "file:line: warning: cause" */
     size_t warning_count;

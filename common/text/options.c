@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 
 #define MAX_OPTIONS 256
@@ -27,13 +28,9 @@ bool option_flag(const struct option_spec *spec, const char *text, void *field, 
 {
     static const char *const words[] = {"off", "on", "false", "true", "no", "yes", "0", "1"};
     (void)spec;
-    for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (strcasecmp(text, words[i]) == 0) {
-            *(bool *)field = i % 2 == 1;
-            return true;
-        }
-    }
-    return error_usage(error, "'%.80s' is neither on nor off", text);
+    size_t index = find_spelling(text, words, COUNT_OF(words));
+    *(bool *)field = index % 2 == 1;
+    return index < COUNT_OF(words) || error_usage(error, "'%.80s' is neither on nor off", text);
 }
 
 bool option_text(const struct option_spec *spec, const char *text, void *field, struct error *error)
@@ -186,7 +183,8 @@ const struct option_spec *options_find_any(const struct option_spec *const *tabl
     return spec;
 }
 
-bool options_unknown(const struct option_spec *const *tables, const char *name, struct error *error)
+static bool options_unknown(const struct option_spec *const *tables, const char *name,
+                            struct error *error)
 {
     const char *names[MAX_OPTIONS];
     size_t count = 0;

@@ -78,9 +78,6 @@ bool options_apply(const struct option_spec *table, const struct settings *setti
 const struct option_spec *options_find(const struct option_spec *table, const char *name);
 const struct option_spec *options_find_any(const struct option_spec *const *tables,
                                            const char *name);
-/* The error for a name that is in none of `tables`, with a suggestion. */
-bool options_unknown(const struct option_spec *const *tables, const char *name,
-                     struct error *error);
 void options_print(const struct option_spec *table, FILE *output);
 
 #endif

@@ -29,6 +29,14 @@ static size_t edit_distance(const char *a, const char *b)
     return edits[a_length][b_length];
 }
 
+size_t find_spelling(const char *word, const char *const *known, size_t known_count)
+{
+    size_t index = 0;
+    while (index < known_count && strcasecmp(word, known[index]) != 0)
+        index++;
+    return index;
+}
+
 const char *nearest_spelling(const char *word, const char *const *known, size_t known_count)
 {
     const char *nearest = NULL;

@@ -5,6 +5,7 @@
 
 #include "common/packet/prefix.h"
 #include "common/text/blanks.h"
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 #include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
@@ -58,9 +59,7 @@ static bool parse_assignment(struct described_packet *packet, char *text, struct
     const char *name = tidy_blanks(strsep(&text, "="));
     if (!text)
         return error_usage(error, "'%.80s' is not FIELD=VALUE, as in dport=443", name);
-    enum field field = 0;
-    while (field < FIELD_COUNT && strcasecmp(name, field_names[field]) != 0)
-        field++;
+    enum field field = (enum field)find_spelling(name, field_names, FIELD_COUNT);
     if (field == FIELD_COUNT)
         return error_unknown(error, "field", name, field_names, FIELD_COUNT);
     if (is_given(packet, field))

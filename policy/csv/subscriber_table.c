@@ -139,7 +139,7 @@ static bool read_owner(struct table_reading *reading, const struct csv_row *row,
     else
         subscriber.fingerprint = name_fingerprint(name);
     if (!continues)
-        reading->current = name_index_find(reading->table->by_name, subscriber.fingerprint);
+        reading->current = index_table_find(reading->table->by_name, &subscriber.fingerprint);
     else if (reading->current == NO_INDEX)
         return error_usage(error, "the subscriber has no name");
 

@@ -72,7 +72,7 @@ static void cut_unit(char *text, char *unit, size_t unit_size)
     }
 }
 
-static const struct heading *find_spelling(const char *word, size_t length)
+static const struct heading *heading_spelt(const char *word, size_t length)
 {
     char spaced[MAX_HEADING_BYTES + 3];
     snprintf(spaced, sizeof spaced, " %.*s ", (int)length, word);
@@ -106,10 +106,10 @@ static const struct heading *find_heading(const char *cell, char *unit, size_t u
     snprintf(word, sizeof word, "%s", cell);
     cut_unit(word, unit, unit_size);
     size_t length = simplify(word);
-    const struct heading *heading = find_spelling(word, length);
+    const struct heading *heading = heading_spelt(word, length);
     /* "Prefix 2", "IPv4 2" */
     while (!heading && length > 0 && isdigit((unsigned char)word[length - 1])) {
-        heading = find_spelling(word, --length);
+        heading = heading_spelt(word, --length);
         heading = heading && heading->role == COLUMN_PREFIX ? heading : NULL;
     }
     return heading;

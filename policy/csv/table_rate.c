@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 
 #define MAX_NUMBER_BYTES 40
@@ -19,11 +20,7 @@ static bool means_no_rate(const char *cell)
 {
     static const char *const words[] = {"",   "-",         "\xe2\x80\x93", "\xe2\x80\x94", "none",
                                         "no", "unlimited", "n/a",          "null"};
-    for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (strcasecmp(cell, words[i]) == 0)
-            return true;
-    }
-    return false;
+    return find_spelling(cell, words, COUNT_OF(words)) < COUNT_OF(words);
 }
 
 /* The bytes of the space or apostrophe at `text`, if a digit follows it. */

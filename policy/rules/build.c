@@ -10,7 +10,7 @@
 struct policy *policy_create(void)
 {
     struct policy *policy = xcalloc(1, sizeof *policy);
-    policy->class_names = name_index_create();
+    policy->class_names = index_table_create(sizeof(uint64_t));
     policy->rules = xcalloc(1, sizeof *policy->rules);
     return policy;
 }
@@ -50,7 +50,8 @@ struct policy_class *policy_add_class(struct policy *policy, const char *name)
 {
     policy->classes =
         xreallocarray(policy->classes, policy->class_count + 1, sizeof *policy->classes);
-    name_index_add(policy->class_names, name_fingerprint(name), (uint32_t)policy->class_count);
+    index_table_put(policy->class_names, &(uint64_t){name_fingerprint(name)},
+                    (uint32_t)policy->class_count);
     struct policy_class *class = &policy->classes[policy->class_count++];
     *class = (struct policy_class){.name = xstrdup(name), .delay_class = LAST_DELAY_CLASS};
     return class;
@@ -74,7 +75,7 @@ size_t policy_subscriber_count(const struct policy *policy)
 
 uint32_t policy_class_index(const struct policy *policy, const char *name)
 {
-    return name_index_find(policy->class_names, name_fingerprint(name));
+    return index_table_find(policy->class_names, &(uint64_t){name_fingerprint(name)});
 }
 
 bool policy_find_class(const struct policy *policy, const char *name, size_t *class_index,

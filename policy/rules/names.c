@@ -53,18 +53,3 @@ uint64_t name_fingerprint(const char *name)
     }
     return fingerprint;
 }
-
-struct index_table *name_index_create(void)
-{
-    return index_table_create(sizeof(uint64_t));
-}
-
-void name_index_add(struct index_table *names, uint64_t fingerprint, uint32_t index)
-{
-    index_table_put(names, &fingerprint, index);
-}
-
-uint32_t name_index_find(const struct index_table *names, uint64_t fingerprint)
-{
-    return index_table_find(names, &fingerprint);
-}

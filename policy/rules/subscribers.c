@@ -9,7 +9,7 @@ struct subscribers *subscribers_create(const char *path)
     struct subscribers *table = xcalloc(1, sizeof *table);
     table->path = xstrdup(path);
     table->by_prefix = prefix_table_create();
-    table->by_name = name_index_create();
+    table->by_name = index_table_create(sizeof(uint64_t));
     return table;
 }
 
@@ -47,7 +47,7 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
     *added = *row;
     added->name = xstrdup(row->name);
     added->circuit = row->circuit ? xstrdup(row->circuit) : NULL;
-    name_index_add(table->by_name, row->fingerprint, *index);
+    index_table_put(table->by_name, &row->fingerprint, *index);
     return true;
 }
 
@@ -74,6 +74,6 @@ const struct subscriber *subscribers_find(const struct subscribers *table,
 const struct subscriber *subscribers_find_name(const struct subscribers *table,
                                                uint64_t fingerprint)
 {
-    uint32_t index = name_index_find(table->by_name, fingerprint);
+    uint32_t index = index_table_find(table->by_name, &fingerprint);
     return index == NO_INDEX ? NULL : &table->items[index];
 }

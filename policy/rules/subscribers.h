@@ -36,7 +36,7 @@ struct subscribers {
     struct subscriber *items;
     size_t count, capacity, prefix_count;
     struct prefix_table *by_prefix;
-    struct index_table *by_name;
+    struct index_table *by_name; /* by fingerprint */
 };
 
 struct subscribers *subscribers_create(const char *path);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/base/random.h"
+#include "common/text/spelling.h"
 #include "policy/rules/build.h"
 #include "policy/yaml/read_match.h"
 
@@ -25,12 +26,10 @@ static bool add_per(const char *text, void *context, struct error *error)
     /* In the order of enum field. */
     static const char *const words[] = {"src",   "dst",  "proto",     "sport",
                                         "dport", "mark", "connection"};
-    uint8_t *per = context;
-    for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (strcasecmp(text, words[i]) == 0) {
-            *per |= i <= FIELD_MARK ? 1 << i : PER_CONNECTION;
-            return true;
-        }
+    size_t index = find_spelling(text, words, COUNT_OF(words));
+    if (index < COUNT_OF(words)) {
+        *(uint8_t *)context |= index <= FIELD_MARK ? 1 << index : PER_CONNECTION;
+        return true;
     }
     if (strcasecmp(text, "subscriber") == 0)
         return error_usage(error, "for a flow per subscriber, write 'subscriber: src' or "
