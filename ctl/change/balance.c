@@ -25,7 +25,6 @@ static bool measure(const struct daemon_contact *daemon, struct balanced_node *n
     json_t *reply = client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, error);
     bool answered = balance_hear(node, reply, error);
     json_decref(reply);
-    json_decref(request);
     return answered;
 }
 
@@ -46,11 +45,8 @@ static void measure_all(struct balancer *balancer)
 static bool set_rate(const struct daemon_contact *daemon, struct balanced_node *node)
 {
     struct error error;
-    json_t *request = balance_request(node);
-    json_t *reply = client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, &error);
-    bool done = reply;
-    json_decref(reply);
-    json_decref(request);
+    bool done = reply_came(
+        client_ask(daemon->socket_path, balance_request(node), CLIENT_TIMEOUT_NS, &error));
     if (!done)
         notice("warning: %s", error.text);
     node->rate_bps = done ? node->next_bps : MAX(node->rate_bps, node->next_bps);

@@ -13,10 +13,10 @@ enum audience {
     EVERYONE,
 };
 
-static bool tell(const struct daemon_contact *daemon, const json_t *request, const char *done,
+static bool tell(const struct daemon_contact *daemon, json_t *request, const char *done,
                  struct error *error)
 {
-    json_t *reply = client_ask(daemon->socket_path, request, CHANGE_TIMEOUT_NS, error);
+    json_t *reply = client_ask(daemon->socket_path, json_incref(request), CHANGE_TIMEOUT_NS, error);
     if (!reply)
         return false;
     const json_t *warnings = json_object_get(reply, "warnings");
@@ -31,7 +31,7 @@ static bool tell(const struct daemon_contact *daemon, const json_t *request, con
 }
 
 /* One daemon's refusal does not keep the request from the others. */
-static bool tell_all(struct operands names, enum audience audience, const json_t *request,
+static bool tell_all(struct operands names, enum audience audience, json_t *request,
                      const char *done, struct error *error)
 {
     struct daemon_list daemons = {0};
@@ -108,12 +108,10 @@ struct reload_options {
 static bool add_policy(json_t *request, const char *policy, struct error *error)
 {
     char *absolute = absolute_path(policy, error);
-    if (!absolute)
-        return false;
-    json_t *path = json_string(absolute);
+    bool ok = absolute && (json_object_set_new(request, "policy", json_string(absolute)) == 0 ||
+                           error_usage(error, "the path of '%s' is not UTF-8 text", policy));
     free(absolute);
-    return json_object_set_new(request, "policy", path) == 0 ||
-           error_usage(error, "the path of '%s' is not UTF-8 text", policy);
+    return ok;
 }
 
 static bool run_reload(const void *given, struct operands operands, struct error *error)

@@ -113,12 +113,13 @@ static json_t *accept_reply(const struct call *call, struct error *error)
     return NULL;
 }
 
-json_t *client_ask(const char *socket_path, const json_t *request, int64_t timeout_ns,
+json_t *client_ask(const char *socket_path, json_t *request, int64_t timeout_ns,
                    struct error *error)
 {
     struct call call = {.socket = -1, .deadline_ns = clock_ns(CLOCK_MONOTONIC) + timeout_ns};
     char *text = json_dumps(request, JSON_COMPACT);
     json_t *reply = NULL;
+    json_decref(request);
 
     if (!text)
         error_usage(error, "the request is not UTF-8 text");
@@ -147,11 +148,8 @@ json_t *client_status(const char *socket_path, struct error *error)
     char status_path[PATH_MAX];
     snprintf(status_path, sizeof status_path, "%s" STATUS_SOCKET_SUFFIX, socket_path);
     bool may_only_look = !may_use(socket_path) && may_use(status_path);
-    json_t *request = json_pack("{ss}", "command", "status");
-    json_t *reply =
-        client_ask(may_only_look ? status_path : socket_path, request, CLIENT_TIMEOUT_NS, error);
-    json_decref(request);
-    return reply;
+    return client_ask(may_only_look ? status_path : socket_path,
+                      json_pack("{ss}", "command", "status"), CLIENT_TIMEOUT_NS, error);
 }
 
 double reply_number(const json_t *object, const char *key)

@@ -248,7 +248,8 @@ void daemons_tell_attachment(const char *instance, const char *in, const char *o
     for (size_t i = 0; i < all.count; i++) {
         const struct daemon_contact *daemon = &all.items[i];
         if (!instance || begins_with_just(daemon->name, instance_length(daemon->name), instance))
-            json_decref(client_ask(daemon->socket_path, request, CLIENT_TIMEOUT_NS, &ignored));
+            json_decref(
+                client_ask(daemon->socket_path, json_incref(request), CLIENT_TIMEOUT_NS, &ignored));
     }
     json_decref(request);
     daemons_free(&all);

@@ -14,10 +14,8 @@
 
 static bool ask_instance(const char *instance, struct daemon_list *daemons, struct error *error)
 {
-    char *name = xstrdup(instance);
-    bool ok = daemons_find(&name, 1, daemons, error);
+    bool ok = daemons_find((char *[]){(char *)instance}, 1, daemons, error);
     daemons_ask_status(daemons);
-    free(name);
     return ok;
 }
 

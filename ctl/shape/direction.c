@@ -151,11 +151,8 @@ static bool can_change_in_place(const struct direction *direction, const struct 
 static bool obeys(const struct direction *direction, json_t *request)
 {
     struct error ignored;
-    json_t *reply =
-        client_ask(shaper_socket(direction->instance).text, request, CHANGE_TIMEOUT_NS, &ignored);
-    json_decref(request);
-    json_decref(reply);
-    return reply;
+    return reply_came(
+        client_ask(shaper_socket(direction->instance).text, request, CHANGE_TIMEOUT_NS, &ignored));
 }
 
 /*
@@ -207,13 +204,6 @@ static bool attach(const struct direction *direction, const struct plan *plan, s
     return firewall_attach(&request, error);
 }
 
-static bool still_answers(const struct direction *direction, struct error *error)
-{
-    json_t *status = client_status(shaper_socket(direction->instance).text, error);
-    json_decref(status);
-    return status;
-}
-
 /* While no shaper reads a rule's queue, its packets pass unshaped. */
 static bool make_room(struct direction *direction, const struct plan *plan, struct error *error)
 {
@@ -238,7 +228,8 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
     bool ok = (in_place || make_room(direction, to, error)) &&
               make_command(direction, to, direction->queues, &command, error) &&
               (in_place ? runner_update : runner_start)(direction->instance, &command, error) &&
-              attach(direction, to, error) && still_answers(direction, error);
+              attach(direction, to, error) &&
+              reply_came(client_status(shaper_socket(direction->instance).text, error));
     command_free(&command);
     return ok;
 }

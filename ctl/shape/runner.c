@@ -78,9 +78,7 @@ static bool await_answer(const char *instance, pid_t child, int log, struct erro
 {
     int64_t deadline_ns = clock_ns(CLOCK_MONOTONIC) + CHANGE_TIMEOUT_NS;
     while (waitpid(child, NULL, WNOHANG) == 0) {
-        json_t *status = client_status(shaper_socket(instance).text, error);
-        json_decref(status);
-        if (status)
+        if (reply_came(client_status(shaper_socket(instance).text, error)))
             return true;
         if (clock_ns(CLOCK_MONOTONIC) > deadline_ns) {
             kill(child, SIGKILL);
