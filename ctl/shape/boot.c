@@ -2,8 +2,7 @@
 
 #include <string.h>
 
-#include "ctl/cli/text_buffer.h"
-#include "ctl/shape/files.h"
+#include "ctl/cli/files.h"
 #include "ctl/shape/systemd.h"
 
 /* The rules must be the last of their chains, so it waits for the firewalls. */
@@ -42,24 +41,11 @@ bool boot_job_find(const char *stem, struct boot_job *job, struct error *error)
                        "put the command in a script that runs at boot");
 }
 
-static bool write_crontab(const char *path, const struct command_line *command, struct error *error)
-{
-    struct text_buffer table;
-    fputs("# Written by 'ppvctl shape', and removed by 'ppvctl unshape'.\n@reboot root ",
-          text_buffer_open(&table));
-    bool ok = command_write(command, FOR_CRON, table.stream, error);
-    fputs(" >/dev/null\n", table.stream);
-    text_buffer_close(&table);
-    ok = ok && file_replace(path, table.text, error);
-    free(table.text);
-    return ok;
-}
-
 bool boot_job_install(const struct boot_job *job, const struct command_line *command,
                       struct error *error)
 {
     if (!job->by_systemd)
-        return write_crontab(job->path, command, error);
+        return command_store(command, FOR_CRON, job->path, "", error);
     bool is_new = !file_exists(job->path);
     if (unit_write(job->path, unit_text, command, error) &&
         systemctl("enable", basename(job->path), error))

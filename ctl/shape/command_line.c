@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "ctl/cli/files.h"
 #include "ctl/cli/text_buffer.h"
 
 void command_add(struct command_line *command, const char *format, ...)
@@ -62,8 +63,8 @@ static const char *escape_of(char c, enum quoting quoting)
     }
 }
 
-bool command_write(const struct command_line *command, enum quoting quoting, FILE *output,
-                   struct error *error)
+static bool write_words(const struct command_line *command, enum quoting quoting, FILE *output,
+                        struct error *error)
 {
     for (size_t i = 0; i < command->count; i++) {
         if (strpbrk(command->words[i], "\r\n\\"))
@@ -77,4 +78,19 @@ bool command_write(const struct command_line *command, enum quoting quoting, FIL
         fputc('\'', output);
     }
     return true;
+}
+
+bool command_store(const struct command_line *command, enum quoting quoting, const char *path,
+                   const char *before, struct error *error)
+{
+    struct text_buffer file;
+    fprintf(text_buffer_open(&file),
+            "# Written by 'ppvctl shape', and removed by 'ppvctl unshape'.\n%s%s", before,
+            quoting == FOR_CRON ? "@reboot root " : "ExecStart=");
+    bool ok = write_words(command, quoting, file.stream, error);
+    fputs(quoting == FOR_CRON ? " >/dev/null\n" : "\n", file.stream);
+    text_buffer_close(&file);
+    ok = ok && file_replace(path, file.text, error);
+    free(file.text);
+    return ok;
 }

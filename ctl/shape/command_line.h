@@ -2,8 +2,6 @@
 #ifndef PPV_COMMAND_LINE_H
 #define PPV_COMMAND_LINE_H
 
-#include <stdio.h>
-
 #include "common/text/error.h"
 
 /* Starts as all zeros. */
@@ -25,10 +23,11 @@ enum quoting {
 };
 
 /*
- * So that each word arrives as it is. Fails for a line break, which neither can hold, and for a
- * backslash, on which the crons disagree.
+ * Writes a unit or a crontab that runs the command, after the text `before`. Each word arrives as
+ * it is. Fails for a line break, which neither can hold, and for a backslash, on which the crons
+ * disagree.
  */
-bool command_write(const struct command_line *command, enum quoting quoting, FILE *output,
-                   struct error *error);
+bool command_store(const struct command_line *command, enum quoting quoting, const char *path,
+                   const char *before, struct error *error);
 
 #endif

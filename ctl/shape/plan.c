@@ -8,10 +8,10 @@
 #include <unistd.h>
 
 #include "common/text/units.h"
+#include "ctl/cli/files.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/firewall.h"
-#include "ctl/shape/files.h"
 
 static bool is_none(const char *text)
 {

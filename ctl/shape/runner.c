@@ -13,10 +13,10 @@
 
 #include "common/base/clock.h"
 #include "common/system/unix_socket.h"
+#include "ctl/cli/files.h"
 #include "ctl/cli/process.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
-#include "ctl/shape/files.h"
 #include "ctl/shape/systemd.h"
 
 #define NICENESS         (-10)

@@ -1,18 +1,23 @@
 /* ppvctl shape and unshape: all that a line needs, in one command. */
+#include <errno.h>
+#include <fcntl.h>
 #include <glob.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/system/account.h"
 #include "ctl/cli/commands.h"
+#include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/saved_rules.h"
 #include "ctl/shape/boot.h"
 #include "ctl/shape/direction.h"
-#include "ctl/shape/files.h"
 
 /* The user that installing makes, and the one that every machine has. */
 #define OUR_USER "ppv"
@@ -57,6 +62,20 @@ static bool make_run_directory_absolute(struct error *error)
         setenv("PPV_RUN_DIR", path, 1);
     free(path);
     return path;
+}
+
+/*
+ * Makes the run folder if it is missing, for `owner` unless that is NULL. Then waits until no other
+ * ppvctl holds it, and holds it until this one ends.
+ */
+static bool run_directory_claim(const struct account *owner, struct error *error)
+{
+    const char *path = run_directory();
+    bool made = mkdir(path, 0750) == 0;
+    int fd = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    return (fd >= 0 && (!made || !owner || fchown(fd, owner->uid, owner->gid) == 0) &&
+            flock(fd, LOCK_EX) == 0) ||
+           error_errno(error, "%s", path);
 }
 
 /* From here on a signal waits for the end, so that no work is left half done. */

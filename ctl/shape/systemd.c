@@ -3,9 +3,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "ctl/cli/files.h"
 #include "ctl/cli/process.h"
-#include "ctl/cli/text_buffer.h"
-#include "ctl/shape/files.h"
 
 bool in_network_of_init(void)
 {
@@ -28,15 +27,8 @@ bool systemctl(const char *verb, const char *unit, struct error *error)
 bool unit_write(const char *path, const char *text, const struct command_line *start,
                 struct error *error)
 {
-    struct text_buffer unit;
-    fprintf(text_buffer_open(&unit),
-            "# Written by 'ppvctl shape', and removed by 'ppvctl unshape'.\n%sExecStart=", text);
-    bool ok = command_write(start, FOR_SYSTEMD, unit.stream, error);
-    fputc('\n', unit.stream);
-    text_buffer_close(&unit);
-    ok = ok && file_replace(path, unit.text, error) && systemctl("daemon-reload", NULL, error);
-    free(unit.text);
-    return ok;
+    return command_store(start, FOR_SYSTEMD, path, text, error) &&
+           systemctl("daemon-reload", NULL, error);
 }
 
 bool unit_remove(const char *path, const char *verb, struct error *error)

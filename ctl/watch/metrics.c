@@ -1,11 +1,9 @@
 /* ppvctl metrics: Prometheus metrics on standard output, in a file, or over HTTP. */
-#include <errno.h>
-#include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "ctl/cli/commands.h"
+#include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
 #include "ctl/watch/metrics_server.h"
@@ -43,19 +41,8 @@ static bool replace_file(const char *path, const char *text, struct error *error
     struct stat existing;
     if (lstat(path, &existing) == 0 && !S_ISREG(existing.st_mode))
         return error_usage(error, "%s is not a regular file, and would be replaced by one", path);
-
-    char temporary[PATH_MAX + sizeof ".XXXXXX"];
-    snprintf(temporary, sizeof temporary, "%s.XXXXXX", path);
-    int file = mkstemp(temporary);
-    if (file < 0)
-        return error_errno(error, "cannot write %s", path);
-    bool ok = fchmod(file, 0644) == 0 && dprintf(file, "%s", text) >= 0;
-    ok = close(file) == 0 && ok && rename(temporary, path) == 0;
-    if (!ok) {
-        error_errno(error, "cannot write %s", path);
-        unlink(temporary);
-    }
-    return ok;
+    return file_replace(path, text, error) ||
+           error_failure(error, "cannot write %s: %s", path, strerror(error->system_error));
 }
 
 static bool write_once(const char *path, struct exporter *exporter, struct error *error)
