@@ -21,11 +21,3 @@ void print_json_document(json_t *document)
     putchar('\n');
     json_decref(document);
 }
-
-int count_characters(const char *utf8)
-{
-    int count = 0;
-    for (; *utf8; utf8++)
-        count += ((uint8_t)*utf8 & 0xc0) != 0x80;
-    return count;
-}

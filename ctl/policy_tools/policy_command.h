@@ -12,7 +12,4 @@ struct policy *load_policy_option(const char *path, struct error *error);
 /* Prints the document and releases it. */
 void print_json_document(json_t *document);
 
-/* For padding: printf counts bytes. */
-int count_characters(const char *utf8);
-
 #endif

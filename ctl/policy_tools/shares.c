@@ -68,6 +68,15 @@ static void print_as_json(const struct shares_input *input)
                                   calculus_optimal_value(network)));
 }
 
+/* For padding: printf counts bytes. */
+static int count_characters(const char *utf8)
+{
+    int count = 0;
+    for (; *utf8; utf8++)
+        count += ((uint8_t)*utf8 & 0xc0) != 0x80;
+    return count;
+}
+
 static void print_flows(const struct shares_input *input)
 {
     const struct network *network = &input->network;
