@@ -97,20 +97,20 @@ static bool uses_set(const struct attach_request *request, size_t set)
            request_has_family(request, all_iptables[set].ipv6);
 }
 
-/* The script, to be freed, or NULL. */
-static char *plan_set(struct attaching *attaching, size_t set, struct error *error)
+/* Plans the set's rules, and applies them unless it only checks. */
+static bool apply_set(struct attaching *attaching, size_t set, bool only_checks,
+                      struct error *error)
 {
+    const struct iptables *iptables = &all_iptables[set];
     struct text_buffer script;
-    bool ok =
-        plan_attach(&attaching->request.attachment, &attaching->families[all_iptables[set].ipv6],
-                    &attaching->survey.saved[set], text_buffer_open(&script),
-                    attaching->warnings.stream, error);
+    bool ok = plan_attach(&attaching->request.attachment, &attaching->families[iptables->ipv6],
+                          &attaching->survey.saved[set], text_buffer_open(&script),
+                          attaching->warnings.stream, error) ||
+              error_prefix(error, "%s", iptables->program);
     text_buffer_close(&script);
-    if (ok)
-        return script.text;
-    error_prefix(error, "%s", all_iptables[set].program);
+    ok = ok && (only_checks || apply(iptables, script.text, attaching->request.dry_run, error));
     free(script.text);
-    return NULL;
+    return ok;
 }
 
 static bool can_use_set(struct attaching *attaching, size_t set, struct error *error)
@@ -127,24 +127,13 @@ static bool can_use_set(struct attaching *attaching, size_t set, struct error *e
         *error = survey->failures[set];
         return false;
     }
-    char *script = plan_set(attaching, set, error);
-    bool ok = script != NULL;
-    free(script);
-    return ok;
-}
-
-static bool apply_set(struct attaching *attaching, size_t set, struct error *error)
-{
-    char *script = plan_set(attaching, set, error);
-    bool ok = script && apply(&all_iptables[set], script, attaching->request.dry_run, error);
-    free(script);
-    return ok;
+    return apply_set(attaching, set, true, error);
 }
 
 /* After a failure, one table may have been changed already, so the rules are read again. */
 static bool attach_set(struct attaching *attaching, size_t set, struct error *error)
 {
-    if (apply_set(attaching, set, error))
+    if (apply_set(attaching, set, false, error))
         return true;
     struct circumstances *circumstances = &attaching->families[all_iptables[set].ipv6];
     circumstances->lacking = find_lacking_matches(&attaching->request.attachment, circumstances,
@@ -153,7 +142,7 @@ static bool attach_set(struct attaching *attaching, size_t set, struct error *er
         survey_free(&attaching->survey);
         if (!survey_take(&attaching->survey, error))
             return false;
-        if (apply_set(attaching, set, error))
+        if (apply_set(attaching, set, false, error))
             return true;
     }
     explain_refusal(attaching->request.attachment.name, &all_iptables[set], error);
@@ -197,20 +186,11 @@ static bool change_all(struct attaching *attaching, struct error *error)
     return ok;
 }
 
-static enum backend default_backend(void)
-{
-    struct error ignored;
-    bool legacy = false;
-    if (!iptables_default_is_legacy(&legacy, &ignored))
-        return BACKEND_NFTABLES;
-    return legacy ? BACKEND_LEGACY : BACKEND_NFT;
-}
-
 bool firewall_attach(const struct attach_request *request, struct error *error)
 {
     struct attaching attaching = {*request};
     if (request->backend == BACKEND_AUTO)
-        attaching.request.backend = default_backend();
+        attaching.request.backend = iptables_default_backend();
     FILE *warnings = text_buffer_open(&attaching.warnings);
     bool ok = survey_take(&attaching.survey, error);
     if (!ok && request->dry_run) {

@@ -28,13 +28,15 @@ static bool explain_failure(const struct iptables *iptables, const char *otherwi
                                                            : otherwise);
 }
 
-bool iptables_default_is_legacy(bool *legacy, struct error *error)
+enum backend iptables_default_backend(void)
 {
+    struct error ignored;
     char *version = NULL;
-    bool ok = process_run((char *[]){"iptables", "--version", NULL}, "", &version, NULL, error);
-    *legacy = !strstr(version, "nf_tables");
+    bool runs =
+        process_run((char *[]){"iptables", "--version", NULL}, "", &version, NULL, &ignored);
+    enum backend backend = strstr(version, "nf_tables") ? BACKEND_NFT : BACKEND_LEGACY;
     free(version);
-    return ok;
+    return runs ? backend : BACKEND_NFTABLES;
 }
 
 char *iptables_save(const struct iptables *iptables, struct error *error)

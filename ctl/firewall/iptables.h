@@ -2,7 +2,7 @@
 #ifndef PPV_IPTABLES_H
 #define PPV_IPTABLES_H
 
-#include "common/text/error.h"
+#include "ctl/firewall/attachment.h"
 
 /* One of the four sets of rules that a kernel keeps. */
 struct iptables {
@@ -19,8 +19,8 @@ extern const struct iptables all_iptables[IPTABLES_COUNT];
 /* Whether this process has the privileges that those programs need. */
 bool iptables_is_permitted(const struct iptables *iptables);
 
-/* Whether plain `iptables` is the legacy back end on this machine. */
-bool iptables_default_is_legacy(bool *legacy, struct error *error);
+/* That of plain `iptables` on this machine, or nftables without it. */
+enum backend iptables_default_backend(void);
 
 /* The present rules as a string to free, or NULL. Loads no table that is not in use. */
 char *iptables_save(const struct iptables *iptables, struct error *error);
