@@ -87,9 +87,9 @@ static void print_json(const struct balancer *balancer, int64_t time_ns)
     }
     json_t *record =
         json_pack("{si sf so}", "version", 1, "time_s", ns_to_s(time_ns), "nodes", nodes);
-    char *line = record_format(record);
-    puts(line);
-    free(line);
+    char *text = record_format(record);
+    puts(text);
+    free(text);
     json_decref(record);
 }
 

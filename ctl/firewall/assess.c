@@ -33,22 +33,22 @@ static void find_firewall_clashes(const struct attach_request *request, const st
         find_clashes(&request->attachment, in_nftables, &survey->native[ipv6], clashes);
 }
 
-/* Takes over the lines, of which the first is told. */
-static bool judge_clashes(const struct attach_request *request, char *lines, const char *proviso,
+/* Takes over the rows, of which the first is told. */
+static bool judge_clashes(const struct attach_request *request, char *rows, const char *proviso,
                           FILE *warnings, struct error *error)
 {
     const struct attachment *attachment = &request->attachment;
-    int length = (int)MIN(strcspn(lines, "\n"), 600);
+    int length = (int)MIN(strcspn(rows, "\n"), 600);
     bool ok = length == 0 || request->force || proviso || !attachment->carrier_known;
     if (!ok)
         error_usage(error,
                     "%.*s, and change what it does; use ppv-shaper, which writes nothing, or "
                     "another --carrier%s. --force attaches all the same",
-                    length, lines, attachment_writes_mark(attachment) ? " or --mark-mask" : "");
+                    length, rows, attachment_writes_mark(attachment) ? " or --mark-mask" : "");
     else if (length > 0)
-        fprintf(warnings, "%.*s%s%s\n", length, lines, proviso ? proviso : "",
+        fprintf(warnings, "%.*s%s%s\n", length, rows, proviso ? proviso : "",
                 attachment->carrier_known ? "" : "; the marker's carrier is not known");
-    free(lines);
+    free(rows);
     return ok;
 }
 
@@ -56,13 +56,13 @@ static bool check_clashes(const struct attach_request *request, const struct sur
                           bool ipv6, FILE *warnings, struct error *error)
 {
     const struct attachment *attachment = &request->attachment;
-    struct text_buffer lines;
-    find_firewall_clashes(request, survey, ipv6, text_buffer_open(&lines));
-    if (!judge_clashes(request, text_buffer_close(&lines), NULL, warnings, error))
+    struct text_buffer rows;
+    find_firewall_clashes(request, survey, ipv6, text_buffer_open(&rows));
+    if (!judge_clashes(request, text_buffer_close(&rows), NULL, warnings, error))
         return false;
     bool routed_anew = marks_in_output(request) && (!ipv6 || attachment_writes_mark(attachment));
-    routes_find_clashes(attachment, ipv6, text_buffer_open(&lines));
-    return judge_clashes(request, text_buffer_close(&lines),
+    routes_find_clashes(attachment, ipv6, text_buffer_open(&rows));
+    return judge_clashes(request, text_buffer_close(&rows),
                          routed_anew ? NULL : " if a tunnel hands them on to its own packets",
                          warnings, error);
 }

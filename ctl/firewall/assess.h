@@ -7,7 +7,7 @@
 bool request_has_family(const struct attach_request *request, bool ipv6);
 
 /*
- * Fills in `families`, IPv4 first, and writes a line to `warnings` for each doubt. Refuses what
+ * Fills in `families`, IPv4 first, and writes a row to `warnings` for each doubt. Refuses what
  * would shape nothing, or change a decision of the firewall or of routing.
  */
 bool assess(const struct attach_request *request, const struct survey *survey,

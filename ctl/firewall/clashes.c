@@ -20,7 +20,7 @@ struct place {
 };
 
 /* A chain that is not a base chain has no hook. */
-static struct place place_of(const struct saved_table *table, const struct line *chain)
+static struct place place_of(const struct saved_table *table, const struct saved_row *chain)
 {
     static const char *const hooks[] = {"PREROUTING", "INPUT", "FORWARD", "OUTPUT", "POSTROUTING"};
     struct place place = {NF_INET_NUMHOOKS};
@@ -56,12 +56,12 @@ static bool follows_marker(const struct attachment *attachment, bool in_nftables
 }
 
 /* Either name may end in the wildcard. */
-static bool names_other_interface(const struct line *line, const char *option, const char *ours)
+static bool names_other_interface(const struct saved_row *row, const char *option, const char *ours)
 {
-    const char *theirs = rule_after(line, option);
+    const char *theirs = rule_after(row, option);
     char negated[8];
     snprintf(negated, sizeof negated, "! %s", option);
-    if (!ours || !theirs || rule_after(line, negated))
+    if (!ours || !theirs || rule_after(row, negated))
         return false;
     size_t our_length = strcspn(ours, "+");
     size_t their_length = strcspn(theirs, "+ ");
@@ -70,10 +70,10 @@ static bool names_other_interface(const struct line *line, const char *option, c
            (their_length < our_length && theirs[their_length] != '+');
 }
 
-static bool can_match(const struct attachment *attachment, const struct line *line)
+static bool can_match(const struct attachment *attachment, const struct saved_row *row)
 {
-    return line->is_rule && !names_other_interface(line, "-i", attachment->in) &&
-           !names_other_interface(line, "-o", attachment->out);
+    return row->is_rule && !names_other_interface(row, "-i", attachment->in) &&
+           !names_other_interface(row, "-o", attachment->out);
 }
 
 /* Of "VALUE/MASK", or `whole` for "VALUE". */
@@ -83,45 +83,44 @@ static uint32_t mask_in(const char *word, uint32_t whole)
     return word && word[length] == '/' ? (uint32_t)strtoul(word + length + 1, NULL, 0) : whole;
 }
 
-static uint32_t mark_bits_read(const struct line *line)
+static uint32_t mark_bits_read(const struct saved_row *row)
 {
     uint32_t bits = 0;
-    for (struct line rest = *line; (rest.rest = rule_after(&rest, "-m mark"));)
+    for (struct saved_row rest = *row; (rest.rest = rule_after(&rest, "-m mark"));)
         bits |= mask_in(rule_after(&rest, "--mark"), UINT32_MAX);
-    const char *saved = rule_after(line, "--nfmask");
-    if (rule_after(line, "--save-mark"))
+    const char *saved = rule_after(row, "--nfmask");
+    if (rule_after(row, "--save-mark"))
         bits |= saved ? (uint32_t)strtoul(saved, NULL, 0) : UINT32_MAX;
     return bits;
 }
 
-static uint32_t tos_bits_read(const struct line *line)
+static uint32_t tos_bits_read(const struct saved_row *row)
 {
-    return (rule_after(line, "-m dscp") ? DSCP_BITS : 0) |
-           (rule_after(line, "--ecn-ip-ect") ? ECN_BITS : 0) |
-           (rule_after(line, "-m tos") ? mask_in(rule_after(line, "--tos"), UINT8_MAX) : 0);
+    return (rule_after(row, "-m dscp") ? DSCP_BITS : 0) |
+           (rule_after(row, "--ecn-ip-ect") ? ECN_BITS : 0) |
+           (rule_after(row, "-m tos") ? mask_in(rule_after(row, "--tos"), UINT8_MAX) : 0);
 }
 
 static void report(const struct attachment *attachment, const struct saved_table *table,
-                   const struct line *line, FILE *clashes)
+                   const struct saved_row *row, FILE *clashes)
 {
     uint32_t tos_bits = attachment->carrier.kind == CARRIER_TOS ? UINT8_MAX : DSCP_BITS;
-    if (attachment_writes_mark(attachment) && mark_bits_read(line) & attachment->carrier.mark_mask)
+    if (attachment_writes_mark(attachment) && mark_bits_read(row) & attachment->carrier.mark_mask)
         fprintf(clashes, "values in the mark (0x%x)", attachment->carrier.mark_mask);
-    else if (attachment_writes_tos(attachment) && tos_bits_read(line) & tos_bits)
+    else if (attachment_writes_tos(attachment) && tos_bits_read(row) & tos_bits)
         fputs("values in the ToS field", clashes);
     else
         return;
-    fprintf(clashes, " would reach the rule '-t %s -A %s %s'", table->name, line->chain,
-            line->rest);
-    if (line->handle)
-        fprintf(clashes, " (handle %" PRIu64 " of nftables)", line->handle);
+    fprintf(clashes, " would reach the rule '-t %s -A %s %s'", table->name, row->chain, row->rest);
+    if (row->handle)
+        fprintf(clashes, " (handle %" PRIu64 " of nftables)", row->handle);
     fputc('\n', clashes);
 }
 
-static bool leads_to(const struct line *line, const struct line *chain)
+static bool leads_to(const struct saved_row *row, const struct saved_row *chain)
 {
-    const char *target = rule_after(line, "-j");
-    target = target ? target : rule_after(line, "-g");
+    const char *target = rule_after(row, "-j");
+    target = target ? target : rule_after(row, "-g");
     return target && chain->rest[0] == '-' &&
            (strcmp(target, chain->chain) == 0 || strcmp(target, ANY_CHAIN) == 0);
 }
@@ -134,20 +133,21 @@ static void search_table(const struct attachment *attachment, bool in_nftables,
     size_t listed = 0;
     size_t *list = xcalloc(table->count + 1, sizeof *list);
     bool *reached = xcalloc(table->count + 1, sizeof *reached);
-    for (; chains < table->count && !table->lines[chains].is_rule; chains++) {
+    for (; chains < table->count && !table->rows[chains].is_rule; chains++) {
         reached[chains] =
-            follows_marker(attachment, in_nftables, place_of(table, &table->lines[chains]));
+            follows_marker(attachment, in_nftables, place_of(table, &table->rows[chains]));
         if (reached[chains])
             list[listed++] = chains;
     }
     for (size_t next = 0; next < listed; next++) {
-        const char *chain = table->lines[list[next]].chain;
-        FOR_EACH_LINE(line, table) {
-            if (!is_rule_of(line, chain) || chain_owner(chain) || !can_match(attachment, line))
+        const char *chain = table->rows[list[next]].chain;
+        FOR_EACH_ROW(row, table)
+        {
+            if (!is_rule_of(row, chain) || chain_owner(chain) || !can_match(attachment, row))
                 continue;
-            report(attachment, table, line, clashes);
+            report(attachment, table, row, clashes);
             for (size_t i = 0; i < chains; i++) {
-                if (!reached[i] && leads_to(line, &table->lines[i])) {
+                if (!reached[i] && leads_to(row, &table->rows[i])) {
                     reached[i] = true;
                     list[listed++] = i;
                 }

@@ -7,7 +7,7 @@
 #include "ctl/firewall/saved_rules.h"
 
 /*
- * Writes a line for each rule that the attachment's packets can meet after the marker, and that
+ * Writes a row for each rule that the attachment's packets can meet after the marker, and that
  * tests or saves bits which the marker writes. `in_nftables` says where the marker stands.
  */
 void find_clashes(const struct attachment *attachment, bool in_nftables,

@@ -19,16 +19,15 @@ static bool apply(const struct iptables *iptables, const char *script, bool dry_
     return !*script || dry_run || iptables_restore(iptables, script, error);
 }
 
-/* Closes the buffer. Prints each line once, since tables and families often say the same. */
+/* Closes the buffer. Prints each row once, since tables and families often say the same. */
 static bool print_warnings(struct text_buffer *warnings)
 {
     json_t *seen = json_object();
-    for (char *lines = text_buffer_close(warnings), *line;
-         (line = strsep(&lines, "\n")) && *line;) {
-        make_printable(line);
-        if (!json_object_get(seen, line))
-            notice("warning: %s", line);
-        json_object_set_new(seen, line, json_true());
+    for (char *rows = text_buffer_close(warnings), *row; (row = strsep(&rows, "\n")) && *row;) {
+        make_printable(row);
+        if (!json_object_get(seen, row))
+            notice("warning: %s", row);
+        json_object_set_new(seen, row, json_true());
     }
     bool any = json_object_size(seen) > 0;
     json_decref(seen);
@@ -226,9 +225,10 @@ static void describe_set(const struct survey *survey, size_t set, FILE *warnings
     if (!survey_tracks_connections(survey, all_iptables[set].ipv6))
         return;
     /* Every node and shaper has a chain for forwarded packets in `security`. */
-    FOR_EACH_LINE(line, &tables[1]) {
-        const char *instance = chain_owner(line->chain);
-        if (line->is_rule || !instance || !starts_with(line->chain, chain_prefixes[FORWARDED]))
+    FOR_EACH_ROW(row, &tables[1])
+    {
+        const char *instance = chain_owner(row->chain);
+        if (row->is_rule || !instance || !starts_with(row->chain, chain_prefixes[FORWARDED]))
             continue;
         char gate[sizeof NEW_FLOW_CHAIN + MAX_INSTANCE_NAME];
         snprintf(gate, sizeof gate, NEW_FLOW_CHAIN "%s", instance);
@@ -243,14 +243,15 @@ static void describe_own_table(const struct survey *survey, const struct saved_t
     const char *instance = table_owner(table);
     bool holds = false;
     bool has_gate = false;
-    FOR_EACH_LINE(line, table) {
-        bool is_marker = strstr(line->chain, "_marker") != NULL;
-        has_gate = has_gate || rule_after(line, "-m conntrack");
-        if (!rule_after(line, "-j NFQUEUE"))
+    FOR_EACH_ROW(row, table)
+    {
+        bool is_marker = strstr(row->chain, "_marker") != NULL;
+        has_gate = has_gate || rule_after(row, "-m conntrack");
+        if (!rule_after(row, "-j NFQUEUE"))
             continue;
         const char *node = instance_has_shaper(instance) ? "shaper" : "resnode";
         printf(RULE_FORMAT, instance, is_marker ? "marker" : node, "nftables", table->name,
-               line->chain, line->rest);
+               row->chain, row->rest);
         holds = holds || !is_marker;
     }
     if (holds && !has_gate &&

@@ -42,27 +42,29 @@ struct chain_name {
     char text[32];
 };
 
-static bool jumps_to(const struct line *line, const char *chain)
+static bool jumps_to(const struct saved_row *row, const char *chain)
 {
-    const char *target = our_jump(line);
+    const char *target = our_jump(row);
     return target && strcmp(target, chain) == 0;
 }
 
 /* The first rule of somebody else's that follows a jump in its chain, or NULL. */
-static const struct line *hidden_by(const struct saved_table *table, const struct line *jump)
+static const struct saved_row *hidden_by(const struct saved_table *table,
+                                         const struct saved_row *jump)
 {
-    for (const struct line *line = jump + 1; line < table->lines + table->count; line++) {
-        if (is_rule_of(line, jump->chain) && !our_jump(line))
-            return line;
+    for (const struct saved_row *row = jump + 1; row < table->rows + table->count; row++) {
+        if (is_rule_of(row, jump->chain) && !our_jump(row))
+            return row;
     }
     return NULL;
 }
 
 static void remove_chain(const struct saved_table *table, const char *chain, FILE *script)
 {
-    FOR_EACH_LINE(line, table) {
-        if (jumps_to(line, chain))
-            fprintf(script, "-D %s -j %s\n", line->chain, chain);
+    FOR_EACH_ROW(row, table)
+    {
+        if (jumps_to(row, chain))
+            fprintf(script, "-D %s -j %s\n", row->chain, chain);
     }
     fprintf(script, "-F %s\n-X %s\n", chain, chain);
 }
@@ -72,14 +74,15 @@ void plan_detach(const char *name, const struct saved_table *table, FILE *script
 {
     bool begun = false;
     for (int last = 0; last <= 1; last++) {
-        FOR_EACH_LINE(line, table) {
-            if (line->is_rule || !is_instance(chain_owner(line->chain), name) ||
-                starts_with(line->chain, NEW_FLOW_CHAIN) != last)
+        FOR_EACH_ROW(row, table)
+        {
+            if (row->is_rule || !is_instance(chain_owner(row->chain), name) ||
+                starts_with(row->chain, NEW_FLOW_CHAIN) != last)
                 continue;
             if (!begun)
                 fprintf(script, "*%s\n", table->name);
             begun = true;
-            remove_chain(table, line->chain, script);
+            remove_chain(table, row->chain, script);
         }
     }
     if (begun)
@@ -210,10 +213,11 @@ static void place_jump(const struct plan *plan, const struct hook *hook, const c
 {
     size_t jumps = 0;
     bool hides = false;
-    FOR_EACH_LINE(line, &plan->table) {
-        if (is_rule_of(line, hook->chain) && jumps_to(line, chain)) {
+    FOR_EACH_ROW(row, &plan->table)
+    {
+        if (is_rule_of(row, hook->chain) && jumps_to(row, chain)) {
             jumps++;
-            hides = hides || hidden_by(&plan->table, line);
+            hides = hides || hidden_by(&plan->table, row);
         }
     }
     if (jumps == 1 && !hides)
@@ -224,46 +228,47 @@ static void place_jump(const struct plan *plan, const struct hook *hook, const c
 }
 
 /* Whether a queue rule of ours has `option` with this interface. */
-static bool names_interface(const struct line *line, const char *option, const char *interface)
+static bool names_interface(const struct saved_row *row, const char *option, const char *interface)
 {
     char words[32];
     snprintf(words, sizeof words, "%s %s ", option, interface ? interface : "");
-    return strstr(line->rest, words) != NULL;
+    return strstr(row->rest, words) != NULL;
 }
 
 /* The two directions of one interface share only what turns round there, which is not counted. */
-static bool overlaps(const struct attachment *attachment, const struct line *line)
+static bool overlaps(const struct attachment *attachment, const struct saved_row *row)
 {
     const char *in = attachment->in;
     const char *out = attachment->out;
-    if (names_interface(line, "-o", in) || names_interface(line, "-i", out))
+    if (names_interface(row, "-o", in) || names_interface(row, "-i", out))
         return false;
-    return (!in || !strstr(line->rest, "-i ") || names_interface(line, "-i", in)) &&
-           (!out || !strstr(line->rest, "-o ") || names_interface(line, "-o", out));
+    return (!in || !strstr(row->rest, "-i ") || names_interface(row, "-i", in)) &&
+           (!out || !strstr(row->rest, "-o ") || names_interface(row, "-o", out));
 }
 
 static bool check_neighbours(const struct plan *plan, const struct hook *hook, const char *chain,
                              struct error *error)
 {
-    FOR_EACH_LINE(line, &plan->table) {
-        bool in_hook = strcmp(line->chain, hook->chain) == 0;
-        if (in_hook && !line->is_rule && !starts_with(line->rest, "ACCEPT"))
+    FOR_EACH_ROW(row, &plan->table)
+    {
+        bool in_hook = strcmp(row->chain, hook->chain) == 0;
+        if (in_hook && !row->is_rule && !starts_with(row->rest, "ACCEPT"))
             return error_failure(error,
                                  "%s %s drops by default, and queued packets would escape that; "
                                  "move the filtering to the filter table",
                                  hook->table, hook->chain);
-        bool queues = strstr(line->rest, "-j NFQUEUE") != NULL;
-        if (in_hook && (queues || strstr(line->rest, "-j ACCEPT") ||
-                        strstr(line->rest, "-j RETURN") || strstr(line->rest, "-g ")))
+        bool queues = strstr(row->rest, "-j NFQUEUE") != NULL;
+        if (in_hook && (queues || strstr(row->rest, "-j ACCEPT") ||
+                        strstr(row->rest, "-j RETURN") || strstr(row->rest, "-g ")))
             fprintf(plan->warnings,
                     "packets that this rule takes will not reach ppv: -t %s -A %s %s\n",
-                    hook->table, hook->chain, line->rest);
-        if (queues && hook->route == FORWARDED && chain_owner(line->chain) &&
-            starts_with(line->chain, chain_prefixes[FORWARDED]) &&
-            strcmp(line->chain, chain) != 0 && overlaps(plan->attachment, line))
+                    hook->table, hook->chain, row->rest);
+        if (queues && hook->route == FORWARDED && chain_owner(row->chain) &&
+            starts_with(row->chain, chain_prefixes[FORWARDED]) && strcmp(row->chain, chain) != 0 &&
+            overlaps(plan->attachment, row))
             fprintf(plan->warnings,
                     "packets that '%s' takes too will pass only one of the two instances\n",
-                    chain_owner(line->chain));
+                    chain_owner(row->chain));
     }
     return true;
 }
@@ -325,7 +330,8 @@ void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], cons
     const struct saved_table *security = &tables[1];
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
         const struct saved_table *table = &tables[strcmp(hook->table, security->name) == 0];
-        FOR_EACH_LINE(jump, table) {
+        FOR_EACH_ROW(jump, table)
+        {
             const char *chain = is_rule_of(jump, hook->chain) ? our_jump(jump) : NULL;
             if (!chain)
                 continue;
@@ -334,12 +340,13 @@ void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], cons
                 hook->marker ||
                 !has_chain(security, chain_named(chain_prefixes[FORWARDED], owner).text);
             const char *node = has_shaper(owner) ? "shaper" : "resnode";
-            FOR_EACH_LINE(line, table) {
-                if (is_rule_of(line, chain) && rule_after(line, "-j NFQUEUE"))
+            FOR_EACH_ROW(row, table)
+            {
+                if (is_rule_of(row, chain) && rule_after(row, "-j NFQUEUE"))
                     fprintf(output, RULE_FORMAT, owner, is_marker ? "marker" : node, label,
-                            hook->table, hook->chain, line->rest);
+                            hook->table, hook->chain, row->rest);
             }
-            const struct line *hidden = hidden_by(table, jump);
+            const struct saved_row *hidden = hidden_by(table, jump);
             if (hidden)
                 fprintf(warnings,
                         "the packets of '%s' skip a later rule; attach it again to "

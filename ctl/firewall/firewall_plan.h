@@ -20,7 +20,7 @@
 #include "ctl/firewall/saved_rules.h"
 
 /*
- * Writes to `script` what leads from the `saved` rules to the attachment, and to `warnings` a line
+ * Writes to `script` what leads from the `saved` rules to the attachment, and to `warnings` a row
  * for each rule that takes packets before it.
  */
 bool plan_attach(const struct attachment *attachment, const struct circumstances *circumstances,
@@ -34,7 +34,7 @@ void plan_detach(const char *name, const struct saved_table *table, FILE *script
 #define RULE_FORMAT "%-12s %-8s %-16s %-8s %-11s %s\n"
 
 /*
- * Prints a line for each queue rule of ours, and for each rule that one of our jumps hides. The
+ * Prints a row for each queue rule of ours, and for each rule that one of our jumps hides. The
  * rules do not tell a shaper from a node, so `has_shaper` is asked about the instance.
  */
 void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], const char *label,

@@ -19,7 +19,7 @@
 
 struct dump {
     uint8_t family;
-    json_t *tables; /* a list of lines for each name */
+    json_t *tables; /* a list of rows for each name */
 };
 
 static uint64_t handle_of(const struct nlattr *attribute)
@@ -52,7 +52,7 @@ static void print_rule(const struct attributes *rule, FILE *output)
 }
 
 /* A chain or a rule. Both name their table by the same attribute. */
-static void take_line(const struct nlmsghdr *message, void *context)
+static void take_row(const struct nlmsghdr *message, void *context)
 {
     struct dump *dump = context;
     uint8_t family = ((const struct nfgenmsg *)mnl_nlmsg_get_payload(message))->nfgen_family;
@@ -65,19 +65,19 @@ static void take_line(const struct nlmsghdr *message, void *context)
     if (!json_object_get(dump->tables, text_buffer_close(&name)))
         json_object_set_new(dump->tables, name.text, json_array());
 
-    struct text_buffer line;
+    struct text_buffer row;
     bool is_chain = message->nlmsg_type == MESSAGE(NFT_MSG_NEWCHAIN);
-    (is_chain ? print_chain : print_rule)(&attributes, text_buffer_open(&line));
+    (is_chain ? print_chain : print_rule)(&attributes, text_buffer_open(&row));
     json_array_append_new(json_object_get(dump->tables, name.text),
-                          json_string(text_buffer_close(&line)));
-    free(line.text);
+                          json_string(text_buffer_close(&row)));
+    free(row.text);
     free(name.text);
 }
 
 static int dump_all(struct dump *dump, uint16_t type)
 {
     return netlink_dump(NETLINK_NETFILTER, MESSAGE(type), NFPROTO_UNSPEC, sizeof(struct nfgenmsg),
-                        take_line, dump);
+                        take_row, dump);
 }
 
 static char *join_tables(json_t *tables)
@@ -85,11 +85,11 @@ static char *join_tables(json_t *tables)
     struct text_buffer text;
     text_buffer_open(&text);
     const char *name = NULL;
-    json_t *lines = NULL;
-    json_object_foreach(tables, name, lines) {
+    json_t *rows = NULL;
+    json_object_foreach(tables, name, rows) {
         fprintf(text.stream, "*%s\n", name);
-        for (size_t i = 0; i < json_array_size(lines); i++)
-            fprintf(text.stream, "%s\n", json_string_value(json_array_get(lines, i)));
+        for (size_t i = 0; i < json_array_size(rows); i++)
+            fprintf(text.stream, "%s\n", json_string_value(json_array_get(rows, i)));
     }
     return text_buffer_close(&text);
 }
@@ -158,15 +158,17 @@ static void remove_one(const struct removal *removal, const char *command, uint1
 static void remove_chains(const struct removal *removal, const struct saved_table *table,
                           const char *name)
 {
-    FOR_EACH_LINE(line, table) {
-        if (our_jump(line) && is_instance(chain_owner(our_jump(line)), name))
-            remove_one(removal, "delete rule", NFT_MSG_DELRULE, line->chain, line->handle);
-        else if (!line->is_rule && is_instance(chain_owner(line->chain), name))
-            remove_one(removal, "flush chain", NFT_MSG_DELRULE, line->chain, 0);
+    FOR_EACH_ROW(row, table)
+    {
+        if (our_jump(row) && is_instance(chain_owner(our_jump(row)), name))
+            remove_one(removal, "delete rule", NFT_MSG_DELRULE, row->chain, row->handle);
+        else if (!row->is_rule && is_instance(chain_owner(row->chain), name))
+            remove_one(removal, "flush chain", NFT_MSG_DELRULE, row->chain, 0);
     }
-    FOR_EACH_LINE(line, table) {
-        if (!line->is_rule && is_instance(chain_owner(line->chain), name))
-            remove_one(removal, "delete chain", NFT_MSG_DELCHAIN, line->chain, 0);
+    FOR_EACH_ROW(row, table)
+    {
+        if (!row->is_rule && is_instance(chain_owner(row->chain), name))
+            remove_one(removal, "delete chain", NFT_MSG_DELCHAIN, row->chain, 0);
     }
 }
 

@@ -9,7 +9,7 @@
 
 /*
  * All that the family's packets meet, as text for `saved_rules_parse`, to be freed. A base chain's
- * line is ":CHAIN POLICY HOOK PRIORITY". A kernel without nf_tables has no rules. NULL on failure.
+ * row is ":CHAIN POLICY HOOK PRIORITY". A kernel without nf_tables has no rules. NULL on failure.
  */
 char *native_rules_read(bool ipv6, struct error *error);
 

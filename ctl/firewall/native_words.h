@@ -15,7 +15,7 @@
  */
 void print_native_words(const struct nlattr *expressions, FILE *output);
 
-/* With '?' for what would break a line into other words. */
+/* With '?' for what would break a row into other words. */
 void print_native_name(const char *name, FILE *output);
 
 /* The numbers of nf_tables are big-endian. */

@@ -92,9 +92,9 @@ static unsigned reader_of(unsigned queue)
 {
     FILE *table = fopen(QUEUE_TABLE_PATH, "re");
     unsigned address = 0;
-    for (char line[256]; table && fgets(line, sizeof line, table);) {
+    for (char row[256]; table && fgets(row, sizeof row, table);) {
         char *rest = NULL;
-        if (strtoul(line, &rest, 10) == queue)
+        if (strtoul(row, &rest, 10) == queue)
             address = (unsigned)strtoul(rest, NULL, 10);
     }
     if (table)

@@ -9,7 +9,7 @@
 /* For an attachment whose marker takes the machine's own packets in OUTPUT. */
 struct detours routes_find_detours(const struct attachment *attachment, bool ipv6);
 
-/* Writes a line for each routing rule that tests bits which the marker writes. */
+/* Writes a row for each routing rule that tests bits which the marker writes. */
 void routes_find_clashes(const struct attachment *attachment, bool ipv6, FILE *clashes);
 
 #endif

@@ -11,22 +11,22 @@ const char *const our_tables[OUR_TABLE_COUNT] = {"mangle", "security"};
 
 struct saved_rules saved_rules_parse(const char *text)
 {
-    size_t line_count = 1;
+    size_t row_count = 1;
     for (const char *c = text; *c; c++)
-        line_count += *c == '\n';
-    struct saved_rules rules = {xstrdup(text), xcalloc(line_count, sizeof *rules.lines),
-                                xcalloc(line_count, sizeof *rules.tables)};
-    struct line *next = rules.lines;
-    for (char *rest = rules.text, *line; (line = strsep(&rest, "\n"));) {
-        uint64_t handle = line[0] == '[' ? strtoull(line + 1, &line, 10) : 0;
-        line += strspn(line, "] ");
-        bool is_rule = starts_with(line, "-A ");
-        if (line[0] == '*') {
-            rules.tables[rules.count++] = (struct saved_table){line + 1, next};
-        } else if (rules.count > 0 && (is_rule || line[0] == ':')) {
-            line += is_rule ? strlen("-A ") : strlen(":");
-            const char *chain = strsep(&line, " ");
-            *next++ = (struct line){is_rule, chain, line ? line : "", handle};
+        row_count += *c == '\n';
+    struct saved_rules rules = {xstrdup(text), xcalloc(row_count, sizeof *rules.rows),
+                                xcalloc(row_count, sizeof *rules.tables)};
+    struct saved_row *next = rules.rows;
+    for (char *rest = rules.text, *row; (row = strsep(&rest, "\n"));) {
+        uint64_t handle = row[0] == '[' ? strtoull(row + 1, &row, 10) : 0;
+        row += strspn(row, "] ");
+        bool is_rule = starts_with(row, "-A ");
+        if (row[0] == '*') {
+            rules.tables[rules.count++] = (struct saved_table){row + 1, next};
+        } else if (rules.count > 0 && (is_rule || row[0] == ':')) {
+            row += is_rule ? strlen("-A ") : strlen(":");
+            const char *chain = strsep(&row, " ");
+            *next++ = (struct saved_row){is_rule, chain, row ? row : "", handle};
             rules.tables[rules.count - 1].count++;
         }
     }
@@ -36,7 +36,7 @@ struct saved_rules saved_rules_parse(const char *text)
 void saved_rules_free(struct saved_rules *rules)
 {
     free(rules->text);
-    free(rules->lines);
+    free(rules->rows);
     free(rules->tables);
     *rules = (struct saved_rules){0};
 }
@@ -47,7 +47,7 @@ struct saved_table saved_rules_table(const struct saved_rules *rules, const char
         if (strcmp(table->name, name) == 0)
             return *table;
     }
-    return (struct saved_table){name, rules->lines, 0};
+    return (struct saved_table){name, rules->rows, 0};
 }
 
 bool check_instance_name(const char *name, struct error *error)
@@ -93,36 +93,37 @@ bool is_instance(const char *owner, const char *name)
     return owner && (!name || strcmp(owner, name) == 0);
 }
 
-bool is_rule_of(const struct line *line, const char *chain)
+bool is_rule_of(const struct saved_row *row, const char *chain)
 {
-    return line->is_rule && strcmp(line->chain, chain) == 0;
+    return row->is_rule && strcmp(row->chain, chain) == 0;
 }
 
 bool has_chain(const struct saved_table *table, const char *chain)
 {
-    FOR_EACH_LINE(line, table) {
-        if (!line->is_rule && strcmp(line->chain, chain) == 0)
+    FOR_EACH_ROW(row, table)
+    {
+        if (!row->is_rule && strcmp(row->chain, chain) == 0)
             return true;
     }
     return false;
 }
 
-const char *our_jump(const struct line *line)
+const char *our_jump(const struct saved_row *row)
 {
-    bool jumps = line->is_rule && !chain_owner(line->chain) && starts_with(line->rest, "-j ");
-    return jumps && chain_owner(line->rest + strlen("-j ")) ? line->rest + strlen("-j ") : NULL;
+    bool jumps = row->is_rule && !chain_owner(row->chain) && starts_with(row->rest, "-j ");
+    return jumps && chain_owner(row->rest + strlen("-j ")) ? row->rest + strlen("-j ") : NULL;
 }
 
-const char *rule_after(const struct line *line, const char *words)
+const char *rule_after(const struct saved_row *row, const char *words)
 {
     size_t length = strlen(words);
     bool quoted = false;
-    for (const char *at = line->rest; line->is_rule && *at; at++) {
+    for (const char *at = row->rest; row->is_rule && *at; at++) {
         if (quoted && at[0] == '\\' && at[1])
             at++;
         else if (*at == '"')
             quoted = !quoted;
-        else if (!quoted && (at == line->rest || at[-1] == ' ') && starts_with(at, words) &&
+        else if (!quoted && (at == row->rest || at[-1] == ' ') && starts_with(at, words) &&
                  (at[length] == ' ' || !at[length]))
             return at + length + (at[length] == ' ');
     }
@@ -132,9 +133,10 @@ const char *rule_after(const struct line *line, const char *words)
 bool rules_name_queue(const struct saved_rules *rules, unsigned number)
 {
     FOR_EACH_TABLE(table, rules) {
-        FOR_EACH_LINE(line, table) {
-            const char *numbers = rule_after(line, "--queue-num");
-            numbers = numbers ? numbers : rule_after(line, "--queue-balance");
+        FOR_EACH_ROW(row, table)
+        {
+            const char *numbers = rule_after(row, "--queue-num");
+            numbers = numbers ? numbers : rule_after(row, "--queue-balance");
             if (!numbers)
                 continue;
             char *end = NULL;
@@ -149,9 +151,10 @@ bool rules_name_queue(const struct saved_rules *rules, unsigned number)
 bool others_use(const struct saved_rules *rules, const char *const *words)
 {
     FOR_EACH_TABLE(table, rules) {
-        FOR_EACH_LINE(line, table) {
+        FOR_EACH_ROW(row, table)
+        {
             for (const char *const *word = words; *word; word++) {
-                if (rule_after(line, *word) && !chain_owner(line->chain) && !table_owner(table))
+                if (rule_after(row, *word) && !chain_owner(row->chain) && !table_owner(table))
                     return true;
             }
         }

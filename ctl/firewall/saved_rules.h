@@ -18,7 +18,7 @@ extern const char *const our_tables[OUR_TABLE_COUNT];
 #define OWN_TABLE  "ppv-"
 
 /* ":CHAIN POLICY ...", or "-A CHAIN REST", which may have "[HANDLE] " in front. */
-struct line {
+struct saved_row {
     bool is_rule;
     const char *chain;
     const char *rest;
@@ -27,13 +27,13 @@ struct line {
 
 struct saved_table {
     const char *name;
-    struct line *lines;
+    struct saved_row *rows;
     size_t count;
 };
 
 struct saved_rules {
     char *text; /* what all else points into */
-    struct line *lines;
+    struct saved_row *rows;
     struct saved_table *tables;
     size_t count;
 };
@@ -41,8 +41,8 @@ struct saved_rules {
 #define FOR_EACH_TABLE(each, rules)                                                                \
     for (const struct saved_table *(each) = (rules)->tables;                                       \
          (each) < (rules)->tables + (rules)->count; (each)++)
-#define FOR_EACH_LINE(each, table)                                                                 \
-    for (const struct line *(each) = (table)->lines; (each) < (table)->lines + (table)->count;     \
+#define FOR_EACH_ROW(each, table)                                                                  \
+    for (const struct saved_row *(each) = (table)->rows; (each) < (table)->rows + (table)->count;  \
          (each)++)
 
 struct saved_rules saved_rules_parse(const char *text);
@@ -65,12 +65,12 @@ const char *table_owner(const struct saved_table *table);
 /* Whether `owner` is the instance `name`, or any instance for NULL. */
 bool is_instance(const char *owner, const char *name);
 
-bool is_rule_of(const struct line *line, const char *chain);
+bool is_rule_of(const struct saved_row *row, const char *chain);
 bool has_chain(const struct saved_table *table, const char *chain);
-/* The chain that a line jumps to if it is one of our jumps, or else NULL. */
-const char *our_jump(const struct line *line);
+/* The chain that a row jumps to if it is one of our jumps, or else NULL. */
+const char *our_jump(const struct saved_row *row);
 /* What follows these whole words in a rule, outside quotes. NULL if they are not there. */
-const char *rule_after(const struct line *line, const char *words);
+const char *rule_after(const struct saved_row *row, const char *words);
 
 bool rules_name_queue(const struct saved_rules *rules, unsigned number);
 /* Whether a rule of somebody else's has any of these words. The list ends with NULL. */

@@ -32,7 +32,7 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
 /* Sets `*found` if there was anything to remove. */
 bool direction_remove(const struct direction *direction, bool *found, struct error *error);
 
-/* Prints a line. */
+/* Prints one row. */
 void direction_describe(const struct direction *direction, const struct plan *plan);
 
 #endif

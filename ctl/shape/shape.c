@@ -37,8 +37,8 @@ static bool is_mapped(uid_t uid)
 {
     FILE *map = fopen("/proc/self/uid_map", "re");
     bool mapped = !map;
-    for (char line[128]; !mapped && fgets(line, sizeof line, map);) {
-        char *rest = line;
+    for (char row[128]; !mapped && fgets(row, sizeof row, map);) {
+        char *rest = row;
         unsigned long first = strtoul(rest, &rest, 10);
         strtoul(rest, &rest, 10);
         mapped = uid >= first && uid - first < strtoul(rest, NULL, 10);

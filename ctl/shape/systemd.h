@@ -11,7 +11,7 @@ bool systemd_is_usable(void);
 
 bool systemctl(const char *verb, const char *unit, struct error *error);
 
-/* `text` has the unit's lines and ends within its [Service] section. */
+/* `text` begins the unit, and ends within its [Service] section. */
 bool unit_write(const char *path, const char *text, const struct command_line *start,
                 struct error *error);
 /* Tells systemd to `verb` it first. A unit that is not there is no failure. */

@@ -49,8 +49,8 @@ def add_delay(router: Host, interface: object, delay: str, *, match: str = "") -
 
 def _interface_name(router: Host, interface: object) -> str:
     """iptables takes a name that does not exist, and the rule would silently match nothing."""
-    lines = Path(f"/proc/{router.pid}/net/dev").read_text().splitlines()[2:]
-    names = [line.split(":")[0].strip() for line in lines]
+    rows = Path(f"/proc/{router.pid}/net/dev").read_text().splitlines()[2:]
+    names = [row.split(":")[0].strip() for row in rows]
     name = str(interface)
     if name not in names:
         raise UsageError(f"{router.name} has no interface '{name}'{suggestion(name, names)}")

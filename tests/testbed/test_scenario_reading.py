@@ -38,7 +38,7 @@ def test_values_differ_within_a_group(tmp_path):
     policy = yaml.safe_load(plan.policies["marker.policy.yaml"])
     assert policy["classes"] == {"a-1": {"weight": 1}, "a-2": {"weight": 3}, "a-3": {"weight": 5}}
     assert policy["rules"][2] == {"dst": [plan.flows[2].destination], "class": "a-3", "per": "dst"}
-    assert len(rules.delay_lines(plan)) == 3
+    assert len(rules.delay_nodes(plan)) == 3
 
 
 def test_a_random_start_follows_the_seed_and_cuts_no_phase(tmp_path):

@@ -69,9 +69,9 @@ class Commands:
 
     def _is_bound(self, host: str, port: int) -> bool:
         tables = Path(f"/proc/{self._network.hosts[host].pid}/net")
-        return any(line.split()[1].endswith(f":{port:04X}")
+        return any(row.split()[1].endswith(f":{port:04X}")
                    for name in ("tcp", "tcp6", "udp", "udp6") if (tables / name).exists()
-                   for line in (tables / name).read_text().splitlines())
+                   for row in (tables / name).read_text().splitlines())
 
     def _spawn(self, flow: Flow, host: str, words: list[str],
                suffix: str) -> "subprocess.Popen[bytes]":

@@ -107,9 +107,9 @@ class Experiment:
                       {**node.options, "policy": self.raw / node.policy_file})
             else:
                 start(node.name, node.router, "ppv-resnode", node.options)
-        for line in rules.delay_lines(plan):
-            start(line.name, line.host, "ppv-resnode",
-                  {"delay": f"{line.rtt_s:.6f}s", "stats_interval": "5s"})
+        for delay in rules.delay_nodes(plan):
+            start(delay.name, delay.host, "ppv-resnode",
+                  {"delay": f"{delay.rtt_s:.6f}s", "stats_interval": "5s"})
         for daemon in self.daemons.values():
             daemon.wait_until_ready()
 
@@ -176,6 +176,6 @@ class Experiment:
             empty = (all(node.status()["packets_held"] == 0 for node in nodes)
                      and all(baseline.is_empty() for baseline in self.baselines))
             empty_polls = empty_polls + 1 if empty else 0
-        # The last echoes are still in a delay line.
+        # The last echoes are still in a delay node.
         time.sleep(max((flow.rtt_s for flow in self.plan.flows
                         if flow.app and flow.protocol == "udp"), default=0))

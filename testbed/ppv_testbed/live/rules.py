@@ -17,7 +17,7 @@ _Rule = tuple[Flow | None, str]
 
 
 @dataclass
-class DelayLine:
+class DelayNode:
     """Delays the acknowledgements and echoes of all the flows that one host sends with one RTT."""
 
     name: str
@@ -26,20 +26,20 @@ class DelayLine:
     flows: list[Flow]
 
 
-def delay_lines(plan: Plan) -> list[DelayLine]:
-    lines: dict[tuple[str, float], DelayLine] = {}
+def delay_nodes(plan: Plan) -> list[DelayNode]:
+    delays: dict[tuple[str, float], DelayNode] = {}
     for flow in plan.flows:
         if flow.has_answers and flow.rtt_s > 0:
-            line = DelayLine(f"delay.{len(lines) + 1}", flow.path[0], flow.rtt_s, [])
-            lines.setdefault((line.host, line.rtt_s), line).flows.append(flow)
-    return list(lines.values())
+            delay = DelayNode(f"delay.{len(delays) + 1}", flow.path[0], flow.rtt_s, [])
+            delays.setdefault((delay.host, delay.rtt_s), delay).flows.append(flow)
+    return list(delays.values())
 
 
 def queues(plan: Plan) -> dict[str, int]:
     """Each daemon's queue number."""
     names = [*(marker.name for marker in plan.markers),
              *(node.name for node in plan.nodes if not node.qdisc),
-             *(line.name for line in delay_lines(plan))]
+             *(delay.name for delay in delay_nodes(plan))]
     return {name: number for number, name in enumerate(names, 1)}
 
 
@@ -117,10 +117,10 @@ def firewall(plan: Plan, name: str) -> str:
         add(HOOKS[marker.stage], _marker_rules(plan, marker, numbers[marker.name]))
     for node in (node for node in plan.nodes if node.router == name):
         add(("mangle", "POSTROUTING"), _node_rules(plan, node, numbers.get(node.name, 0)))
-    for line in (line for line in delay_lines(plan) if line.host == name):
+    for delay in (delay for delay in delay_nodes(plan) if delay.host == name):
         chains.setdefault(("mangle", "INPUT"), []).extend(
-            f"{_match(flow, 'reverse')} -j NFQUEUE --queue-num {numbers[line.name]}"
-            for flow in line.flows)
+            f"{_match(flow, 'reverse')} -j NFQUEUE --queue-num {numbers[delay.name]}"
+            for flow in delay.flows)
     for host, data_chain, answer_chain in ((0, "OUTPUT", "INPUT"), (-1, "INPUT", "OUTPUT")):
         for flow in (flow for flow in plan.flows if flow.path[host] == name):
             add(("filter", data_chain), _counters(flow))
@@ -151,7 +151,7 @@ def _setup_rules(plan: Plan) -> list[str]:
 
     iperf3 opens its connections one after another and never repeats its UDP greeting, so one lost
     packet would hold up or end a whole flow. They are the SYNs, the 37-byte cookie (after a TCP
-    header with timestamps) and the 4-byte greeting. The delay lines still see the replies, so TCP's
+    header with timestamps) and the 4-byte greeting. The delay nodes still see the replies, so TCP's
     first RTT sample is right. The control connection uses other ports, and matches no rule at all.
     """
     header = plan.topology.ip_header

@@ -198,5 +198,5 @@ class Traffic:
     def _listening(self, host: str) -> int:
         """Read from /proc, since a test connection would use up a server."""
         table = "tcp6" if self._plan.topology.ip == 6 else "tcp"
-        lines = Path(f"/proc/{self._network.hosts[host].pid}/net/{table}").read_text().splitlines()
-        return sum(line.split()[3] == TCP_LISTEN for line in lines[1:])
+        rows = Path(f"/proc/{self._network.hosts[host].pid}/net/{table}").read_text().splitlines()
+        return sum(row.split()[3] == TCP_LISTEN for row in rows[1:])

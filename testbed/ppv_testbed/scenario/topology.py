@@ -34,7 +34,7 @@ def read_topology(top: Section) -> Topology:
     for chain in top["links"].items():
         names = [_spelling(topology, item.name()) for item in chain.items()]
         if len(names) < 2:
-            chain.fail("a line of 'links' joins two names or more, as in [a, r1, z]")
+            chain.fail("a row of 'links' joins two names or more, as in [a, r1, z]")
         for a, b in zip(names, names[1:]):
             if a == b or b in topology.neighbours(a):
                 chain.fail(f"'{a}' is linked to " + ("itself" if a == b else f"'{b}' twice"))
