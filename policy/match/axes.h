@@ -10,7 +10,6 @@
 
 #define MAX_MASK_AXES 8
 #define MAX_AXES      (FIELD_COUNT + MAX_MASK_AXES + 4)
-#define NO_PORT       0x10000
 
 enum axis_kind {
     AXIS_FIELD,
@@ -43,22 +42,10 @@ struct range_set axis_ranges(const struct axis *axis, const struct match *match)
 
 static inline struct wide axis_number(const struct axis *axis, const struct packet_fields *fields)
 {
-    switch (axis->field) {
-    case FIELD_SRC:
-        return wide_from_address(&fields->src);
-    case FIELD_DST:
-        return wide_from_address(&fields->dst);
-    case FIELD_PROTO:
-        return (struct wide){0, fields->proto};
-    case FIELD_SPORT:
-        return (struct wide){0, fields->has_ports ? fields->sport : NO_PORT};
-    case FIELD_DPORT:
-        return (struct wide){0, fields->has_ports ? fields->dport : NO_PORT};
-    case FIELD_MARK:
-        return (struct wide){0, fields->mark & axis->mask};
-    default:
-        return (struct wide){0, fields->dscp};
-    }
+    struct wide number = field_number(axis->field, fields);
+    if (axis->field == FIELD_MARK)
+        number.low &= axis->mask;
+    return number;
 }
 
 #endif

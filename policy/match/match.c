@@ -13,35 +13,14 @@ void match_free(struct match *match)
     free(match->masked_marks);
 }
 
-static bool mark_matches(const struct match *match, uint32_t mark)
-{
-    for (size_t i = 0; i < match->masked_mark_count; i++) {
-        if ((mark & match->masked_marks[i].mask) == match->masked_marks[i].value)
-            return true;
-    }
-    return range_set_contains(&match->sets[FIELD_MARK], (struct wide){0, mark});
-}
-
 static bool field_matches(const struct match *match, enum field field,
                           const struct packet_fields *fields)
 {
-    const struct range_set *set = &match->sets[field];
-    switch (field) {
-    case FIELD_SRC:
-        return range_set_contains(set, wide_from_address(&fields->src));
-    case FIELD_DST:
-        return range_set_contains(set, wide_from_address(&fields->dst));
-    case FIELD_PROTO:
-        return range_set_contains(set, (struct wide){0, fields->proto});
-    case FIELD_SPORT:
-        return fields->has_ports && range_set_contains(set, (struct wide){0, fields->sport});
-    case FIELD_DPORT:
-        return fields->has_ports && range_set_contains(set, (struct wide){0, fields->dport});
-    case FIELD_MARK:
-        return mark_matches(match, fields->mark);
-    default:
-        return range_set_contains(set, (struct wide){0, fields->dscp});
+    for (size_t i = 0; field == FIELD_MARK && i < match->masked_mark_count; i++) {
+        if ((fields->mark & match->masked_marks[i].mask) == match->masked_marks[i].value)
+            return true;
     }
+    return range_set_contains(&match->sets[field], field_number(field, fields));
 }
 
 enum field match_first_miss(const struct match *match, const struct packet_fields *fields)

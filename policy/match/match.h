@@ -6,6 +6,7 @@
 #include "policy/match/ranges.h"
 
 #define MAX_MASKED_MARKS 64
+#define NO_PORT          0x10000 /* which is in no set of ports */
 
 struct masked_mark {
     uint32_t value, mask;
@@ -29,6 +30,26 @@ static inline bool match_names(const struct match *match, enum field field)
 static inline bool match_names_ports(const struct match *match)
 {
     return match_names(match, FIELD_SPORT) || match_names(match, FIELD_DPORT);
+}
+
+static inline struct wide field_number(enum field field, const struct packet_fields *fields)
+{
+    switch (field) {
+    case FIELD_SRC:
+        return wide_from_address(&fields->src);
+    case FIELD_DST:
+        return wide_from_address(&fields->dst);
+    case FIELD_PROTO:
+        return (struct wide){0, fields->proto};
+    case FIELD_SPORT:
+        return (struct wide){0, fields->has_ports ? fields->sport : NO_PORT};
+    case FIELD_DPORT:
+        return (struct wide){0, fields->has_ports ? fields->dport : NO_PORT};
+    case FIELD_MARK:
+        return (struct wide){0, fields->mark};
+    default:
+        return (struct wide){0, fields->dscp};
+    }
 }
 
 /* Why no packet can match, or NULL. */
