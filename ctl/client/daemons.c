@@ -8,7 +8,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "ctl/cli/text_buffer.h"
 #include "ctl/client/client.h"
 
 #define SOCKET_SUFFIX ".sock"
@@ -307,12 +306,9 @@ char *absolute_path(const char *path, struct error *error)
     if (path[0] == '/')
         return xstrdup(path);
     char *here = get_current_dir_name();
-    if (!here) {
-        error_errno(error, "cannot find the working directory");
-        return NULL;
-    }
-    struct text_buffer absolute;
-    fprintf(text_buffer_open(&absolute), "%s/%s", here, path);
+    char *absolute = NULL;
+    bool made = (here && asprintf(&absolute, "%s/%s", here, path) >= 0) ||
+                error_errno(error, "cannot find the working directory");
     free(here);
-    return text_buffer_close(&absolute);
+    return made ? absolute : NULL;
 }

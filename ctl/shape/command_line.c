@@ -1,6 +1,5 @@
 #include "ctl/shape/command_line.h"
 
-#include <errno.h>
 #include <libgen.h>
 #include <stdarg.h>
 #include <string.h>
