@@ -53,7 +53,7 @@ static size_t count_lines(const char *text)
     return lines;
 }
 
-/* After a failure, `*bad_line` is where the bytes stop being text in that encoding. */
+/* Sets `*bad_line` where the bytes are not of that encoding; a zero byte is no text in any. */
 static char *convert(const char *name, const char *encoding, const uint8_t *bytes, size_t size,
                      size_t *bad_line, struct error *error)
 {
@@ -68,16 +68,16 @@ static char *convert(const char *name, const char *encoding, const uint8_t *byte
     char *text = xcalloc(room + 1, 1);
     char *in = (char *)bytes;
     char *out = text;
-    bool whole = size == 0 || iconv(converter, &in, &size, &out, &room) != (size_t)-1;
+    bool converted = size == 0 || iconv(converter, &in, &size, &out, &room) != (size_t)-1;
     iconv_close(converter);
-    whole = whole && strlen(text) == (size_t)(out - text);
+    bool whole = converted && strlen(text) == (size_t)(out - text);
     normalise(text);
     if (whole)
         return text;
 
-    *bad_line = count_lines(text);
+    *bad_line = converted ? 0 : count_lines(text);
     error_usage(error, "this is not text in %s; save the file as UTF-8 text", encoding);
-    error_at(error, name, *bad_line);
+    error_at(error, name, count_lines(text));
     free(text);
     return NULL;
 }
@@ -88,7 +88,8 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, size_t *n
     const char *marked = marked_encoding(bytes, size);
     *not_utf8_line = 0;
     char *text = convert(name, marked ? marked : "UTF-8", bytes, size, not_utf8_line, error);
-    return text || marked ? text : convert(name, "CP1252", bytes, size, &(size_t){0}, error);
+    return *not_utf8_line && !marked ? convert(name, "CP1252", bytes, size, &(size_t){0}, error)
+                                     : text;
 }
 
 uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error)

@@ -288,7 +288,7 @@ TEST(other_bytes_are_windows_1252_whatever_they_spell)
 TEST(what_is_not_text_is_refused_with_its_line)
 {
     static const char *const rows[][2] = {
-        {"6161 0a 62 00 63", "file:2:"},
+        {"6161 0a 62 00 63", "file:2: this is not text in UTF-8"},
         {"efbbbf c3a9 0d0a c3a9 0d0a e9", "file:3:"}, /* marked as UTF-8, and damaged */
         {"e9 0a 81", "file:2:"},                      /* which Windows-1252 leaves undefined */
         {"fffe 6100 0a00 00d8 6100", "file:2:"},
