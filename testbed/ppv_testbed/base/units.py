@@ -55,10 +55,14 @@ def parse_time(text: str) -> float:
     return round(_parse(text, _TIMES, "a time, such as 40ms or 30s", bare_zero=True), 9)
 
 
-def parse_size(text: str, whole: bool = True) -> float:
-    """Bytes. A point of a distribution need not be a whole number of them."""
-    size = _parse(text, {"": 1.0, **_SIZES}, "a size, such as 1500 or 200kB")
-    return float(math.floor(size + 0.5)) if whole else size
+def parse_size(text: str) -> float:
+    """Whole bytes."""
+    return float(math.floor(parse_exact_size(text) + 0.5))
+
+
+def parse_exact_size(text: str) -> float:
+    """For a point of a distribution, which may lie between two whole numbers of bytes."""
+    return _parse(text, {"": 1.0, **_SIZES}, "a size, such as 1500 or 200kB")
 
 
 def parse_queue_size(text: str) -> tuple[float, str]:

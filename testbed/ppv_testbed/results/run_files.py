@@ -44,7 +44,7 @@ def gaps(claim: Json) -> list[str]:
     """Releases before 0.3.0 stored these only joined, as the `reason`."""
     if "gaps" in claim:
         return list(claim["gaps"])
-    return claim["reason"].split("; ") if claim["status"] == "not measured" else []
+    return str(claim["reason"]).split("; ") if claim["status"] == "not measured" else []
 
 
 def _read(path: Path) -> Json:

@@ -61,7 +61,7 @@ def _point(cells: list[str]) -> tuple[float, float]:
         raise ValueError(f"a line needs two values, a size and a fraction, not {len(cells)}")
     if _GROUPED.fullmatch(cells[0]):
         raise ValueError(f"'{cells[0]}' is ambiguous: write sizes without separators")
-    size = units.parse_size(cells[0].replace(",", "."), whole=False)
+    size = units.parse_exact_size(cells[0].replace(",", "."))
     fraction = units.parse_number(cells[1].replace(",", "."))
     if not 0 <= size <= MAX_SIZE_BYTES or fraction < 0:
         raise ValueError("sizes go from 0 to 1000 GB, and fractions from 0")
