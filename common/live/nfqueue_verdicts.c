@@ -101,6 +101,26 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
         send_outgoing(queue);
 }
 
+/*
+ * A link that keeps up still reorders the packets of one read, which all reach it at one moment.
+ * If they also all leave together, their order of arrival is as good, and lets them share verdicts.
+ */
+static struct queued_packet *in_order_of_arrival(const struct nfqueue *queue,
+                                                 struct queued_packet *first)
+{
+    struct queued_packet *by_serial[NFQUEUE_BATCH + 1] = {0};
+    size_t count = 0;
+    if (queue->answered != queue->first_fresh)
+        return first;
+    for (struct queued_packet *queued = first; queued; queued = queued->next_decided, count++)
+        by_serial[queued->serial - queue->first_fresh] = queued;
+    if (count != queue->taken - queue->first_fresh)
+        return first;
+    for (size_t i = 0; i < count; i++)
+        by_serial[i]->next_decided = by_serial[i + 1];
+    return by_serial[0];
+}
+
 bool nfqueue_flush(struct nfqueue *queue, struct error *error)
 {
     nfqueue_lock(queue);
@@ -108,7 +128,7 @@ bool nfqueue_flush(struct nfqueue *queue, struct error *error)
     queue->first_decided = NULL;
     nfqueue_unlock(queue);
 
-    for (struct queued_packet *queued = next; queued; queued = next) {
+    for (struct queued_packet *queued = in_order_of_arrival(queue, next); queued; queued = next) {
         next = queued->next_decided;
         put_verdict(queue, queued);
         if (queue->holds)
