@@ -255,6 +255,7 @@ void link_init(struct link *link, struct pipeline *pipeline, struct link_meters 
                     .pool = &pipeline->pool},
         .tick_ns = NEVER_NS,
         .random = {seed},
+        .backlog.pool = &pipeline->pool,
     };
 }
 

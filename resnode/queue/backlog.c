@@ -1,5 +1,17 @@
 #include "resnode/queue/backlog.h"
 
+#define DIGIT_BITS   5
+#define BRANCH_WIDTH (1 << DIGIT_BITS)
+#define TREE_LEVELS  3
+
+_Static_assert(TREE_LEVELS *DIGIT_BITS >= CODE_BITS, "a tree tells all codes apart");
+
+/* The codes that begin alike, by their next digit. */
+struct branch {
+    uint32_t present; /* a bit for each twig; the others hold anything */
+    union twig twigs[BRANCH_WIDTH];
+};
+
 static void ring_append(struct entry **first, enum ring ring, struct entry *entry)
 {
     if (!*first)
@@ -19,38 +31,51 @@ static void ring_remove(struct entry **first, enum ring ring, const struct entry
         *first = next == entry ? NULL : next;
 }
 
-/*
- * The tree is a digital search tree: the way to a code follows its bits, from the highest down,
- * until it meets that code or an empty place.
- */
-static struct entry **place_of(struct lane *lane, unsigned code)
+static unsigned digit_of(unsigned code, int level)
 {
-    struct entry **place = &lane->root;
-    for (unsigned bits = code; *place && (*place)->code != code; bits <<= 1)
-        place = &(*place)->children[bits >> (CODE_BITS - 1) & 1];
-    return place;
+    return code >> (TREE_LEVELS - 1 - level) * DIGIT_BITS & (BRANCH_WIDTH - 1);
 }
 
-/* Any leaf below an entry has the bits that lead to it, and can take its place. NULL if none. */
-static struct entry *cut_leaf_below(struct entry *entry)
+static void tree_add(struct lane *lane, struct entry *entry, struct pool *pool)
 {
-    struct entry **place = NULL;
-    for (; entry->children[0] || entry->children[1]; entry = *place)
-        place = &entry->children[!entry->children[0]];
-    if (!place)
-        return NULL;
-    *place = NULL;
-    return entry;
+    union twig *place = &lane->root;
+    for (int level = 0; level < TREE_LEVELS; level++) {
+        if (!place->branch) {
+            place->branch = pool_take(pool, sizeof *place->branch);
+            place->branch->present = 0;
+        }
+        struct branch *branch = place->branch;
+        unsigned digit = digit_of(entry->code, level);
+        place = &branch->twigs[digit];
+        if (!(branch->present >> digit & 1))
+            place->branch = NULL;
+        branch->present |= 1U << digit;
+    }
+    ring_append(&place->equals, RING_EQUALS, entry);
+}
+
+static void tree_remove(struct lane *lane, const struct entry *entry, struct pool *pool)
+{
+    union twig *way[TREE_LEVELS + 1] = {&lane->root};
+    for (int level = 0; level < TREE_LEVELS; level++)
+        way[level + 1] = &way[level]->branch->twigs[digit_of(entry->code, level)];
+    ring_remove(&way[TREE_LEVELS]->equals, RING_EQUALS, entry);
+    for (int level = TREE_LEVELS - 1; level >= 0 && !way[level + 1]->branch; level--) {
+        struct branch *branch = way[level]->branch;
+        if ((branch->present &= ~(1U << digit_of(entry->code, level))) == 0) {
+            pool_return(pool, branch, sizeof *branch);
+            way[level]->branch = NULL;
+        }
+    }
 }
 
 void backlog_add(struct backlog *backlog, struct entry *entry)
 {
     struct lane *lane = &backlog->lanes[entry->lane];
     entry->serial = ++backlog->last_serial;
-    entry->children[0] = entry->children[1] = NULL;
     ring_append(&backlog->first, RING_ALL, entry);
     ring_append(&lane->first, RING_LANE, entry);
-    ring_append(place_of(lane, entry->code), RING_EQUALS, entry);
+    tree_add(lane, entry, backlog->pool);
 
     backlog->occupied |= ONLY_LANE(entry->lane);
     backlog->packets++;
@@ -64,21 +89,15 @@ void backlog_remove(struct backlog *backlog, struct entry *entry)
     const struct entry *next = entry->in[RING_ALL].next;
     if (entry == backlog->first) {
         __builtin_prefetch(next->in[RING_ALL].next);
-        __builtin_prefetch(next->in[RING_ALL].next->in);
+        __builtin_prefetch(&next->in[RING_ALL].next->in[RING_EQUALS]);
         __builtin_prefetch(next->in[RING_EQUALS].next);
         __builtin_prefetch(next->packet);
     }
 
     struct lane *lane = &backlog->lanes[entry->lane];
-    struct entry **place = place_of(lane, entry->code);
-    bool was_in_tree = *place == entry;
     ring_remove(&backlog->first, RING_ALL, entry);
     ring_remove(&lane->first, RING_LANE, entry);
-    ring_remove(place, RING_EQUALS, entry);
-    if (was_in_tree && (*place || (*place = cut_leaf_below(entry)))) {
-        (*place)->children[0] = entry->children[0];
-        (*place)->children[1] = entry->children[1];
-    }
+    tree_remove(lane, entry, backlog->pool);
 
     if (!lane->first)
         backlog->occupied &= ~ONLY_LANE(entry->lane);
@@ -113,29 +132,32 @@ struct entry *backlog_oldest(const struct backlog *backlog, lane_set lanes)
     return oldest;
 }
 
-/* It lies on the way that keeps as far as it can to one side of a tree: 1 for the largest. */
-static struct entry *extreme(const struct backlog *backlog, lane_set lanes, bool side)
+static struct entry *extreme(const struct backlog *backlog, lane_set lanes, bool largest)
 {
     struct entry *best = NULL;
     for (lanes &= backlog->occupied; lanes; lanes &= lanes - 1) {
-        for (struct entry *entry = backlog->lanes[__builtin_ctzll(lanes)].root; entry;
-             entry = entry->children[entry->children[side] ? side : !side]) {
-            if (!best || (entry->code == best->code ? came_before(entry, best)
-                                                    : (entry->code > best->code) == side))
-                best = entry;
+        union twig twig = backlog->lanes[__builtin_ctzll(lanes)].root;
+        for (int level = 0; level < TREE_LEVELS; level++) {
+            uint32_t present = twig.branch->present;
+            twig = twig.branch->twigs[largest ? BRANCH_WIDTH - 1 - __builtin_clz(present)
+                                              : __builtin_ctz(present)];
         }
+        struct entry *entry = twig.equals;
+        if (!best || (entry->code == best->code ? came_before(entry, best)
+                                                : (entry->code > best->code) == largest))
+            best = entry;
     }
     return best;
 }
 
 struct entry *backlog_smallest(const struct backlog *backlog, lane_set lanes)
 {
-    return extreme(backlog, lanes, 0);
+    return extreme(backlog, lanes, false);
 }
 
 struct entry *backlog_largest(const struct backlog *backlog, lane_set lanes)
 {
-    return extreme(backlog, lanes, 1);
+    return extreme(backlog, lanes, true);
 }
 
 double backlog_link_bytes(const struct backlog *backlog, lane_set lanes)

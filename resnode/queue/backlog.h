@@ -3,13 +3,14 @@
  * priority are served first, the highest before the others. All the rest are served together, in
  * order of arrival.
  *
- * A lane also knows its extreme values, by a tree that is made of its entries and is at most as
- * deep as a code has bits. So no operation slows down with the length of the queue, and a backlog
- * needs no memory beyond its entries.
+ * A lane also knows its extreme values, by a tree of the codes that it holds. The tree's branches
+ * are taken from a pool and given back. So no operation slows down with the length of the queue,
+ * and an empty backlog has no memory beyond its struct.
  */
 #ifndef PPV_BACKLOG_H
 #define PPV_BACKLOG_H
 
+#include "common/base/pool.h"
 #include "common/packet/packet.h"
 
 #define LANE_COUNT 64
@@ -34,11 +35,10 @@ enum ring {
 
 /* A packet in a link. */
 struct entry {
-    struct entry *children[2]; /* of the first of its equals: by the next bit of their codes */
-    uint16_t code;             /* of its Effective Packet Value, V / cost */
-    uint16_t tag;              /* the label's value in the carrier's steps: its tickets */
-    uint8_t delay_class;       /* as the label says */
-    uint8_t lane;              /* 0, unless the mode chooses another */
+    uint16_t code;       /* of its Effective Packet Value, V / cost */
+    uint16_t tag;        /* the label's value in the carrier's steps: its tickets */
+    uint8_t delay_class; /* as the label says */
+    uint8_t lane;        /* 0, unless the mode chooses another */
     struct packet *packet;
     int64_t arrival_ns;
     uint64_t serial;   /* counts the backlog's entries */
@@ -49,12 +49,17 @@ struct entry {
 };
 
 struct lane {
-    struct entry *first, *root;
+    struct entry *first;
+    union twig {
+        struct branch *branch;
+        struct entry *equals; /* at the last level */
+    } root;
     double link_bytes;
 };
 
-/* Starts as all zeros. */
+/* Starts as all zeros, but for `pool`. */
 struct backlog {
+    struct pool *pool;
     size_t packets;
     double link_bytes;
     struct entry *first;

@@ -31,6 +31,7 @@ struct bench *bench_open(const char *words)
 {
     struct bench *bench = xcalloc(1, sizeof *bench);
     bench->capacity = capacity_constant(8e6);
+    bench->backlog.pool = &bench->pool;
     transmitter_set_capacity(&bench->transmitter, bench->capacity);
     bench->context = (struct mode_context){.backlog = &bench->backlog,
                                            .transmitter = &bench->transmitter,
