@@ -41,6 +41,7 @@ void *pool_take(struct pool *pool, size_t size)
         add_slab(pool, size_class);
     struct pool_link *block = pool->spare[size_class];
     pool->spare[size_class] = block->next;
+    __builtin_prefetch(block->next, 1); /* the kernel's work has put it out of the cache */
     return block;
 }
 

@@ -1,5 +1,6 @@
 /* Packets and refusals on their way from the kernel. */
 #include <errno.h>
+#include <linux/rtnetlink.h>
 #include <string.h>
 
 #include "common/live/nfqueue_state.h"
@@ -17,14 +18,16 @@ struct arrival {
     uint8_t *data;
 };
 
-/* nfq_nlmsg_parse would validate every attribute, at the cost of a whole engine. */
+/* With the kernel's macros: libmnl's calls, let alone nfq_nlmsg_parse, cost as much as a stage. */
 static struct arrival read_arrival(struct nlmsghdr *message)
 {
     struct arrival arrival = {0};
-    struct nlattr *attribute = NULL;
-    mnl_attr_for_each(attribute, message, sizeof(struct nfgenmsg)) {
+    int left = (int)NLMSG_PAYLOAD(message, sizeof(struct nfgenmsg));
+    for (struct rtattr *attribute =
+             (void *)((char *)message + NLMSG_SPACE(sizeof(struct nfgenmsg)));
+         RTA_OK(attribute, left); attribute = RTA_NEXT(attribute, left)) {
         uint8_t *content = (uint8_t *)(attribute + 1);
-        switch (attribute->nla_type & NLA_TYPE_MASK) {
+        switch (attribute->rta_type & NLA_TYPE_MASK) {
         case NFQA_PACKET_HDR: /* which begins with the id */
             arrival.has_id = true;
             arrival.id = load_be32(content);
@@ -49,7 +52,7 @@ static struct arrival read_arrival(struct nlmsghdr *message)
             break;
         case NFQA_PAYLOAD:
             arrival.data = content;
-            arrival.captured = attribute->nla_len - NLA_HDRLEN;
+            arrival.captured = attribute->rta_len - NLA_HDRLEN;
             break;
         default:
             break;

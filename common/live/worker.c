@@ -15,6 +15,9 @@
 /* Another worker's command may bring a held packet's departure forward. */
 #define MAX_HOLDING_SLEEP_NS (5 * NS_PER_MS)
 
+/* After a full read more is waiting. A worker that is behind looks up only this often. */
+#define READS_PER_POLL 8
+
 /* Flows expire, and ticks run, only when the pipeline is advanced. */
 #define MAX_SLEEP_NS NS_PER_S
 
@@ -45,6 +48,8 @@ static struct wake_up worker_await(struct worker *worker, int other_fd)
     int64_t quantum_ns = worker->workers->daemon->config.quantum_ns;
     int64_t wake_ns = MAX(worker->departure_ns, worker->last_departure_ns + quantum_ns);
     read_clock(worker);
+    if (worker->full_reads % READS_PER_POLL != 0)
+        return (struct wake_up){.queue = true};
     if (worker->has_thread && wake_ns != NEVER_NS)
         wake_ns = MIN(wake_ns, worker->woke_ns + MAX_HOLDING_SLEEP_NS);
     bool gathering = worker->woke_ns < worker->next_read_ns;
@@ -84,6 +89,7 @@ static void plan_next_read(struct worker *worker, int packets)
         worker->window_start_ns = worker->woke_ns;
         worker->window_packets = 0;
     }
+    worker->full_reads = packets == NFQUEUE_BATCH ? worker->full_reads + 1 : 0;
     bool drained = packets > 0 && packets < NFQUEUE_BATCH;
     worker->next_read_ns = worker->busy && drained ? worker->woke_ns + quantum_ns : 0;
 }

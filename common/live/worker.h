@@ -37,6 +37,7 @@ struct worker {
     int64_t window_start_ns, window_packets;
     bool busy;            /* packets come so often that they are left to gather */
     int64_t next_read_ns; /* while busy */
+    unsigned full_reads;  /* in a row */
 
     pthread_t thread;
     bool has_thread, failed;

@@ -483,6 +483,30 @@ TEST(a_bypass_fails_open_before_it_shortens_the_queue)
     halt(kernel);
 }
 
+TEST(packets_that_come_and_leave_together_share_a_verdict_unless_an_older_one_waits)
+{
+    static const size_t order[] = {2, 0, 3, 1};
+    struct kernel *kernel = boot(true);
+    for (uint32_t round = 0; round < 2; round++) {
+        kernel->count = 0;
+        for (uint32_t i = 0; i < COUNT_OF(order); i++)
+            enqueue(kernel, 10 * round + i + 1, 100, 40, 0);
+        receive(kernel);
+        for (size_t i = 0; i < COUNT_OF(order); i++)
+            nfqueue_give(NULL, kernel->held[order[i]], VERDICT_PASS);
+        flush(kernel);
+        if (round == 0)
+            expect_all_accepted_up_to(kernel, 4);
+        for (size_t i = 0; round == 1 && i < COUNT_OF(order); i++)
+            expect_verdict(kernel, 11 + order[i], NF_ACCEPT);
+        assert_int_equal(kernel->at, kernel->size);
+        enqueue(kernel, 10 * round + 5, 100, 40, 0); /* which stays */
+        receive(kernel);
+        flush(kernel);
+    }
+    halt(kernel);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -504,6 +528,8 @@ int main(void)
         cmocka_unit_test(a_late_shared_verdict_counts_all_its_packets_as_flushed),
         cmocka_unit_test(the_copy_range_follows_the_engines_needs),
         cmocka_unit_test(a_bypass_fails_open_before_it_shortens_the_queue),
+        cmocka_unit_test(
+            packets_that_come_and_leave_together_share_a_verdict_unless_an_older_one_waits),
     };
     return cmocka_run_group_tests_name("nfqueue", tests, NULL, NULL);
 }

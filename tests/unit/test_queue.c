@@ -86,7 +86,7 @@ static void expect_lanes(const struct backlog *backlog, const struct naive_backl
 TEST(the_backlog_agrees_with_a_plain_list)
 {
     static const uint16_t edges[] = {0, 1, 63, 64, 4095, 4096, CODE_MAX};
-    struct backlog backlog = {.pool = &(struct pool){0}};
+    struct backlog backlog = {.pool = &(struct pool){.slabs = NULL}};
     static struct entry entries[30000];
     struct naive_backlog naive = {0};
     struct random random = {1};
@@ -364,7 +364,7 @@ TEST(a_delay_report_lists_the_upper_edges_of_bins_in_use)
 
 TEST(of_equal_values_that_came_together_a_strict_lanes_is_the_first)
 {
-    struct backlog backlog = {.pool = &(struct pool){0}};
+    struct backlog backlog = {.pool = &(struct pool){.slabs = NULL}};
     static struct entry entries[] = {
         {.lane = 9}, {.lane = 40}, {.lane = 0}, {.lane = 1}, {.lane = 3}};
     static const size_t order[] = {4, 3, 0, 1, 2};
