@@ -41,7 +41,7 @@ static void on_packet(struct watch *watch)
         send_index(watch->fd, index, udp.settings.answer_bytes);
 }
 
-/* Here the kernel's stamp is of no use: it is from before the delay line. */
+/* Here the kernel's stamp is of no use: it is from before the emulated line. */
 static void on_answer(struct watch *watch)
 {
     uint64_t index;

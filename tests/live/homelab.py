@@ -87,7 +87,7 @@ class Home:
         """Gives TCP a round trip, all of it at the server's door."""
         line = self.lab.own(Daemon(self.server, self.lab.folder / "line", "ppv-resnode",
                                    ("--queue", 1, "--delay", delay)))
-        wait_until(line.ready, "the delay line")
+        wait_until(line.ready, "the emulated line")
         self.server.run("chrt", "--fifo", "--pid", 10, line.process.pid, check=False)
         self.server.run("iptables", "-w", "-A", "INPUT", "-p", "tcp", "-j", "NFQUEUE",
                         "--queue-num", 1)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import stat
+import subprocess
 import sys
 
 import pytest
@@ -209,3 +211,18 @@ def test_a_control_path_in_use_is_not_taken_over(lab):
         assert result.returncode in (1, 2) and str(path) in result.stderr
     assert first.status()["pid"] == first.process.pid
     assert other_file.read_text() == "keep"
+
+
+def test_top_shows_what_a_shapers_flow_got_beside_what_it_offered(lab):
+    shaper = lab.node("--rate", "1mbit", program="ppv-shaper")
+    lab.sender(5001).start(3e6)
+
+    def flow_rows():
+        text = subprocess.check_output([BUILD / "ppvctl", "top", shaper.control, "--count", "1"],
+                                       text=True)
+        found = re.search(r"([\d.]+) Mbit/s +src=\S+\n +delivered +([\d.]+) ([kM])bit/s +"
+                          r"delay [\d.]+ ms, (\d+) dropped \(aqm \4\)", text)
+        return found and float(found[1]) > 2 and found
+
+    _, delivered, prefix, _ = wait_until(flow_rows, "a whole second of the flow").groups()
+    assert 0.5 < float(delivered) / {"k": 1000, "M": 1}[prefix] < 1.1

@@ -4,8 +4,9 @@ import random
 
 import pytest
 
-from captures import (PAPER_POLICY, Replay, constant_rate, dport_of, marker, mix, node, number_of,
-                      rates_bps, run, share_error, tos_of, udp, write_pcap)
+from captures import (MS, PAPER_POLICY, Replay, constant_rate, dport_of, marker, mix, node,
+                      number_of, numbered, rates_bps, run, share_error, sojourns_ms, tos_of, udp,
+                      write_pcap)
 from policies import EXAMPLES, refusal, write
 
 DELAY_CLASSES = """
@@ -24,13 +25,16 @@ def departures(replay):
 
 
 def drawn_traffic(folder, seed):
-    """Flows of several classes, sizes and families that start and stop, 2 to 3 times the link."""
+    """Flows of several classes, sizes and families that start and stop, 2 to 3 times the link.
+
+    A light flow comes first, from which a separate node learns to trust the paces.
+    """
     draw = random.Random(seed)
     flows = [constant_rate(udp(port, draw.choice([200, 700, 1400]), version, src=source),
-                           draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), draw.random(), jitter=1)
+                           draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), 1 + draw.random(), jitter=1)
              for port in (53, 5001, 5060, 6001, 7001, 8001)
              for version, source in [draw.choice([(4, "192.168.1.2"), (6, "fd00:1::2")])]]
-    return write_pcap(folder / "in.pcap", mix(*flows))
+    return write_pcap(folder / "in.pcap", mix(constant_rate(udp(6001, 100), 160e3, 1), *flows))
 
 
 @pytest.mark.parametrize("seed, policy, marking, queueing", [
@@ -54,6 +58,47 @@ def test_it_agrees_with_the_daemons_to_the_nanosecond(tmp_path, seed, policy, ma
         assert joined.total[field] == series.total[field]
     assert joined.total["classes"].keys() == marked.total["classes"].keys()
     assert joined.total["program"] == "ppv-shaper"
+
+
+def test_it_trusts_its_paces_at_once_where_a_node_waits_for_proof(tmp_path):
+    """Sixty packets take 60 ms, and a light one comes after 30.5 ms."""
+    frames = mix(constant_rate(udp(6001), 8e9, 60e-6), numbered(udp(6002, 100), [61 * MS // 2]))
+    source = write_pcap(tmp_path / "in.pcap", frames)
+    marked = marker(source, "--carrier", "wide")
+    places = [[port for _, port, _ in departures(replay)].index(6002) for replay in (
+        shaper(source, "--policy", PAPER_POLICY, "--rate", "8mbit"),
+        node(marked.path, "--carrier", "wide", "--rate", "8mbit"))]
+    assert places == [31, 60]
+
+
+def test_each_class_tells_what_was_delivered_of_its_offer(tmp_path):
+    """Of 10 Mbit/s, Gold is due 8 and Silver 2. The capture is the witness."""
+    frames = mix(*(constant_rate(udp(port), 9e6, 8, jitter=1) for port in (5001, 6001)))
+    replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--policy", PAPER_POLICY,
+                    "--rate", "10mbit")
+    for name, port, due_bps in (("gold", 5001, 8e6), ("silver", 6001, 2e6)):
+        sent, got = ([frame for frame in each if dport_of(frame.data) == port]
+                     for each in (frames, replay.frames))
+        waits_ms = [each - 0.8 for each in sojourns_ms(sent, got)]  # less the time on the wire
+        total = replay.total["classes"][name]
+        assert (total["packets_out"], total["bytes_out"]) == (len(got), 1000 * len(got))
+        assert total["packets_dropped"] == total["drops"]["aqm"] == len(sent) - len(got)
+        assert total["queue_delay_ms"] == pytest.approx(
+            {"mean": sum(waits_ms) / len(got), "max": max(waits_ms)})
+        second = replay.intervals[6]["classes"][name]
+        assert (second["rate_bps"], second["rate_out_bps"]) == pytest.approx((9e6, due_bps), 0.1)
+
+
+def test_setting_the_same_rate_changes_nothing_behind_the_bottleneck(tmp_path):
+    source = write_pcap(tmp_path / "in.pcap", constant_rate(udp(1), 10.3e6, 12, jitter=1))
+    commands = [{"time_s": second, "command": "set", "settings": {"rate": "10mbit"}}
+                for second in range(1, 12)]
+    left_alone, set_again = (shaper(source, "--rate", "10mbit", "--ingress", commands=each).total
+                             for each in (None, commands))
+    assert left_alone["packets_dropped"] > 100
+    assert set_again["packets_dropped"] == pytest.approx(left_alone["packets_dropped"], rel=0.01)
+    assert set_again["queue_delay_ms"]["mean"] == pytest.approx(
+        left_alone["queue_delay_ms"]["mean"], rel=0.01)
 
 
 def test_no_packet_is_rewritten_and_no_sender_can_claim_a_value(tmp_path):
