@@ -1,5 +1,6 @@
 #include "policy/yaml/tree.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -11,17 +12,12 @@
 
 #define MAX_ANCHORS 4096
 
-struct anchor {
-    char *name;
-    struct element *element;
-};
-
 struct builder {
     struct tree *tree;
     const char *path;
-    struct anchor open[MAX_TREE_DEPTH]; /* unfinished lists and mappings, outermost first */
+    struct element *open[MAX_TREE_DEPTH]; /* unfinished lists and mappings, outermost first */
     size_t depth;
-    struct anchor *anchors; /* of finished elements only, so the tree has no cycles */
+    struct element *anchored[MAX_ANCHORS]; /* finished ones only, so the tree has no cycles */
     size_t anchor_count;
     size_t expanded_bytes;
 };
@@ -43,13 +39,14 @@ bool element_refuse(const struct element *element, struct error *error, const ch
 }
 
 static struct element *make_element(struct builder *builder, enum element_kind kind, size_t line,
-                                    const char *text)
+                                    const char *text, const yaml_char_t *anchor)
 {
     struct element *element = xcalloc(1, sizeof *element);
     *element = (struct element){.kind = kind,
                                 .path = builder->path,
                                 .line = line,
                                 .text = xstrdup(text),
+                                .anchor = anchor ? xstrdup((const char *)anchor) : NULL,
                                 .expanded_bytes = 1 + strlen(text),
                                 .made_before = builder->tree->made_last};
     tidy_blanks(element->text);
@@ -69,7 +66,7 @@ static bool refuse_second_document(struct error *error)
 }
 
 /* Gives a finished element to its parent. */
-static bool attach(struct builder *builder, struct element *element, const char *anchor,
+static bool attach(struct builder *builder, struct element *element, bool by_alias,
                    struct error *error)
 {
     if (builder->depth + element->height > MAX_TREE_DEPTH)
@@ -78,12 +75,10 @@ static bool attach(struct builder *builder, struct element *element, const char 
         return error_usage(
             error, "with its aliases written out, the file is larger than the limit of %d bytes",
             MAX_TREE_BYTES);
-    if (anchor && builder->anchor_count == MAX_ANCHORS)
-        return error_usage(error, "there are more anchors than the limit of %d", MAX_ANCHORS);
-    if (anchor) {
-        builder->anchors =
-            xreallocarray(builder->anchors, builder->anchor_count + 1, sizeof *builder->anchors);
-        builder->anchors[builder->anchor_count++] = (struct anchor){xstrdup(anchor), element};
+    if (element->anchor && !by_alias) {
+        if (builder->anchor_count == MAX_ANCHORS)
+            return error_usage(error, "there are more anchors than the limit of %d", MAX_ANCHORS);
+        builder->anchored[builder->anchor_count++] = element;
     }
 
     if (builder->depth == 0) {
@@ -93,7 +88,7 @@ static bool attach(struct builder *builder, struct element *element, const char 
             builder->tree->root = element;
         return true;
     }
-    struct element *parent = builder->open[builder->depth - 1].element;
+    struct element *parent = builder->open[builder->depth - 1];
     if ((parent->count & (parent->count - 1)) == 0)
         parent->items =
             xreallocarray(parent->items, MAX(2 * parent->count, 1), sizeof(struct element *));
@@ -111,16 +106,17 @@ static bool add_scalar(struct builder *builder, const yaml_event_t *event, struc
     if (event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
         (strcmp(text, "~") == 0 || strcasecmp(text, "null") == 0))
         text = "";
-    return attach(builder, make_element(builder, ELEMENT_SCALAR, event->start_mark.line + 1, text),
-                  (const char *)event->data.scalar.anchor, error);
+    struct element *scalar = make_element(builder, ELEMENT_SCALAR, event->start_mark.line + 1, text,
+                                          event->data.scalar.anchor);
+    return attach(builder, scalar, false, error);
 }
 
 static bool add_alias(struct builder *builder, const char *name, struct error *error)
 {
     for (size_t i = builder->anchor_count; i-- > 0;) {
-        if (strcmp(builder->anchors[i].name, name) == 0) {
-            builder->expanded_bytes += builder->anchors[i].element->expanded_bytes;
-            return attach(builder, builder->anchors[i].element, NULL, error);
+        if (strcmp(builder->anchored[i]->anchor, name) == 0) {
+            builder->expanded_bytes += builder->anchored[i]->expanded_bytes;
+            return attach(builder, builder->anchored[i], true, error);
         }
     }
     return error_usage(error, "no anchor '&%.80s' is complete before this alias", name);
@@ -133,19 +129,8 @@ static bool open_element(struct builder *builder, enum element_kind kind, size_t
         return refuse_depth(error);
     if (builder->depth == 0 && !element_is_empty(builder->tree->root))
         return refuse_second_document(error);
-    builder->open[builder->depth++] = (struct anchor){anchor ? xstrdup((const char *)anchor) : NULL,
-                                                      make_element(builder, kind, line, "")};
+    builder->open[builder->depth++] = make_element(builder, kind, line, "", anchor);
     return true;
-}
-
-static bool close_element(struct builder *builder, struct error *error)
-{
-    if (builder->depth == 0)
-        return error_usage(error, "this closes nothing");
-    struct anchor closed = builder->open[--builder->depth];
-    bool ok = attach(builder, closed.element, closed.name, error);
-    free(closed.name);
-    return ok;
 }
 
 static bool handle_event(struct builder *builder, const yaml_event_t *event, struct error *error)
@@ -163,7 +148,8 @@ static bool handle_event(struct builder *builder, const yaml_event_t *event, str
                             error);
     case YAML_SEQUENCE_END_EVENT:
     case YAML_MAPPING_END_EVENT:
-        return close_element(builder, error);
+        assert(builder->depth > 0); /* libyaml ends only what it has started */
+        return attach(builder, builder->open[--builder->depth], false, error);
     default:
         return true;
     }
@@ -205,7 +191,7 @@ bool tree_parse(struct tree *tree, const char *path, const char *text, struct er
 {
     *tree = (struct tree){0};
     struct builder builder = {.tree = tree, .path = path};
-    tree->root = make_element(&builder, ELEMENT_SCALAR, 1, "");
+    tree->root = make_element(&builder, ELEMENT_SCALAR, 1, "", NULL);
     yaml_parser_t parser;
     if (!yaml_parser_initialize(&parser))
         return error_failure(error, "%s: out of memory", path);
@@ -225,11 +211,6 @@ bool tree_parse(struct tree *tree, const char *path, const char *text, struct er
     }
 
     yaml_parser_delete(&parser);
-    while (builder.depth > 0)
-        free(builder.open[--builder.depth].name);
-    while (builder.anchor_count > 0)
-        free(builder.anchors[--builder.anchor_count].name);
-    free(builder.anchors);
     return ok;
 }
 
@@ -239,6 +220,7 @@ void tree_free(struct tree *tree)
         struct element *element = tree->made_last;
         tree->made_last = element->made_before;
         free(element->text);
+        free(element->anchor);
         free(element->items);
         free(element);
     }

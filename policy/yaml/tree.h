@@ -22,6 +22,7 @@ struct element {
     struct element **items; /* a mapping's keys and values alternate; aliases share elements */
     size_t count;
 
+    char *anchor; /* or NULL */
     size_t expanded_bytes, height;
     struct element *made_before;
 };
