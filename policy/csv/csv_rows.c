@@ -10,8 +10,7 @@
 #define PIECE_BYTES 4096
 
 struct row_collector {
-    struct csv_row row;
-    char *copies[MAX_COLUMNS];
+    struct csv_row row; /* owns the cells that are not empty */
     size_t column;
     size_t line; /* that is being fed */
     struct csv_dialect dialect;
@@ -37,7 +36,7 @@ static void take_cell(void *bytes, size_t size, void *context)
     if (*text && column >= MAX_COLUMNS) {
         fail(collector, "the row has more columns", MAX_COLUMNS);
     } else if (*text) {
-        collector->row.cells[column] = collector->copies[column] = xstrdup(text);
+        collector->row.cells[column] = xstrdup(text);
         collector->row.count = column + 1;
     }
 }
@@ -45,8 +44,8 @@ static void take_cell(void *bytes, size_t size, void *context)
 static void clear_row(struct row_collector *collector)
 {
     for (size_t i = 0; i < collector->row.count; i++) {
-        free(collector->copies[i]);
-        collector->copies[i] = NULL;
+        if (*collector->row.cells[i])
+            free((char *)collector->row.cells[i]);
         collector->row.cells[i] = "";
     }
     collector->row.count = collector->column = 0;

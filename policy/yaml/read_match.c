@@ -2,7 +2,6 @@
 
 #include <ctype.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "common/text/blanks.h"
@@ -77,21 +76,17 @@ static void note_text(struct field_reading *reading, const char *text)
     make_printable(reading->text);
 }
 
-static bool add_item(const char *text, void *context, struct error *error)
+static bool add_item(char *text, void *context, struct error *error)
 {
     struct field_reading *reading = context;
     note_text(reading, text);
-    if (reading->field == FIELD_SRC || reading->field == FIELD_DST) {
-        struct prefix prefix;
-        if (!parse_prefix(text, &prefix, error))
-            return false;
-        range_set_add_prefix(&reading->match->sets[reading->field], &prefix);
-        return true;
-    }
-    char *copy = xstrdup(text);
-    bool ok = add_numbers(reading->match, reading->field, copy, error);
-    free(copy);
-    return ok;
+    if (reading->field != FIELD_SRC && reading->field != FIELD_DST)
+        return add_numbers(reading->match, reading->field, text, error);
+    struct prefix prefix;
+    if (!parse_prefix(text, &prefix, error))
+        return false;
+    range_set_add_prefix(&reading->match->sets[reading->field], &prefix);
+    return true;
 }
 
 bool match_read(struct match *match, const struct element *const *values, struct error *error)

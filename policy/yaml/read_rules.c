@@ -21,7 +21,7 @@ enum rule_key {
 
 static const char *const rule_keys[RULE_KEY_COUNT] = {"class", "per", "subscriber", FIELD_NAMES};
 
-static bool add_per(const char *text, void *context, struct error *error)
+static bool add_per(char *text, void *context, struct error *error)
 {
     /* In the order of enum field. */
     static const char *const words[] = {"src",   "dst",  "proto",     "sport",

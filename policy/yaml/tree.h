@@ -55,7 +55,7 @@ bool element_read_keys(const struct element *element, const char *what, const ch
                        size_t key_count, const struct element **values, struct error *error);
 
 /* Calls `read` for each item of a scalar, a comma-separated scalar, or (nested) lists of them. */
-typedef bool item_reader(const char *text, void *context, struct error *error);
+typedef bool item_reader(char *text, void *context, struct error *error);
 bool element_read_items(const struct element *element, const char *what, item_reader *read,
                         void *context, struct error *error);
 
