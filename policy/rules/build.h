@@ -18,4 +18,9 @@ size_t policy_implied_class(struct policy *policy, const char *name);
 void policy_warn(struct policy *policy, const char *path, size_t line, const char *format, ...)
     PRINTF_LIKE(4, 5);
 
+/* Sets the `variant_index` of every subscriber's directions. No class may be added afterwards. */
+bool guarantees_make_variants(struct policy *policy, struct error *error);
+
+void warn_of_dead_rules(struct policy *policy, const char *path);
+
 #endif

@@ -1,9 +1,14 @@
-#include "policy/rules/guarantees.h"
-
+/*
+ * Subscribers' own guarantees. Each becomes a variant of the subscriber's class, which differs only
+ * in its guarantee and TVF. So every marking algorithm treats it as it does a class's guarantee.
+ */
 #include <math.h>
 #include <stdlib.h>
 
 #include "policy/rules/build.h"
+
+/* Beyond this many, guarantees are rounded up, so that subscribers can share variants. */
+#define MAX_VARIANTS 4096
 
 /* By how much a guarantee may be rounded up. The first that leaves few enough variants is taken. */
 static const double roundings[] = {0.0025, 0.01, 0.04};

@@ -28,7 +28,7 @@ struct subscriber {
     double rates_bps[DIRECTION_COUNT][BOUND_COUNT]; /* 0 if the table gives none */
     uint32_t class_index;
     uint32_t line;                           /* of its first row */
-    uint16_t variant_index[DIRECTION_COUNT]; /* see guarantees.h */
+    uint16_t variant_index[DIRECTION_COUNT]; /* see guarantees.c */
 };
 
 struct subscribers {

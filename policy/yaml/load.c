@@ -10,11 +10,7 @@
 #include "common/text/text_file.h"
 #include "common/text/units.h"
 #include "policy/csv/subscriber_table.h"
-#include "policy/rules/build.h"
-#include "policy/rules/dead_rules.h"
-#include "policy/rules/guarantees.h"
-#include "policy/yaml/read_classes.h"
-#include "policy/yaml/read_rules.h"
+#include "policy/yaml/read.h"
 
 #define POLICY_VERSION 1
 

@@ -1,13 +1,11 @@
-#include "policy/yaml/read_classes.h"
-
+/* The `classes` of a policy. */
 #include <stdlib.h>
 
 #include "common/packet/value.h"
 #include "common/text/options.h"
 #include "common/text/units.h"
-#include "policy/rules/build.h"
 #include "policy/rules/names.h"
-#include "policy/yaml/read_match.h"
+#include "policy/yaml/read.h"
 
 #define MIN_WEIGHT        1e-3
 #define MAX_WEIGHT        1e6

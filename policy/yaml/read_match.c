@@ -1,10 +1,10 @@
-#include "policy/yaml/read_match.h"
-
+/* The fields of a rule, or of a class's `important`. */
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "common/text/blanks.h"
+#include "policy/yaml/read.h"
 
 #define EN_DASH "\xe2\x80\x93"
 

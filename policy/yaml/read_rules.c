@@ -1,11 +1,9 @@
-#include "policy/yaml/read_rules.h"
-
+/* The `rules` and the `default` of a policy. */
 #include <string.h>
 
 #include "common/base/random.h"
 #include "common/text/spelling.h"
-#include "policy/rules/build.h"
-#include "policy/yaml/read_match.h"
+#include "policy/yaml/read.h"
 
 #define PER_CONNECTION                                                                             \
     (1 << FIELD_SRC | 1 << FIELD_DST | 1 << FIELD_PROTO | 1 << FIELD_SPORT | 1 << FIELD_DPORT)

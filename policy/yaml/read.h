@@ -1,0 +1,19 @@
+/* From the elements of a policy's file to the parts of the policy. */
+#ifndef PPV_POLICY_READ_H
+#define PPV_POLICY_READ_H
+
+#include "policy/rules/build.h"
+#include "policy/yaml/tree.h"
+
+#define MAX_TVF_POINTS 1024
+
+bool classes_read(struct policy *policy, const struct element *classes, struct error *error);
+
+/* Either element may be NULL. The classes and subscribers must have been read. */
+bool rules_read(struct policy *policy, const struct element *rules, const struct element *fallback,
+                struct error *error);
+
+/* `values` has an element or NULL for each field. The match is to be freed even after a failure. */
+bool match_read(struct match *match, const struct element *const *values, struct error *error);
+
+#endif
