@@ -12,14 +12,54 @@
 #define PPV_POLICY_INDEX_H
 
 #include "policy/match/axes.h"
+#include "policy/match/intervals.h"
 
 #define INDEX_WORDS 64
 #define MAX_INDEXED (INDEX_WORDS * 64)
 /* A match may belong to a group, 1 or 2, which the caller can pass over as a whole; 0 is none. */
 #define GROUP_SETS 4
 
-struct match_index;
-struct index_row;
+#define BLOCK_WORDS 8
+#define ROW_BLOCKS  (INDEX_WORDS / BLOCK_WORDS)
+
+struct match_bits {
+    uint64_t words[INDEX_WORDS];
+    uint64_t summary; /* a bit for each word that is not 0 */
+};
+
+/* Neighbouring intervals differ in few matches, so they share most of their blocks. */
+struct index_block {
+    uint64_t words[BLOCK_WORDS];
+};
+
+/* The matches that an interval lets in, other than plain ones. */
+struct index_row {
+    uint64_t allowed; /* their summary, with those that do not speak of this axis */
+    /* The summary of those for which this is the most telling axis. Without it, a mixture of
+     * matches on different axes would leave every word to be read. */
+    uint64_t anchored;
+    uint32_t blocks[ROW_BLOCKS];
+};
+
+struct index_axis {
+    struct axis axis;
+    struct intervals intervals;
+    /* By interval. Each is NULL if the axis has no match of its kind. */
+    uint16_t *first_plain;
+    uint32_t *row_numbers;
+};
+
+struct match_index {
+    struct index_axis axes[MAX_AXES];
+    size_t axis_count, count;
+    struct index_row *rows;
+    struct index_block *blocks;
+
+    struct match_bits inexact;          /* must be tried after all */
+    struct match_bits kept[GROUP_SETS]; /* by the groups passed over; never the plain ones */
+    uint64_t unanchored;                /* the summary of matches that speak of no axis */
+    const struct match *matches;
+};
 
 /* Where a packet lies. */
 struct index_place {
@@ -33,9 +73,6 @@ struct index_place {
 struct match_index *match_index_create(const struct match *matches, const uint8_t *groups,
                                        size_t count);
 void match_index_destroy(struct match_index *index);
-
-/* How many look-ups a packet needs. */
-size_t match_index_axes(const struct match_index *index);
 
 void match_index_locate(const struct match_index *index, const struct packet_fields *fields,
                         struct index_place *place);

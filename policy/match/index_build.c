@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "common/base/random.h"
-#include "policy/match/index_tables.h"
+#include "policy/match/index.h"
 
 #define REMEMBERED 16384
 
@@ -257,9 +257,4 @@ void match_index_destroy(struct match_index *index)
     free(index->rows);
     free(index->blocks);
     free(index);
-}
-
-size_t match_index_axes(const struct match_index *index)
-{
-    return index->axis_count;
 }

@@ -1,4 +1,4 @@
-#include "policy/match/index_tables.h"
+#include "policy/match/index.h"
 
 void match_index_locate(const struct match_index *index, const struct packet_fields *fields,
                         struct index_place *place)

@@ -21,7 +21,7 @@ void rules_index(struct rule_set *rules)
         groups[i] = group_of(&rules->items[i]);
     rules->index = match_index_create(rules->matches, groups, count);
     /* A look-up on an axis costs about as much as trying a rule, and half of them are tried. */
-    rules->indexed_count = count > 2 * match_index_axes(rules->index) ? count : 0;
+    rules->indexed_count = count > 2 * rules->index->axis_count ? count : 0;
     free(groups);
 }
 
