@@ -66,11 +66,11 @@ static struct flow_text describe_fields(const struct flow_key *key)
 static struct flow_text describe_subscriber(const struct subscribers *table,
                                             const struct flow_key *key)
 {
-    const struct subscriber *subscriber = table ? subscribers_find_name(table, key->origin) : NULL;
+    uint32_t index = table ? index_table_find(table->by_name, &(uint64_t){key->origin}) : NO_INDEX;
     struct flow_text result;
     snprintf(result.text, sizeof result.text, "%s %s",
              key->per == PER_SUBSCRIBER_SRC ? "from" : "to",
-             subscriber ? subscriber->name : "a former subscriber");
+             index == NO_INDEX ? "a former subscriber" : table->items[index].name);
     return result;
 }
 

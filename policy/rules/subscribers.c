@@ -70,10 +70,3 @@ const struct subscriber *subscribers_find(const struct subscribers *table,
     uint32_t index = prefix_table_find(table->by_prefix, address);
     return index == NO_INDEX ? NULL : &table->items[index];
 }
-
-const struct subscriber *subscribers_find_name(const struct subscribers *table,
-                                               uint64_t fingerprint)
-{
-    uint32_t index = index_table_find(table->by_name, &fingerprint);
-    return index == NO_INDEX ? NULL : &table->items[index];
-}

@@ -48,10 +48,8 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
 bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,
                             struct error *error);
 
-/* The owner of the longest prefix around the address. Both return NULL if there is none. */
+/* The owner of the longest prefix around the address. NULL if there is none. */
 const struct subscriber *subscribers_find(const struct subscribers *table,
                                           const struct address *address);
-const struct subscriber *subscribers_find_name(const struct subscribers *table,
-                                               uint64_t fingerprint);
 
 #endif
