@@ -67,35 +67,42 @@ static double load_of(const struct claim *claim, double rate_bps)
     return claim->flow->count * claim->cost * fmin(rate_bps, claim->limit_bps);
 }
 
-static double load_above(const struct solver *solver, double threshold)
+/* The rate if this fraction of the tied traffic gets through. */
+static double rate_with_ties(const struct claim *claim, double fraction)
+{
+    return claim->sure_bps + fraction * claim->tied_bps;
+}
+
+typedef double rate_function(const struct claim *claim, double level);
+
+static double load_at(const struct solver *solver, rate_function *rate_at, double level)
 {
     double load_bps = 0;
     for (size_t i = 0; i < solver->claim_count; i++)
-        load_bps += load_of(&solver->claims[i], rate_above(&solver->claims[i], threshold));
+        load_bps += load_of(&solver->claims[i], rate_at(&solver->claims[i], level));
     return load_bps;
 }
 
-/* The load if this fraction of the tied traffic gets through. */
-static double load_with_ties(const struct solver *solver, double fraction)
+/*
+ * The level nearest to `overloads` at which the traffic fits. On a logarithmic scale, since the
+ * offer may be any number of times the room.
+ */
+static double bisect(const struct solver *solver, rate_function *rate_at, double capacity_bps,
+                     double fits, double overloads)
 {
-    double load_bps = 0;
-    for (const struct claim *claim = solver->claims; claim < solver->claims + solver->claim_count;
-         claim++)
-        load_bps += load_of(claim, claim->sure_bps + fraction * claim->tied_bps);
-    return load_bps;
+    for (int i = 0; i < HALVINGS; i++) {
+        double middle = sqrt(fits * overloads);
+        *(load_at(solver, rate_at, middle) > capacity_bps ? &overloads : &fits) = middle;
+    }
+    return fits;
 }
 
 /* The lowest threshold above which the traffic fits. */
 static double find_threshold(const struct solver *solver, double capacity_bps)
 {
-    if (load_above(solver, 0) <= capacity_bps)
+    if (load_at(solver, rate_above, 0) <= capacity_bps)
         return 0;
-    double low = LOWEST_THRESHOLD, high = HIGHEST_THRESHOLD;
-    for (int i = 0; i < HALVINGS; i++) {
-        double middle = sqrt(low * high);
-        *(load_above(solver, middle) > capacity_bps ? &low : &high) = middle;
-    }
-    return high;
+    return bisect(solver, rate_above, capacity_bps, HIGHEST_THRESHOLD, LOWEST_THRESHOLD);
 }
 
 static void split_claims(struct solver *solver, double threshold)
@@ -110,17 +117,6 @@ static void split_claims(struct solver *solver, double threshold)
         else
             claim->tied_bps = claim->flow->demand_bps - claim->sure_bps;
     }
-}
-
-/* On a logarithmic scale, since the offer may be any number of times the room. */
-static double find_tie_fraction(const struct solver *solver, double capacity_bps)
-{
-    double low = 1e-40, high = 1;
-    for (int i = 0; i < HALVINGS; i++) {
-        double middle = sqrt(low * high);
-        *(load_with_ties(solver, middle) > capacity_bps ? &high : &low) = middle;
-    }
-    return low;
 }
 
 static bool is_congested(const struct solver *solver, double capacity_bps)
@@ -142,13 +138,13 @@ static double update_link(struct solver *solver, size_t index, double step)
     bool congested = is_congested(solver, link->capacity_bps);
     link->ctv = congested ? find_threshold(solver, link->capacity_bps) : 0;
     split_claims(solver, link->ctv);
-    double fraction = congested ? find_tie_fraction(solver, link->capacity_bps) : 1;
+    double fraction = congested ? bisect(solver, rate_with_ties, link->capacity_bps, 1e-40, 1) : 1;
 
     double moved_bps = 0;
     for (struct claim *claim = solver->claims; claim < solver->claims + solver->claim_count;
          claim++) {
         double old_bps = *claim->allowance_bps;
-        double new_bps = congested ? claim->sure_bps + fraction * claim->tied_bps : INFINITY;
+        double new_bps = congested ? rate_with_ties(claim, fraction) : INFINITY;
         moved_bps += fabs(load_of(claim, new_bps) - load_of(claim, old_bps));
         if (step < 1 && fmin(old_bps, new_bps) < claim->limit_bps)
             new_bps = step * fmin(new_bps, claim->limit_bps) +
