@@ -11,11 +11,6 @@
 
 #define MAX_BYTES 1e15
 
-struct quantity {
-    double number;
-    char unit[24]; /* lower case, without spaces */
-};
-
 struct unit {
     const char *spellings; /* each between spaces */
     double factor;
@@ -61,7 +56,23 @@ static const char *skip_space(const char *text)
     return text;
 }
 
-static bool split_quantity(const char *text, struct quantity *quantity)
+/* NULL if `text` is none of the units, whatever its letter case and spaces. */
+static const struct unit *find_unit(const char *text, const struct unit *units)
+{
+    char word[24] = " ";
+    size_t length = 1;
+    for (text = skip_space(text); *text; text = skip_space(text + 1)) {
+        if (length + sizeof " " == sizeof word)
+            return NULL;
+        word[length++] = (char)tolower((unsigned char)*text);
+    }
+    word[length] = ' ';
+    while (units->spellings && !strstr(units->spellings, word))
+        units++;
+    return units->spellings ? units : NULL;
+}
+
+static bool convert(const char *text, const struct unit *units, double *result)
 {
     text = skip_space(text);
     text += *text == '+';
@@ -69,34 +80,12 @@ static bool split_quantity(const char *text, struct quantity *quantity)
     if ((!isdigit((unsigned char)*text) && *text != '.') || strncasecmp(text, "0x", 2) == 0)
         return false;
     char *end = NULL;
-    quantity->number = strtod(text, &end);
-    if (end == text || !isfinite(quantity->number))
+    double number = strtod(text, &end);
+    const struct unit *unit = find_unit(end, units);
+    if (end == text || !isfinite(number) || !unit)
         return false;
-
-    size_t length = 0;
-    for (const char *c = skip_space(end); *c; c = skip_space(c + 1)) {
-        if (length + 1 == sizeof quantity->unit)
-            return false;
-        quantity->unit[length++] = (char)tolower((unsigned char)*c);
-    }
-    quantity->unit[length] = '\0';
+    *result = number * unit->factor;
     return true;
-}
-
-static bool convert(const char *text, const struct unit *units, double *result)
-{
-    struct quantity quantity;
-    if (!split_quantity(text, &quantity))
-        return false;
-    char word[sizeof quantity.unit + 2];
-    snprintf(word, sizeof word, " %s ", quantity.unit);
-    for (const struct unit *unit = units; unit->spellings; unit++) {
-        if (strstr(unit->spellings, word)) {
-            *result = quantity.number * unit->factor;
-            return true;
-        }
-    }
-    return false;
 }
 
 static bool refuse(struct error *error, const char *text, const char *what, const char *examples)
