@@ -30,12 +30,6 @@ static const uint8_t *take(struct cursor *cursor, uint32_t count)
     return cursor->frame + cursor->at - count;
 }
 
-static bool skip_nothing(struct cursor *cursor)
-{
-    (void)cursor;
-    return true;
-}
-
 /*
  * MPLS does not name its payload, and a pseudowire's MAC address may begin with 4 or 6 too. So
  * only what has the length an IP header would state is taken for one; see framing_find_packet.
@@ -94,21 +88,6 @@ static bool skip_typed_header(struct cursor *cursor, uint32_t bytes, uint32_t ty
     return header && skip_ether_type(cursor, load_be16(header + type_offset));
 }
 
-static bool skip_ethernet(struct cursor *cursor)
-{
-    return skip_typed_header(cursor, 14, 12);
-}
-
-static bool skip_sll(struct cursor *cursor)
-{
-    return skip_typed_header(cursor, 16, 14);
-}
-
-static bool skip_sll2(struct cursor *cursor)
-{
-    return skip_typed_header(cursor, 20, 0);
-}
-
 static bool skip_cisco_hdlc(struct cursor *cursor)
 {
     return skip_typed_header(cursor, 4, 2);
@@ -150,20 +129,33 @@ static bool skip_nflog(struct cursor *cursor)
     return false;
 }
 
-struct framing {
+static const struct framing {
     int link_type;
     bool (*skip)(struct cursor *cursor);
+    uint32_t bytes, type_offset; /* without `skip`: a header with an EtherType, or 0 for none */
+} framings[] = {
+    {DLT_EN10MB, NULL, 14, 12},
+    {DLT_LINUX_SLL, NULL, 16, 14},
+    {DLT_LINUX_SLL2, NULL, 20, 0},
+    {DLT_RAW},
+    {DLT_IPV4},
+    {DLT_IPV6},
+    {DLT_NULL, skip_loopback},
+    {DLT_LOOP, skip_loopback},
+    {DLT_PPP, skip_ppp},
+    {DLT_PPP_SERIAL, skip_serial_ppp},
+    {DLT_PPP_ETHER, skip_pppoe},
+    {DLT_C_HDLC, skip_cisco_hdlc},
+    {DLT_MPLS, skip_mpls},
+    {DLT_NFLOG, skip_nflog},
 };
 
-static const struct framing framings[] = {
-    {DLT_EN10MB, skip_ethernet}, {DLT_RAW, skip_nothing},
-    {DLT_IPV4, skip_nothing},    {DLT_IPV6, skip_nothing},
-    {DLT_LINUX_SLL, skip_sll},   {DLT_LINUX_SLL2, skip_sll2},
-    {DLT_NULL, skip_loopback},   {DLT_LOOP, skip_loopback},
-    {DLT_PPP, skip_ppp},         {DLT_PPP_SERIAL, skip_serial_ppp},
-    {DLT_PPP_ETHER, skip_pppoe}, {DLT_C_HDLC, skip_cisco_hdlc},
-    {DLT_MPLS, skip_mpls},       {DLT_NFLOG, skip_nflog},
-};
+static bool skip_framing(struct cursor *cursor, const struct framing *framing)
+{
+    if (framing->skip)
+        return framing->skip(cursor);
+    return framing->bytes == 0 || skip_typed_header(cursor, framing->bytes, framing->type_offset);
+}
 
 static const struct framing *find_framing(int link_type)
 {
@@ -184,7 +176,7 @@ void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint3
 {
     const struct framing *framing = find_framing(link_type);
     struct cursor cursor = {frame, captured};
-    if (!framing || !framing->skip(&cursor)) {
+    if (!framing || !skip_framing(&cursor, framing)) {
         *packet = (struct packet){0};
         return;
     }
