@@ -1,20 +1,27 @@
 #include "common/replay/replay.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "common/base/clock.h"
 #include "common/base/pool.h"
 #include "common/daemon/requests.h"
 #include "common/replay/capture.h"
 #include "common/replay/framing.h"
-#include "common/replay/progress.h"
 #include "common/replay/script.h"
 
 /* A capture's time that steps back by less than this is jitter. By more, its clock was set. */
 #define MAX_JITTER_NS (100 * NS_PER_MS)
 /* A longer silence becomes one statistics record. */
 #define MAX_SILENT_INTERVALS 100
+
 #define PACKETS_PER_PROGRESS 256
+#define PROGRESS_DELAY_NS    (2 * NS_PER_S)
+#define TERMINAL_PERIOD_NS   (250 * NS_PER_MS)
+#define LOG_PERIOD_NS        (10 * NS_PER_S)
+#define ERASE_LINE           "\r\033[K"
 
 struct replayed_packet {
     struct packet packet;
@@ -32,6 +39,8 @@ struct replay {
     int64_t now_ns, deadline_ns;
     int64_t origin_unix_ns; /* the capture's time at 0; moves when its clock was set back */
     uint64_t steps_back;
+    int64_t next_progress_ns;  /* on the monotonic clock */
+    bool progress_on_terminal; /* its line stands there, to be erased */
 };
 
 static volatile sig_atomic_t interrupted;
@@ -127,7 +136,24 @@ static void feed(struct replay *replay, const struct frame *frame)
     advance(replay, replay->now_ns);
 }
 
-static bool feed_all(struct replay *replay, struct progress *progress, struct error *error)
+/* A line on standard error that shows how far a long replay has come. */
+static void show_progress(struct replay *replay, long long packets)
+{
+    int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
+    if (now_ns < replay->next_progress_ns)
+        return;
+    bool on_terminal = replay->progress_on_terminal = isatty(STDERR_FILENO);
+    replay->next_progress_ns = now_ns + (on_terminal ? TERMINAL_PERIOD_NS : LOG_PERIOD_NS);
+
+    char part[16] = "";
+    double fraction = capture_progress(replay->capture);
+    if (fraction >= 0)
+        snprintf(part, sizeof part, ", %.0f%%", 100 * MIN(fraction, 1));
+    fprintf(stderr, on_terminal ? ERASE_LINE "%s: %lld packets%s" : "%s: %lld packets%s\n",
+            program_invocation_short_name, packets, part);
+}
+
+static bool feed_all(struct replay *replay, struct error *error)
 {
     const struct counters *counters = &replay->daemon->stats.total;
     while (capture_can_write(replay->capture)) {
@@ -141,7 +167,7 @@ static bool feed_all(struct replay *replay, struct progress *progress, struct er
             return false;
         feed(replay, &frame);
         if (counters->packets_in % PACKETS_PER_PROGRESS == 0 && !replay->daemon->config.quiet)
-            progress_update(progress, replay->capture, counters->packets_in);
+            show_progress(replay, counters->packets_in);
     }
     return true; /* closing the capture tells of the failure */
 }
@@ -165,10 +191,10 @@ static bool run(struct replay *replay, struct error *error)
     sigaction(SIGINT, &stop, NULL);
     sigaction(SIGTERM, &stop, NULL);
 
-    struct progress progress;
-    progress_start(&progress);
-    bool whole = feed_all(replay, &progress, error);
-    progress_end(&progress);
+    replay->next_progress_ns = clock_ns(CLOCK_MONOTONIC) + PROGRESS_DELAY_NS;
+    bool whole = feed_all(replay, error);
+    if (replay->progress_on_terminal)
+        fputs(ERASE_LINE, stderr);
 
     /* Even after an error, what was taken in leaves at its proper time. */
     while (replay->deadline_ns != NEVER_NS) {
