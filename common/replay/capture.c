@@ -145,7 +145,11 @@ double capture_progress(const struct capture *capture)
     return (double)ftello(pcap_file(capture->input)) / (double)capture->input_bytes;
 }
 
-/* libpcap has no codes for its errors. If their wording changes, the advice is the general one. */
+/*
+ * libpcap returns PCAP_ERROR for each of these, sets no errno, and does not show the interface that
+ * it refused, so only its text tells them from damage. If that changes, the advice is the general
+ * one: nothing else depends on it.
+ */
 static const char *remedy_for_broken(pcap_t *input)
 {
     if (feof(pcap_file(input)))
