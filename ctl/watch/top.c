@@ -59,7 +59,6 @@ static void draw_flows(const struct daemon_contact *marker, uint64_t limit, FILE
     }
     fputc('\n', frame);
     json_decref(reply);
-    json_decref(request);
 }
 
 /* Flows come last, as they are what a short window can best do without. */
