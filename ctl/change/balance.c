@@ -7,7 +7,6 @@
 #include "common/feedback/balancing.h"
 #include "common/text/record.h"
 #include "common/text/units.h"
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
@@ -151,7 +150,7 @@ static bool choose_nodes(struct balancer *balancer, struct daemon_list *daemons,
     return law->count >= 2 || error_usage(error, "name at least two resource nodes");
 }
 
-static bool run_balance(const void *given, struct operands operands, struct error *error)
+static bool run_balance(void *given, struct operands operands, struct error *error)
 {
     const struct balance_options *options = given;
     if (options->budget_bps == 0 || operands.count == 0)
@@ -168,17 +167,15 @@ static bool run_balance(const void *given, struct operands operands, struct erro
     return ok;
 }
 
-int command_balance(int argc, char **argv)
-{
-    static const struct subcommand subcommand = {
+const struct subcommand command_balance = {
+    .usage =
         "Usage: ppvctl balance --budget RATE DAEMON DAEMON... [OPTION]...\n"
         "Move capacity between resource nodes until their thresholds are equal, and keep them so.\n"
         "The sum of their rates stays within the budget. They keep their last rates when this\n"
         "ends.\n\n" DAEMON_HELP,
-        balance_option_table,
-        "  ppvctl balance --budget 100mbit cell-a cell-b\n"
-        "  ppvctl balance --budget 1gbit --min-rate 50mbit --json a.sock b.sock c.sock\n",
-        run_balance,
-    };
-    return subcommand_main(&subcommand, &(struct balance_options){0}, argc, argv);
-}
+    .options = balance_option_table,
+    .values_bytes = sizeof(struct balance_options),
+    .examples = "  ppvctl balance --budget 100mbit cell-a cell-b\n"
+                "  ppvctl balance --budget 1gbit --min-rate 50mbit --json a.sock b.sock c.sock\n",
+    .run = run_balance,
+};

@@ -2,7 +2,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
@@ -82,7 +81,7 @@ static bool add_setting(json_t *settings, char *word, struct error *error)
     return !failed || error_usage(error, "the setting '%.80s' is not UTF-8 text", word);
 }
 
-static bool run_set(const void *options, struct operands operands, struct error *error)
+static bool run_set(void *options, struct operands operands, struct error *error)
 {
     (void)options;
     size_t names = 0;
@@ -101,10 +100,6 @@ static bool run_set(const void *options, struct operands operands, struct error 
     return ok;
 }
 
-struct reload_options {
-    const char *policy;
-};
-
 static bool add_policy(json_t *request, const char *policy, struct error *error)
 {
     char *absolute = absolute_path(policy, error);
@@ -114,9 +109,9 @@ static bool add_policy(json_t *request, const char *policy, struct error *error)
     return ok;
 }
 
-static bool run_reload(const void *given, struct operands operands, struct error *error)
+static bool run_reload(void *given, struct operands operands, struct error *error)
 {
-    const char *policy = ((const struct reload_options *)given)->policy;
+    const char *policy = *(const char **)given;
     if (policy && operands.count == 0)
         return error_usage(error, "--policy needs the name of the daemon that is to use it");
     json_t *request = json_pack("{ss}", "command", "reload");
@@ -126,38 +121,32 @@ static bool run_reload(const void *given, struct operands operands, struct error
     return ok;
 }
 
-int command_set(int argc, char **argv)
-{
-    static const struct option_spec options[] = {{0}};
-    static const struct subcommand subcommand = {
+const struct subcommand command_set = {
+    .usage =
         "Usage: ppvctl set DAEMON... NAME=VALUE...\n"
         "Change a running resource node or shaper, until it restarts. A NAME is an option of its\n"
         "link or mode, such as rate, buffer, target or mode. If one is refused, none is "
         "changed.\n\n" DAEMON_HELP,
-        options,
-        "  ppvctl set upload rate=18mbit\n"
-        "  ppvctl set upload download mode=pvpie target=15ms ecn=on\n",
-        run_set,
-    };
-    return subcommand_main(&subcommand, NULL, argc, argv);
-}
+    .examples = "  ppvctl set upload rate=18mbit\n"
+                "  ppvctl set upload download mode=pvpie target=15ms ecn=on\n",
+    .run = run_set,
+};
 
-int command_reload(int argc, char **argv)
-{
-    static const struct option_spec options[] = {
-        {"policy", "FILE", option_text, offsetof(struct reload_options, policy), NULL,
-         "switch the marker or shaper to this file, which its user must be able to read"},
-        {0},
-    };
-    static const struct subcommand subcommand = {
+static const struct option_spec reload_options[] = {
+    {"policy", "FILE", option_text, 0, NULL,
+     "switch the marker or shaper to this file, which its user must be able to read"},
+    {0},
+};
+
+const struct subcommand command_reload = {
+    .usage =
         "Usage: ppvctl reload [DAEMON]... [OPTION]...\n"
         "Make markers and shapers read their policy and subscribers again, and resource nodes\n"
         "their trace. Flows keep their state. A bad policy is refused and the old one stays in\n"
         "force. Without a DAEMON, reloads all.\n\n" DAEMON_HELP,
-        options,
-        "  ppvctl reload\n"
-        "  ppvctl reload download --policy /etc/ppv/night.yaml\n",
-        run_reload,
-    };
-    return subcommand_main(&subcommand, &(struct reload_options){0}, argc, argv);
-}
+    .options = reload_options,
+    .values_bytes = sizeof(const char *),
+    .examples = "  ppvctl reload\n"
+                "  ppvctl reload download --policy /etc/ppv/night.yaml\n",
+    .run = run_reload,
+};

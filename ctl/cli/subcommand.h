@@ -1,4 +1,4 @@
-/* What every subcommand does first and last: read its command line, print help, report errors. */
+/* The subcommands of ppvctl. main.c reads their command lines, prints help and reports errors. */
 #ifndef PPV_SUBCOMMAND_H
 #define PPV_SUBCOMMAND_H
 
@@ -10,13 +10,25 @@ struct operands {
 };
 
 struct subcommand {
-    const char *usage; /* the help before the options */
-    const struct option_spec *options;
-    const char *examples; /* the help after them */
-    bool (*run)(const void *options, struct operands operands, struct error *error);
+    const char *usage;                 /* the help before the options */
+    const struct option_spec *options; /* or NULL */
+    size_t values_bytes;               /* of what they fill in for `run`; it starts as zeros */
+    const char *examples;              /* the help after the options */
+    bool (*run)(void *values, struct operands operands, struct error *error);
 };
 
-/* Fills `options` from the command line and runs the subcommand. Returns the exit status. */
-int subcommand_main(const struct subcommand *subcommand, void *options, int argc, char **argv);
+extern const struct subcommand command_shape;
+extern const struct subcommand command_unshape;
+extern const struct subcommand command_attach;
+extern const struct subcommand command_detach;
+extern const struct subcommand command_rules;
+extern const struct subcommand command_status;
+extern const struct subcommand command_top;
+extern const struct subcommand command_set;
+extern const struct subcommand command_reload;
+extern const struct subcommand command_balance;
+extern const struct subcommand command_metrics;
+extern const struct subcommand command_shares;
+extern const struct subcommand command_explain;
 
 #endif

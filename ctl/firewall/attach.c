@@ -1,5 +1,4 @@
 /* ppvctl attach, detach and rules: lead an interface's packets through the daemons. */
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/firewall/firewall.h"
 #include "ctl/firewall/interfaces.h"
@@ -93,7 +92,7 @@ static bool use_own_name(const char **interface, struct interface_name *name, st
     return !given || interface_own_name(given, name, error);
 }
 
-static bool run_attach(const void *given, struct operands operands, struct error *error)
+static bool run_attach(void *given, struct operands operands, struct error *error)
 {
     struct attach_request request = ((const struct attach_options *)given)->request;
     struct interface_name in;
@@ -104,7 +103,7 @@ static bool run_attach(const void *given, struct operands operands, struct error
            firewall_attach(&request, error);
 }
 
-static bool run_detach(const void *given, struct operands operands, struct error *error)
+static bool run_detach(void *given, struct operands operands, struct error *error)
 {
     const struct attach_options *options = given;
     if (operands.count != (options->all ? 0 : 1))
@@ -119,7 +118,7 @@ static bool run_detach(const void *given, struct operands operands, struct error
     return true;
 }
 
-static bool run_rules(const void *given, struct operands operands, struct error *error)
+static bool run_rules(void *given, struct operands operands, struct error *error)
 {
     (void)given;
     if (operands.count > 0)
@@ -127,46 +126,35 @@ static bool run_rules(const void *given, struct operands operands, struct error 
     return firewall_describe(error);
 }
 
-int command_attach(int argc, char **argv)
-{
-    static const struct subcommand subcommand = {
+const struct subcommand command_attach = {
+    .usage =
         "Usage: ppvctl attach NAME --out INTERFACE | --in INTERFACE [OPTION]...\n"
         "Lead one direction of an interface through the daemons of the instance NAME, by iptables\n"
         "or nftables rules in chains of its own. Attaching a name again replaces its rules.\n",
-        attach_options,
-        "  ppvctl attach upload --out wan0\n"
-        "  ppvctl attach download --in wan0 --marker-queue 12 --resnode-queue 13\n"
-        "  ppvctl attach core --out eth1 --resnode-queue 20 --forwarded-only --dry-run\n"
-        "  ppvctl attach upload --out wan0 --shaper-queue 7 --backend nftables --dry-run\n",
-        run_attach,
-    };
-    struct attach_options options = {0};
-    return subcommand_main(&subcommand, &options, argc, argv);
-}
+    .options = attach_options,
+    .values_bytes = sizeof(struct attach_options),
+    .examples = "  ppvctl attach upload --out wan0\n"
+                "  ppvctl attach download --in wan0 --marker-queue 12 --resnode-queue 13\n"
+                "  ppvctl attach core --out eth1 --resnode-queue 20 --forwarded-only --dry-run\n"
+                "  ppvctl attach upload --out wan0 --shaper-queue 7 --backend nftables --dry-run\n",
+    .run = run_attach,
+};
 
-int command_detach(int argc, char **argv)
-{
-    static const struct subcommand subcommand = {
-        "Usage: ppvctl detach NAME | --all [OPTION]...\n"
-        "Remove the rules that attach made, from every back end. The daemons keep running.\n",
-        detach_options,
-        "  ppvctl detach upload\n"
-        "  ppvctl detach --all\n",
-        run_detach,
-    };
-    return subcommand_main(&subcommand, &(struct attach_options){0}, argc, argv);
-}
+const struct subcommand command_detach = {
+    .usage = "Usage: ppvctl detach NAME | --all [OPTION]...\n"
+             "Remove the rules that attach made, from every back end. The daemons keep running.\n",
+    .options = detach_options,
+    .values_bytes = sizeof(struct attach_options),
+    .examples = "  ppvctl detach upload\n"
+                "  ppvctl detach --all\n",
+    .run = run_detach,
+};
 
-int command_rules(int argc, char **argv)
-{
-    static const struct option_spec no_options[] = {{0}};
-    static const struct subcommand subcommand = {
+const struct subcommand command_rules = {
+    .usage =
         "Usage: ppvctl rules\n"
         "List the rules that attach made. Fails if the firewall has since changed so that they\n"
         "must be made again: by rules behind them, or by connection tracking.\n",
-        no_options,
-        "  ppvctl rules\n",
-        run_rules,
-    };
-    return subcommand_main(&subcommand, NULL, argc, argv);
-}
+    .examples = "  ppvctl rules\n",
+    .run = run_rules,
+};

@@ -7,7 +7,6 @@
 #include "common/text/blanks.h"
 #include "common/text/spelling.h"
 #include "common/text/units.h"
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/policy_tools/policy_command.h"
 #include "policy/explain.h"
@@ -209,7 +208,7 @@ static void print_as_json(const struct policy *policy, const struct packet_field
                   policy_describe_flow(policy, &explanation->result.key).text));
 }
 
-static bool run_explain(const void *context, struct operands operands, struct error *error)
+static bool run_explain(void *context, struct operands operands, struct error *error)
 {
     const struct explain_options *options = context;
     struct described_packet packet = {0};
@@ -225,18 +224,14 @@ static bool run_explain(const void *context, struct operands operands, struct er
     return true;
 }
 
-int command_explain(int argc, char **argv)
-{
-    static const struct subcommand explain = {
-        .usage =
-            "Usage: ppvctl explain --policy FILE FIELD=VALUE...\n"
-            "Tell which rule, class and flow a packet gets, and why earlier rules let it by.\n\n"
-            "The fields are src, dst, proto, sport, dport, mark and dscp. Unless given, proto is\n"
-            "tcp and the others are zero.\n",
-        .options = option_table,
-        .examples = "  ppvctl explain --policy policy.yaml proto=udp dport=8000\n"
-                    "  ppvctl explain --policy isp.yaml src=203.0.113.9 dst=100.64.0.2 --json\n",
-        .run = run_explain,
-    };
-    return subcommand_main(&explain, &(struct explain_options){0}, argc, argv);
-}
+const struct subcommand command_explain = {
+    .usage = "Usage: ppvctl explain --policy FILE FIELD=VALUE...\n"
+             "Tell which rule, class and flow a packet gets, and why earlier rules let it by.\n\n"
+             "The fields are src, dst, proto, sport, dport, mark and dscp. Unless given, proto is\n"
+             "tcp and the others are zero.\n",
+    .options = option_table,
+    .values_bytes = sizeof(struct explain_options),
+    .examples = "  ppvctl explain --policy policy.yaml proto=udp dport=8000\n"
+                "  ppvctl explain --policy isp.yaml src=203.0.113.9 dst=100.64.0.2 --json\n",
+    .run = run_explain,
+};

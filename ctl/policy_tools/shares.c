@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "common/text/units.h"
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/policy_tools/policy_command.h"
 #include "ctl/policy_tools/shares_input.h"
@@ -164,7 +163,7 @@ static bool complete_links(const struct shares_options *options, struct shares_i
            error_usage(error, "the link's rate is missing; add it like --capacity 10mbit");
 }
 
-static bool run_shares(const void *context, struct operands operands, struct error *error)
+static bool run_shares(void *context, struct operands operands, struct error *error)
 {
     const struct shares_options *options = context;
     struct shares_input input = options->links;
@@ -185,23 +184,19 @@ static bool run_shares(const void *context, struct operands operands, struct err
     return ok;
 }
 
-int command_shares(int argc, char **argv)
-{
-    static const struct subcommand shares = {
-        .usage = "Usage: ppvctl shares --policy FILE --capacity RATE FLOWS...\n"
-                 "       ppvctl shares --policy FILE --link NAME=RATE... FLOWS...\n"
-                 "Compute the rates that a policy gives competing flows.\n\n"
-                 "FLOWS is CLASS=COUNT, and then, each if needed:\n"
-                 "  @RATE                     the most that one of these flows sends\n"
-                 "  /COST                     how many times the usual link time its bits take\n"
-                 "  :LINK[/COST],...          its route, with several links\n",
-        .options = option_table,
-        .examples =
-            "  ppvctl shares --policy policy.yaml --capacity 10mbit gold=2 background=3@5mbit\n"
-            "  ppvctl shares --policy radio.yaml --capacity 2mbit terminal=1 terminal=1/2\n"
-            "  ppvctl shares --policy policy.yaml --link a=10mbit --link b=5mbit \\\n"
-            "      gold=1:a,b silver=2:a silver=2@3mbit:b/2\n",
-        .run = run_shares,
-    };
-    return subcommand_main(&shares, &(struct shares_options){0}, argc, argv);
-}
+const struct subcommand command_shares = {
+    .usage = "Usage: ppvctl shares --policy FILE --capacity RATE FLOWS...\n"
+             "       ppvctl shares --policy FILE --link NAME=RATE... FLOWS...\n"
+             "Compute the rates that a policy gives competing flows.\n\n"
+             "FLOWS is CLASS=COUNT, and then, each if needed:\n"
+             "  @RATE                     the most that one of these flows sends\n"
+             "  /COST                     how many times the usual link time its bits take\n"
+             "  :LINK[/COST],...          its route, with several links\n",
+    .options = option_table,
+    .values_bytes = sizeof(struct shares_options),
+    .examples = "  ppvctl shares --policy policy.yaml --capacity 10mbit gold=2 background=3@5mbit\n"
+                "  ppvctl shares --policy radio.yaml --capacity 2mbit terminal=1 terminal=1/2\n"
+                "  ppvctl shares --policy policy.yaml --link a=10mbit --link b=5mbit \\\n"
+                "      gold=1:a,b silver=2:a silver=2@3mbit:b/2\n",
+    .run = run_shares,
+};

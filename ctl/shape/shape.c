@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "common/system/account.h"
-#include "ctl/cli/commands.h"
 #include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/daemons.h"
@@ -227,7 +226,7 @@ static bool shape(struct shaping *shaping, struct error *error)
     return ok;
 }
 
-static bool run_shape(const void *given, struct operands operands, struct error *error)
+static bool run_shape(void *given, struct operands operands, struct error *error)
 {
     const struct shape_options *options = given;
     if (operands.count != 1)
@@ -276,7 +275,7 @@ static bool unshape_all_in(const char *prefix, const char *suffix, struct error 
     return ok;
 }
 
-static bool run_unshape(const void *given, struct operands operands, struct error *error)
+static bool run_unshape(void *given, struct operands operands, struct error *error)
 {
     bool all = *(const bool *)given;
     if (operands.count != (all ? 0 : 1))
@@ -292,36 +291,33 @@ static bool run_unshape(const void *given, struct operands operands, struct erro
     return unshape_all_in(BOOT_CRON_PREFIX, "", error) && ok;
 }
 
-int command_shape(int argc, char **argv)
-{
-    static const struct subcommand subcommand = {
+const struct subcommand command_shape = {
+    .usage =
         "Usage: ppvctl shape INTERFACE [--up RATE] [--down RATE] [OPTION]...\n"
         "Shape the line behind an interface: start a ppv-shaper for each direction, and lead the\n"
         "packets through them. If a step fails, all are undone.\n"
         "Given again, it changes what is named and keeps the rest; the value 'none' takes a\n"
         "setting or a direction away.\n",
-        shape_options,
-        "  ppvctl shape wan0 --up 9mbit --down 22mbit\n"
-        "  ppvctl shape ppp0 --up 38mbit --down 90mbit --link pppoe-ptm --permanent\n"
-        "  ppvctl shape wan0 --policy /etc/ppv/home-link.yaml\n"
-        "  ppvctl shape wan0 --down none\n",
-        run_shape,
-    };
-    return subcommand_main(&subcommand, &(struct shape_options){0}, argc, argv);
-}
+    .options = shape_options,
+    .values_bytes = sizeof(struct shape_options),
+    .examples = "  ppvctl shape wan0 --up 9mbit --down 22mbit\n"
+                "  ppvctl shape ppp0 --up 38mbit --down 90mbit --link pppoe-ptm --permanent\n"
+                "  ppvctl shape wan0 --policy /etc/ppv/home-link.yaml\n"
+                "  ppvctl shape wan0 --down none\n",
+    .run = run_shape,
+};
 
-int command_unshape(int argc, char **argv)
-{
-    static const struct option_spec options[] = {
-        {"all", NULL, option_flag, 0, NULL, "every interface that is shaped"},
-        {0},
-    };
-    static const struct subcommand subcommand = {
+static const struct option_spec unshape_options[] = {
+    {"all", NULL, option_flag, 0, NULL, "every interface that is shaped"},
+    {0},
+};
+
+const struct subcommand command_unshape = {
+    .usage =
         "Usage: ppvctl unshape INTERFACE | --all\n"
         "Undo 'ppvctl shape': remove its rules, stop its shapers, and do not start them at boot.\n",
-        options,
-        "  ppvctl unshape wan0\n",
-        run_unshape,
-    };
-    return subcommand_main(&subcommand, &(bool){false}, argc, argv);
-}
+    .options = unshape_options,
+    .values_bytes = sizeof(bool),
+    .examples = "  ppvctl unshape wan0\n",
+    .run = run_unshape,
+};

@@ -2,7 +2,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "ctl/cli/commands.h"
 #include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
@@ -57,7 +56,7 @@ static bool write_once(const char *path, struct exporter *exporter, struct error
     return ok;
 }
 
-static bool run_metrics(const void *given, struct operands operands, struct error *error)
+static bool run_metrics(void *given, struct operands operands, struct error *error)
 {
     const struct metrics_options *options = given;
     if (options->listen && options->output)
@@ -71,24 +70,23 @@ static bool run_metrics(const void *given, struct operands operands, struct erro
     return ok;
 }
 
-int command_metrics(int argc, char **argv)
-{
-    static const struct option_spec options[] = {
-        {"output", "FILE", option_text, offsetof(struct metrics_options, output), NULL,
-         "replace this file in one step, for a textfile collector"},
-        {"listen", "[ADDRESS:]PORT", option_text, offsetof(struct metrics_options, listen), NULL,
-         "serve /metrics over HTTP until stopped; the address is 127.0.0.1 unless given"},
-        {0},
-    };
-    static const struct subcommand subcommand = {
+static const struct option_spec metrics_options[] = {
+    {"output", "FILE", option_text, offsetof(struct metrics_options, output), NULL,
+     "replace this file in one step, for a textfile collector"},
+    {"listen", "[ADDRESS:]PORT", option_text, offsetof(struct metrics_options, listen), NULL,
+     "serve /metrics over HTTP until stopped; the address is 127.0.0.1 unless given"},
+    {0},
+};
+
+const struct subcommand command_metrics = {
+    .usage =
         "Usage: ppvctl metrics [DAEMON]... [OPTION]...\n"
         "Give the daemons' counters in Prometheus's text format. One that does not answer has\n"
         "ppv_up 0. Without a DAEMON, gives those of all.\n\n" DAEMON_HELP,
-        options,
-        "  ppvctl metrics\n"
-        "  ppvctl metrics --output /var/lib/prometheus/node-exporter/ppv.prom\n"
-        "  ppvctl metrics --listen 9464\n",
-        run_metrics,
-    };
-    return subcommand_main(&subcommand, &(struct metrics_options){0}, argc, argv);
-}
+    .options = metrics_options,
+    .values_bytes = sizeof(struct metrics_options),
+    .examples = "  ppvctl metrics\n"
+                "  ppvctl metrics --output /var/lib/prometheus/node-exporter/ppv.prom\n"
+                "  ppvctl metrics --listen 9464\n",
+    .run = run_metrics,
+};

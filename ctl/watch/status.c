@@ -1,12 +1,7 @@
 /* ppvctl status: what the daemons are doing. */
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/watch/status_view.h"
 #include "ctl/watch/warnings.h"
-
-struct status_options {
-    bool json;
-};
 
 static void print_tables(const struct daemon_list *daemons)
 {
@@ -46,36 +41,34 @@ static void print_json(const struct daemon_list *daemons)
     json_decref(document);
 }
 
-static bool run_status(const void *given, struct operands operands, struct error *error)
+static bool run_status(void *given, struct operands operands, struct error *error)
 {
-    const struct status_options *options = given;
+    const bool *json = given;
     struct daemon_list daemons = {0};
     bool ok = daemons_require(operands.words, operands.count, &daemons, error);
     if (ok) {
         daemons_ask_with_markers(&daemons);
-        (options->json ? print_json : print_tables)(&daemons);
+        (*json ? print_json : print_tables)(&daemons);
         ok = daemons_all_answered(&daemons, error);
     }
     daemons_free(&daemons);
     return ok;
 }
 
-int command_status(int argc, char **argv)
-{
-    static const struct option_spec options[] = {
-        {"json", NULL, option_flag, offsetof(struct status_options, json), NULL,
-         "print every field, as JSON"},
-        {0},
-    };
-    static const struct subcommand subcommand = {
+static const struct option_spec status_options[] = {
+    {"json", NULL, option_flag, 0, NULL, "print every field, as JSON"},
+    {0},
+};
+
+const struct subcommand command_status = {
+    .usage =
         "Usage: ppvctl status [DAEMON]... [OPTION]...\n"
         "Show the daemons' packet counts since they started, and their rates and delay in the\n"
         "latest interval. Fails if one does not answer. Without a DAEMON, shows "
         "all.\n\n" DAEMON_HELP,
-        options,
-        "  ppvctl status\n"
-        "  ppvctl status upload.resnode --json\n",
-        run_status,
-    };
-    return subcommand_main(&subcommand, &(struct status_options){0}, argc, argv);
-}
+    .options = status_options,
+    .values_bytes = sizeof(bool),
+    .examples = "  ppvctl status\n"
+                "  ppvctl status upload.resnode --json\n",
+    .run = run_status,
+};

@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include "common/text/utf8.h"
-#include "ctl/cli/commands.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
 #include "ctl/client/client.h"
@@ -139,7 +138,7 @@ static void watch(const struct top_options *options, struct daemon_list *daemons
         tcsetattr(STDIN_FILENO, TCSANOW, &original);
 }
 
-static bool run_top(const void *options, struct operands operands, struct error *error)
+static bool run_top(void *options, struct operands operands, struct error *error)
 {
     struct daemon_list daemons = {0};
     bool ok = daemons_require(operands.words, operands.count, &daemons, error);
@@ -151,27 +150,26 @@ static bool run_top(const void *options, struct operands operands, struct error 
     return ok;
 }
 
-int command_top(int argc, char **argv)
-{
-    static const struct option_spec options[] = {
-        {"interval", "TIME", option_time, offsetof(struct top_options, interval_ns), "1s",
-         "time between frames; rates change once in each --stats-interval of the daemon",
-         100 * NS_PER_MS, 3600 * NS_PER_S},
-        {"flows", "N", option_count, offsetof(struct top_options, flows), "10",
-         "how many flows to show for each marker", 0, 1000},
-        {"count", "N", option_count, offsetof(struct top_options, count), NULL,
-         "stop after N frames", 1, 1e15},
-        {0},
-    };
-    static const struct subcommand subcommand = {
+static const struct option_spec top_options[] = {
+    {"interval", "TIME", option_time, offsetof(struct top_options, interval_ns), "1s",
+     "time between frames; rates change once in each --stats-interval of the daemon",
+     100 * NS_PER_MS, 3600 * NS_PER_S},
+    {"flows", "N", option_count, offsetof(struct top_options, flows), "10",
+     "how many flows to show for each marker", 0, 1000},
+    {"count", "N", option_count, offsetof(struct top_options, count), NULL, "stop after N frames",
+     1, 1e15},
+    {0},
+};
+
+const struct subcommand command_top = {
+    .usage =
         "Usage: ppvctl top [DAEMON]... [OPTION]...\n"
         "Watch rates by class and flow, queue delay and threshold; q or Ctrl-C quits. A marker\n"
         "knows only what is offered; a shaper also what is delivered, dropped and "
         "delayed.\n\n" DAEMON_HELP,
-        options,
-        "  ppvctl top download\n"
-        "  ppvctl top --flows 50 --count 60 > minute.txt\n",
-        run_top,
-    };
-    return subcommand_main(&subcommand, &(struct top_options){0}, argc, argv);
-}
+    .options = top_options,
+    .values_bytes = sizeof(struct top_options),
+    .examples = "  ppvctl top download\n"
+                "  ppvctl top --flows 50 --count 60 > minute.txt\n",
+    .run = run_top,
+};
