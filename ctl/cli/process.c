@@ -1,7 +1,6 @@
 #include "ctl/cli/process.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,9 +33,8 @@ static int spawn(char *const *argv, const int *streams, pid_t *child)
 
     int failure = ENOENT;
     for (size_t i = 0; failure == ENOENT && i < COUNT_OF(folders); i++) {
-        char path[PATH_MAX];
-        snprintf(path, sizeof path, "%s%s", folders[i], argv[0]);
-        failure = posix_spawnp(child, path, &actions, NULL, argv, environ);
+        struct short_text path = formatted("%s%s", folders[i], argv[0]);
+        failure = posix_spawnp(child, path.text, &actions, NULL, argv, environ);
     }
     posix_spawn_file_actions_destroy(&actions);
     return failure;

@@ -1,11 +1,28 @@
-/* A string that is written like a file. */
+/* Strings that are put together: short ones by value, and others written like a file. */
 #ifndef PPV_TEXT_BUFFER_H
 #define PPV_TEXT_BUFFER_H
 
+#include <limits.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "common/text/error.h"
+
+/* A name, a path or a few words. What does not fit is cut off. */
+struct short_text {
+    char text[PATH_MAX];
+};
+
+PRINTF_LIKE(1, 2) static inline struct short_text formatted(const char *format, ...)
+{
+    struct short_text result;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result.text, sizeof result.text, format, arguments);
+    va_end(arguments);
+    return result;
+}
 
 /* It must stay where it is while it is open. */
 struct text_buffer {

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +10,7 @@
 #include "common/base/clock.h"
 #include "common/system/unix_socket.h"
 #include "common/text/units.h"
+#include "ctl/cli/text_buffer.h"
 
 #define MAX_REPLY_BYTES (64 << 20)
 #define CHUNK_BYTES     (64 << 10)
@@ -36,12 +36,11 @@ static bool limit_wait(const struct call *call, int option)
 
 static bool connect_to(struct call *call, const char *path)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (strlen(path) >= sizeof address.sun_path) {
+    struct sockaddr_un address;
+    if (!unix_address(path, &address, &(struct error){0})) {
         errno = ENAMETOOLONG;
         return false;
     }
-    memcpy(address.sun_path, path, strlen(path) + 1);
     call->socket = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     return call->socket >= 0 && limit_wait(call, SO_SNDTIMEO) &&
            connect(call->socket, (struct sockaddr *)&address, sizeof address) == 0;
@@ -145,10 +144,9 @@ static bool may_use(const char *socket_path)
 
 json_t *client_status(const char *socket_path, struct error *error)
 {
-    char status_path[PATH_MAX];
-    snprintf(status_path, sizeof status_path, "%s" STATUS_SOCKET_SUFFIX, socket_path);
-    bool may_only_look = !may_use(socket_path) && may_use(status_path);
-    return client_ask(may_only_look ? status_path : socket_path,
+    struct short_text status_path = formatted("%s" STATUS_SOCKET_SUFFIX, socket_path);
+    bool may_only_look = !may_use(socket_path) && may_use(status_path.text);
+    return client_ask(may_only_look ? status_path.text : socket_path,
                       json_pack("{ss}", "command", "status"), CLIENT_TIMEOUT_NS, error);
 }
 

@@ -18,22 +18,22 @@ const char *run_directory(void)
     return directory && *directory ? directory : "/run/ppv";
 }
 
-struct run_path run_path(const char *name, const char *suffix)
+struct short_text run_path(const char *name, const char *suffix)
 {
-    struct run_path path;
-    snprintf(path.text, sizeof path.text, "%s/%s%s", run_directory(), name, suffix);
-    return path;
+    return formatted("%s/%s%s", run_directory(), name, suffix);
 }
 
-struct run_path shaper_socket(const char *instance)
+struct short_text shaper_socket(const char *instance)
 {
     return run_path(instance, ".shaper" SOCKET_SUFFIX);
 }
 
-void interface_to_stem(char *interface)
+struct short_text stem_of(const char *interface)
 {
-    while ((interface = strpbrk(interface, ".@+")))
-        *interface = '_';
+    struct short_text stem = formatted("%s", interface);
+    for (char *c = stem.text; (c = strpbrk(c, ".@+"));)
+        *c = '_';
+    return stem;
 }
 
 /* The length of `text` without `suffix`, if it ends so. */
@@ -84,7 +84,7 @@ static bool add_all(struct daemon_list *list, struct error *error)
         return error_failure(error, "%s: %s%s", run_directory(), strerror(errno),
                              errno == EACCES ? "; try sudo" : "");
     for (int i = 0; i < count; i++) {
-        struct run_path path = run_path(entries[i]->d_name, "");
+        struct short_text path = run_path(entries[i]->d_name, "");
         if (stem_length(path.text, SOCKET_SUFFIX) < strlen(path.text) && is_socket(path.text))
             add(list, path.text);
         free(entries[i]);
@@ -106,12 +106,9 @@ static bool begins_with_just(const char *name, size_t length, const char *word)
 
 static bool answers_to(const char *name, const char *word)
 {
-    char *stem = xstrdup(word);
-    interface_to_stem(stem);
     size_t length =
         MIN(stem_length(name, UP_SUFFIX ".shaper"), stem_length(name, DOWN_SUFFIX ".shaper"));
-    bool shapes_it = length < strlen(name) && begins_with_just(name, length, stem);
-    free(stem);
+    bool shapes_it = length < strlen(name) && begins_with_just(name, length, stem_of(word).text);
     return shapes_it || strcmp(name, word) == 0 ||
            begins_with_just(name, instance_length(name), word);
 }
@@ -201,8 +198,7 @@ static bool is_program(const json_t *status, const char *program)
 static json_t *ask_sibling(const struct daemon_list *list, const char *node_path)
 {
     size_t stem = stem_length(node_path, ".resnode" SOCKET_SUFFIX);
-    struct run_path path;
-    snprintf(path.text, sizeof path.text, "%.*s.marker" SOCKET_SUFFIX, (int)stem, node_path);
+    struct short_text path = formatted("%.*s.marker" SOCKET_SUFFIX, (int)stem, node_path);
     for (size_t i = 0; i < list->count; i++) {
         if (strcmp(list->items[i].socket_path, path.text) == 0)
             return json_incref(list->items[i].status);

@@ -7,9 +7,9 @@
 #define PPV_DAEMONS_H
 
 #include <jansson.h>
-#include <limits.h>
 
 #include "common/daemon/queue_range.h"
+#include "ctl/cli/text_buffer.h"
 
 #define DAEMON_HELP                                                                                \
     "A DAEMON is an instance's name (all its daemons), NAME.marker, NAME.resnode, NAME.shaper,\n"  \
@@ -68,16 +68,12 @@ bool status_queues(const json_t *status, struct queue_range *queues);
 /* For a daemon, which has another working directory. Links stay. NULL, or else to be freed. */
 char *absolute_path(const char *path, struct error *error);
 
-struct run_path {
-    char text[PATH_MAX];
-};
-
 const char *run_directory(void);
 /* Of the file in that folder whose name is these two. */
-struct run_path run_path(const char *name, const char *suffix);
-struct run_path shaper_socket(const char *instance);
+struct short_text run_path(const char *name, const char *suffix);
+struct short_text shaper_socket(const char *instance);
 bool instance_has_shaper(const char *instance);
 /* An interface's name as it stands in an instance's: what that cannot hold becomes '_'. */
-void interface_to_stem(char *interface);
+struct short_text stem_of(const char *interface);
 
 #endif

@@ -112,15 +112,14 @@ static bool accepts(const struct iptables *iptables, const char *table, const ch
                     const char *rule)
 {
     struct error ignored;
-    char script[512];
-    snprintf(script, sizeof script,
-             "*%s\n:" PROBE_CHAIN "%s - [0:0]\n-A " PROBE_CHAIN "%s %s\nCOMMIT\n", table, instance,
-             instance, rule);
-    if (!iptables_restore(iptables, script, &ignored))
+    struct short_text chain = formatted(PROBE_CHAIN "%s", instance);
+    struct short_text add =
+        formatted("*%s\n:%s - [0:0]\n-A %s %s\nCOMMIT\n", table, chain.text, chain.text, rule);
+    struct short_text undo =
+        formatted("*%s\n-F %s\n-X %s\nCOMMIT\n", table, chain.text, chain.text);
+    if (!iptables_restore(iptables, add.text, &ignored))
         return false;
-    snprintf(script, sizeof script, "*%s\n-F " PROBE_CHAIN "%s\n-X " PROBE_CHAIN "%s\nCOMMIT\n",
-             table, instance, instance);
-    iptables_restore(iptables, script, &ignored);
+    iptables_restore(iptables, undo.text, &ignored);
     return true;
 }
 
@@ -161,9 +160,9 @@ unsigned find_lacking_matches(const struct attachment *attachment,
     if (!accepts(iptables, "mangle", attachment->name, "-j RETURN"))
         return 0;
     for (size_t i = 0; i < COUNT_OF(matches); i++) {
-        char match[128];
-        snprintf(match, sizeof match, "-m %s %s -j RETURN", matches[i].name, matches[i].options);
-        if (!matches[i].used || accepts(iptables, "mangle", attachment->name, match))
+        struct short_text match =
+            formatted("-m %s %s -j RETURN", matches[i].name, matches[i].options);
+        if (!matches[i].used || accepts(iptables, "mangle", attachment->name, match.text))
             continue;
         lacking |= matches[i].bit;
         fprintf(warnings, "without the match '%s' (the kernel's module xt_%s), %s\n",

@@ -85,7 +85,7 @@ static bool complete_attachment(struct attachment *attachment, struct operands o
     return true;
 }
 
-static bool use_own_name(const char **interface, struct interface_name *name, struct error *error)
+static bool use_own_name(const char **interface, struct short_text *name, struct error *error)
 {
     const char *given = *interface;
     *interface = given ? name->text : NULL;
@@ -95,8 +95,8 @@ static bool use_own_name(const char **interface, struct interface_name *name, st
 static bool run_attach(void *given, struct operands operands, struct error *error)
 {
     struct attach_request request = ((const struct attach_options *)given)->request;
-    struct interface_name in;
-    struct interface_name out;
+    struct short_text in;
+    struct short_text out;
     return use_own_name(&request.attachment.in, &in, error) &&
            use_own_name(&request.attachment.out, &out, error) &&
            complete_attachment(&request.attachment, operands, error) &&

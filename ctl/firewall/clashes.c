@@ -5,6 +5,7 @@
 #include <linux/netfilter.h>
 #include <stdlib.h>
 
+#include "ctl/cli/text_buffer.h"
 #include "ctl/firewall/native_words.h"
 #include "ctl/firewall/nftables_plan.h"
 
@@ -59,9 +60,7 @@ static bool follows_marker(const struct attachment *attachment, bool in_nftables
 static bool names_other_interface(const struct saved_row *row, const char *option, const char *ours)
 {
     const char *theirs = rule_after(row, option);
-    char negated[8];
-    snprintf(negated, sizeof negated, "! %s", option);
-    if (!ours || !theirs || rule_after(row, negated))
+    if (!ours || !theirs || rule_after(row, formatted("! %s", option).text))
         return false;
     size_t our_length = strcspn(ours, "+");
     size_t their_length = strcspn(theirs, "+ ");

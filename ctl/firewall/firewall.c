@@ -230,9 +230,8 @@ static void describe_set(const struct survey *survey, size_t set, FILE *warnings
         const char *instance = chain_owner(row->chain);
         if (row->is_rule || !instance || !starts_with(row->chain, chain_prefixes[FORWARDED]))
             continue;
-        char gate[sizeof NEW_FLOW_CHAIN + MAX_INSTANCE_NAME];
-        snprintf(gate, sizeof gate, NEW_FLOW_CHAIN "%s", instance);
-        if (!has_chain(&tables[0], gate) && !has_chain(&tables[1], gate))
+        struct short_text gate = formatted(NEW_FLOW_CHAIN "%s", instance);
+        if (!has_chain(&tables[0], gate.text) && !has_chain(&tables[1], gate.text))
             warn_of_tracking(instance, warnings);
     }
 }

@@ -1,5 +1,6 @@
 #include "ctl/firewall/firewall_plan.h"
 
+#include "ctl/cli/text_buffer.h"
 #include "ctl/firewall/new_flows.h"
 
 #define UNCONFIRMED " -m conntrack ! --ctstatus CONFIRMED"
@@ -36,10 +37,6 @@ static const char *const ipv6_upkeep[] = {
     "-p ipv6-icmp -m icmp6 --icmpv6-type 135",
     "-p ipv6-icmp -m icmp6 --icmpv6-type 136",
     NULL,
-};
-
-struct chain_name {
-    char text[32];
 };
 
 static bool jumps_to(const struct saved_row *row, const char *chain)
@@ -112,13 +109,6 @@ static struct queue_range queue_at(const struct plan *plan, const struct hook *h
         return (struct queue_range){0};
     bool swapped = hook->route == FROM_BOX && marks_last(plan);
     return hook->marker != swapped ? attachment->marker_queue : attachment_link_queue(attachment);
-}
-
-static struct chain_name chain_named(const char *prefix, const char *instance)
-{
-    struct chain_name chain;
-    snprintf(chain.text, sizeof chain.text, "%s%s", prefix, instance);
-    return chain;
 }
 
 static bool asks_allowance(const struct plan *plan, const struct hook *hook)
@@ -230,9 +220,7 @@ static void place_jump(const struct plan *plan, const struct hook *hook, const c
 /* Whether a queue rule of ours has `option` with this interface. */
 static bool names_interface(const struct saved_row *row, const char *option, const char *interface)
 {
-    char words[32];
-    snprintf(words, sizeof words, "%s %s ", option, interface ? interface : "");
-    return strstr(row->rest, words) != NULL;
+    return strstr(row->rest, formatted("%s %s ", option, interface ? interface : "").text) != NULL;
 }
 
 /* The two directions of one interface share only what turns round there, which is not counted. */
@@ -289,12 +277,12 @@ static bool plan_table(const struct plan *plan, struct error *error)
         return true;
     }
 
-    struct chain_name gate = chain_named(NEW_FLOW_CHAIN, attachment->name);
+    struct short_text gate = formatted(NEW_FLOW_CHAIN "%s", attachment->name);
     fprintf(plan->script, "*%s\n", plan->table.name);
     if (has_gate)
         print_new_flow_chain(attachment, plan->circumstances, gate.text, plan->script);
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
-        struct chain_name chain = chain_named(chain_prefixes[hook->route], attachment->name);
+        struct short_text chain = formatted("%s%s", chain_prefixes[hook->route], attachment->name);
         if (strcmp(hook->table, plan->table.name) != 0)
             continue;
         if (queue_at(plan, hook).count > 0) {
@@ -338,7 +326,7 @@ void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], cons
             const char *owner = chain_owner(chain);
             bool is_marker =
                 hook->marker ||
-                !has_chain(security, chain_named(chain_prefixes[FORWARDED], owner).text);
+                !has_chain(security, formatted("%s%s", chain_prefixes[FORWARDED], owner).text);
             const char *node = has_shaper(owner) ? "shaper" : "resnode";
             FOR_EACH_ROW(row, table)
             {

@@ -86,14 +86,14 @@ bool interface_is_named(unsigned index, const char *name)
     return if_indextoname(index, own_name) && matches(own_name, name);
 }
 
-bool interface_own_name(const char *given, struct interface_name *name, struct error *error)
+bool interface_own_name(const char *given, struct short_text *name, struct error *error)
 {
     struct links links = links_read(given);
     const char *own = given;
     FOR_EACH_LINK(link, &links)
         own = link->has_altname ? link->name : own;
     bool ok = check_interface_name(own, error);
-    snprintf(name->text, sizeof name->text, "%s", own);
+    *name = formatted("%s", own);
     if (ok && own != given)
         notice("'%.80s' is another name of '%s', which is used in its place", given, own);
     free(links.items);

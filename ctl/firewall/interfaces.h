@@ -3,16 +3,12 @@
 #define PPV_INTERFACES_H
 
 #include <net/if.h>
-#include <stdio.h>
 
+#include "ctl/cli/text_buffer.h"
 #include "ctl/firewall/attachment.h"
 
-struct interface_name {
-    char text[IF_NAMESIZE];
-};
-
 /* Rules never match an altname. Gives the interface's own name, or the valid name as it is. */
-bool interface_own_name(const char *given, struct interface_name *name, struct error *error);
+bool interface_own_name(const char *given, struct short_text *name, struct error *error);
 
 /* Whether `name`, which may end in '+' for any rest, stands for this interface. */
 bool interface_is_named(unsigned index, const char *name);

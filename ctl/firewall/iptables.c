@@ -6,6 +6,7 @@
 
 #include "common/system/account.h"
 #include "ctl/cli/process.h"
+#include "ctl/cli/text_buffer.h"
 
 const struct iptables all_iptables[IPTABLES_COUNT] = {
     {"iptables-nft"},
@@ -41,10 +42,9 @@ enum backend iptables_default_backend(void)
 
 char *iptables_save(const struct iptables *iptables, struct error *error)
 {
-    char program[32];
     char *rules = NULL;
-    snprintf(program, sizeof program, "%s-save", iptables->program);
-    if (process_run((char *[]){program, NULL}, "", &rules, NULL, error))
+    struct short_text program = formatted("%s-save", iptables->program);
+    if (process_run((char *[]){program.text, NULL}, "", &rules, NULL, error))
         return rules;
     explain_failure(iptables, TRY_ANOTHER_SET, error);
     free(rules);
@@ -53,9 +53,8 @@ char *iptables_save(const struct iptables *iptables, struct error *error)
 
 bool iptables_restore(const struct iptables *iptables, const char *script, struct error *error)
 {
-    char program[32];
-    snprintf(program, sizeof program, "%s-restore", iptables->program);
-    return process_run((char *[]){program, "--noflush", "--wait=10", NULL}, script, NULL, NULL,
+    struct short_text program = formatted("%s-restore", iptables->program);
+    return process_run((char *[]){program.text, "--noflush", "--wait=10", NULL}, script, NULL, NULL,
                        error) ||
            explain_failure(iptables, "", error);
 }
@@ -64,9 +63,9 @@ bool iptables_restore(const struct iptables *iptables, const char *script, struc
 static bool nftables_takes(const char *rule)
 {
     struct error ignored;
-    char script[160];
-    snprintf(script, sizeof script, "table inet ppv_probe {\nchain c {\n%s\n}\n}\n", rule);
-    return process_run((char *[]){"nft", "--check", "-f", "-", NULL}, script, NULL, NULL, &ignored);
+    struct short_text script = formatted("table inet ppv_probe {\nchain c {\n%s\n}\n}\n", rule);
+    return process_run((char *[]){"nft", "--check", "-f", "-", NULL}, script.text, NULL, NULL,
+                       &ignored);
 }
 
 bool nftables_apply(const char *script, struct error *error)

@@ -62,9 +62,7 @@ static void set_option(json_t *status, const char *option, const char *value)
 /* The parts of a status that a daemon's options give. NULL if the process is no daemon. */
 static json_t *status_from_command_line(unsigned pid)
 {
-    char path[32];
-    snprintf(path, sizeof path, "/proc/%u/cmdline", pid);
-    FILE *file = fopen(path, "re");
+    FILE *file = fopen(formatted("/proc/%u/cmdline", pid).text, "re");
     if (!file)
         return NULL;
     json_t *status = NULL;

@@ -1,6 +1,7 @@
 #include "ctl/shape/direction.h"
 
 #include <math.h>
+#include <net/if.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,8 +29,8 @@
 struct direction direction_of(const char *interface, enum plan_key key, const char *default_user)
 {
     struct direction direction = {interface, key, .default_user = default_user};
-    snprintf(direction.instance, sizeof direction.instance, "%s%s", stem_of(interface).text,
-             key == PLAN_UP ? UP_SUFFIX : DOWN_SUFFIX);
+    direction.instance =
+        formatted("%s%s", stem_of(interface).text, key == PLAN_UP ? UP_SUFFIX : DOWN_SUFFIX);
     return direction;
 }
 
@@ -111,7 +112,7 @@ static bool make_command(const struct direction *direction, const struct plan *p
         word += length;
     }
     command_add_option(command, "user", user_of(direction, plan));
-    command_add_option(command, "control", shaper_socket(direction->instance).text);
+    command_add_option(command, "control", shaper_socket(direction->instance.text).text);
     command_add(command, "--queue=%u-%u", queues.first, queue_range_last(queues));
     return true;
 }
@@ -151,8 +152,8 @@ static bool can_change_in_place(const struct direction *direction, const struct 
 static bool obeys(const struct direction *direction, json_t *request)
 {
     struct error ignored;
-    return reply_came(
-        client_ask(shaper_socket(direction->instance).text, request, CHANGE_TIMEOUT_NS, &ignored));
+    return reply_came(client_ask(shaper_socket(direction->instance.text).text, request,
+                                 CHANGE_TIMEOUT_NS, &ignored));
 }
 
 /*
@@ -163,7 +164,7 @@ static bool change_in_place(struct direction *direction, const struct plan *to,
                             const struct plan *given)
 {
     struct error ignored;
-    json_t *status = client_status(shaper_socket(direction->instance).text, &ignored);
+    json_t *status = client_status(shaper_socket(direction->instance.text).text, &ignored);
     const char *policy = to->of[PLAN_POLICY], *link = text_or(to->of[PLAN_LINK], "raw");
     bool reloads = strcmp(reply_text(status, "policy"), text_or(policy, "")) != 0 ||
                    (policy && given->of[PLAN_POLICY]);
@@ -194,7 +195,7 @@ static int choice_in(const struct plan *plan, enum plan_key key)
 static bool attach(const struct direction *direction, const struct plan *plan, struct error *error)
 {
     struct attach_request request = {
-        {direction->instance, .shaper_queue = direction->queues,
+        {direction->instance.text, .shaper_queue = direction->queues,
          .rate_bps = rate_bps(direction, plan)},
         .backend = choice_in(plan, PLAN_BACKEND),
         .family = choice_in(plan, PLAN_FAMILY),
@@ -210,7 +211,7 @@ static bool make_room(struct direction *direction, const struct plan *plan, stru
     bool found = false;
     bool ok = firewall_find_free_queues(FIRST_QUEUE, queues_needed(direction, plan),
                                         &direction->queues, error) &&
-              runner_stop(direction->instance, &found, error);
+              runner_stop(direction->instance.text, &found, error);
     direction->outcome = found ? "restarted" : "started";
     return ok;
 }
@@ -225,11 +226,12 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
     bool in_place =
         can_change_in_place(direction, from, to) && change_in_place(direction, to, given);
     struct command_line command = {0};
-    bool ok = (in_place || make_room(direction, to, error)) &&
-              make_command(direction, to, direction->queues, &command, error) &&
-              (in_place ? runner_update : runner_start)(direction->instance, &command, error) &&
-              attach(direction, to, error) &&
-              reply_came(client_status(shaper_socket(direction->instance).text, error));
+    bool ok =
+        (in_place || make_room(direction, to, error)) &&
+        make_command(direction, to, direction->queues, &command, error) &&
+        (in_place ? runner_update : runner_start)(direction->instance.text, &command, error) &&
+        attach(direction, to, error) &&
+        reply_came(client_status(shaper_socket(direction->instance.text).text, error));
     command_free(&command);
     return ok;
 }
@@ -237,19 +239,20 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
 /* The shaper is stopped even if its rules cannot be removed, as packets then pass them. */
 bool direction_remove(const struct direction *direction, bool *found, struct error *error)
 {
-    bool detached = firewall_detach(direction->instance, false, found, error);
-    return runner_stop(direction->instance, found, error) && detached;
+    bool detached = firewall_detach(direction->instance.text, false, found, error);
+    return runner_stop(direction->instance.text, found, error) && detached;
 }
 
 void direction_describe(const struct direction *direction, const struct plan *plan)
 {
     if (!plan->of[direction->key]) {
-        printf("%s: %s\n", direction->instance, direction->outcome);
+        printf("%s: %s\n", direction->instance.text, direction->outcome);
         return;
     }
     const char *user = user_of(direction, plan);
-    printf("%s: %s, %s; queue %u", direction->instance, format_rate(rate_bps(direction, plan)).text,
-           direction->outcome, direction->queues.first);
+    printf("%s: %s, %s; queue %u", direction->instance.text,
+           format_rate(rate_bps(direction, plan)).text, direction->outcome,
+           direction->queues.first);
     if (direction->queues.count > 1)
         printf("-%u", queue_range_last(direction->queues));
     printf("%s, user %s\n", takes_aggregates(direction, plan) ? ", aggregates taken whole" : "",

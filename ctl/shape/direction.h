@@ -2,13 +2,14 @@
 #ifndef PPV_DIRECTION_H
 #define PPV_DIRECTION_H
 
+#include "ctl/cli/text_buffer.h"
 #include "ctl/firewall/attachment.h"
 #include "ctl/shape/plan.h"
 
 struct direction {
     const char *interface;
     enum plan_key key; /* PLAN_UP or PLAN_DOWN */
-    char instance[MAX_INSTANCE_NAME + 1];
+    struct short_text instance;
     const char *default_user; /* NULL if the shaper has to stay root */
 
     /* Of the last `direction_change`, in words. */

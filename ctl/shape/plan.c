@@ -61,14 +61,6 @@ const struct option_spec shape_options[] = {
     {0},
 };
 
-struct stem stem_of(const char *interface)
-{
-    struct stem stem;
-    snprintf(stem.text, sizeof stem.text, "%s", interface);
-    interface_to_stem(stem.text);
-    return stem;
-}
-
 struct plan plan_merge(const struct plan *old, const struct plan *given)
 {
     struct plan merged = *old;
@@ -102,7 +94,7 @@ static json_t *read_record(int fd, struct error *error)
 
 bool plan_load(const char *interface, struct plan *plan, json_t **record, struct error *error)
 {
-    struct run_path path = run_path(stem_of(interface).text, RECORD_SUFFIX);
+    struct short_text path = run_path(stem_of(interface).text, RECORD_SUFFIX);
     *plan = (struct plan){0};
     int fd = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
@@ -125,7 +117,7 @@ bool plan_load(const char *interface, struct plan *plan, json_t **record, struct
 
 bool plan_save(const char *interface, const struct plan *plan, struct error *error)
 {
-    struct run_path path = run_path(stem_of(interface).text, RECORD_SUFFIX);
+    struct short_text path = run_path(stem_of(interface).text, RECORD_SUFFIX);
     if (!plan->of[PLAN_UP] && !plan->of[PLAN_DOWN])
         return file_remove(path.text, error);
     json_t *record = json_pack("{ss}", "interface", interface);

@@ -2,8 +2,6 @@
 #ifndef PPV_SHAPE_PLAN_H
 #define PPV_SHAPE_PLAN_H
 
-#include <net/if.h>
-
 #include "common/text/options.h"
 
 /* The record of an interface is the file with its stem and this in the run folder. */
@@ -35,12 +33,6 @@ struct shape_options {
 
 /* Begins with a row for each key. */
 extern const struct option_spec shape_options[];
-
-struct stem {
-    char text[IF_NAMESIZE];
-};
-
-struct stem stem_of(const char *interface);
 
 /* `old`, with what is given in place of its own. "none" and "off" take a setting away. */
 struct plan plan_merge(const struct plan *old, const struct plan *given);

@@ -43,11 +43,9 @@ static const char unit_text[] =
     "CapabilityBoundingSet=CAP_NET_ADMIN CAP_SETUID CAP_SETGID CAP_SETPCAP CAP_CHOWN "
     "CAP_DAC_OVERRIDE\n";
 
-static struct run_path unit_path(const char *instance)
+static struct short_text unit_path(const char *instance)
 {
-    struct run_path path;
-    snprintf(path.text, sizeof path.text, "/run/systemd/system/ppv-shaper-%s.service", instance);
-    return path;
+    return formatted("/run/systemd/system/ppv-shaper-%s.service", instance);
 }
 
 static bool has_unit(const char *instance)
@@ -92,7 +90,7 @@ static bool await_answer(const char *instance, pid_t child, int log, struct erro
 static bool start_process(const char *instance, const struct command_line *command,
                           struct error *error)
 {
-    struct run_path path = run_path(instance, LOG_SUFFIX);
+    struct short_text path = run_path(instance, LOG_SUFFIX);
     int log = open(path.text, O_RDWR | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0640);
     if (log < 0)
         return error_errno(error, "%s", path.text);
@@ -109,7 +107,7 @@ bool runner_start(const char *instance, const struct command_line *command, stru
 {
     if (!systemd_is_usable())
         return start_process(instance, command, error);
-    struct run_path unit = unit_path(instance);
+    struct short_text unit = unit_path(instance);
     return unit_write(unit.text, unit_text, command, error) &&
            systemctl("start", basename(unit.text), error);
 }
@@ -147,7 +145,7 @@ static bool ends_by(pid_t pid, int signal_number)
 
 bool runner_stop(const char *instance, bool *found, struct error *error)
 {
-    struct run_path control = shaper_socket(instance);
+    struct short_text control = shaper_socket(instance);
     *found = *found || has_unit(instance) || file_exists(control.text);
     if (has_unit(instance) && !unit_remove(unit_path(instance).text, "stop", error))
         return false;

@@ -231,7 +231,7 @@ static bool run_shape(void *given, struct operands operands, struct error *error
     const struct shape_options *options = given;
     if (operands.count != 1)
         return error_see_help(error, "shape takes the name of one interface");
-    struct interface_name name;
+    struct short_text name;
     struct shaping shaping = {name.text, options, options->given};
     json_t *record = NULL;
     bool ok = interface_own_name(operands.words[0], &name, error) && begin(error) &&
@@ -259,10 +259,8 @@ static bool unshape(const char *interface, struct error *error)
 /* Each interface whose stem stands between these two in a file's path. */
 static bool unshape_all_in(const char *prefix, const char *suffix, struct error *error)
 {
-    char pattern[PATH_MAX + 32];
-    snprintf(pattern, sizeof pattern, "%s*%s", prefix, suffix);
     glob_t files = {0};
-    glob(pattern, 0, NULL, &files);
+    glob(formatted("%s*%s", prefix, suffix).text, 0, NULL, &files);
     bool ok = true;
     for (size_t i = 0; i < files.gl_pathc; i++) {
         char *stem = files.gl_pathv[i] + strlen(prefix);
@@ -280,7 +278,7 @@ static bool run_unshape(void *given, struct operands operands, struct error *err
     bool all = *(const bool *)given;
     if (operands.count != (all ? 0 : 1))
         return error_usage(error, "unshape takes the name of one interface, or --all");
-    struct interface_name name;
+    struct short_text name;
     if (!all)
         return interface_own_name(operands.words[0], &name, error) && begin(error) &&
                unshape(name.text, error);

@@ -9,15 +9,10 @@
 #define LABEL      "  %-14s"
 #define BAR_LENGTH 20
 
-struct printable_text {
-    char text[160];
-};
-
 /* Class and flow names are the users' own text. */
-static struct printable_text printable(const char *text)
+static struct short_text printable(const char *text)
 {
-    struct printable_text copy;
-    snprintf(copy.text, sizeof copy.text, "%s", text);
+    struct short_text copy = formatted("%.159s", text);
     make_printable(copy.text);
     return copy;
 }
