@@ -48,19 +48,10 @@ void command_free(struct command_line *command)
 }
 
 /* Within single quotes. Cron takes its escapes out before the shell sees the line. */
-static const char *escape_of(char c, enum quoting quoting)
-{
-    switch (c) {
-    case '\'':
-        return quoting == FOR_CRON ? "'\\''" : "\\'";
-    case '%':
-        return quoting == FOR_CRON ? "\\%" : "%%";
-    case '$':
-        return quoting == FOR_CRON ? NULL : "$$";
-    default:
-        return NULL;
-    }
-}
+static const char *const escapes[][UCHAR_MAX + 1] = {
+    [FOR_SYSTEMD] = {['\''] = "\\'", ['%'] = "%%", ['$'] = "$$"},
+    [FOR_CRON] = {['\''] = "'\\''", ['%'] = "\\%"},
+};
 
 static bool write_words(const struct command_line *command, enum quoting quoting, FILE *output,
                         struct error *error)
@@ -71,7 +62,7 @@ static bool write_words(const struct command_line *command, enum quoting quoting
                                command->words[i]);
         fputs(i > 0 ? " '" : "'", output);
         for (const char *c = command->words[i]; *c; c++) {
-            const char *escape = escape_of(*c, quoting);
+            const char *escape = escapes[quoting][(unsigned char)*c];
             fputs(escape ? escape : (char[]){*c, '\0'}, output);
         }
         fputc('\'', output);

@@ -25,10 +25,8 @@
 struct shaping {
     const char *interface;
     const struct shape_options *options;
-    struct plan given, old, new;
+    struct plan old, new;
     struct direction directions[DIRECTIONS];
-    struct boot_job boot;
-    bool can_boot;
 };
 
 /* In a user namespace, root may be the only user that there is. */
@@ -53,38 +51,33 @@ static bool find_user(const char *name, struct account *account)
     return account_find(name, account, &ignored) && is_mapped(account->uid);
 }
 
-/* The shapers have another working directory. */
-static bool make_run_directory_absolute(struct error *error)
-{
-    char *path = absolute_path(run_directory(), error);
-    if (path)
-        setenv("PPV_RUN_DIR", path, 1);
-    free(path);
-    return path;
-}
-
 /*
- * Makes the run folder if it is missing, for `owner` unless that is NULL. Then waits until no other
+ * Makes the run folder if it is missing, for our user if there is one. Then waits until no other
  * ppvctl holds it, and holds it until this one ends.
  */
-static bool run_directory_claim(const struct account *owner, struct error *error)
+static bool run_directory_claim(struct error *error)
 {
-    const char *path = run_directory();
+    char *path = absolute_path(run_directory(), error);
+    if (!path)
+        return false;
+    setenv("PPV_RUN_DIR", path, 1); /* the shapers have another working directory */
+    struct account owner;
+    bool has_owner = find_user(OUR_USER, &owner);
     bool made = mkdir(path, 0750) == 0;
     int fd = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    return (fd >= 0 && (!made || !owner || fchown(fd, owner->uid, owner->gid) == 0) &&
-            flock(fd, LOCK_EX) == 0) ||
-           error_errno(error, "%s", path);
+    bool ok = (fd >= 0 && (!made || !has_owner || fchown(fd, owner.uid, owner.gid) == 0) &&
+               flock(fd, LOCK_EX) == 0) ||
+              error_errno(error, "%s", path);
+    free(path);
+    return ok;
 }
 
 /* From here on a signal waits for the end, so that no work is left half done. */
 static bool begin(struct error *error)
 {
-    struct account owner;
     if (geteuid() != 0)
         return error_failure(error, "only root can shape a line, or undo that; try sudo");
-    if (!make_run_directory_absolute(error) ||
-        !run_directory_claim(find_user(OUR_USER, &owner) ? &owner : NULL, error))
+    if (!run_directory_claim(error))
         return false;
     static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
     sigset_t signals;
@@ -112,7 +105,7 @@ static bool refuse_interface(const char *interface, struct error *error)
 }
 
 /* All that can be known to fail before anything is changed. */
-static bool check(struct shaping *shaping, struct error *error)
+static bool check(const struct shaping *shaping, struct error *error)
 {
     const struct plan *new = &shaping->new;
     const char *interface = shaping->interface;
@@ -126,8 +119,7 @@ static bool check(struct shaping *shaping, struct error *error)
         return refuse_interface(interface, error);
     if (new->of[PLAN_USER] && !account_find(new->of[PLAN_USER], &(struct account){0}, error))
         return error_prefix(error, "--user");
-    shaping->can_boot = boot_job_find(stem_of(interface).text, &shaping->boot, error);
-    if (shaping->options->permanent && !shaping->can_boot)
+    if (shaping->options->permanent && !boot_job_is_possible(error))
         return error_prefix(error, "--permanent");
     /* Both shapers have the same warnings. */
     return (!new->of[PLAN_UP] ||
@@ -147,7 +139,7 @@ static bool make_permanent(const struct shaping *shaping, struct error *error)
     command_add(&command, "--early");
     for (size_t key = 0; key < PLAN_KEYS; key++)
         command_add_option(&command, shape_options[key].name, shaping->new.of[key]);
-    ok = ok && boot_job_install(&shaping->boot, &command, error);
+    ok = ok && boot_job_install(stem_of(shaping->interface).text, &command, error);
     command_free(&command);
     return ok;
 }
@@ -172,7 +164,7 @@ static bool carry_out(struct shaping *shaping, struct error *error)
     bool ok = plan_save(shaping->interface, &shaping->new, error);
     for (; ok && touched < DIRECTIONS; touched++)
         ok = direction_change(&shaping->directions[touched], &shaping->old, &shaping->new,
-                              &shaping->given, error);
+                              &shaping->options->given, error);
     ok = ok && (!shaping->options->permanent || make_permanent(shaping, error));
     if (!ok)
         undo(shaping, touched, error);
@@ -198,9 +190,10 @@ static void describe(const struct shaping *shaping)
         print_setting("policy", "an equal share for each host");
     for (size_t key = PLAN_POLICY; key < PLAN_KEYS; key++)
         print_setting(shape_options[key].name, key == PLAN_USER ? NULL : plan->of[key]);
+    struct short_text job = boot_job_path(stem_of(shaping->interface).text);
     if (shaping->options->permanent)
-        print_setting("at boot", shaping->boot.path);
-    else if (shaping->can_boot && file_exists(shaping->boot.path))
+        print_setting("at boot", job.text);
+    else if (boot_job_is_possible(&(struct error){0}) && file_exists(job.text))
         print_setting("at boot", "as last given with --permanent");
     printf("'ppvctl top %s' watches it, and 'ppvctl unshape %s' ends it.\n", shaping->interface,
            shaping->interface);
@@ -215,7 +208,7 @@ static bool shape(struct shaping *shaping, struct error *error)
     for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++)
         shaping->directions[key] = direction_of(shaping->interface, key, user);
 
-    shaping->new = plan_merge(&shaping->old, &shaping->given);
+    shaping->new = plan_merge(&shaping->old, &shaping->options->given);
     const char *policy = shaping->new.of[PLAN_POLICY];
     char *absolute = policy ? absolute_path(policy, error) : NULL;
     shaping->new.of[PLAN_POLICY] = absolute;
@@ -232,7 +225,7 @@ static bool run_shape(void *given, struct operands operands, struct error *error
     if (operands.count != 1)
         return error_see_help(error, "shape takes the name of one interface");
     struct short_text name;
-    struct shaping shaping = {name.text, options, options->given};
+    struct shaping shaping = {name.text, options};
     json_t *record = NULL;
     bool ok = interface_own_name(operands.words[0], &name, error) && begin(error) &&
               plan_load(shaping.interface, &shaping.old, &record, error) && shape(&shaping, error);
