@@ -9,15 +9,12 @@
 
 #define NEW_FLOWS_SUFFER "a new flow may lose its first packets, or leave from several NAT ports"
 
-bool request_has_family(const struct attach_request *request, bool ipv6)
+/* Only a marker in OUTPUT has that effect, and on IPv6 only by another mark. */
+static bool is_routed_anew(const struct attach_request *request, bool ipv6)
 {
-    return request->family != (ipv6 ? FAMILY_IPV4 : FAMILY_IPV6);
-}
-
-static bool marks_in_output(const struct attach_request *request)
-{
-    return request->attachment.marker_queue.count > 0 && request->backend != BACKEND_NFTABLES &&
-           attachment_takes(&request->attachment, FROM_BOX);
+    const struct attachment *attachment = &request->attachment;
+    return attachment->marker_queue.count > 0 && request->backend != BACKEND_NFTABLES &&
+           attachment_takes(attachment, FROM_BOX) && (!ipv6 || attachment_writes_mark(attachment));
 }
 
 /* The kernel's own account of a rule is vaguer, so it is asked only if iptables knows of none. */
@@ -60,11 +57,10 @@ static bool check_clashes(const struct attach_request *request, const struct sur
     find_firewall_clashes(request, survey, ipv6, text_buffer_open(&rows));
     if (!judge_clashes(request, text_buffer_close(&rows), NULL, warnings, error))
         return false;
-    bool routed_anew = marks_in_output(request) && (!ipv6 || attachment_writes_mark(attachment));
+    const char *proviso =
+        is_routed_anew(request, ipv6) ? NULL : " if a tunnel hands them on to its own packets";
     routes_find_clashes(attachment, ipv6, text_buffer_open(&rows));
-    return judge_clashes(request, text_buffer_close(&rows),
-                         routed_anew ? NULL : " if a tunnel hands them on to its own packets",
-                         warnings, error);
+    return judge_clashes(request, text_buffer_close(&rows), proviso, warnings, error);
 }
 
 static void warn_of(const struct attach_request *request, const struct survey *survey,
@@ -82,7 +78,7 @@ static void warn_of(const struct attach_request *request, const struct survey *s
                 "new flows get the allowance of a link of %s; give --rate, or attach again once "
                 "the daemons run\n",
                 format_rate(ASSUMED_RATE_BPS).text);
-    if (survey_offloads_flows(survey, circumstances->ipv6))
+    if (survey->offloads_flows[circumstances->ipv6])
         fputs("flows that a flowtable offloads will not reach ppv; remove the rule that offloads "
               "them\n",
               warnings);
@@ -92,14 +88,16 @@ bool assess(const struct attach_request *request, const struct survey *survey,
             struct circumstances families[2], FILE *warnings, struct error *error)
 {
     const struct attachment *attachment = &request->attachment;
-    bool ok = interfaces_check(attachment, warnings, error);
+    struct circumstances taken = {.is_taken = true};
+    bool ok = interfaces_assess(attachment, &taken, warnings, error);
     for (int ipv6 = 0; ok && ipv6 <= 1; ipv6++) {
-        struct circumstances *circumstances = &families[ipv6];
-        *circumstances = (struct circumstances){ipv6, survey_tracks_connections(survey, ipv6)};
-        if (!request_has_family(request, ipv6))
+        if (request->family == (ipv6 ? FAMILY_IPV4 : FAMILY_IPV6))
             continue;
-        interfaces_find_bridge(attachment, circumstances);
-        if (marks_in_output(request))
+        struct circumstances *circumstances = &families[ipv6];
+        *circumstances = taken;
+        circumstances->ipv6 = ipv6;
+        circumstances->tracks_connections = survey->tracks_connections[ipv6];
+        if (is_routed_anew(request, ipv6))
             circumstances->detours = routes_find_detours(attachment, ipv6);
         warn_of(request, survey, circumstances, warnings);
         ok = check_clashes(request, survey, ipv6, warnings, error);

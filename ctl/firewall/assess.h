@@ -4,11 +4,9 @@
 
 #include "ctl/firewall/survey.h"
 
-bool request_has_family(const struct attach_request *request, bool ipv6);
-
 /*
- * Fills in `families`, IPv4 first, and writes a row to `warnings` for each doubt. Refuses what
- * would shape nothing, or change a decision of the firewall or of routing.
+ * Fills in the blank `families`, IPv4 first, and writes a row to `warnings` for each doubt. Refuses
+ * what would shape nothing, or change a decision of the firewall or of routing.
  */
 bool assess(const struct attach_request *request, const struct survey *survey,
             struct circumstances families[2], FILE *warnings, struct error *error);

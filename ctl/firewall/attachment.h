@@ -103,6 +103,7 @@ enum optional_match {
 
 /* For one family. */
 struct circumstances {
+    bool is_taken; /* if not, the family is left alone, and all else here is blank */
     bool ipv6;
     bool tracks_connections;
     bool may_be_bridge;  /* an interface of the attachment */

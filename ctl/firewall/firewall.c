@@ -90,10 +90,11 @@ struct attaching {
     struct text_buffer warnings;
 };
 
-static bool uses_set(const struct attach_request *request, size_t set)
+static bool uses_set(const struct attaching *attaching, size_t set)
 {
-    return request->backend == (all_iptables[set].legacy ? BACKEND_LEGACY : BACKEND_NFT) &&
-           request_has_family(request, all_iptables[set].ipv6);
+    const struct iptables *iptables = &all_iptables[set];
+    return attaching->request.backend == (iptables->legacy ? BACKEND_LEGACY : BACKEND_NFT) &&
+           attaching->families[iptables->ipv6].is_taken;
 }
 
 /* Plans the set's rules, and applies them unless it only checks. */
@@ -151,11 +152,8 @@ static bool attach_set(struct attaching *attaching, size_t set, struct error *er
 static bool attach_own_table(const struct attaching *attaching, struct error *error)
 {
     const struct attach_request *request = &attaching->request;
-    const struct circumstances *families[2];
-    for (int ipv6 = 0; ipv6 <= 1; ipv6++)
-        families[ipv6] = request_has_family(request, ipv6) ? &attaching->families[ipv6] : NULL;
     struct text_buffer script;
-    plan_nftables(&request->attachment, families, text_buffer_open(&script));
+    plan_nftables(&request->attachment, attaching->families, text_buffer_open(&script));
     text_buffer_close(&script);
     if (request->dry_run)
         printf("nft -f - <<'EOF'\n%sEOF\n", script.text);
@@ -174,7 +172,7 @@ static bool change_all(struct attaching *attaching, struct error *error)
                   ? attach_own_table(attaching, error)
                   : remove_own_tables(&attaching->survey, name, request->dry_run, &found, error);
     for (size_t set = 0; ok && set < IPTABLES_COUNT; set++)
-        ok = uses_set(request, set)
+        ok = uses_set(attaching, set)
                  ? attach_set(attaching, set, error)
                  : remove_from_set(&attaching->survey, set, name, request->dry_run, &found, error);
 
@@ -198,7 +196,7 @@ bool firewall_attach(const struct attach_request *request, struct error *error)
     }
     ok = ok && assess(&attaching.request, &attaching.survey, attaching.families, warnings, error);
     for (size_t set = 0; ok && set < IPTABLES_COUNT; set++)
-        ok = !uses_set(&attaching.request, set) || can_use_set(&attaching, set, error);
+        ok = !uses_set(&attaching, set) || can_use_set(&attaching, set, error);
     ok = ok && change_all(&attaching, error);
     const struct attachment *made = &attaching.request.attachment;
     if (ok && !request->dry_run)
@@ -222,7 +220,7 @@ static void describe_set(const struct survey *survey, size_t set, FILE *warnings
     for (size_t t = 0; t < OUR_TABLE_COUNT; t++)
         tables[t] = survey_table(survey, set, our_tables[t]);
     describe_attachments(tables, all_iptables[set].program, instance_has_shaper, stdout, warnings);
-    if (!survey_tracks_connections(survey, all_iptables[set].ipv6))
+    if (!survey->tracks_connections[all_iptables[set].ipv6])
         return;
     /* Every node and shaper has a chain for forwarded packets in `security`. */
     FOR_EACH_ROW(row, &tables[1])
@@ -253,8 +251,7 @@ static void describe_own_table(const struct survey *survey, const struct saved_t
                row->chain, row->rest);
         holds = holds || !is_marker;
     }
-    if (holds && !has_gate &&
-        (survey_tracks_connections(survey, false) || survey_tracks_connections(survey, true)))
+    if (holds && !has_gate && (survey->tracks_connections[0] || survey->tracks_connections[1]))
         warn_of_tracking(instance, warnings);
 }
 

@@ -143,15 +143,6 @@ static bool check_one(const struct links *links, const char *name, bool arriving
     return true;
 }
 
-bool interfaces_check(const struct attachment *attachment, FILE *warnings, struct error *error)
-{
-    struct links links = links_read(NULL);
-    bool ok = (!attachment->in || check_one(&links, attachment->in, true, warnings, error)) &&
-              (!attachment->out || check_one(&links, attachment->out, false, warnings, error));
-    free(links.items);
-    return ok;
-}
-
 /* br_netfilter can show a frame as coming from a VLAN of its bridge. */
 static bool may_be_bridge(const struct links *links, const char *name)
 {
@@ -174,16 +165,19 @@ static bool has_other_arm(const struct links *links, const char *name)
     return false;
 }
 
-void interfaces_find_bridge(const struct attachment *attachment,
-                            struct circumstances *circumstances)
+bool interfaces_assess(const struct attachment *attachment, struct circumstances *circumstances,
+                       FILE *warnings, struct error *error)
 {
     const char *name = attachment->out ? attachment->out : attachment->in;
     assert(name);
     struct links links = links_read(NULL);
+    bool ok = (!attachment->in || check_one(&links, attachment->in, true, warnings, error)) &&
+              (!attachment->out || check_one(&links, attachment->out, false, warnings, error));
     circumstances->may_be_bridge = may_be_bridge(&links, name);
     circumstances->bridges_filter = access(BRIDGE_FILTER_PATH, F_OK) == 0;
     if (circumstances->may_be_bridge && !(attachment->in && attachment->out) &&
         !strchr(name, '+') && has_other_arm(&links, name))
         circumstances->bridge = name;
     free(links.items);
+    return ok;
 }

@@ -13,11 +13,11 @@ bool interface_own_name(const char *given, struct short_text *name, struct error
 /* Whether `name`, which may end in '+' for any rest, stands for this interface. */
 bool interface_is_named(unsigned index, const char *name);
 
-/* Refuses an interface that routed packets never pass, and warns of one that they do not now. */
-bool interfaces_check(const struct attachment *attachment, FILE *warnings, struct error *error);
-
-/* Fills in what `circumstances` says of bridges. */
-void interfaces_find_bridge(const struct attachment *attachment,
-                            struct circumstances *circumstances);
+/*
+ * Refuses an interface that routed packets never pass, and warns of one that they do not now.
+ * Fills in what `circumstances` says of bridges.
+ */
+bool interfaces_assess(const struct attachment *attachment, struct circumstances *circumstances,
+                       FILE *warnings, struct error *error);
 
 #endif

@@ -24,15 +24,9 @@ static const char *const upkeep[] = {
 
 struct plan {
     const struct attachment *attachment;
-    const struct circumstances *const *families;
+    const struct circumstances *families;
     FILE *script;
 };
-
-static enum new_flow_gate gate_of(const struct plan *plan, size_t family)
-{
-    return plan->families[family] ? new_flow_gate(plan->attachment, plan->families[family])
-                                  : GATE_NONE;
-}
 
 static void print_limit(const char *side, struct packet_limit limit, FILE *script)
 {
@@ -68,7 +62,7 @@ static void print_allowance(const struct plan *plan, size_t family)
         print_limit("over ", class->of_source, script);
         fprintf(script, " } return\n        meta length %u-%u ", class->shortest, class->longest);
         print_limit("", class->of_all, script);
-        if (gate_of(plan, family) == GATE_AT_MARKER)
+        if (new_flow_gate(plan->attachment, &plan->families[family]) == GATE_AT_MARKER)
             fprintf(script, " ct label set %d", PASSED_LABEL);
         fputs(" accept\n", script);
     }
@@ -89,8 +83,8 @@ static void print_exceptions(const struct plan *plan, enum route route)
     skip_others("iifname", plan->attachment->in, script);
     skip_others("oifname", plan->attachment->out, script);
     for (size_t family = 0; family < 2; family++) {
-        if (plan->families[family])
-            bridge = plan->families[family]->bridge;
+        if (plan->families[family].is_taken)
+            bridge = plan->families[family].bridge;
         else
             fprintf(script, "        meta nfproto %s return\n", words[family].protocol);
     }
@@ -117,9 +111,9 @@ static void print_chain(const struct plan *plan, enum route route, bool marker)
             (route == FROM_BOX ? NFTABLES_OWN_PRIORITY : NFTABLES_PRIORITY) + !marker);
     print_exceptions(plan, route);
     for (size_t family = 0; family < 2; family++) {
-        enum new_flow_gate gate = gate_of(plan, family);
+        enum new_flow_gate gate = new_flow_gate(plan->attachment, &plan->families[family]);
         const char *protocol = words[family].protocol;
-        if (plan->families[family] && errors_pass_by(attachment, plan->families[family]))
+        if (errors_pass_by(attachment, &plan->families[family]))
             fprintf(script,
                     "        meta nfproto %s meta l4proto %s ct state related jump new_%s\n",
                     protocol, words[family].icmp, protocol);
@@ -136,20 +130,20 @@ static void print_chain(const struct plan *plan, enum route route, bool marker)
 }
 
 /* The table is emptied, not deleted: when a hook goes, the kernel discards all held packets. */
-void plan_nftables(const struct attachment *attachment,
-                   const struct circumstances *const families[2], FILE *script)
+void plan_nftables(const struct attachment *attachment, const struct circumstances families[2],
+                   FILE *script)
 {
     struct plan plan = {attachment, families, script};
     const char *name = attachment->name;
     fprintf(script, "add table inet " OWN_TABLE "%s\nflush table inet " OWN_TABLE "%s\n", name,
             name);
     for (size_t family = 0; family < 2; family++) {
-        if (families[family] && has_allowance(attachment, families[family]))
+        if (has_allowance(attachment, &families[family]))
             print_sets(&plan, family);
     }
     fprintf(script, "table inet " OWN_TABLE "%s {\n", name);
     for (size_t family = 0; family < 2; family++) {
-        if (families[family] && has_allowance(attachment, families[family]))
+        if (has_allowance(attachment, &families[family]))
             print_allowance(&plan, family);
     }
     for (enum route route = FORWARDED; route < ROUTE_COUNT; route++) {

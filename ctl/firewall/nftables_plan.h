@@ -13,9 +13,8 @@
 #define NFTABLES_PRIORITY     200
 #define NFTABLES_OWN_PRIORITY 90
 
-/* Writes what `nft -f` takes. `families` has IPv4 and IPv6, with NULL for one that is left alone.
- */
-void plan_nftables(const struct attachment *attachment,
-                   const struct circumstances *const families[2], FILE *script);
+/* Writes what `nft -f` takes. `families` has IPv4 and IPv6. */
+void plan_nftables(const struct attachment *attachment, const struct circumstances families[2],
+                   FILE *script);
 
 #endif

@@ -108,9 +108,6 @@ static void dump(uint16_t type, bool ipv6, netlink_reader *read, struct search *
 struct detours routes_find_detours(const struct attachment *attachment, bool ipv6)
 {
     struct search search = {attachment};
-    /* IPv6 is routed anew only for another mark. */
-    if (ipv6 && !attachment_writes_mark(attachment))
-        return search.detours;
     dump(RTM_GETROUTE, ipv6, take_route, &search);
     dump(RTM_GETRULE, ipv6, take_rule, &search);
     /* An interface without a route yet may well get a default one. */

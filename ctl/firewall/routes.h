@@ -6,7 +6,7 @@
 
 #include "ctl/firewall/attachment.h"
 
-/* For an attachment whose marker takes the machine's own packets in OUTPUT. */
+/* For an attachment whose marker makes the kernel route the machine's own packets anew. */
 struct detours routes_find_detours(const struct attachment *attachment, bool ipv6);
 
 /* Writes a row for each routing rule that tests bits which the marker writes. */

@@ -9,12 +9,12 @@ const char *const chain_prefixes[] = {"PPV-FWD-", "PPV-IN-", "PPV-OUT-", NEW_FLO
                                       PROBE_CHAIN};
 const char *const our_tables[OUR_TABLE_COUNT] = {"mangle", "security"};
 
-struct saved_rules saved_rules_parse(const char *text)
+struct saved_rules saved_rules_parse(char *text)
 {
     size_t row_count = 1;
-    for (const char *c = text; *c; c++)
+    for (const char *c = text; c && *c; c++)
         row_count += *c == '\n';
-    struct saved_rules rules = {xstrdup(text), xcalloc(row_count, sizeof *rules.rows),
+    struct saved_rules rules = {text, xcalloc(row_count, sizeof *rules.rows),
                                 xcalloc(row_count, sizeof *rules.tables)};
     struct saved_row *next = rules.rows;
     for (char *rest = rules.text, *row; (row = strsep(&rest, "\n"));) {

@@ -45,7 +45,8 @@ struct saved_rules {
     for (const struct saved_row *(each) = (table)->rows; (each) < (table)->rows + (table)->count;  \
          (each)++)
 
-struct saved_rules saved_rules_parse(const char *text);
+/* Takes over the text. NULL has no rules. */
+struct saved_rules saved_rules_parse(char *text);
 void saved_rules_free(struct saved_rules *rules);
 /* An empty one if there is none. */
 struct saved_table saved_rules_table(const struct saved_rules *rules, const char *name);

@@ -1,8 +1,15 @@
 #include "ctl/firewall/survey.h"
 
-#include <stdlib.h>
-
 #include "ctl/firewall/native_rules.h"
+
+/* The kernel tracks a family's connections while any rule needs that. */
+static const char *const tracking_words[] = {
+    "-m conntrack",  "-m state",  "-m connmark", "-m connbytes", "-m connlimit",
+    "-m connlabel",  "-m helper", "-m cluster",  "-j CONNMARK",  "-j CONNSECMARK",
+    "-j MASQUERADE", "-j SNAT",   "-j DNAT",     "-j REDIRECT",  "-j NETMAP",
+    "-j SYNPROXY",   "--helper",  "--zone",      NULL,
+};
+static const char *const offloading_words[] = {"-j FLOWOFFLOAD", NULL};
 
 static bool legacy_has_tables(bool ipv6)
 {
@@ -13,13 +20,12 @@ static bool legacy_has_tables(bool ipv6)
     return any;
 }
 
-/* Takes over the text, which may be NULL. */
-static bool parse(char *text, struct saved_rules *rules)
+static bool family_uses(const struct survey *survey, bool ipv6, const char *const *words)
 {
-    bool ok = text != NULL;
-    *rules = saved_rules_parse(ok ? text : "");
-    free(text);
-    return ok;
+    bool used = others_use(&survey->native[ipv6], words);
+    for (size_t i = 0; i < IPTABLES_COUNT; i++)
+        used = used || (all_iptables[i].ipv6 == ipv6 && others_use(&survey->saved[i], words));
+    return used;
 }
 
 bool survey_take(struct survey *survey, struct error *error)
@@ -28,14 +34,18 @@ bool survey_take(struct survey *survey, struct error *error)
     *survey = (struct survey){0};
     for (size_t i = 0; i < IPTABLES_COUNT; i++) {
         const struct iptables *iptables = &all_iptables[i];
-        if (!parse(iptables_save(iptables, &survey->failures[i]), &survey->saved[i]) &&
-            iptables->legacy && legacy_has_tables(iptables->ipv6)) {
+        survey->saved[i] = saved_rules_parse(iptables_save(iptables, &survey->failures[i]));
+        if (!survey->saved[i].text && iptables->legacy && legacy_has_tables(iptables->ipv6)) {
             *error = survey->failures[i];
             ok = false;
         }
     }
-    for (size_t i = 0; i < COUNT_OF(survey->native); i++)
-        ok = parse(native_rules_read(i == 1, error), &survey->native[i]) && ok;
+    for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+        survey->native[ipv6] = saved_rules_parse(native_rules_read(ipv6, error));
+        ok = ok && survey->native[ipv6].text;
+        survey->tracks_connections[ipv6] = family_uses(survey, ipv6, tracking_words);
+        survey->offloads_flows[ipv6] = family_uses(survey, ipv6, offloading_words);
+    }
     return ok;
 }
 
@@ -59,44 +69,6 @@ struct saved_table survey_table(const struct survey *survey, size_t set, const c
                                  ? &survey->native[all_iptables[set].ipv6]
                                  : &survey->saved[set],
                              table);
-}
-
-static bool family_uses(const struct survey *survey, bool ipv6, const char *const *words)
-{
-    bool used = others_use(&survey->native[ipv6], words);
-    for (size_t i = 0; i < IPTABLES_COUNT; i++)
-        used = used || (all_iptables[i].ipv6 == ipv6 && others_use(&survey->saved[i], words));
-    return used;
-}
-
-/* The kernel tracks a family's connections while any rule needs that. */
-bool survey_tracks_connections(const struct survey *survey, bool ipv6)
-{
-    static const char *const words[] = {"-m conntrack",
-                                        "-m state",
-                                        "-m connmark",
-                                        "-m connbytes",
-                                        "-m connlimit",
-                                        "-m connlabel",
-                                        "-m helper",
-                                        "-m cluster",
-                                        "-j CONNMARK",
-                                        "-j CONNSECMARK",
-                                        "-j MASQUERADE",
-                                        "-j SNAT",
-                                        "-j DNAT",
-                                        "-j REDIRECT",
-                                        "-j NETMAP",
-                                        "-j SYNPROXY",
-                                        "--helper",
-                                        "--zone",
-                                        NULL};
-    return family_uses(survey, ipv6, words);
-}
-
-bool survey_offloads_flows(const struct survey *survey, bool ipv6)
-{
-    return family_uses(survey, ipv6, (const char *[]){"-j FLOWOFFLOAD", NULL});
 }
 
 bool survey_names_queue(const struct survey *survey, unsigned number)

@@ -8,7 +8,8 @@
 struct survey {
     struct saved_rules saved[IPTABLES_COUNT]; /* by all_iptables; empty if it could not be read, */
     struct error failures[IPTABLES_COUNT];    /* and then this has a text */
-    struct saved_rules native[2];             /* IPv4 and IPv6 */
+    struct saved_rules native[2];             /* IPv4 and IPv6, as are these: */
+    bool tracks_connections[2], offloads_flows[2];
 };
 
 /* Fails if rules of ours might have been missed. The survey is to be used and freed even then. */
@@ -20,8 +21,6 @@ bool survey_is_hidden(const struct survey *survey, size_t set, const char *table
 /* As iptables-save shows it, or else as the kernel does. */
 struct saved_table survey_table(const struct survey *survey, size_t set, const char *table);
 
-bool survey_tracks_connections(const struct survey *survey, bool ipv6);
-bool survey_offloads_flows(const struct survey *survey, bool ipv6);
 bool survey_names_queue(const struct survey *survey, unsigned number);
 
 #endif
