@@ -58,11 +58,6 @@ static const struct option_spec detach_options[] = {
     {0},
 };
 
-static bool has_pair(const struct attachment *attachment)
-{
-    return attachment->marker_queue.count > 0 || attachment->resnode_queue.count > 0;
-}
-
 static bool complete_attachment(struct attachment *attachment, struct operands operands,
                                 struct error *error)
 {
@@ -73,15 +68,14 @@ static bool complete_attachment(struct attachment *attachment, struct operands o
         return false;
     if (!attachment->in && !attachment->out)
         return error_usage(error, "say which packets to take: --out INTERFACE or --in INTERFACE");
-    if (!has_pair(attachment) && attachment->shaper_queue.count == 0 &&
-        !readers_tell_queues(attachment, error))
+    if (!readers_complete(attachment, error))
         return false;
-    if (has_pair(attachment) && attachment->shaper_queue.count > 0)
+    bool has_pair = attachment->marker_queue.count > 0 || attachment->resnode_queue.count > 0;
+    if (has_pair && attachment->shaper_queue.count > 0)
         return error_usage(error,
                            "an instance has either a shaper, or a marker and a resource node");
     if (queue_ranges_overlap(attachment->marker_queue, attachment->resnode_queue))
         return error_usage(error, "the marker and the resource node need a queue each");
-    readers_tell_settings(attachment);
     return true;
 }
 

@@ -12,38 +12,18 @@
 #define DEFAULT_CARRIER   "dscp"
 #define DEFAULT_MARK_MASK 0xffff0000
 
-static bool ask_instance(const char *instance, struct daemon_list *daemons, struct error *error)
+static bool take_queues(struct attachment *attachment, const struct daemon_contact *daemon,
+                        struct error *error)
 {
-    bool ok = daemons_find((char *[]){(char *)instance}, 1, daemons, error);
-    daemons_ask_status(daemons);
-    return ok;
-}
-
-bool readers_tell_queues(struct attachment *attachment, struct error *error)
-{
-    struct daemon_list daemons = {0};
-    bool ok = ask_instance(attachment->name, &daemons, error);
-    for (size_t i = 0; ok && i < daemons.count; i++) {
-        const struct daemon_contact *daemon = &daemons.items[i];
-        struct queue_range range;
-        ok = status_queues(daemon->status, &range);
-        if (!daemon->status)
-            *error = daemon->failure;
-        else if (!ok)
-            error_failure(error, "%s names no queue", daemon->name);
-        else if (daemon_has_marker(daemon) && daemon_has_node(daemon))
-            attachment->shaper_queue = range;
-        else if (daemon_has_marker(daemon))
-            attachment->marker_queue = range;
-        else
-            attachment->resnode_queue = range;
+    if (!daemon->status) {
+        *error = daemon->failure;
+        return false;
     }
-    daemons_free(&daemons);
-    return ok ||
-           error_prefix(error,
-                        "without --marker-queue, --resnode-queue or --shaper-queue, the daemons of "
-                        "'%s' must be running",
-                        attachment->name);
+    struct queue_range *queues = !daemon_has_marker(daemon) ? &attachment->resnode_queue
+                                 : daemon_has_node(daemon)  ? &attachment->shaper_queue
+                                                            : &attachment->marker_queue;
+    return status_queues(daemon->status, queues) ||
+           error_failure(error, "%s names no queue", daemon->name);
 }
 
 static void set_option(json_t *status, const char *option, const char *value)
@@ -111,13 +91,10 @@ static json_t *status_at(const struct daemon_list *daemons, struct queue_range q
     return queues.count > 0 ? status_from_command_line(reader_of(queues.first)) : NULL;
 }
 
-void readers_tell_settings(struct attachment *attachment)
+static void take_settings(struct attachment *attachment, const struct daemon_list *daemons)
 {
-    struct error ignored;
-    struct daemon_list daemons = {0};
-    ask_instance(attachment->name, &daemons, &ignored);
-    json_t *marker = status_at(&daemons, attachment->marker_queue);
-    json_t *link = status_at(&daemons, attachment_link_queue(attachment));
+    json_t *marker = status_at(daemons, attachment->marker_queue);
+    json_t *link = status_at(daemons, attachment_link_queue(attachment));
 
     if (attachment->rate_bps == 0 && reply_number(link, "rate_bps") > 0)
         attachment->rate_bps = reply_number(link, "rate_bps");
@@ -132,5 +109,22 @@ void readers_tell_settings(struct attachment *attachment)
     }
     json_decref(marker);
     json_decref(link);
+}
+
+bool readers_complete(struct attachment *attachment, struct error *error)
+{
+    bool has_queues =
+        attachment->marker_queue.count > 0 || attachment_link_queue(attachment).count > 0;
+    struct daemon_list daemons = {0};
+    bool ok = daemons_find((char *[]){(char *)attachment->name}, 1, &daemons, error) || has_queues;
+    daemons_ask_status(&daemons);
+    for (size_t i = 0; ok && !has_queues && i < daemons.count; i++)
+        ok = take_queues(attachment, &daemons.items[i], error);
+    take_settings(attachment, &daemons);
     daemons_free(&daemons);
+    return ok ||
+           error_prefix(error,
+                        "without --marker-queue, --resnode-queue or --shaper-queue, the daemons of "
+                        "'%s' must be running",
+                        attachment->name);
 }

@@ -4,13 +4,11 @@
 
 #include "ctl/firewall/attachment.h"
 
-/* Fills in the queues from the daemons of the instance. */
-bool readers_tell_queues(struct attachment *attachment, struct error *error);
-
 /*
- * Fills in the carrier, and the rate unless it is given, as far as they can be learned: from the
- * instance's daemons, or else from the command lines of those that read the queues.
+ * Fills in the queues, unless any is given, from the instance's daemons. Then the carrier, and the
+ * rate unless it is given, as far as they can be learned: from those daemons, or else from the
+ * command lines of those that read the queues.
  */
-void readers_tell_settings(struct attachment *attachment);
+bool readers_complete(struct attachment *attachment, struct error *error);
 
 #endif
