@@ -16,21 +16,16 @@
 #define IDLE_TIMEOUT_S  10U
 #define POWERLESS_USER  "nobody"
 
-/*
- * A child process that makes a text whenever it is asked. It keeps the right to use the daemons'
- * sockets, so that its parent, which faces the network, can give that up. It takes no input but the
- * asking itself.
- */
-struct collector {
-    pid_t pid;
-    FILE *answers;
-};
-
 /* A question is any byte. An answer is one of these, then the text or the error, then a zero. */
 #define ANSWER_TEXT  '+'
 #define ANSWER_ERROR '-'
 
-/* Ends when the parent does, and so leaves it the signals that reach them both. */
+/*
+ * The collector: a child process that makes a text whenever it is asked. It keeps the right to use
+ * the daemons' sockets, so that its parent, which faces the network, can give that up. It takes no
+ * input but the asking itself. It ends when the parent does, and so leaves it the signals that
+ * reach them both.
+ */
 static _Noreturn void answer_parent(int fd, collect_text *collect, void *context)
 {
     signal(SIGINT, SIG_IGN);
@@ -44,35 +39,14 @@ static _Noreturn void answer_parent(int fd, collect_text *collect, void *context
     _exit(EXIT_SUCCESS);
 }
 
-static bool collector_start(struct collector *collector, collect_text *collect, void *context,
-                            struct error *error)
-{
-    int ends[2];
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return error_errno(error, "cannot start the collector");
-    collector->pid = fork();
-    if (collector->pid == 0) {
-        close(ends[0]);
-        answer_parent(ends[1], collect, context);
-    }
-    collector->answers = collector->pid > 0 ? fdopen(ends[0], "r") : NULL;
-    if (!collector->answers) {
-        error_errno(error, "cannot start the collector");
-        close(ends[0]);
-    }
-    close(ends[1]);
-    return collector->answers;
-}
-
 /* What `collect` returns in the child. */
-static char *collector_ask(struct collector *collector, struct error *error)
+static char *collector_ask(FILE *collector, struct error *error)
 {
     char *text = NULL;
     size_t size = 0;
-    bool asked = send(fileno(collector->answers), "?", 1, MSG_NOSIGNAL) == 1;
-    int kind = asked ? fgetc(collector->answers) : EOF;
-    if (kind == EOF || getdelim(&text, &size, '\0', collector->answers) < 0 ||
-        feof(collector->answers)) {
+    bool asked = send(fileno(collector), "?", 1, MSG_NOSIGNAL) == 1;
+    int kind = asked ? fgetc(collector) : EOF;
+    if (kind == EOF || getdelim(&text, &size, '\0', collector) < 0 || feof(collector)) {
         notice("the collector has ended"); /* and cannot be started again without the rights */
         _exit(EXIT_FAILURE);
     }
@@ -165,7 +139,7 @@ static void give_up_root(void)
 }
 
 /* The library's one thread answers all requests, so the collector needs no lock. */
-static bool serve(const char *address, struct collector *collector, struct error *error)
+static bool serve(const char *address, FILE *collector, struct error *error)
 {
     int listener = open_listener(address, error);
     if (listener < 0)
@@ -191,11 +165,23 @@ static bool serve(const char *address, struct collector *collector, struct error
 
 bool metrics_serve(const char *address, collect_text *collect, void *context, struct error *error)
 {
-    struct collector collector = {0};
-    if (!collector_start(&collector, collect, context, error))
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return error_errno(error, "cannot start the collector");
+    pid_t child = fork();
+    if (child == 0) {
+        close(ends[0]);
+        answer_parent(ends[1], collect, context);
+    }
+    close(ends[1]);
+    FILE *collector = child > 0 ? fdopen(ends[0], "r") : NULL;
+    if (!collector) {
+        error_errno(error, "cannot start the collector");
+        close(ends[0]);
         return false;
-    bool served = serve(address, &collector, error);
-    fclose(collector.answers);
-    waitpid(collector.pid, NULL, 0);
+    }
+    bool served = serve(address, collector, error);
+    fclose(collector);
+    waitpid(child, NULL, 0);
     return served;
 }

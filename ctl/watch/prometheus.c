@@ -11,13 +11,16 @@
 #define FROM_MS   1e-3
 #define FROM_BITS 0.125
 
-struct metric;
-typedef void sample_writer(const struct metric *metric, const struct daemon_contact *daemon,
-                           FILE *output);
+/* One metric of one daemon, and where its samples go. */
+struct series {
+    const struct metric *metric;
+    const struct daemon_contact *daemon;
+    FILE *output;
+};
 
 struct metric {
     const char *name; /* one that ends in _total is a counter */
-    sample_writer *write;
+    void (*write)(const struct series *series);
     const char *field; /* of the status */
     const char *help;
     double scale;       /* 0 is 1 */
@@ -39,79 +42,66 @@ static void write_label(const char *name, const char *value, FILE *output)
     fputc('"', output);
 }
 
-static void begin_sample(const char *name, const char *suffix, const struct daemon_contact *daemon,
-                         FILE *output)
+/* `labels` has names and values in turn, up to a NULL. It may be NULL itself. */
+static void write_sample(const struct series *series, const char *suffix, const char *const *labels,
+                         double value)
 {
-    fprintf(output, "%s%s{", name, suffix);
-    write_label("daemon", daemon->name, output);
-}
-
-static void add_label(const char *name, const char *value, FILE *output)
-{
-    fputc(',', output);
-    write_label(name, value, output);
-}
-
-static void end_sample(double value, FILE *output)
-{
-    fprintf(output, "} %.15g\n", value);
-}
-
-static void write_up(const struct metric *metric, const struct daemon_contact *daemon, FILE *output)
-{
-    begin_sample(metric->name, "", daemon, output);
-    end_sample(daemon->status != NULL, output);
-}
-
-static void write_info(const struct metric *metric, const struct daemon_contact *daemon,
-                       FILE *output)
-{
-    static const char *const labels[] = {"program", "carrier", "algorithm", "mode"};
-    if (!daemon->status)
-        return;
-    begin_sample(metric->name, "", daemon, output);
-    for (size_t i = 0; i < COUNT_OF(labels); i++) {
-        if (*reply_text(daemon->status, labels[i]))
-            add_label(labels[i], reply_text(daemon->status, labels[i]), output);
+    fprintf(series->output, "%s%s{", series->metric->name, suffix);
+    write_label("daemon", series->daemon->name, series->output);
+    for (; labels && *labels; labels += 2) {
+        fputc(',', series->output);
+        write_label(labels[0], labels[1], series->output);
     }
-    end_sample(1, output);
+    fprintf(series->output, "} %.15g\n", value);
 }
 
-static void write_plain(const struct metric *metric, const struct daemon_contact *daemon,
-                        FILE *output)
+static void write_up(const struct series *series)
 {
-    double value = reply_number(daemon->status, metric->field);
-    if (isnan(value))
-        return;
-    begin_sample(metric->name, "", daemon, output);
-    end_sample(metric->scale > 0 ? value * metric->scale : value, output);
+    write_sample(series, "", NULL, series->daemon->status != NULL);
 }
 
-static void write_each(const struct metric *metric, const struct daemon_contact *daemon,
-                       FILE *output)
+static void write_info(const struct series *series)
 {
+    static const char *const keys[] = {"program", "carrier", "algorithm", "mode"};
+    const char *labels[2 * COUNT_OF(keys) + 1] = {0}, **next = labels;
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        const char *value = reply_text(series->daemon->status, keys[i]);
+        if (*value) {
+            *next++ = keys[i];
+            *next++ = value;
+        }
+    }
+    if (series->daemon->status)
+        write_sample(series, "", labels, 1);
+}
+
+static void write_plain(const struct series *series)
+{
+    const struct metric *metric = series->metric;
+    double value = reply_number(series->daemon->status, metric->field);
+    if (!isnan(value))
+        write_sample(series, "", NULL, metric->scale > 0 ? value * metric->scale : value);
+}
+
+static void write_each(const struct series *series)
+{
+    const struct metric *metric = series->metric;
     const char *key = NULL;
     json_t *item = NULL;
-    json_object_foreach(json_object_get(daemon->status, metric->field), key, item) {
+    json_object_foreach(json_object_get(series->daemon->status, metric->field), key, item) {
         const json_t *number = metric->member ? json_object_get(item, metric->member) : item;
-        if (!number)
-            continue;
-        begin_sample(metric->name, "", daemon, output);
-        add_label(metric->label, key, output);
-        end_sample(json_number_value(number), output);
+        if (number)
+            write_sample(series, "", (const char *[]){metric->label, key, NULL},
+                         json_number_value(number));
     }
 }
 
-static void write_warnings(const struct metric *metric, const struct daemon_contact *daemon,
-                           FILE *output)
+static void write_warnings(const struct series *series)
 {
-    json_t *warnings = warnings_by_kind(daemon), *text = NULL;
+    json_t *warnings = warnings_by_kind(series->daemon), *text = NULL;
     const char *kind = NULL;
-    json_object_foreach(warnings, kind, text) {
-        begin_sample(metric->name, "", daemon, output);
-        add_label("kind", kind, output);
-        end_sample(json_is_string(text), output);
-    }
+    json_object_foreach(warnings, kind, text)
+        write_sample(series, "", (const char *[]){"kind", kind, NULL}, json_is_string(text));
     json_decref(warnings);
 }
 
@@ -127,26 +117,22 @@ static double packets_within(const json_t *bins, double bound_ms)
     return packets;
 }
 
-static void write_histogram(const struct metric *metric, const struct daemon_contact *daemon,
-                            FILE *output)
+static void write_histogram(const struct series *series)
 {
     static const double bounds_ms[] = {0.5, 1, 2, 5, 10, 15, 20, 30, 50, 100, 200, 500, 1000};
-    const json_t *delay = json_object_get(daemon->status, metric->field);
+    const json_t *delay = json_object_get(series->daemon->status, series->metric->field);
     double count = reply_number(delay, "count");
     if (isnan(count))
         return;
     for (size_t i = 0; i < COUNT_OF(bounds_ms); i++) {
-        begin_sample(metric->name, "_bucket", daemon, output);
-        fprintf(output, ",le=\"%g\"", bounds_ms[i] * FROM_MS);
-        end_sample(packets_within(json_object_get(delay, "histogram"), bounds_ms[i]), output);
+        struct short_text bound_s = formatted("%g", bounds_ms[i] * FROM_MS);
+        write_sample(series, "_bucket", (const char *[]){"le", bound_s.text, NULL},
+                     packets_within(json_object_get(delay, "histogram"), bounds_ms[i]));
     }
-    begin_sample(metric->name, "_bucket", daemon, output);
-    add_label("le", "+Inf", output);
-    end_sample(count, output);
-    begin_sample(metric->name, "_sum", daemon, output);
-    end_sample(count > 0 ? reply_number(delay, "mean") * count * FROM_MS : 0, output);
-    begin_sample(metric->name, "_count", daemon, output);
-    end_sample(count, output);
+    write_sample(series, "_bucket", (const char *[]){"le", "+Inf", NULL}, count);
+    write_sample(series, "_sum", NULL,
+                 count > 0 ? reply_number(delay, "mean") * count * FROM_MS : 0);
+    write_sample(series, "_count", NULL, count);
 }
 
 static const struct metric metrics[] = {
@@ -225,6 +211,6 @@ void prometheus_write(const struct daemon_list *daemons, FILE *output)
         fprintf(output, "# HELP %s %s\n", metric->name, metric->help);
         fprintf(output, "# TYPE %s %s\n", metric->name, type_of(metric));
         for (size_t i = 0; i < daemons->count; i++)
-            metric->write(metric, &daemons->items[i], output);
+            metric->write(&(struct series){metric, &daemons->items[i], output});
     }
 }

@@ -6,8 +6,8 @@
 #include "common/text/units.h"
 #include "ctl/client/client.h"
 
-#define LABEL      "  %-14s"
-#define BAR_LENGTH 20
+#define LABEL    "  %-14s"
+#define FULL_BAR "####################"
 
 /* Class and flow names are the users' own text. */
 static struct short_text printable(const char *text)
@@ -111,11 +111,8 @@ static void view_node(const json_t *status, const json_t *interval, FILE *output
 
 static void end_with_bar(double fraction, FILE *output)
 {
-    int length = fraction > 0 ? (int)lround(fmin(fraction, 1) * BAR_LENGTH) : 0;
-    fputs(length > 0 ? "  " : "", output);
-    for (int i = 0; i < length; i++)
-        fputc('#', output);
-    fputc('\n', output);
+    int length = fraction > 0 ? (int)lround(fmin(fraction, 1) * (double)strlen(FULL_BAR)) : 0;
+    fprintf(output, "%s%.*s\n", length > 0 ? "  " : "", length, FULL_BAR);
 }
 
 /* A shaper's class or flow has a second row, for what became of what it offered. */
