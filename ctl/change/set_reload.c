@@ -6,12 +6,6 @@
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
 
-enum audience {
-    MARKERS,
-    NODES,
-    EVERYONE,
-};
-
 static bool tell(const struct daemon_contact *daemon, json_t *request, const char *done,
                  struct error *error)
 {
@@ -29,9 +23,9 @@ static bool tell(const struct daemon_contact *daemon, json_t *request, const cha
     return true;
 }
 
-/* One daemon's refusal does not keep the request from the others. */
-static bool tell_all(struct operands names, enum audience audience, json_t *request,
-                     const char *done, struct error *error)
+/* Those that `hears` picks, or all for NULL. One's refusal does not keep it from the others. */
+static bool tell_all(struct operands names, bool (*hears)(const struct daemon_contact *),
+                     json_t *request, const char *done, struct error *error)
 {
     struct daemon_list daemons = {0};
     bool ok = daemons_require(names.words, names.count, &daemons, error);
@@ -40,8 +34,7 @@ static bool tell_all(struct operands names, enum audience audience, json_t *requ
         daemons_ask_status(&daemons);
     for (size_t i = 0; ok && i < daemons.count; i++) {
         struct daemon_contact *daemon = &daemons.items[i];
-        if (!daemon->status || (audience == MARKERS && !daemon_has_marker(daemon)) ||
-            (audience == NODES && !daemon_has_node(daemon)))
+        if (!daemon->status || (hears && !hears(daemon)))
             continue;
         addressed++;
         if (!tell(daemon, request, done, &daemon->failure)) {
@@ -51,7 +44,7 @@ static bool tell_all(struct operands names, enum audience audience, json_t *requ
     }
     ok = ok && daemons_all_answered(&daemons, error);
     if (ok && addressed == 0)
-        ok = error_usage(error, audience == MARKERS
+        ok = error_usage(error, hears == daemon_has_marker
                                     ? "only a marker has a policy, and none was named"
                                     : "only a resource node has settings, and none was named; "
                                       "for a marker, edit the policy and reload");
@@ -95,7 +88,8 @@ static bool run_set(void *options, struct operands operands, struct error *error
     bool ok = true;
     for (size_t i = names; ok && i < operands.count; i++)
         ok = add_setting(settings, operands.words[i], error);
-    ok = ok && tell_all((struct operands){operands.words, names}, NODES, request, "set", error);
+    ok = ok &&
+         tell_all((struct operands){operands.words, names}, daemon_has_node, request, "set", error);
     json_decref(request);
     return ok;
 }
@@ -116,7 +110,7 @@ static bool run_reload(void *given, struct operands operands, struct error *erro
         return error_usage(error, "--policy needs the name of the daemon that is to use it");
     json_t *request = json_pack("{ss}", "command", "reload");
     bool ok = (!policy || add_policy(request, policy, error)) &&
-              tell_all(operands, policy ? MARKERS : EVERYONE, request, "reloaded", error);
+              tell_all(operands, policy ? daemon_has_marker : NULL, request, "reloaded", error);
     json_decref(request);
     return ok;
 }

@@ -98,11 +98,8 @@ static bool parse_packet(struct operands operands, struct described_packet *pack
         return error_usage(
             error, "the packet is missing; describe it like src=192.0.2.7 proto=udp dport=53");
     bool ok = true;
-    for (size_t i = 0; ok && i < operands.count; i++) {
-        char *copy = xstrdup(operands.words[i]);
-        ok = parse_assignment(packet, copy, error);
-        free(copy);
-    }
+    for (size_t i = 0; ok && i < operands.count; i++)
+        ok = parse_assignment(packet, operands.words[i], error);
     return ok && complete_packet(packet, error);
 }
 

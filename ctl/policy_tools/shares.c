@@ -11,24 +11,17 @@
 struct shares_options {
     const char *policy;
     const char *capacity;
-    struct shares_input links;
+    struct shares_input input;
     bool value_at;
     bool json;
 };
-
-static bool option_link(const struct option_spec *spec, const char *text, void *field,
-                        struct error *error)
-{
-    (void)spec;
-    return shares_parse_link(field, text, error);
-}
 
 #define AT(field) offsetof(struct shares_options, field)
 
 static const struct option_spec option_table[] = {
     {"policy", "FILE", option_text, AT(policy), NULL, "the policy"},
     {"capacity", "RATE", option_text, AT(capacity), NULL, "the rate of the one bottleneck"},
-    {"link", "NAME=RATE", option_link, AT(links), NULL, "one of several bottlenecks; repeat it"},
+    {"link", "NAME=RATE", option_link, AT(input), NULL, "one of several bottlenecks; repeat it"},
     {"value-at", NULL, option_flag, AT(value_at), NULL,
      "take each @RATE as the flow's measured rate, and print only the total value"},
     {"json", NULL, option_flag, AT(json), NULL, "print JSON"},
@@ -149,9 +142,9 @@ static bool report_value(struct network *network, char *const *words, bool json,
     return true;
 }
 
-static bool complete_links(const struct shares_options *options, struct shares_input *input,
-                           struct error *error)
+static bool complete_links(struct shares_options *options, struct error *error)
 {
+    struct shares_input *input = &options->input;
     if (options->capacity && input->network.link_count > 0)
         return error_usage(
             error,
@@ -165,21 +158,20 @@ static bool complete_links(const struct shares_options *options, struct shares_i
 
 static bool run_shares(void *context, struct operands operands, struct error *error)
 {
-    const struct shares_options *options = context;
-    struct shares_input input = options->links;
-    if (!complete_links(options, &input, error))
+    struct shares_options *options = context;
+    struct shares_input *input = &options->input;
+    if (!complete_links(options, error))
         return false;
     if (operands.count == 0)
         return error_usage(error, "the flows are missing; name them like gold=2 silver=3@5mbit");
     struct policy *policy = load_policy_option(options->policy, error);
     bool ok = policy != NULL;
     for (size_t i = 0; ok && i < operands.count; i++)
-        ok = shares_parse_flow(&input, policy, operands.words[i], error);
+        ok = shares_parse_flow(input, policy, operands.words[i], error);
     if (ok && options->value_at)
-        ok = report_value(&input.network, operands.words, options->json, error);
+        ok = report_value(&input->network, operands.words, options->json, error);
     else if (ok)
-        ok = report_shares(&input, options->json, error);
-    shares_input_free(&input);
+        ok = report_shares(input, options->json, error);
     policy_destroy(policy);
     return ok;
 }

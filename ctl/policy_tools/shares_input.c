@@ -9,10 +9,9 @@
 #include "common/text/blanks.h"
 #include "common/text/units.h"
 
-#define MAX_FLOW_ARGUMENTS 1024
-#define MAX_FLOW_COUNT     1000000000
-#define MIN_COST           1e-3
-#define MAX_COST           1e6
+#define MAX_FLOW_COUNT 1000000000
+#define MIN_COST       1e-3
+#define MAX_COST       1e6
 
 static size_t find_link(const struct shares_input *input, const char *name)
 {
@@ -57,8 +56,9 @@ static char *cut_at(char *separator)
     return separator + 1;
 }
 
-bool shares_parse_link(struct shares_input *input, const char *text, struct error *error)
+bool option_link(const struct option_spec *spec, const char *text, void *input, struct error *error)
 {
+    (void)spec;
     char *name = xstrdup(text);
     const char *rate = cut_at(strchr(name, '='));
     bool ok = rate ? shares_add_link(input, tidy_blanks(name), rate, error)
@@ -174,19 +174,10 @@ bool shares_parse_flow(struct shares_input *input, const struct policy *policy, 
             error,
             "there are more flow arguments than the limit of %d; write equal flows as CLASS=COUNT",
             MAX_FLOW_ARGUMENTS);
-    if (!network->flows) {
-        network->flows = xcalloc(MAX_FLOW_ARGUMENTS, sizeof *network->flows);
-        input->class_names = xcalloc(MAX_FLOW_ARGUMENTS, sizeof *input->class_names);
-    }
+    network->flows = input->flows;
     network->flow_count++;
     char *copy = xstrdup(text);
     bool ok = parse_parts(input, policy, copy, error) || error_prefix(error, "%.80s", text);
     free(copy);
     return ok;
-}
-
-void shares_input_free(struct shares_input *input)
-{
-    free(input->network.flows);
-    free(input->class_names);
 }
