@@ -284,7 +284,7 @@ bool firewall_find_free_queues(unsigned from, unsigned count, struct queue_range
     *found = (struct queue_range){from, 0};
     for (unsigned number = from; ok && found->count < count; number++) {
         bool used = queue_table_read(&table, number, &(struct queue_row){0}) ||
-                    survey_names_queue(&survey, number);
+                    (number <= UINT16_MAX && survey.names_queue[number]);
         *found = used ? (struct queue_range){number + 1, 0}
                       : (struct queue_range){found->first, found->count + 1};
         ok = number <= UINT16_MAX || error_failure(error, "no queue from %u on is free", from);

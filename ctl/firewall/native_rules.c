@@ -32,8 +32,7 @@ static uint64_t handle_of(const struct nlattr *attribute)
 static void print_chain(const struct attributes *chain, FILE *output)
 {
     struct attributes hook = attributes_in(chain->of[NFTA_CHAIN_HOOK]);
-    fputc(':', output);
-    print_native_name(attribute_text(chain->of[NFTA_CHAIN_NAME]), output);
+    fprintf(output, ":%s", native_name(attribute_text(chain->of[NFTA_CHAIN_NAME])).text);
     if (!chain->of[NFTA_CHAIN_HOOK]) {
         fputs(" -", output);
         return;
@@ -46,8 +45,8 @@ static void print_chain(const struct attributes *chain, FILE *output)
 
 static void print_rule(const struct attributes *rule, FILE *output)
 {
-    fprintf(output, "[%" PRIu64 "] -A ", handle_of(rule->of[NFTA_RULE_HANDLE]));
-    print_native_name(attribute_text(rule->of[NFTA_RULE_CHAIN]), output);
+    fprintf(output, "[%" PRIu64 "] -A %s", handle_of(rule->of[NFTA_RULE_HANDLE]),
+            native_name(attribute_text(rule->of[NFTA_RULE_CHAIN])).text);
     print_native_words(rule->of[NFTA_RULE_EXPRESSIONS], output);
 }
 
@@ -59,10 +58,10 @@ static void take_row(const struct nlmsghdr *message, void *context)
     if (family != dump->family && family != NFPROTO_INET)
         return;
     struct attributes attributes = attributes_of_message(message, sizeof(struct nfgenmsg));
-    struct text_buffer name;
-    fputs(family == NFPROTO_INET ? INET_TABLE : "", text_buffer_open(&name));
-    print_native_name(attribute_text(attributes.of[NFTA_RULE_TABLE]), name.stream);
-    if (!json_object_get(dump->tables, text_buffer_close(&name)))
+    struct short_text name =
+        formatted("%s%s", family == NFPROTO_INET ? INET_TABLE : "",
+                  native_name(attribute_text(attributes.of[NFTA_RULE_TABLE])).text);
+    if (!json_object_get(dump->tables, name.text))
         json_object_set_new(dump->tables, name.text, json_array());
 
     struct text_buffer row;
@@ -71,7 +70,6 @@ static void take_row(const struct nlmsghdr *message, void *context)
     json_array_append_new(json_object_get(dump->tables, name.text),
                           json_string(text_buffer_close(&row)));
     free(row.text);
-    free(name.text);
 }
 
 static int dump_all(struct dump *dump, uint16_t type)

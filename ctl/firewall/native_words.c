@@ -28,10 +28,14 @@ uint32_t native_number(const struct nlattr *attribute)
     return ntohl(attribute_u32(attribute));
 }
 
-void print_native_name(const char *name, FILE *output)
+struct short_text native_name(const char *name)
 {
-    for (const char *c = name; *c; c++)
-        fputc(isgraph((unsigned char)*c) && *c != '"' ? *c : '?', output);
+    struct short_text word = formatted("%s", name);
+    for (char *c = word.text; *c; c++) {
+        if (!isgraph((unsigned char)*c) || *c == '"')
+            *c = '?';
+    }
+    return word;
 }
 
 static bool is(const char *name, const char *other)
@@ -77,11 +81,10 @@ static void print_interface(const char *option, const struct attributes *compari
     attribute_copy(value, 0, name, IF_NAMESIZE);
     if (!value)
         return;
-    fprintf(output, "%s %s ", native_number(comparison->of[NFTA_CMP_OP]) == NFT_CMP_EQ ? "" : " !",
-            option);
-    print_native_name(name, output);
-    if (strlen(name) == mnl_attr_get_payload_len(value))
-        fputc('+', output);
+    bool negated = native_number(comparison->of[NFTA_CMP_OP]) != NFT_CMP_EQ;
+    bool is_prefix = strlen(name) == mnl_attr_get_payload_len(value);
+    fprintf(output, "%s %s %s%s", negated ? " !" : "", option, native_name(name).text,
+            is_prefix ? "+" : "");
 }
 
 /* A field that is loaded only to be written back with some bits changed decides nothing. */
@@ -113,8 +116,7 @@ static void print_extension(const char *option, const struct attributes *data, F
 {
     const char *name = attribute_text(data->of[NFTA_MATCH_NAME]);
     const struct nlattr *info = data->of[NFTA_MATCH_INFO];
-    fprintf(output, " %s ", option);
-    print_native_name(name, output);
+    fprintf(output, " %s %s", option, native_name(name).text);
     if (is(name, "mark")) {
         struct xt_mark_mtinfo1 mark;
         attribute_copy(info, 0, &mark, sizeof mark);
@@ -142,10 +144,10 @@ static void print_verdict(const struct attributes *immediate, FILE *output)
 {
     struct attributes verdict =
         attributes_in(attributes_in(immediate->of[NFTA_IMMEDIATE_DATA]).of[NFTA_DATA_VERDICT]);
-    if (!verdict.of[NFTA_VERDICT_CHAIN])
-        return;
-    fputs((int)native_number(verdict.of[NFTA_VERDICT_CODE]) == NFT_GOTO ? " -g " : " -j ", output);
-    print_native_name(attribute_text(verdict.of[NFTA_VERDICT_CHAIN]), output);
+    bool is_goto = (int)native_number(verdict.of[NFTA_VERDICT_CODE]) == NFT_GOTO;
+    if (verdict.of[NFTA_VERDICT_CHAIN])
+        fprintf(output, " %s %s", is_goto ? "-g" : "-j",
+                native_name(attribute_text(verdict.of[NFTA_VERDICT_CHAIN])).text);
 }
 
 static void print_action(const char *name, const struct attributes *data, FILE *output)

@@ -2,9 +2,8 @@
 #ifndef PPV_NATIVE_WORDS_H
 #define PPV_NATIVE_WORDS_H
 
-#include <stdio.h>
-
 #include "common/system/netlink.h"
+#include "ctl/cli/text_buffer.h"
 
 /* Stands for the target of a verdict map, which may be any chain of the table. */
 #define ANY_CHAIN "*"
@@ -16,7 +15,7 @@
 void print_native_words(const struct nlattr *expressions, FILE *output);
 
 /* With '?' for what would break a row into other words. */
-void print_native_name(const char *name, FILE *output);
+struct short_text native_name(const char *name);
 
 /* The numbers of nf_tables are big-endian. */
 uint32_t native_number(const struct nlattr *attribute);

@@ -129,35 +129,3 @@ const char *rule_after(const struct saved_row *row, const char *words)
     }
     return NULL;
 }
-
-bool rules_name_queue(const struct saved_rules *rules, unsigned number)
-{
-    FOR_EACH_TABLE(table, rules) {
-        FOR_EACH_ROW(row, table)
-        {
-            const char *numbers = rule_after(row, "--queue-num");
-            numbers = numbers ? numbers : rule_after(row, "--queue-balance");
-            if (!numbers)
-                continue;
-            char *end = NULL;
-            unsigned long first = strtoul(numbers, &end, 10);
-            if (number >= first && number <= (*end == ':' ? strtoul(end + 1, NULL, 10) : first))
-                return true;
-        }
-    }
-    return false;
-}
-
-bool others_use(const struct saved_rules *rules, const char *const *words)
-{
-    FOR_EACH_TABLE(table, rules) {
-        FOR_EACH_ROW(row, table)
-        {
-            for (const char *const *word = words; *word; word++) {
-                if (rule_after(row, *word) && !chain_owner(row->chain) && !table_owner(table))
-                    return true;
-            }
-        }
-    }
-    return false;
-}

@@ -73,8 +73,4 @@ const char *our_jump(const struct saved_row *row);
 /* What follows these whole words in a rule, outside quotes. NULL if they are not there. */
 const char *rule_after(const struct saved_row *row, const char *words);
 
-bool rules_name_queue(const struct saved_rules *rules, unsigned number);
-/* Whether a rule of somebody else's has any of these words. The list ends with NULL. */
-bool others_use(const struct saved_rules *rules, const char *const *words);
-
 #endif

@@ -1,15 +1,15 @@
 #include "ctl/firewall/survey.h"
 
+#include <stdlib.h>
+
 #include "ctl/firewall/native_rules.h"
 
 /* The kernel tracks a family's connections while any rule needs that. */
 static const char *const tracking_words[] = {
-    "-m conntrack",  "-m state",  "-m connmark", "-m connbytes", "-m connlimit",
-    "-m connlabel",  "-m helper", "-m cluster",  "-j CONNMARK",  "-j CONNSECMARK",
-    "-j MASQUERADE", "-j SNAT",   "-j DNAT",     "-j REDIRECT",  "-j NETMAP",
-    "-j SYNPROXY",   "--helper",  "--zone",      NULL,
+    "-m conntrack", "-m state",    "-m connmark", "-m connbytes",   "-m connlimit",  "-m connlabel",
+    "-m helper",    "-m cluster",  "-j CONNMARK", "-j CONNSECMARK", "-j MASQUERADE", "-j SNAT",
+    "-j DNAT",      "-j REDIRECT", "-j NETMAP",   "-j SYNPROXY",    "--helper",      "--zone",
 };
-static const char *const offloading_words[] = {"-j FLOWOFFLOAD", NULL};
 
 static bool legacy_has_tables(bool ipv6)
 {
@@ -20,12 +20,33 @@ static bool legacy_has_tables(bool ipv6)
     return any;
 }
 
-static bool family_uses(const struct survey *survey, bool ipv6, const char *const *words)
+static void note_queues(struct survey *survey, const struct saved_row *row)
 {
-    bool used = others_use(&survey->native[ipv6], words);
-    for (size_t i = 0; i < IPTABLES_COUNT; i++)
-        used = used || (all_iptables[i].ipv6 == ipv6 && others_use(&survey->saved[i], words));
-    return used;
+    const char *numbers = rule_after(row, "--queue-num");
+    numbers = numbers ? numbers : rule_after(row, "--queue-balance");
+    if (!numbers)
+        return;
+    char *end = NULL;
+    unsigned long first = strtoul(numbers, &end, 10);
+    unsigned long last = *end == ':' ? strtoul(end + 1, NULL, 10) : first;
+    for (unsigned long number = first; number <= MIN(last, UINT16_MAX); number++)
+        survey->names_queue[number] = true;
+}
+
+/* Notes what the rules of others do to a family, and which queues any rule names. */
+static void take_notes(struct survey *survey, const struct saved_rules *rules, bool ipv6)
+{
+    FOR_EACH_TABLE(table, rules) {
+        FOR_EACH_ROW(row, table)
+        {
+            note_queues(survey, row);
+            if (chain_owner(row->chain) || table_owner(table))
+                continue;
+            for (size_t i = 0; i < COUNT_OF(tracking_words); i++)
+                survey->tracks_connections[ipv6] |= rule_after(row, tracking_words[i]) != NULL;
+            survey->offloads_flows[ipv6] |= rule_after(row, "-j FLOWOFFLOAD") != NULL;
+        }
+    }
 }
 
 bool survey_take(struct survey *survey, struct error *error)
@@ -35,6 +56,7 @@ bool survey_take(struct survey *survey, struct error *error)
     for (size_t i = 0; i < IPTABLES_COUNT; i++) {
         const struct iptables *iptables = &all_iptables[i];
         survey->saved[i] = saved_rules_parse(iptables_save(iptables, &survey->failures[i]));
+        take_notes(survey, &survey->saved[i], iptables->ipv6);
         if (!survey->saved[i].text && iptables->legacy && legacy_has_tables(iptables->ipv6)) {
             *error = survey->failures[i];
             ok = false;
@@ -43,8 +65,7 @@ bool survey_take(struct survey *survey, struct error *error)
     for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
         survey->native[ipv6] = saved_rules_parse(native_rules_read(ipv6, error));
         ok = ok && survey->native[ipv6].text;
-        survey->tracks_connections[ipv6] = family_uses(survey, ipv6, tracking_words);
-        survey->offloads_flows[ipv6] = family_uses(survey, ipv6, offloading_words);
+        take_notes(survey, &survey->native[ipv6], ipv6);
     }
     return ok;
 }
@@ -69,13 +90,4 @@ struct saved_table survey_table(const struct survey *survey, size_t set, const c
                                  ? &survey->native[all_iptables[set].ipv6]
                                  : &survey->saved[set],
                              table);
-}
-
-bool survey_names_queue(const struct survey *survey, unsigned number)
-{
-    bool named = rules_name_queue(&survey->native[0], number) ||
-                 rules_name_queue(&survey->native[1], number);
-    for (size_t i = 0; i < IPTABLES_COUNT; i++)
-        named = named || rules_name_queue(&survey->saved[i], number);
-    return named;
 }

@@ -10,6 +10,7 @@ struct survey {
     struct error failures[IPTABLES_COUNT];    /* and then this has a text */
     struct saved_rules native[2];             /* IPv4 and IPv6, as are these: */
     bool tracks_connections[2], offloads_flows[2];
+    bool names_queue[UINT16_MAX + 1]; /* by its number */
 };
 
 /* Fails if rules of ours might have been missed. The survey is to be used and freed even then. */
@@ -20,7 +21,5 @@ void survey_free(struct survey *survey);
 bool survey_is_hidden(const struct survey *survey, size_t set, const char *table);
 /* As iptables-save shows it, or else as the kernel does. */
 struct saved_table survey_table(const struct survey *survey, size_t set, const char *table);
-
-bool survey_names_queue(const struct survey *survey, unsigned number);
 
 #endif

@@ -23,17 +23,12 @@ static struct quantity_text rate_of(const json_t *record, const char *key)
     return isnan(rate_bps) ? (struct quantity_text){"-"} : format_rate(rate_bps);
 }
 
-static struct quantity_text format_uptime(double time_s)
+static struct short_text format_uptime(double time_s)
 {
-    struct quantity_text uptime;
     long seconds = time_s >= 0 && time_s < 1e12 ? (long)time_s : 0;
     if (seconds >= 86400)
-        snprintf(uptime.text, sizeof uptime.text, "%ld d %ld h", seconds / 86400,
-                 seconds / 3600 % 24);
-    else
-        snprintf(uptime.text, sizeof uptime.text, "%ld:%02ld:%02ld", seconds / 3600,
-                 seconds / 60 % 60, seconds % 60);
-    return uptime;
+        return formatted("%ld d %ld h", seconds / 86400, seconds / 3600 % 24);
+    return formatted("%ld:%02ld:%02ld", seconds / 3600, seconds / 60 % 60, seconds % 60);
 }
 
 static void view_heading(const struct daemon_contact *daemon, FILE *output)
