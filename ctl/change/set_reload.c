@@ -23,7 +23,7 @@ static bool tell(const struct daemon_contact *daemon, json_t *request, const cha
     return true;
 }
 
-/* Those that `hears` picks, or all for NULL. One's refusal does not keep it from the others. */
+/* Tells those that `hears` picks, or all for NULL. One's refusal does not stop the rest. */
 static bool tell_all(struct operands names, bool (*hears)(const struct daemon_contact *),
                      json_t *request, const char *done, struct error *error)
 {

@@ -4,9 +4,8 @@
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/readers.h"
 
-struct attach_options {
-    struct attach_request request;
-    bool all;
+struct detach_options {
+    bool all, dry_run;
 };
 
 static bool option_interface(const struct option_spec *spec, const char *text, void *field,
@@ -18,7 +17,7 @@ static bool option_interface(const struct option_spec *spec, const char *text, v
     return option_text(spec, text, field, error);
 }
 
-#define FIELD(name) offsetof(struct attach_options, request.name)
+#define FIELD(name) offsetof(struct attach_request, name)
 
 static const struct option_spec attach_options[] = {
     {"out", "INTERFACE", option_interface, FIELD(attachment.out), NULL,
@@ -53,8 +52,9 @@ static const struct option_spec attach_options[] = {
 };
 
 static const struct option_spec detach_options[] = {
-    {"all", NULL, option_flag, offsetof(struct attach_options, all), NULL, "detach every instance"},
-    {"dry-run", NULL, option_flag, FIELD(dry_run), NULL, "print the changes and make none"},
+    {"all", NULL, option_flag, offsetof(struct detach_options, all), NULL, "detach every instance"},
+    {"dry-run", NULL, option_flag, offsetof(struct detach_options, dry_run), NULL,
+     "print the changes and make none"},
     {0},
 };
 
@@ -88,24 +88,24 @@ static bool use_own_name(const char **interface, struct short_text *name, struct
 
 static bool run_attach(void *given, struct operands operands, struct error *error)
 {
-    struct attach_request request = ((const struct attach_options *)given)->request;
+    struct attach_request *request = given;
     struct short_text in;
     struct short_text out;
-    return use_own_name(&request.attachment.in, &in, error) &&
-           use_own_name(&request.attachment.out, &out, error) &&
-           complete_attachment(&request.attachment, operands, error) &&
-           firewall_attach(&request, error);
+    return use_own_name(&request->attachment.in, &in, error) &&
+           use_own_name(&request->attachment.out, &out, error) &&
+           complete_attachment(&request->attachment, operands, error) &&
+           firewall_attach(request, error);
 }
 
 static bool run_detach(void *given, struct operands operands, struct error *error)
 {
-    const struct attach_options *options = given;
+    const struct detach_options *options = given;
     if (operands.count != (options->all ? 0 : 1))
         return error_usage(error, "detach takes the name of one instance, or --all");
     const char *name = options->all ? NULL : operands.words[0];
     bool found = false;
     if ((name && !check_instance_name(name, error)) ||
-        !firewall_detach(name, options->request.dry_run, &found, error))
+        !firewall_detach(name, options->dry_run, &found, error))
         return false;
     if (name && !found)
         notice("'%s' was not attached", name);
@@ -126,7 +126,7 @@ const struct subcommand command_attach = {
         "Lead one direction of an interface through the daemons of the instance NAME, by iptables\n"
         "or nftables rules in chains of its own. Attaching a name again replaces its rules.\n",
     .options = attach_options,
-    .values_bytes = sizeof(struct attach_options),
+    .values_bytes = sizeof(struct attach_request),
     .examples = "  ppvctl attach upload --out wan0\n"
                 "  ppvctl attach download --in wan0 --marker-queue 12 --resnode-queue 13\n"
                 "  ppvctl attach core --out eth1 --resnode-queue 20 --forwarded-only --dry-run\n"
@@ -138,7 +138,7 @@ const struct subcommand command_detach = {
     .usage = "Usage: ppvctl detach NAME | --all [OPTION]...\n"
              "Remove the rules that attach made, from every back end. The daemons keep running.\n",
     .options = detach_options,
-    .values_bytes = sizeof(struct attach_options),
+    .values_bytes = sizeof(struct detach_options),
     .examples = "  ppvctl detach upload\n"
                 "  ppvctl detach --all\n",
     .run = run_detach,

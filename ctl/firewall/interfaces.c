@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <linux/rtnetlink.h>
+#include <net/if.h>
 #include <stdlib.h>
 #include <unistd.h>
 

@@ -2,8 +2,6 @@
 #ifndef PPV_INTERFACES_H
 #define PPV_INTERFACES_H
 
-#include <net/if.h>
-
 #include "ctl/cli/text_buffer.h"
 #include "ctl/firewall/attachment.h"
 

@@ -36,14 +36,15 @@ static void note_queues(struct survey *survey, const struct saved_row *row)
 /* Notes what the rules of others do to a family, and which queues any rule names. */
 static void take_notes(struct survey *survey, const struct saved_rules *rules, bool ipv6)
 {
+    bool *tracks = &survey->tracks_connections[ipv6];
     FOR_EACH_TABLE(table, rules) {
         FOR_EACH_ROW(row, table)
         {
             note_queues(survey, row);
             if (chain_owner(row->chain) || table_owner(table))
                 continue;
-            for (size_t i = 0; i < COUNT_OF(tracking_words); i++)
-                survey->tracks_connections[ipv6] |= rule_after(row, tracking_words[i]) != NULL;
+            for (size_t i = 0; !*tracks && i < COUNT_OF(tracking_words); i++)
+                *tracks = rule_after(row, tracking_words[i]) != NULL;
             survey->offloads_flows[ipv6] |= rule_after(row, "-j FLOWOFFLOAD") != NULL;
         }
     }
