@@ -140,8 +140,7 @@ static void search_table(const struct attachment *attachment, bool in_nftables,
     }
     for (size_t next = 0; next < listed; next++) {
         const char *chain = table->rows[list[next]].chain;
-        FOR_EACH_ROW(row, table)
-        {
+        FOR_EACH_ROW(row, table) {
             if (!is_rule_of(row, chain) || chain_owner(chain) || !can_match(attachment, row))
                 continue;
             report(attachment, table, row, clashes);

@@ -223,8 +223,7 @@ static void describe_set(const struct survey *survey, size_t set, FILE *warnings
     if (!survey->tracks_connections[all_iptables[set].ipv6])
         return;
     /* Every node and shaper has a chain for forwarded packets in `security`. */
-    FOR_EACH_ROW(row, &tables[1])
-    {
+    FOR_EACH_ROW(row, &tables[1]) {
         const char *instance = chain_owner(row->chain);
         if (row->is_rule || !instance || !starts_with(row->chain, chain_prefixes[FORWARDED]))
             continue;
@@ -240,8 +239,7 @@ static void describe_own_table(const struct survey *survey, const struct saved_t
     const char *instance = table_owner(table);
     bool holds = false;
     bool has_gate = false;
-    FOR_EACH_ROW(row, table)
-    {
+    FOR_EACH_ROW(row, table) {
         bool is_marker = strstr(row->chain, "_marker") != NULL;
         has_gate = has_gate || rule_after(row, "-m conntrack");
         if (!rule_after(row, "-j NFQUEUE"))

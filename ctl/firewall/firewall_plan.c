@@ -58,8 +58,7 @@ static const struct saved_row *hidden_by(const struct saved_table *table,
 
 static void remove_chain(const struct saved_table *table, const char *chain, FILE *script)
 {
-    FOR_EACH_ROW(row, table)
-    {
+    FOR_EACH_ROW(row, table) {
         if (jumps_to(row, chain))
             fprintf(script, "-D %s -j %s\n", row->chain, chain);
     }
@@ -71,8 +70,7 @@ void plan_detach(const char *name, const struct saved_table *table, FILE *script
 {
     bool begun = false;
     for (int last = 0; last <= 1; last++) {
-        FOR_EACH_ROW(row, table)
-        {
+        FOR_EACH_ROW(row, table) {
             if (row->is_rule || !is_instance(chain_owner(row->chain), name) ||
                 starts_with(row->chain, NEW_FLOW_CHAIN) != last)
                 continue;
@@ -203,8 +201,7 @@ static void place_jump(const struct plan *plan, const struct hook *hook, const c
 {
     size_t jumps = 0;
     bool hides = false;
-    FOR_EACH_ROW(row, &plan->table)
-    {
+    FOR_EACH_ROW(row, &plan->table) {
         if (is_rule_of(row, hook->chain) && jumps_to(row, chain)) {
             jumps++;
             hides = hides || hidden_by(&plan->table, row);
@@ -237,8 +234,7 @@ static bool overlaps(const struct attachment *attachment, const struct saved_row
 static bool check_neighbours(const struct plan *plan, const struct hook *hook, const char *chain,
                              struct error *error)
 {
-    FOR_EACH_ROW(row, &plan->table)
-    {
+    FOR_EACH_ROW(row, &plan->table) {
         bool in_hook = strcmp(row->chain, hook->chain) == 0;
         if (in_hook && !row->is_rule && !starts_with(row->rest, "ACCEPT"))
             return error_failure(error,
@@ -318,8 +314,7 @@ void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], cons
     const struct saved_table *security = &tables[1];
     for (const struct hook *hook = hooks; hook < hooks + COUNT_OF(hooks); hook++) {
         const struct saved_table *table = &tables[strcmp(hook->table, security->name) == 0];
-        FOR_EACH_ROW(jump, table)
-        {
+        FOR_EACH_ROW(jump, table) {
             const char *chain = is_rule_of(jump, hook->chain) ? our_jump(jump) : NULL;
             if (!chain)
                 continue;
@@ -328,8 +323,7 @@ void describe_attachments(const struct saved_table tables[OUR_TABLE_COUNT], cons
                 hook->marker ||
                 !has_chain(security, formatted("%s%s", chain_prefixes[FORWARDED], owner).text);
             const char *node = has_shaper(owner) ? "shaper" : "resnode";
-            FOR_EACH_ROW(row, table)
-            {
+            FOR_EACH_ROW(row, table) {
                 if (is_rule_of(row, chain) && rule_after(row, "-j NFQUEUE"))
                     fprintf(output, RULE_FORMAT, owner, is_marker ? "marker" : node, label,
                             hook->table, hook->chain, row->rest);

@@ -156,15 +156,13 @@ static void remove_one(const struct removal *removal, const char *command, uint1
 static void remove_chains(const struct removal *removal, const struct saved_table *table,
                           const char *name)
 {
-    FOR_EACH_ROW(row, table)
-    {
+    FOR_EACH_ROW(row, table) {
         if (our_jump(row) && is_instance(chain_owner(our_jump(row)), name))
             remove_one(removal, "delete rule", NFT_MSG_DELRULE, row->chain, row->handle);
         else if (!row->is_rule && is_instance(chain_owner(row->chain), name))
             remove_one(removal, "flush chain", NFT_MSG_DELRULE, row->chain, 0);
     }
-    FOR_EACH_ROW(row, table)
-    {
+    FOR_EACH_ROW(row, table) {
         if (!row->is_rule && is_instance(chain_owner(row->chain), name))
             remove_one(removal, "delete chain", NFT_MSG_DELCHAIN, row->chain, 0);
     }

@@ -100,8 +100,7 @@ bool is_rule_of(const struct saved_row *row, const char *chain)
 
 bool has_chain(const struct saved_table *table, const char *chain)
 {
-    FOR_EACH_ROW(row, table)
-    {
+    FOR_EACH_ROW(row, table) {
         if (!row->is_rule && strcmp(row->chain, chain) == 0)
             return true;
     }

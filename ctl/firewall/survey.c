@@ -38,8 +38,7 @@ static void take_notes(struct survey *survey, const struct saved_rules *rules, b
 {
     bool *tracks = &survey->tracks_connections[ipv6];
     FOR_EACH_TABLE(table, rules) {
-        FOR_EACH_ROW(row, table)
-        {
+        FOR_EACH_ROW(row, table) {
             note_queues(survey, row);
             if (chain_owner(row->chain) || table_owner(table))
                 continue;
