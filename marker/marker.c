@@ -270,7 +270,6 @@ static void finish_report(struct stage *stage, const struct report *report)
 struct policy_change {
     struct marker *marker;
     struct classes *classes;
-    void *base_states; /* if the flows had none, and now need them */
 };
 
 static void swap_policy(void *argument, int64_t now_ns)
@@ -285,8 +284,6 @@ static void swap_policy(void *argument, int64_t now_ns)
             paths_release(&marker->paths, former->states[i].shared_flow);
         marker->reloads.total++;
     }
-    if (change->base_states)
-        flow_table_adopt_second_states(marker->flows, change->base_states);
     recent_forget_all(&marker->recent);
     marker->classes = change->classes;
 }
@@ -297,15 +294,14 @@ void marker_set_policy(struct marker *marker, struct policy *policy,
     const struct marker_config *config = marker->config;
     struct classes *former = marker->classes;
     struct classes *classes = classes_create(policy, former, 2 * marker->state_bytes);
-    bool has_layers = false;
     for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
         if (config->algorithm->prepare)
             classes->states[i].prepared =
                 config->algorithm->prepare(&config->setup, &policy->classes[i]);
-        has_layers |= policy->classes[i].important != NULL;
+        if (policy->classes[i].important)
+            flow_table_add_second_states(marker->flows);
     }
-    void *base_states = has_layers ? flow_table_allocate_second_states(marker->flows) : NULL;
-    execute(executor, swap_policy, &(struct policy_change){marker, classes, base_states});
+    execute(executor, swap_policy, &(struct policy_change){marker, classes});
     classes_destroy(former);
 }
 

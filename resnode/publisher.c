@@ -1,43 +1,21 @@
 #include "resnode/publisher.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "common/base/clock.h"
-#include "common/feedback/endpoint.h"
 
-#define MAX_RECIPIENTS 64
 /* A marker may start after the node, or restart, without a warning. */
 #define PATIENCE_NS (5 * NS_PER_S)
-
-struct recipient {
-    struct endpoint endpoint;
-    int fd;
-    int64_t reached_ns;
-    bool warned_of;
-};
-
-struct audience {
-    struct recipient items[MAX_RECIPIENTS];
-    size_t count;
-};
-
-struct publisher {
-    struct audience audience;
-    uint64_t node;
-    int64_t interval_ns;
-    struct feedback_key key;
-};
 
 static bool option_recipient(const struct option_spec *spec, const char *text, void *field,
                              struct error *error)
 {
-    struct audience *audience = field;
-    if (audience->count == MAX_RECIPIENTS)
+    struct publisher *publisher = field;
+    if (publisher->count == MAX_RECIPIENTS)
         return error_usage(error, "there can be at most %d addresses", MAX_RECIPIENTS);
-    struct recipient *recipient = &audience->items[audience->count++];
+    struct recipient *recipient = &publisher->recipients[publisher->count++];
     recipient->fd = -1;
     return option_endpoint(spec, text, &recipient->endpoint, error);
 }
@@ -45,7 +23,7 @@ static bool option_recipient(const struct option_spec *spec, const char *text, v
 #define FIELD(name) offsetof(struct publisher, name)
 
 const struct option_spec publisher_options[] = {
-    {"publish", "ADDRESS", option_recipient, FIELD(audience), NULL,
+    {"publish", "ADDRESS", option_recipient, 0, NULL,
      "send the threshold to a marker's --feedback: a socket's path, or IP:PORT; repeatable"},
     {"publish-interval", "TIME", option_time, FIELD(interval_ns), "200ms",
      "the time between two messages", 1e7, 60e9},
@@ -56,48 +34,34 @@ const struct option_spec publisher_options[] = {
     {0},
 };
 
-struct publisher *publisher_create(const struct settings *settings, bool live, struct error *error)
+bool publisher_init(struct publisher *publisher, const struct settings *settings, bool live,
+                    struct error *error)
 {
-    struct publisher *publisher = xcalloc(1, sizeof *publisher);
     bool ok = options_apply(publisher_options, settings, publisher, error);
-    for (size_t i = 0; ok && i < publisher->audience.count; i++)
-        ok = endpoint_check(&publisher->audience.items[i].endpoint, "publish", &publisher->key,
-                            live, error);
-    if (ok)
-        return publisher;
-    publisher_destroy(publisher);
-    return NULL;
+    for (size_t i = 0; ok && i < publisher->count; i++)
+        ok = endpoint_check(&publisher->recipients[i].endpoint, "publish", &publisher->key, live,
+                            error);
+    return ok;
 }
 
-void publisher_destroy(struct publisher *publisher)
+void publisher_close(struct publisher *publisher)
 {
-    for (size_t i = 0; publisher && i < publisher->audience.count; i++) {
-        if (publisher->audience.items[i].fd >= 0)
-            close(publisher->audience.items[i].fd);
+    for (size_t i = 0; i < publisher->count; i++) {
+        if (publisher->recipients[i].fd >= 0)
+            close(publisher->recipients[i].fd);
     }
-    free(publisher);
-}
-
-bool publisher_has_audience(const struct publisher *publisher)
-{
-    return publisher->audience.count > 0;
 }
 
 /* A socket for each, so that a marker that has stopped reading fills nobody else's buffer. */
 bool publisher_connect(struct publisher *publisher, struct error *error)
 {
-    for (size_t i = 0; i < publisher->audience.count; i++) {
-        struct recipient *recipient = &publisher->audience.items[i];
+    for (size_t i = 0; i < publisher->count; i++) {
+        struct recipient *recipient = &publisher->recipients[i];
         recipient->fd = endpoint_socket(&recipient->endpoint, error);
         if (recipient->fd < 0)
             return false;
     }
     return true;
-}
-
-unsigned publisher_node_id(const struct publisher *publisher)
-{
-    return (unsigned)publisher->node;
 }
 
 static void send_to(struct recipient *recipient, const uint8_t *message, int64_t now_ns)
@@ -114,13 +78,13 @@ static void send_to(struct recipient *recipient, const uint8_t *message, int64_t
 
 int64_t publisher_send(struct publisher *publisher, const struct feedback *feedback, int64_t now_ns)
 {
-    if (!publisher_has_audience(publisher))
+    if (publisher->count == 0)
         return NEVER_NS;
     if (feedback) {
         uint8_t message[MESSAGE_BYTES];
         message_write(feedback, &publisher->key, clock_ns(CLOCK_REALTIME), message);
-        for (size_t i = 0; i < publisher->audience.count; i++)
-            send_to(&publisher->audience.items[i], message, now_ns);
+        for (size_t i = 0; i < publisher->count; i++)
+            send_to(&publisher->recipients[i], message, now_ns);
     }
     return now_ns + publisher->interval_ns;
 }

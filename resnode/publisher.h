@@ -2,18 +2,31 @@
 #ifndef PPV_PUBLISHER_H
 #define PPV_PUBLISHER_H
 
-#include "common/feedback/feedback.h"
-#include "common/text/options.h"
+#include "common/feedback/endpoint.h"
 
-struct publisher;
+#define MAX_RECIPIENTS 64
+
+struct recipient {
+    struct endpoint endpoint;
+    int fd;
+    int64_t reached_ns;
+    bool warned_of;
+};
+
+/* Starts as all zeros, and needs closing even after a failure. */
+struct publisher {
+    struct recipient recipients[MAX_RECIPIENTS];
+    size_t count;
+    uint64_t node;
+    int64_t interval_ns;
+    struct feedback_key key;
+};
 
 extern const struct option_spec publisher_options[];
 
-struct publisher *publisher_create(const struct settings *settings, bool live, struct error *error);
-void publisher_destroy(struct publisher *publisher);
-
-bool publisher_has_audience(const struct publisher *publisher);
-unsigned publisher_node_id(const struct publisher *publisher);
+bool publisher_init(struct publisher *publisher, const struct settings *settings, bool live,
+                    struct error *error);
+void publisher_close(struct publisher *publisher);
 bool publisher_connect(struct publisher *publisher, struct error *error);
 
 /* Sends nothing if `feedback` is NULL. Returns when the next message is due. */

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "resnode/modes/all.h"
-#include "resnode/publisher.h"
 
 struct link_choice {
     double rate_bps;
@@ -101,7 +100,7 @@ static bool change(struct node_service *service, const struct settings *changes,
 void node_service_stop(void *self)
 {
     struct node_service *service = self;
-    publisher_destroy(service->publisher);
+    publisher_close(&service->publisher);
     if (service->node)
         node_destroy(service->node);
     settings_free(&service->settings);
@@ -121,8 +120,8 @@ bool node_service_start(struct node_service *service, const struct settings *set
     service->node = node_create(environment->pipeline, &environment->carrier, environment->seed);
     service->rewriting_obstacle = environment->rewriting_obstacle;
     return change(service, settings, EXECUTOR_AT(0), error) &&
-           (service->publisher = publisher_create(settings, environment->live, error)) &&
-           (!publisher_has_audience(service->publisher) || has_threshold(service, error) ||
+           publisher_init(&service->publisher, settings, environment->live, error) &&
+           (service->publisher.count == 0 || has_threshold(service, error) ||
             error_prefix(error, "--publish"));
 }
 
@@ -176,7 +175,7 @@ bool node_service_set(void *self, json_t *request, const struct executor *execut
 bool node_service_measure(const struct node_service *service, const struct executor *executor,
                           struct feedback *feedback)
 {
-    feedback->node = publisher_node_id(service->publisher);
+    feedback->node = (unsigned)service->publisher.node;
     return node_feedback(service->node, feedback, executor);
 }
 
@@ -195,7 +194,7 @@ static bool connect_publisher(void *self, const struct account *user, int *fd, s
 {
     (void)user;
     *fd = -1;
-    return publisher_connect(((struct node_service *)self)->publisher, error);
+    return publisher_connect(&((struct node_service *)self)->publisher, error);
 }
 
 /* After a `set` to a mode without a threshold the node is silent, and its feedback goes stale. */
@@ -204,7 +203,7 @@ static int64_t exchange(void *self, const struct executor *executor, int64_t now
     struct node_service *service = self;
     struct feedback feedback;
     bool measured = node_service_measure(service, executor, &feedback);
-    return publisher_send(service->publisher, measured ? &feedback : NULL, now_ns);
+    return publisher_send(&service->publisher, measured ? &feedback : NULL, now_ns);
 }
 
 static const char *trace_path(void *self)

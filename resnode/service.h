@@ -4,10 +4,11 @@
 
 #include "common/daemon/program.h"
 #include "resnode/node.h"
+#include "resnode/publisher.h"
 
 struct node_service {
     struct node *node;
-    struct publisher *publisher;
+    struct publisher publisher;
     const char *rewriting_obstacle;
     struct settings settings; /* the command line, as `set` has changed it */
 };

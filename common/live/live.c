@@ -16,9 +16,7 @@
 #define LOG_PATIENCE_NS   NS_PER_S
 
 struct live {
-    struct daemon *daemon;
     struct workers workers;
-    struct worker each[MAX_QUEUES + 1]; /* the last may be the segmenter's */
     struct control_thread *control;
     struct log_writer *log; /* standard error */
 };
@@ -40,7 +38,7 @@ static struct nfqueue *open_segmenter(struct nfqueue_config *wanted, struct queu
 
 static bool open_queues(struct live *live, struct error *error)
 {
-    struct daemon *daemon = live->daemon;
+    struct daemon *daemon = live->workers.daemon;
     const struct daemon_config *config = &daemon->config;
     struct workers *workers = &live->workers;
     if (workers->stop_fd < 0 || workers->call_fd < 0)
@@ -85,7 +83,7 @@ static bool become(const struct account *user, struct error *error)
  */
 static bool open_all(struct live *live, struct error *error)
 {
-    struct daemon *daemon = live->daemon;
+    struct daemon *daemon = live->workers.daemon;
     struct account account;
     const struct account *user = daemon->config.user ? &account : NULL;
     if (user && !account_find(daemon->config.user, &account, error))
@@ -110,7 +108,7 @@ static bool start_writers(struct live *live, struct error *error)
     if (!log_writer_start(live->log))
         return error_failure(error, "cannot start a thread");
     notice_redirect(log_line, live->log);
-    return stats_file_start_thread(&live->daemon->stats_file, error);
+    return stats_file_start_thread(&live->workers.daemon->stats_file, error);
 }
 
 /* The main thread is the first worker, so what is set for the process id applies to packets. */
@@ -118,14 +116,14 @@ static bool run(struct live *live, struct error *error)
 {
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS, 0, 0, 0);
     live->workers.start_ns = clock_ns(CLOCK_MONOTONIC);
-    live->daemon->stats.unix_start_ns = clock_ns(CLOCK_REALTIME);
+    live->workers.daemon->stats.unix_start_ns = clock_ns(CLOCK_REALTIME);
     for (size_t i = 1; i < live->workers.count; i++) {
-        if (!worker_start(&live->each[i], error))
+        if (!worker_start(&live->workers.each[i], error))
             return false;
     }
     if (!start_writers(live, error) || !control_thread_start(live->control, error))
         return false;
-    worker_lead(&live->each[0]);
+    worker_lead(&live->workers.each[0]);
     control_thread_join(live->control);
     return true;
 }
@@ -162,11 +160,11 @@ static bool close_all(struct live *live, struct error *error)
 {
     bool healthy = true;
     for (size_t i = 0; i < live->workers.count; i++) {
-        if (live->each[i].failed) {
-            *error = live->each[i].error;
+        if (live->workers.each[i].failed) {
+            *error = live->workers.each[i].error;
             healthy = false;
         }
-        nfqueue_close(live->each[i].queue);
+        nfqueue_close(live->workers.each[i].queue);
     }
     control_thread_close(live->control);
     notice_redirect(NULL, NULL);
@@ -181,11 +179,9 @@ static bool close_all(struct live *live, struct error *error)
 bool drive_live(struct daemon *daemon, struct error *error)
 {
     struct live *live = xcalloc(1, sizeof *live);
-    live->daemon = daemon;
     live->workers = (struct workers){.daemon = daemon,
                                      .stop_fd = eventfd(0, EFD_CLOEXEC),
                                      .lock = PTHREAD_MUTEX_INITIALIZER,
-                                     .each = live->each,
                                      .call_fd = eventfd(0, EFD_CLOEXEC)};
     sem_init(&live->workers.call_done, 0, 0);
     bool healthy = open_all(live, error);

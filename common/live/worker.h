@@ -12,22 +12,6 @@
 #include "common/daemon/daemon.h"
 #include "common/live/nfqueue.h"
 
-/* What the workers share. */
-struct workers {
-    struct daemon *daemon;
-    int64_t start_ns; /* on the monotonic clock; all other times count from it */
-    int stop_fd;      /* readable once the threads are to end */
-
-    pthread_mutex_t lock; /* over `now_ns`, the daemon and its pipeline */
-    int64_t now_ns;
-
-    struct worker *each; /* the first also runs the control thread's steps */
-    size_t count;
-    int call_fd; /* readable when `call` has been set */
-    const struct step_call *_Atomic call;
-    sem_t call_done;
-};
-
 struct worker {
     struct workers *workers;
     struct nfqueue *queue;
@@ -42,6 +26,23 @@ struct worker {
     pthread_t thread;
     bool has_thread, failed;
     struct error error;
+};
+
+/* What the workers share. */
+struct workers {
+    struct daemon *daemon;
+    int64_t start_ns; /* on the monotonic clock; all other times count from it */
+    int stop_fd;      /* readable once the threads are to end */
+
+    pthread_mutex_t lock; /* over `now_ns`, the daemon and its pipeline */
+    int64_t now_ns;
+
+    /* The first also runs the control thread's steps. The last may be the segmenter's. */
+    struct worker each[MAX_QUEUES + 1];
+    size_t count;
+    int call_fd; /* readable when `call` has been set */
+    const struct step_call *_Atomic call;
+    sem_t call_done;
 };
 
 /*

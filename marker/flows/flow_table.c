@@ -15,7 +15,7 @@ struct flow_table {
     uint32_t *buckets;
     size_t bucket_count; /* a power of two */
     unsigned char *slots;
-    unsigned char *second_states; /* by slot; NULL until they are needed */
+    unsigned char *_Atomic second_states; /* by slot; NULL until they are needed */
     size_t slot_bytes, state_bytes;
     size_t max_flows, count;
     uint32_t slots_used;
@@ -76,14 +76,10 @@ void flow_table_destroy(struct flow_table *table)
     free(table);
 }
 
-void *flow_table_allocate_second_states(const struct flow_table *table)
+void flow_table_add_second_states(struct flow_table *table)
 {
-    return table->second_states ? NULL : allocate_array(table->max_flows + 1, table->state_bytes);
-}
-
-void flow_table_adopt_second_states(struct flow_table *table, void *states)
-{
-    table->second_states = states;
+    if (!table->second_states)
+        table->second_states = allocate_array(table->max_flows + 1, table->state_bytes);
 }
 
 void *flow_table_second_state(const struct flow_table *table, const struct flow *flow)

@@ -37,12 +37,8 @@ struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes, bool 
                                      const struct hash_key *key);
 void flow_table_destroy(struct flow_table *table);
 
-/*
- * A second state for every flow, which only policies with a base layer need. Allocating gives NULL
- * if the table has them already; what it gives otherwise is for the table to adopt.
- */
-void *flow_table_allocate_second_states(const struct flow_table *table);
-void flow_table_adopt_second_states(struct flow_table *table, void *states);
+/* A second state for every flow, which only base layers need. May be called beside packets. */
+void flow_table_add_second_states(struct flow_table *table);
 void *flow_table_second_state(const struct flow_table *table, const struct flow *flow);
 
 /* NULL unless the table keeps outcomes. */

@@ -63,10 +63,9 @@ TEST(the_table_agrees_with_an_array_through_filling_emptying_and_a_second_state)
     int times_empty = 0;
     for (int step = 0; step < 20000; step++) {
         if (step == 500) {
-            flow_table_adopt_second_states(model.table,
-                                           flow_table_allocate_second_states(model.table));
+            flow_table_add_second_states(model.table);
             model.has_second = true;
-            assert_null(flow_table_allocate_second_states(model.table));
+            flow_table_add_second_states(model.table); /* which keeps those it has */
         }
         if (random_chance(&random, step / 1000 % 2 ? 0.1 : 0.9)) {
             touch(&model, (uint16_t)draw_below(&random, KEYS), MS(10 * step));
