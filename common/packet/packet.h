@@ -58,14 +58,14 @@ struct packet {
 
     /* What stages tell one another. */
     struct label label;
-    uint16_t code_step;     /* how coarse the field was from which the label came */
-    bool relabelled;        /* by a mode */
-    bool parsed;            /* see packet_headers */
+    uint16_t code_step; /* how coarse the field was from which the label came */
+    bool relabelled;    /* by a mode */
+    bool parsed;        /* see packet_headers */
+    struct packet_headers headers;
     int64_t queue_delay_ns; /* so far */
     int64_t due_ns;         /* from the link on: when it is to leave */
     struct packet *next;    /* for the stage that holds it */
     struct packet_origin origin;
-    struct packet_headers headers;
 };
 
 /*

@@ -31,7 +31,8 @@ def drawn_traffic(folder, seed):
     """
     draw = random.Random(seed)
     flows = [constant_rate(udp(port, draw.choice([200, 700, 1400]), version, src=source),
-                           draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), 1 + draw.random(), jitter=1)
+                           draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), 1 + draw.random(),
+                           jitter=1)
              for port in (53, 5001, 5060, 6001, 7001, 8001)
              for version, source in [draw.choice([(4, "192.168.1.2"), (6, "fd00:1::2")])]]
     return write_pcap(folder / "in.pcap", mix(constant_rate(udp(6001, 100), 160e3, 1), *flows))

@@ -21,7 +21,7 @@ def measure(options: argparse.Namespace, folder: Path) -> dict[str, Connection]:
     # On several cores the emulated network itself swaps the odd pair of packets, under CAKE too.
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     done = subprocess.run(
-        [HERE.parents[1] / "testbed/ppv-testbed", "run", options.scenario, "--quiet", "--no-report",
+        [HERE.parents[2] / "testbed/ppv-testbed", "run", options.scenario, "--quiet", "--no-report",
          f"--variant={options.variant}", f"--set=flows.tap={json.dumps(flow)}",
          *(f"--set={each}" for each in options.set), f"--out={folder}"],
         env=environment, check=False)

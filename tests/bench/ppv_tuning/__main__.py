@@ -19,7 +19,7 @@ import yaml
 from .draw import Json, everyday, long_flows
 from .screening import design, print_effects
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 FAMILIES = {"everyday": everyday, "long": long_flows}
 BOUNDS = ("loss", "delay", "utilisation")
 TUNED = ["resnode/modes/steady.c", "resnode/aqm/lanes.c", "marker/algorithms/credit.c",
