@@ -226,3 +226,7 @@ def test_top_shows_what_a_shapers_flow_got_beside_what_it_offered(lab):
 
     _, delivered, prefix, _ = wait_until(flow_rows, "a whole second of the flow").groups()
     assert 0.5 < float(delivered) / {"k": 1000, "M": 1}[prefix] < 1.1
+    metrics = subprocess.check_output([BUILD / "ppvctl", "metrics", shaper.control], text=True)
+    found = dict(re.findall(r"^(\w+){.*} (\d+)$", metrics, re.MULTILINE))
+    assert found["ppv_class_bytes_out_total"] == found["ppv_bytes_out_total"]
+    assert int(found["ppv_class_packets_dropped_total"]) > 0
