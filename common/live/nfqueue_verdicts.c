@@ -104,13 +104,14 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
 /*
  * A link that keeps up still reorders the packets of one read, which all reach it at one moment.
  * If they also all leave together, their order of arrival is as good, and lets them share verdicts.
+ * Aggregates are too few to gain by that, and too slow for a light packet to wait for.
  */
 static struct queued_packet *in_order_of_arrival(const struct nfqueue *queue,
                                                  struct queued_packet *first)
 {
     struct queued_packet *by_serial[NFQUEUE_BATCH + 1] = {0};
     size_t count = 0;
-    if (queue->answered != queue->first_fresh)
+    if (queue->answered != queue->first_fresh || queue->config.gso)
         return first;
     for (struct queued_packet *queued = first; queued; queued = queued->next_decided, count++)
         by_serial[queued->serial - queue->first_fresh] = queued;
