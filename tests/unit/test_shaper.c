@@ -125,6 +125,23 @@ TEST(the_classes_add_up_to_the_whole_under_any_traffic)
     rig_stop(rig);
 }
 
+TEST(a_flows_delivered_rate_is_that_of_the_last_whole_second)
+{
+    static const int packets[] = {3, 5, 0, 2, 7, 0, 0, 4}; /* in each second */
+    struct rig *rig = SHAPER(TWO_CLASSES, "mode=fifo");
+    int total = 0;
+    for (int second = 0; second < (int)COUNT_OF(packets); second++) {
+        burst(rig, 1000 * second, 80, packets[second]);
+        rig_run(rig, MS(1000 * second + 500));
+        total += packets[second];
+        char fields[100];
+        snprintf(fields, sizeof fields, "{'rate_out_bps': %d, 'packets_out': %d}",
+                 second > 0 ? 8000 * packets[second - 1] : 0, total);
+        expect_flow(rig, 0, fields);
+    }
+    rig_stop(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -133,6 +150,7 @@ int main(void)
         cmocka_unit_test(a_verdict_follows_its_class_through_a_reload_and_is_lost_only_with_it),
         cmocka_unit_test(a_flow_that_takes_the_slot_of_an_expired_one_gets_none_of_its_verdicts),
         cmocka_unit_test(the_classes_add_up_to_the_whole_under_any_traffic),
+        cmocka_unit_test(a_flows_delivered_rate_is_that_of_the_last_whole_second),
     };
     return cmocka_run_group_tests_name("shaper", tests, NULL, NULL);
 }
