@@ -58,6 +58,7 @@ def test_it_agrees_with_the_daemons_to_the_nanosecond(tmp_path, seed, policy, ma
     for field in ("drops", "queue_delay_ms", "ctv"):
         assert joined.total[field] == series.total[field]
     assert joined.total["classes"].keys() == marked.total["classes"].keys()
+    assert not any("drops" in each for each in marked.total["classes"].values())
     assert joined.total["program"] == "ppv-shaper"
 
 
