@@ -232,7 +232,7 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
 static void advance(struct stage *stage, int64_t now_ns)
 {
     struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
-    if (now_ns >= marker->next_expiry_ns && !flow_table_order_is_held(marker->flows))
+    if (now_ns >= marker->next_expiry_ns)
         expire_flows(marker, now_ns);
 }
 

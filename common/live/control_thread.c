@@ -236,7 +236,7 @@ static void *run_thread(void *argument)
     while (!thread->stopping)
         take_turn(thread);
     service_manager_notify("STOPPING=1");
-    workers_end_steps(thread->workers);
+    execute(&thread->executor, NULL, NULL); /* no more steps will come */
     return NULL;
 }
 

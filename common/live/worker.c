@@ -127,8 +127,10 @@ static bool worker_turn(struct worker *worker, bool readable)
     return worker_unlock(worker);
 }
 
-static void call_first_worker(struct workers *workers, struct step_call call)
+static void run_on_first_worker(const struct executor *executor, locked_step *step, void *argument)
 {
+    struct workers *workers = executor->context;
+    struct step_call call = {step, argument};
     workers->call = &call;
     eventfd_write(workers->call_fd, 1);
     while (sem_wait(&workers->call_done) != 0)
@@ -136,19 +138,9 @@ static void call_first_worker(struct workers *workers, struct step_call call)
     workers->call = NULL;
 }
 
-static void run_on_first_worker(const struct executor *executor, locked_step *step, void *argument)
-{
-    call_first_worker(executor->context, (struct step_call){step, argument});
-}
-
 struct executor workers_executor(struct workers *workers)
 {
     return (struct executor){.run = run_on_first_worker, .context = workers};
-}
-
-void workers_end_steps(struct workers *workers)
-{
-    call_first_worker(workers, (struct step_call){0});
 }
 
 /* Returns false if no more steps will come. */

@@ -47,11 +47,10 @@ struct workers {
 
 /*
  * An executor for one thread that is no worker. Its steps are run by the first worker, between two
- * turns. So that thread never holds the lock, and packets cannot come to wait for it.
+ * turns. So that thread never holds the lock, and packets cannot come to wait for it. A step of
+ * NULL says that no more will come.
  */
 struct executor workers_executor(struct workers *workers);
-/* From the same thread: no more steps will come. */
-void workers_end_steps(struct workers *workers);
 
 /* Runs the first worker on this thread until no more steps will come. A failure makes `stop_fd`
  * readable. */

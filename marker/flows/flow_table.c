@@ -21,7 +21,9 @@ struct flow_table {
     uint32_t slots_used;
     uint32_t free_slots; /* linked by next_in_bucket */
     uint32_t oldest, newest;
-    bool keeps_outcomes, order_is_held;
+    uint32_t walk_slot; /* the next to be visited */
+    size_t listed_since_walk;
+    bool keeps_outcomes;
 };
 
 static struct flow *flow_in(const struct flow_table *table, uint32_t slot)
@@ -122,6 +124,8 @@ static uint32_t *link_to(const struct flow_table *table, const struct flow_key *
 
 static void unlist(struct flow_table *table, const struct flow *flow)
 {
+    if (flow == flow_in(table, table->walk_slot))
+        table->walk_slot = flow->older;
     *(flow->older ? &flow_in(table, flow->older)->newer : &table->oldest) = flow->newer;
     *(flow->newer ? &flow_in(table, flow->newer)->older : &table->newest) = flow->older;
 }
@@ -133,6 +137,7 @@ static void list_as_newest(struct flow_table *table, uint32_t slot)
     flow->newer = NO_SLOT;
     *(table->newest ? &flow_in(table, table->newest)->newer : &table->oldest) = slot;
     table->newest = slot;
+    table->listed_since_walk++;
 }
 
 static uint32_t take_slot(struct flow_table *table)
@@ -165,7 +170,7 @@ struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key
         flow->created_ns = flow->last_ns = now_ns;
         table->count++;
         list_as_newest(table, *link);
-    } else if (flow && seconds_since(flow, now_ns) > 0 && !table->order_is_held) {
+    } else if (flow && seconds_since(flow, now_ns) > 0) {
         /* Moving it touches three other flows, so that is done only once a second. */
         unlist(table, flow);
         list_as_newest(table, *link);
@@ -190,24 +195,19 @@ struct flow *flow_table_oldest(const struct flow_table *table)
     return flow_or_null(table, table->oldest);
 }
 
-struct flow *flow_table_newest(const struct flow_table *table)
+size_t flow_table_begin_walk(struct flow_table *table)
 {
-    return flow_or_null(table, table->newest);
+    size_t listed = table->listed_since_walk;
+    table->listed_since_walk = 0;
+    table->walk_slot = table->newest;
+    return listed;
 }
 
-struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow)
+struct flow *flow_table_walk_on(struct flow_table *table)
 {
-    return flow_or_null(table, flow->older);
-}
-
-void flow_table_hold_order(struct flow_table *table, bool held)
-{
-    table->order_is_held = held;
-}
-
-bool flow_table_order_is_held(const struct flow_table *table)
-{
-    return table->order_is_held;
+    struct flow *flow = flow_or_null(table, table->walk_slot);
+    table->walk_slot = flow ? flow->older : NO_SLOT;
+    return flow;
 }
 
 uint32_t flow_table_slots_used(const struct flow_table *table)

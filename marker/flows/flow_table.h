@@ -59,17 +59,17 @@ static inline int64_t flow_table_due_ns(int64_t now_ns)
 
 void flow_table_remove(struct flow_table *table, struct flow *flow);
 
-/* Flows in order of their last packet, to within a second. NULL at the end. */
+/* Flows are kept in order of their last packet, to within a second. NULL if there is none. */
 struct flow *flow_table_oldest(const struct flow_table *table);
-struct flow *flow_table_newest(const struct flow_table *table);
-struct flow *flow_table_older(const struct flow_table *table, const struct flow *flow);
-/* For a walk in that order while packets flow: meanwhile no flow is moved, and none may be removed.
+/*
+ * One walk at a time may go in that order, from the newest, while packets flow. It misses the flows
+ * that become the newest meanwhile, so beginning the next tells how many have. NULL at the end.
  */
-void flow_table_hold_order(struct flow_table *table, bool held);
-bool flow_table_order_is_held(const struct flow_table *table);
+size_t flow_table_begin_walk(struct flow_table *table);
+struct flow *flow_table_walk_on(struct flow_table *table);
 
 /*
- * For a walk that lasts while flows come and go: each stays in its slot, from 1 to the number in
+ * For a walk in any order: each stays in its slot, from 1 to the number in
  * use. A slot that has fallen free holds a flow without a class.
  */
 uint32_t flow_table_slots_used(const struct flow_table *table);

@@ -169,34 +169,57 @@ static struct need *find_starved(const struct admission *admission, const struct
     return needs;
 }
 
-/* One round of it: the candidates are listed in steps, sorted beside packets, and taken in steps.
- */
+/* One round: candidates are listed in steps, sorted beside packets, and taken off in steps. */
 struct preemption {
     struct admission *admission;
     unsigned node;
     struct flow_table *table;
     const struct classes *classes;
-    struct need *needs;     /* from find_starved */
-    struct flow *next_flow; /* to be seen */
+    struct need *needs; /* from find_starved */
     struct candidate *candidates;
-    size_t most_seen, seen, count, judged;
+    size_t left_to_see, count, judged;
 };
+
+/* What the flow needs, if it is a candidate. */
+static const struct need *need_at_stake(const struct preemption *round, const struct flow *flow)
+{
+    uint32_t index = classes_index_of(round->classes, flow);
+    bool at_stake = flow->standing == FLOW_ADMITTED && index != NO_INDEX &&
+                    round->needs[index].rate_bps > 0 &&
+                    way_of(round->admission, flow) & only_node(round->node);
+    return at_stake ? &round->needs[index] : NULL;
+}
 
 static void list_candidates(void *argument, int64_t now_ns)
 {
     struct preemption *round = argument;
-    size_t end = MIN(round->seen + FLOWS_PER_STEP, round->most_seen);
-    for (; round->seen < end; round->seen++) {
-        struct flow *flow = round->next_flow;
-        uint32_t class_index = classes_index_of(round->classes, flow);
-        if (flow->standing == FLOW_ADMITTED && class_index != NO_INDEX &&
-            round->needs[class_index].rate_bps > 0 && now_ns - flow->last_ns < SILENCE_NS &&
-            way_of(round->admission, flow) & only_node(round->node))
-            round->candidates[round->count++] = (struct candidate){
-                flow, &round->needs[class_index],
-                now_ns / NS_PER_MS * NS_PER_MS - since_decision_ns(flow, now_ns), round->seen};
-        round->next_flow = flow_table_older(round->table, flow);
+    for (int i = 0; i < FLOWS_PER_STEP && round->left_to_see > 0; i++) {
+        struct flow *flow = flow_table_walk_on(round->table);
+        const struct need *need = flow ? need_at_stake(round, flow) : NULL;
+        round->left_to_see = flow ? round->left_to_see - 1 : 0;
+        if (!need || now_ns - flow->last_ns >= SILENCE_NS)
+            continue;
+        int64_t admitted_ns = now_ns / NS_PER_MS * NS_PER_MS - since_decision_ns(flow, now_ns);
+        round->candidates[round->count] = (struct candidate){flow, need, admitted_ns, round->count};
+        round->count++;
     }
+}
+
+/* Some of the flows that this goes back for were seen before, and become candidates twice. */
+static void go_back_for_missed(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    struct preemption *round = argument;
+    size_t missed = flow_table_begin_walk(round->table);
+    round->left_to_see = MIN(missed, MAX_FLOWS_SEEN);
+}
+
+static void see_flows(struct preemption *round, const struct executor *executor)
+{
+    round->candidates = xreallocarray(round->candidates, round->count + round->left_to_see,
+                                      sizeof *round->candidates);
+    while (round->left_to_see > 0)
+        execute(executor, list_candidates, round);
 }
 
 /* Moves the flow to another path if that avoids the node and has room, and else cuts it off. */
@@ -231,11 +254,11 @@ static void take_candidates(void *argument, int64_t now_ns)
     size_t end = MIN(round->judged + FLOWS_PER_STEP, round->count);
     for (; round->judged < end; round->judged++) {
         const struct candidate *candidate = &round->candidates[round->judged];
-        if (node->has_load ? room_bps(round->admission, node, candidate->need) < 0
-                           : round->judged == 0)
+        bool is_due = node->has_load ? room_bps(round->admission, node, candidate->need) < 0
+                                     : round->judged == 0;
+        if (is_due && need_at_stake(round, candidate->flow) == candidate->need) /* still */
             take_off(round->admission, round->node, candidate, now_ns);
     }
-    flow_table_hold_order(round->table, round->judged < round->count);
 }
 
 /*
@@ -269,9 +292,8 @@ static void begin_preemption(void *argument, int64_t now_ns)
         return;
     admission->preempt_ns[round->node] =
         now_ns + node->smoothing_ns * (node->has_load ? 1 : SETTLING_TIME_CONSTANTS);
-    round->next_flow = flow_table_newest(round->table);
-    round->most_seen = MIN(flow_table_count(round->table), MAX_FLOWS_SEEN);
-    flow_table_hold_order(round->table, true);
+    round->left_to_see = MIN(flow_table_count(round->table), MAX_FLOWS_SEEN);
+    flow_table_begin_walk(round->table);
 }
 
 void admission_hear(struct admission *admission, unsigned node, struct flow_table *table,
@@ -281,13 +303,12 @@ void admission_hear(struct admission *admission, unsigned node, struct flow_tabl
     execute(executor, begin_preemption, &round);
     if (!round.needs)
         return;
-    round.candidates = xcalloc(round.most_seen, sizeof *round.candidates);
-    while (round.seen < round.most_seen)
-        execute(executor, list_candidates, &round);
+    see_flows(&round, executor);
+    execute(executor, go_back_for_missed, &round);
+    see_flows(&round, executor);
     qsort(round.candidates, round.count, sizeof *round.candidates, compare_candidates);
-    do
+    while (round.judged < round.count)
         execute(executor, take_candidates, &round);
-    while (round.judged < round.count);
     free(round.candidates);
     free(round.needs);
 }

@@ -155,11 +155,12 @@ static void carry_out(struct paths *paths, struct round *round, struct flow *flo
 }
 
 /* Returns true if a flow should move and has not. */
-static bool run_round(struct paths *paths, struct round *round, const struct flow_table *table,
+static bool run_round(struct paths *paths, struct round *round, struct flow_table *table,
                       const struct classes *classes, bool may_move)
 {
-    struct flow *flow = flow_table_newest(table);
-    for (size_t seen = 0; flow && seen < FLOWS_PER_ROUND; seen++) {
+    struct flow *flow = NULL;
+    flow_table_begin_walk(table);
+    for (size_t seen = 0; seen < FLOWS_PER_ROUND && (flow = flow_table_walk_on(table)); seen++) {
         uint32_t class_index = classes_index_of(classes, flow);
         if (round->fresh & only_node(flow->path) && class_index != NO_INDEX &&
             flow_rate_is_known(flow, round->now_ns) && flow_rate_bps(flow, round->now_ns) > 0) {
@@ -170,7 +171,6 @@ static bool run_round(struct paths *paths, struct round *round, const struct flo
             if (move.to)
                 carry_out(paths, round, flow, move);
         }
-        flow = flow_table_older(table, flow);
     }
     return false;
 }
@@ -179,7 +179,7 @@ static bool run_round(struct paths *paths, struct round *round, const struct flo
  * There is a round in every time constant, but flows move only when several in a row call for it.
  * By then the feedback shows the last change, and a chance swing of a threshold has passed.
  */
-void paths_hear(struct paths *paths, unsigned node, const struct flow_table *table,
+void paths_hear(struct paths *paths, unsigned node, struct flow_table *table,
                 const struct classes *classes, int64_t now_ns)
 {
     if (!(paths->all & only_node(node)))

@@ -42,7 +42,7 @@ void paths_release(struct paths *paths, struct flow *flow);
 void paths_route(struct paths *paths, struct flow *flow, struct packet *packet);
 
 /* After feedback from `node`: may move flows. */
-void paths_hear(struct paths *paths, unsigned node, const struct flow_table *table,
+void paths_hear(struct paths *paths, unsigned node, struct flow_table *table,
                 const struct classes *classes, int64_t now_ns);
 
 void paths_report(struct paths *paths, const struct report *report);

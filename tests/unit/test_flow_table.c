@@ -42,8 +42,8 @@ static struct flow *walk(const struct model *model, size_t place)
     struct flow *chosen = NULL;
     const struct flow *newer = NULL;
     size_t count = 0;
-    for (struct flow *flow = flow_table_newest(model->table); flow;
-         flow = flow_table_older(model->table, flow)) {
+    flow_table_begin_walk(model->table);
+    for (struct flow *flow; (flow = flow_table_walk_on(model->table));) {
         assert_true(model->present[flow->key.dport]);
         assert_true(!newer || flow->last_ns / NS_PER_S <= newer->last_ns / NS_PER_S);
         chosen = count++ == place ? flow : chosen;

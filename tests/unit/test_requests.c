@@ -133,7 +133,7 @@ TEST(the_classes_of_a_record_are_written_while_packets_move)
 
 #define CALLS 5000
 
-/* In a new second, so that the table would move the flows. */
+/* In a new second, so that the table moves the flows. */
 static void let_some_calls_send(struct rig *rig)
 {
     for (size_t i = 0; i < 200; i++)
@@ -162,10 +162,7 @@ TEST(the_last_admitted_of_many_flows_are_preempted_in_steps_while_packets_move)
     for (unsigned port = 0; port < CALLS; port++)
         assert_int_equal(rig_send(rig, rig->now_ns, (struct ip_sample){.dport = port})->verdict,
                          port < 4000 ? VERDICT_PASS : DROP_ADMISSION);
-    rig_run(rig, MS(40000));
-    for (int i = 0; i < CALLS / 1024 + 1; i++)
-        rig_jump(rig, rig->now_ns);
-    expect_near(rig_status(rig, "flows"), 0, 0); /* the table's order is free again */
+    expect_near(rig_status(rig, "flows_preempted"), 1000, 0);
     rig_stop(rig);
 }
 
