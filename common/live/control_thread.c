@@ -236,7 +236,7 @@ static void *run_thread(void *argument)
     while (!thread->stopping)
         take_turn(thread);
     service_manager_notify("STOPPING=1");
-    execute(&thread->executor, NULL, NULL); /* no more steps will come */
+    thread->executor.run(&thread->executor, NULL, NULL); /* no more steps will come */
     return NULL;
 }
 

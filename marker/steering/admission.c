@@ -256,7 +256,7 @@ static void take_candidates(void *argument, int64_t now_ns)
         const struct candidate *candidate = &round->candidates[round->judged];
         bool is_due = node->has_load ? room_bps(round->admission, node, candidate->need) < 0
                                      : round->judged == 0;
-        if (is_due && need_at_stake(round, candidate->flow) == candidate->need) /* still */
+        if (is_due && need_at_stake(round, candidate->flow)) /* still */
             take_off(round->admission, round->node, candidate, now_ns);
     }
 }
