@@ -159,18 +159,16 @@ def _status(setup: Setup, network: Network) -> Figures:
 
 
 def _preemption(setup: Setup, network: Network) -> Figures:
-    """Each time all the flows send, and then a node's threshold starves them."""
+    """A round looks at 65,536 flows, sorts those that sent within a second, and takes one."""
     def starve(_: int) -> None:
-        network.run_in_source(sys.executable, "-c", _OPEN_FLOWS, "1", str(_scaled(setup, PORTS)))
         with socket.socket(socket.AF_UNIX) as control:
             control.connect(str(setup.folder / "marker.sock"))
-            control.sendall(json.dumps({"command": "feedback", "ctv": 1e8}).encode() + b"\n")
+            control.sendall(b'{"command": "feedback", "ctv": 1e8, "smoothing_ms": 10}\n')
             if not json.loads(control.makefile().readline())["ok"]:
                 raise RunError("the marker refused the feedback")
-        time.sleep(setup.warm_up_s(3))  # until the feedback is stale, and refuses no new flow
+        time.sleep(0.05)
 
-    with _both(setup, network):
-        return _probe(setup, network, starve)
+    return _with_many_flows(setup, network, starve)
 
 
 def _costs(setup: Setup, network: Network) -> Figures:
