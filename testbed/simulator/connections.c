@@ -194,3 +194,14 @@ void connections_abort(struct flow *flow)
         close_connection(each);
     }
 }
+
+json_t *connections_round_trips_ms(const struct hosts *hosts)
+{
+    json_t *list = json_array();
+    for (struct client *each = LIST_FIRST(&hosts->clients); each; each = LIST_NEXT(each, link)) {
+        if (each->is_accepted)
+            json_array_append_new(
+                list, json_real(ns_to_ms(tcp_smoothed_rtt_ns(hosts->stack, each->number))));
+    }
+    return list;
+}

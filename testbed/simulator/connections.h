@@ -11,4 +11,7 @@ void connections_push(struct flow *flow, int64_t bytes);
 void connections_withdraw(struct flow *flow);
 void connections_abort(struct flow *flow);
 
+/* What the server of each open connection takes its round trip to be, as a list. */
+json_t *connections_round_trips_ms(const struct hosts *hosts);
+
 #endif

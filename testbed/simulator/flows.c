@@ -91,6 +91,18 @@ json_t *flows_count(const struct flows *flows)
                      received);
 }
 
+void flows_sample_tcp(const struct flows *flows, FILE *file)
+{
+    for (size_t i = 0; i < json_array_size(flows->scripts); i++) {
+        const struct hosts *hosts = &flows->items[i];
+        if (hosts->is_plain && hosts->stack)
+            file_add(file, json_pack("{sO sf so}", "flow",
+                                     json_array_get(script_member(flows, i, "counters"), FORWARD),
+                                     "time_s", ns_to_s(clock_now_ns()), "round_trips_ms",
+                                     connections_round_trips_ms(hosts)));
+    }
+}
+
 void flows_write_results(const struct flows *flows)
 {
     for (size_t i = 0; i < json_array_size(flows->scripts); i++) {

@@ -17,6 +17,8 @@ struct flows {
 void flows_start(struct flows *flows, json_t *scripts, const struct places *places, uint64_t seed);
 /* A record like those that a live run reads from its hosts' firewalls. */
 json_t *flows_count(const struct flows *flows);
+/* Adds a record for each plain TCP flow, with what its senders know. */
+void flows_sample_tcp(const struct flows *flows, FILE *file);
 void flows_write_results(const struct flows *flows);
 
 #endif

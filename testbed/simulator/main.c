@@ -24,7 +24,7 @@ static struct {
     struct places places;
     struct flows flows;
     json_int_t duration_ns, stats_interval_ns;
-    FILE *counters;
+    FILE *counters, *tcp;
 } run;
 
 static void open_places(json_t *scripts)
@@ -58,6 +58,7 @@ static void sample_at(int64_t time_ns)
 {
     clock_run_until(MAX(time_ns, clock_now_ns()));
     file_add(run.counters, flows_count(&run.flows));
+    flows_sample_tcp(&run.flows, run.tcp);
     printf("%.3f %lld\n", ns_to_s(time_ns), (long long)transits_made());
     fflush(stdout);
 }
@@ -71,6 +72,7 @@ static void simulate(json_t *script)
                   &samples, "places", &places, "flows", &flows);
     clock_start((uint64_t)seed);
     run.counters = file_create("counters", ".jsonl");
+    run.tcp = file_create("tcp", ".jsonl");
     open_places(places);
     control_start(script, &run.places);
     flows_start(&run.flows, flows, &run.places, (uint64_t)seed);
@@ -86,6 +88,7 @@ static void simulate(json_t *script)
 
     flows_write_results(&run.flows);
     file_close(run.counters);
+    file_close(run.tcp);
     for (size_t i = 0; i < run.places.count; i++)
         file_close(run.places.items[i]->statistics);
 }

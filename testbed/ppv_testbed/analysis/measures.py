@@ -48,13 +48,15 @@ def selected(measure: Measure, window: Window) -> dict[str, FlowMeasures]:
 def _of_flow(measure: Measure, window: Window, each: FlowMeasures) -> float | None:
     if measure.name in _OF_FLOW:
         return _OF_FLOW[measure.name](each)
+    if measure.name == "tcp_round_trip":
+        return window.tcp_round_trip_ms(each.flow)
     value = lookup(window.app(each.flow, measure.sizes) or {}, APP_MEASURES[measure.name][0])
     return None if value is None else float(value)
 
 
 def value_of(measure: Measure, window: Window) -> float | None:
     node = measure.daemon or window.recording.plan.nodes[0].name
-    if measure.name in _OF_FLOW or measure.name in APP_MEASURES:
+    if measure.name in (*_OF_FLOW, *APP_MEASURES, "tcp_round_trip"):
         values = [_of_flow(measure, window, each) for each in selected(measure, window).values()]
         known = [value for value in values if value is not None]
         return _COMBINE[measure.combination](known) if known else None

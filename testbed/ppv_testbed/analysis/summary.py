@@ -77,6 +77,8 @@ def _flow(window: Window, measures: FlowMeasures) -> Json:
 
     entry: Json = {**_identity(measures.flow), **figures(measures),
                    "ideal_bps": measures.ideal_bps}
+    if round_trip_ms := window.tcp_round_trip_ms(measures.flow):
+        entry["tcp_round_trip_ms"] = round_trip_ms
     if app := window.app(measures.flow):
         entry["app"] = app
     layers = [{"name": stream.layer, **figures(window.layers[stream.name])}

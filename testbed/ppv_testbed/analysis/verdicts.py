@@ -67,7 +67,8 @@ def describe(claim: Claim) -> str:
         text += f" ({', '.join(claim.measure.variants)})"
     if not claim.second:
         return text
-    text += f" {'/' if claim.operation == 'over' else '-'} {_words(claim.second)}"
+    times = f"{claim.times:g} times " if claim.times != 1 else ""
+    text += f" {'/' if claim.operation == 'over' else '-'} {times}{_words(claim.second)}"
     return f"{text} ({claim.compared_with})" if claim.compared_with else text
 
 
@@ -165,7 +166,8 @@ def _second_value(claim: Claim, first: Measure, recording: Recording) -> float |
     if second.flows == claim.measure.flows and second.across in ("", "each"):
         second = replace(second, flows=first.flows)
     window = _window(second, recording)
-    return value_of(second, window) if window else None
+    value = value_of(second, window) if window else None
+    return value and claim.times * value
 
 
 def _combine(operation: str, first: float, second: float | None) -> float | None:

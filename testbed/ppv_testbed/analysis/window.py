@@ -102,6 +102,12 @@ class Window:
     def app(self, flow: Flow, sizes: Span = (0, math.inf)) -> Json | None:
         return apps.measures(self.recording, flow, self._app_spans(), sizes)
 
+    def tcp_round_trip_ms(self, flow: Flow) -> float | None:
+        """The median of its senders' own estimates."""
+        samples = [each for time_s, found in self.recording.round_trips_ms.get(flow.name, [])
+                   if any(a < time_s <= b for a, b in self._lifetime(flow)) for each in found]
+        return statistics.median(samples) if samples else None
+
     def throughput_bps(self) -> float:
         return sum(8 * self.recording.counted("received", stream.name, BYTES, a, b)
                    for each in self.flows.values() for stream in each.flow.streams

@@ -81,6 +81,7 @@ class Experiment:
         for daemon in self.daemons.values():
             daemon.stop()
         self.traffic.finish()
+        self._append("tcp.jsonl", self.traffic.tcp_samples())
         return {"status": "finished", "problems": self.traffic.problems + self.senders.problems,
                 "started_unix_s": started_unix_s, "worst_lag_s": worst_lag_s,
                 "clock_step_s": clock_step_s}

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from ..base.errors import RunError
+from ..base.json_files import Json
 from ..scenario.plan import Flow, Plan, Stream
 from ..scenario.scripts import ECT_0, as_application
 from ..system import programs
@@ -22,6 +23,8 @@ DAY_S = 86400
 # Any limit turns TCP's pacing on. Up to 3.17, iperf3 holds this one in 32 bits, as bytes.
 PACING_LIMIT = "30G"
 TCP_LISTEN = "0A"
+# A TCP client keeps its samples in memory, so it takes about this many, 1 to 60 s apart.
+TCP_SAMPLES = 100
 # A UDP sender this slow costs so little that it can have real-time priority.
 LIGHT_PACKETS_PER_S = 250
 # So can every UDP sender of a scenario in which they stay under this rate together.
@@ -48,12 +51,19 @@ def with_own_udp(plan: Plan) -> Plan:
     return dataclasses.replace(plan, flows=list(map(replaced, plan.flows)))
 
 
-def error_in(report: str) -> str:
-    """With --json a failed client exits with 0, and only its report tells. Warnings precede it."""
+def _parsed(report: str) -> Json | None:
+    """Warnings may precede it."""
     start = re.search(r"^\{", report, re.MULTILINE)
     with contextlib.suppress(ValueError):
         if start:
-            return str(json.JSONDecoder().raw_decode(report, start.start())[0].get("error", ""))
+            return dict(json.JSONDecoder().raw_decode(report, start.start())[0])
+    return None
+
+
+def error_in(report: str) -> str:
+    """With --json a failed client exits with 0, and only its report tells."""
+    if (parsed := _parsed(report)) is not None:
+        return str(parsed.get("error", ""))
     return " ".join(report.split())[:200] or "it printed nothing"
 
 
@@ -85,6 +95,7 @@ def client_options(plan: Plan, flow: Flow, stream: Stream) -> dict[str, programs
     else:
         payload = flow.packet_size - ip_header - 32
         options |= {"parallel": flow.connections, "congestion": flow.cc,
+                    "interval": min(math.ceil(length_s / TCP_SAMPLES), 60),
                     "fq_rate": PACING_LIMIT if flow.tcp_pacing else None}
         if flow.packet_size < 1500:
             # The MSS includes the 12 bytes of TCP's timestamp option.
@@ -182,6 +193,16 @@ class Traffic:
                 process.wait(max(0.0, deadline - time.monotonic()))
             except subprocess.TimeoutExpired:
                 process.terminate()
+
+    def tcp_samples(self) -> list[Json]:
+        """After `finish`: what the senders knew, as the records of tcp.jsonl."""
+        return [{"flow": flow.name,
+                 "time_s": flow.start_s + flow.lateness_s + interval["sum"]["end"],
+                 "round_trips_ms": [each["rtt"] / 1e3 for each in interval["streams"]
+                                    if each.get("rtt")]}
+                for flow in self._plan.flows if flow.protocol == "tcp"
+                for interval in (_parsed(self._log(flow.streams[0], "client").read_text(
+                    errors="replace")) or {}).get("intervals", [])]
 
     def _log(self, stream: Stream, role: str) -> Path:
         return self._directory / f"{stream.name.replace('/', '.')}.{role}.json"

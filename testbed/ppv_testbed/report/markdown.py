@@ -24,6 +24,7 @@ _PAPERS = {
     "pi2": "PI2",
     "pps": "Probabilistic Packet Scheduling (PPS)",
     "rfc7928": "RFC 7928",
+    "modem": "Behind a modem",
     "everyday": "Everyday traffic",
 }
 PAPER_KEYS = tuple(_PAPERS)

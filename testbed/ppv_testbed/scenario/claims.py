@@ -32,7 +32,7 @@ MEASURES = {
     "served": ("", "sum"), "starved": ("", "sum"), "delay_mean": ("ms", ""),
     "delay_p50": ("ms", ""), "delay_p99": ("ms", ""), "delay_max": ("ms", ""),
     "delay_under": ("fraction", ""), "ctv": ("", ""), "ideal_ctv": ("", ""),
-    "settling_time": ("s", ""),
+    "settling_time": ("s", ""), "tcp_round_trip": ("ms", "each"),
     **{name: (unit, "each") for name, (_, unit, _) in APP_MEASURES.items()},
 }
 STATS = "stats."
@@ -107,6 +107,8 @@ class Claim:
     # The name of the control under which it must fail, or why it can have none.
     control: str = ""
     no_control: str = ""
+    # What the second measure is multiplied by.
+    times: float = 1.0
 
     @property
     def compared_with(self) -> str:
@@ -143,9 +145,10 @@ def _read_claim(name: str, section: Section, plans: list[Plan], controls: list[s
     section.refuse_together("control", "no_control")
     measure = _read_measure(section, Measure(), plans)
     operation = next((key for key in ("over", "minus") if key in section), "")
-    second = None
+    second, times = None, 1.0
     if operation:
-        other = Section(section[operation], _MEASURE_KEYS)
+        other = Section(section[operation], (*_MEASURE_KEYS, "times"))
+        times = other.get("times", "1").positive()
         second = _read_measure(other, measure, plans)
         for key in ("variant", "phase"):
             if len(other.listed(key)) > 1:
@@ -157,7 +160,7 @@ def _read_claim(name: str, section: Section, plans: list[Plan], controls: list[s
     says, paper, reason = (section.get(key, "").text() for key in ("says", "paper", "reason"))
     control = section["control"].choice("control", controls) if "control" in section else ""
     return Claim(name, says, paper, reason, measure, operation, second, unit, least, most, bound,
-                 control, section.get("no_control", "").text())
+                 control, section.get("no_control", "").text(), times)
 
 
 def _amount(item: Item, unit: str) -> float:

@@ -64,6 +64,11 @@ uint32_t LinuxLikeSocket::UnsentBytes() const
     return m_txBuffer->SizeFromSequence(m_tcb->m_highTxMark);
 }
 
+Time LinuxLikeSocket::SmoothedRtt() const
+{
+    return m_rtt->GetEstimate();
+}
+
 /* Events of this moment may still point to the socket, so one more keeps it alive. */
 void LinuxLikeSocket::Vanish()
 {

@@ -18,6 +18,7 @@ class LinuxLikeSocket : public TcpSocketBase
     static Ptr<LinuxLikeSocket> Make(const Ptr<Node> &node, const tcp_settings &settings);
 
     uint32_t UnsentBytes() const;
+    Time SmoothedRtt() const;
     void Vanish();
 
   protected:

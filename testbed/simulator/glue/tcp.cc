@@ -158,6 +158,11 @@ uint32_t tcp_unsent_bytes(tcp_stack *stack, uint16_t connection)
     return stack->find(connection)->ends[TCP_SERVER]->UnsentBytes();
 }
 
+int64_t tcp_smoothed_rtt_ns(tcp_stack *stack, uint16_t connection)
+{
+    return stack->find(connection)->ends[TCP_SERVER]->SmoothedRtt().GetNanoSeconds();
+}
+
 void tcp_deliver(tcp_stack *stack, void *packet, uint8_t ecn)
 {
     Ptr<Packet> segment(static_cast<Packet *>(packet), false);

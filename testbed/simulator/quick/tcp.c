@@ -167,6 +167,11 @@ uint32_t tcp_unsent_bytes(struct tcp_stack *stack, uint16_t connection)
     return (uint32_t)stack->connections[connection]->sender.unsent_bytes;
 }
 
+int64_t tcp_smoothed_rtt_ns(struct tcp_stack *stack, uint16_t connection)
+{
+    return stack->connections[connection]->sender.smoothed_rtt_ns;
+}
+
 static void send_ack(struct ends *ends)
 {
     ends->unanswered = 0;

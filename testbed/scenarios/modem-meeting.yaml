@@ -1,0 +1,58 @@
+title: A call beside its own device's downloads, behind a modem
+description: >
+  One device has eight downloads and a video call, and another has one download. The line has 25
+  Mbit/s down and 10 up, a round trip of 30 ms, and a queue of 300 ms each way. The router is set
+  10% under it, with the shapers of `ppvctl shape` or with CAKE.
+duration: 30s
+settle: 5s
+rtt: 30ms
+cc: cubic
+tcp_pacing: false
+policy: policies/devices.yaml
+links: [[server, provider, home, devices]]
+nodes:
+  down: {link: [home, devices], rate: 22.5mbit}
+  up: {link: [home, provider], rate: 9mbit}
+  modem-down: {link: [provider, home], mode: fifo, rate: 25mbit, buffer: 300ms}
+  modem-up: {link: [provider, server], mode: fifo, rate: 10mbit, buffer: 300ms}
+flows:
+  downloads: {device: pc, class: device, connections: 8}
+  call: {device: pc, class: device, app: call}
+  other: {class: device}
+variants:
+  shape: {shaper: [down, up], nodes.down.ingress: true}
+  cake:
+    nodes.down: {qdisc: cake, parameters: besteffort dual-dsthost ingress}
+    nodes.up: {qdisc: cake, parameters: besteffort dual-srchost ack-filter}
+    markers: null
+claims:
+  no-wait:
+    says: The 99th percentile of a game's or call's delay is at most 1.1 times CAKE's, plus 2 ms.
+    variant: shape
+    measure: one_way_p99
+    flows: call
+    minus: {variant: cake, times: 1.1}
+    at_most: 2ms
+    reason: docs/steady.md names the causes.
+  short-queue:
+    says: The downloads' own round trip is at most 5 ms longer than under CAKE.
+    variant: shape
+    measure: tcp_round_trip
+    flows: downloads
+    minus: {variant: cake}
+    at_most: 5ms
+    reason: docs/steady.md names the causes.
+  delivered:
+    says: At most 1 point less is delivered than under CAKE.
+    variant: shape
+    measure: utilisation
+    minus: {variant: cake}
+    at_least: -1%
+    reason: docs/steady.md names the causes.
+  no-loss:
+    says: No game or call loses more than 1%.
+    variant: shape
+    measure: loss
+    flows: call
+    at_most: 1%
+    reason: docs/steady.md names the causes.
