@@ -158,7 +158,10 @@ static void give_label(struct marker *marker, struct packet *packet, const struc
     if (marking.has_pace) {
         label.pace = marking.pace;
         label.pace_trust = PACE_TRUSTED;
-        label.code = carrier_code_with_pace(packet, label);
+        label.is_exact = carrier->kind == CARRIER_MEMORY;
+        label.heeds_marks = label.is_exact && marking.heeds_marks && packet->origin.flow;
+        if (!label.is_exact)
+            label.code = carrier_code_with_pace(packet, label);
     }
     if (config->reserve_zero)
         label.code = (uint16_t)MAX(label.code, carrier_step_for(carrier, packet));
@@ -224,6 +227,9 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
         outcome_count(&classes->states[index].books.fresh.outcome, packet, verdict);
     if (!origin->flow || origin->flow->created_ns > origin->marked_ns)
         return;
+    const struct algorithm *algorithm = marker->config->algorithm;
+    if (algorithm->hear_refusal && (verdict == DROP_AQM || packet_is_congested(packet)))
+        algorithm->hear_refusal(origin->flow->state, packet);
     struct flow_outcome *outcome = flow_table_outcome(marker->flows, origin->flow);
     flow_outcome_advance(outcome, stage->pipeline->now_ns);
     outcome_count(&outcome->this_second, packet, verdict);

@@ -10,13 +10,31 @@
  */
 #define CHORDS_PER_DECADE 20
 
+/*
+ * By the part of a guarantee, the value. It falls, so that guarantees which exceed a link all
+ * shrink alike. There are only four 6-bit codes above the weights', and these points begin three of
+ * them.
+ */
+static const struct tvf_point guaranteed[] = {{1.0 / 256, GUARANTEE_VALUE},
+                                              {1.0 / 32, 2.512e8},
+                                              {1.0 / 4, 1.848e8},
+                                              {1, LEAST_GUARANTEE_VALUE}};
+
+/* With room for so many more points. */
+static struct tvf from_guarantee(double guarantee_bps, size_t more)
+{
+    struct tvf tvf = {.points = xcalloc(COUNT_OF(guaranteed) + more, sizeof *tvf.points)};
+    for (size_t i = 0; guarantee_bps > 0 && i < COUNT_OF(guaranteed); i++)
+        tvf.points[tvf.count++] =
+            (struct tvf_point){guaranteed[i].rate_bps * guarantee_bps, guaranteed[i].value};
+    return tvf;
+}
+
 struct tvf tvf_from_weight(double weight, double guarantee_bps)
 {
     size_t chords =
         guarantee_bps > 0 ? (size_t)lround(CHORDS_PER_DECADE * log10(TOP_WEIGHT_VALUE)) : 1;
-    struct tvf tvf = {.points = xcalloc(chords + 3, sizeof *tvf.points)};
-    if (guarantee_bps > 0)
-        tvf.points[tvf.count++] = (struct tvf_point){guarantee_bps, GUARANTEE_VALUE};
+    struct tvf tvf = from_guarantee(guarantee_bps, chords + 2);
     if (guarantee_bps > 0 && weight > 0)
         tvf.points[tvf.count++] = (struct tvf_point){guarantee_bps, TOP_WEIGHT_VALUE};
     for (size_t i = 0; weight > 0 && i <= chords; i++) {
@@ -31,15 +49,14 @@ struct tvf tvf_from_weight(double weight, double guarantee_bps)
 
 struct tvf tvf_with_floor(const struct tvf *tvf, double guarantee_bps)
 {
-    struct tvf raised = {.points = xcalloc(tvf->count + 2, sizeof *raised.points)};
-    double value = fmin(tvf_value_at(tvf, guarantee_bps), GUARANTEE_VALUE);
-    double top_bps = fmax(guarantee_bps, tvf_rate_at(tvf, GUARANTEE_VALUE));
-    raised.points[raised.count++] = (struct tvf_point){top_bps, GUARANTEE_VALUE};
+    double value = fmin(tvf_value_at(tvf, guarantee_bps), LEAST_GUARANTEE_VALUE);
+    double top_bps = fmax(guarantee_bps, tvf_rate_at(tvf, LEAST_GUARANTEE_VALUE));
+    struct tvf raised = from_guarantee(top_bps, tvf->count + 1);
     if (value > 0)
         raised.points[raised.count++] = (struct tvf_point){top_bps, value};
     for (size_t i = 0; i < tvf->count; i++) {
         struct tvf_point point = tvf->points[i];
-        if (point.rate_bps >= top_bps && point.value > 0 && point.value < GUARANTEE_VALUE)
+        if (point.rate_bps >= top_bps && point.value > 0 && point.value < LEAST_GUARANTEE_VALUE)
             raised.points[raised.count++] = point;
     }
     return raised;

@@ -8,9 +8,10 @@
 
 #include "common/base/base.h"
 
-/* The value of guaranteed traffic, and the most that a weighted share gets. */
-#define GUARANTEE_VALUE  3e8
-#define TOP_WEIGHT_VALUE 1e8
+/* The values of guaranteed traffic, and the most that a weighted share gets. */
+#define GUARANTEE_VALUE       3e8
+#define LEAST_GUARANTEE_VALUE 1.36e8
+#define TOP_WEIGHT_VALUE      1e8
 
 struct tvf_point {
     double rate_bps;
@@ -23,12 +24,13 @@ struct tvf {
 };
 
 /*
- * GUARANTEE_VALUE up to the guarantee g, then V(b) = weight * UNIT_WEIGHT_VALUE_BPS / (b - g), from
- * TOP_WEIGHT_VALUE down to 1. Either argument may be 0. The caller frees `points`.
+ * From GUARANTEE_VALUE down to the least at the guarantee g, then V(b) = weight *
+ * UNIT_WEIGHT_VALUE_BPS / (b - g), from TOP_WEIGHT_VALUE down to 1. Either argument may be 0. The
+ * caller frees `points`.
  */
 struct tvf tvf_from_weight(double weight, double guarantee_bps);
 
-/* GUARANTEE_VALUE up to the guarantee (> 0), then the TVF, but no higher. The caller frees
+/* The same up to the guarantee (> 0), then the TVF, but no higher. The caller frees
  * `points`. */
 struct tvf tvf_with_floor(const struct tvf *tvf, double guarantee_bps);
 

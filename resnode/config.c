@@ -37,7 +37,7 @@ const struct option_spec node_options[] = {
      .choices = link_layer_names},
     {"overhead", "BYTES", option_bytes, FIELD(link.setup.layer.overhead_bytes), "0",
      "framing added to each packet, beside that of --link: 4 for a VLAN tag", 0, 1000},
-    {"ingress", NULL, option_flag, FIELD(link.ingress), NULL,
+    {"ingress", NULL, option_flag, FIELD(link.setup.ingress), NULL,
      "the node is behind the real bottleneck, so what it drops has used the link too"},
     {"ecn", NULL, option_flag, FIELD(link.setup.ecn), NULL,
      "mark ECN-capable packets in place of a drop"},
@@ -70,13 +70,16 @@ static bool check_kind(const struct mode *mode, const struct settings *settings,
 }
 
 /* The mode's defaults, followed by what was given. */
-static struct settings with_defaults(const struct mode *mode, const struct settings *given)
+static struct settings with_defaults(const struct mode *mode, const struct settings *given,
+                                     const struct carrier *carrier)
 {
     struct settings settings = {0};
     if (mode)
         settings_add(&settings, "buffer", mode->default_buffer);
     if (mode && mode->default_target)
         settings_add(&settings, "target", mode->default_target);
+    if (mode && mode->shapers_target && carrier->kind == CARRIER_MEMORY)
+        settings_add(&settings, "target", mode->shapers_target);
     if (mode && mode->preset)
         mode->preset(given, &settings);
     settings_add_all(&settings, given);
@@ -127,7 +130,7 @@ struct node_config *node_config_create(const struct settings *settings,
         return NULL;
 
     struct node_config *config = xcalloc(1, sizeof *config);
-    struct settings all = with_defaults(mode, settings);
+    struct settings all = with_defaults(mode, settings, carrier);
     config->link.mode = mode;
     config->link.setup = (struct mode_setup){carrier->code_step, carrier->has_delay_class};
     if (!fill(config, &all, carrier, error)) {

@@ -16,16 +16,18 @@ static void note_refusal(struct link *link, const struct entry *entry, bool mark
     tally_refusal(&link->meters->tally, entry->code, marked);
 }
 
-static void charge_for_drop(struct link *link, double link_bytes)
+static void charge_for_drop(struct link *link, struct packet *packet, double link_bytes)
 {
-    if (link->config->ingress && link->mode)
-        debt_charge(&link->debt, &link->transmitter, link->context.now_ns, link_bytes);
+    if (!link->config->setup.ingress || !link->mode)
+        return;
+    double part = link->mode->charged_part ? link->mode->charged_part(link->mode_state, packet) : 1;
+    debt_charge(&link->debt, &link->transmitter, link->context.now_ns, part * link_bytes);
 }
 
 static void drop(struct link *link, struct entry *entry, enum verdict cause)
 {
     note_refusal(link, entry, false);
-    charge_for_drop(link, entry->link_bytes);
+    charge_for_drop(link, entry->packet, entry->link_bytes);
     stage_give_verdict(&link->stage, dismiss(link, entry), cause);
     if (cause == DROP_OVERFLOW && link->mode && link->mode->overflow)
         link->mode->overflow(link->mode_state, &link->context);
@@ -221,7 +223,8 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
 {
     struct link *link = CONTAINER_OF(stage, struct link, stage);
     if (verdict == DROP_CAP || verdict == DROP_ADMISSION)
-        charge_for_drop(link, link_bytes_of(link, packet, cost_of(&link->config->costs, packet)));
+        charge_for_drop(link, packet,
+                        link_bytes_of(link, packet, cost_of(&link->config->costs, packet)));
 }
 
 static void stall(struct stage *stage, int64_t stalled_ns)

@@ -21,7 +21,6 @@ struct link_config {
     void *mode_params;
     struct mode_setup setup;
     double ecn_limit;
-    bool ingress;
     uint16_t unmarked_code;
     struct costs costs;
 };

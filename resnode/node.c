@@ -67,7 +67,7 @@ static void begin_report(struct stage *stage, const struct report *report)
                   mode && mode->default_target ? ns_to_ms(link->config->setup.target_ns) : NAN);
     record_number(record, "delay_ms", ns_to_ms(node->line.config.delay_ns));
     record_text(record, "link", link_layer_names[link->config->setup.layer.kind]);
-    json_object_set_new(record, "ingress", json_boolean(link->config->ingress));
+    json_object_set_new(record, "ingress", json_boolean(link->config->setup.ingress));
     record_number(record, "unmarked_value", node->config->unmarked_value);
     record_count(record, "backlog_packets", (int64_t)link->backlog.packets);
     record_count(record, "backlog_bytes", llround(link->backlog.link_bytes));

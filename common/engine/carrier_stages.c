@@ -58,7 +58,7 @@ static void read_label(struct stage *stage, struct packet *packet, int64_t now_n
     struct label *label = &packet->label;
     *label = carrier_read(&reader->carrier, packet);
     packet->code_step = (uint16_t)carrier_step_for(&reader->carrier, packet);
-    if (reader->reads_hidden_bits && label->code > 0 && label->delay_class == LAST_DELAY_CLASS) {
+    if (reader->reads_hidden_bits && label->code > 0) {
         if (packet->code_step == DSCP_STEP)
             label->code += implied_code(reader, packet);
         else if (carrier_holds_pace(&reader->carrier, packet, label->code))

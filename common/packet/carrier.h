@@ -56,10 +56,7 @@ unsigned carrier_implied_code(uint64_t fingerprint);
  */
 bool carrier_holds_pace(const struct carrier *carrier, const struct packet *packet, unsigned code);
 unsigned carrier_pace(const struct packet *packet, unsigned code);
-/*
- * The code that a label with a pace has on the wire. Its lowest bits break the ties between values,
- * so the shaper's labels get the same code, though nothing reads a pace from it.
- */
+/* The code that a label with a pace has on the wire. */
 uint16_t carrier_code_with_pace(const struct packet *packet, struct label label);
 
 static inline bool carrier_rewrites(const struct carrier *carrier)

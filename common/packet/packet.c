@@ -265,3 +265,8 @@ void packet_mark_congested(struct packet *packet)
 {
     packet_set_tos(packet, packet_tos(packet) | ECN_MASK);
 }
+
+bool packet_is_congested(const struct packet *packet)
+{
+    return (packet_tos(packet) & ECN_MASK) == ECN_MASK;
+}

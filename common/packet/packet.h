@@ -112,6 +112,7 @@ void packet_set_mark(struct packet *packet, uint32_t mask, uint32_t field);
 /* True if the packet is ECN-capable and not read-only. */
 bool packet_can_mark(const struct packet *packet);
 void packet_mark_congested(struct packet *packet);
+bool packet_is_congested(const struct packet *packet);
 
 /* TCP, UDP, UDP-Lite, SCTP and DCCP. */
 bool protocol_has_ports(uint32_t proto);

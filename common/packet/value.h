@@ -25,8 +25,8 @@
 #define LAST_DELAY_CLASS 3
 
 /*
- * A packet's pace is the value, in 6-bit steps, of the highest rate at which its connection has
- * lately been sending: the slower the sender for its weight, the higher its pace.
+ * A packet's pace tells the highest rate at which its connection has lately been sending, in steps
+ * of 36%: the slower the sender, the higher its pace.
  */
 #define PACE_COUNT 56
 
@@ -42,6 +42,10 @@ struct label {
     uint8_t delay_class;
     uint8_t pace;
     uint8_t pace_trust;
+
+    /* No carrier has room for these, so only a shaper's labels have them. */
+    bool is_exact;    /* among equal values, the code's six lowest bits tell which to keep */
+    bool heeds_marks; /* few of the flow's packets have lately been dropped or marked */
 };
 
 /* What an unmarked packet has, and what clearing leaves: on the wire, a field of zeros. */

@@ -14,7 +14,7 @@ static size_t state_bytes(const struct algorithm_setup *setup)
 static void *prepare(const struct algorithm_setup *setup, const struct policy_class *class)
 {
     struct ladder *ladder = xcalloc(1, sizeof *ladder);
-    ladder_init(ladder, &class->tvf, codes_per_bucket(setup));
+    ladder_init(ladder, &class->tvf, codes_per_bucket(setup), 0);
     return ladder;
 }
 

@@ -5,6 +5,7 @@
  *    at the bottom, and its lowest value follows its mean rate.
  *  - Credit lifts a burst only so far, or it would outrank flows that are within their share.
  *  - A light connection may overdraw its flow's buckets, and the heavy ones pay that back.
+ *  - Behind a line, one packet of a slow start has a low value, since its bursts would queue there.
  *  - Where the carrier has room, each packet also tells its connection's pace (see value.h).
  *  - There is a bucket for each 8-bit code even when the carrier has six bits. The other two are
  *    implied by the packet (see carrier_implied_code), so each packet must be given a code that
@@ -15,15 +16,14 @@
 #include "marker/metering/usage.h"
 #include "marker/metering/window.h"
 
-/* Credit is earned: a new flow has only this much, for its slow start. */
-#define OPENING_CREDIT_NS (200 * NS_PER_MS)
 /* With credit, a flow gets up to this many times its share. Reno's peak is 1.33 times its mean. */
-#define MAX_LIFT 1.6
+#define MAX_LIFT 1.4
 /* And so much more at once: a slow flow's few packets are no burst. */
 #define BURST_BYTES 6000
 /* For each halving of a connection's part of its flow, as a part of the buckets' depth. */
 #define OVERDRAFT_PART 0.1
-#define MAX_HALVINGS   12
+/* Behind a line, slow start is ended if the flow's recent bytes take this long at its share. */
+#define SURGE_S 0.004
 
 /* A bucket with this part of its depth in tokens has ample, and takes packets of any phase. */
 #define AMPLE_PART 0.1
@@ -43,8 +43,7 @@ _Static_assert(sizeof(struct credit) <= 424, "a flow takes under 547 bytes in al
 
 static void *prepare(const struct algorithm_setup *setup, const struct policy_class *class)
 {
-    return scale_create(&class->tvf,
-                        (1 + OVERDRAFT_PART * MAX_HALVINGS) * (double)setup->averaging_delay_ns);
+    return scale_create(&class->tvf, 2 * (double)setup->averaging_delay_ns);
 }
 
 /* A sender that could choose its packets' phase would gain three steps from being rounded up. */
@@ -57,33 +56,41 @@ static bool phases_are_even(struct credit *credit, unsigned phase)
     return own < 3 * MAX_PHASE_EXCESS;
 }
 
+/* Credit is earned: a new flow has only a short memory's worth, for its slow start. */
 static void update(struct buckets *buckets, const struct marking *marking, struct credit *credit)
 {
     *buckets = (struct buckets){&credit->window, marking->prepared, marking->random};
     if (!credit->window.is_open)
-        window_open(&credit->window, marking->prepared, marking->age_ns,
-                    (float)MAX(marking->setup->averaging_delay_ns - OPENING_CREDIT_NS, 0));
+        window_open(
+            &credit->window, marking->prepared, marking->age_ns,
+            (float)MAX((double)marking->setup->averaging_delay_ns - SHORT_MEMORY_S * NS_PER_S, 0));
     buckets_update(buckets, marking->age_ns);
 }
 
-/*
- * The packet takes a random place in its tier's part of the flow's recent rate. It may have any
- * bucket that is fast enough for that place, less the lift, and has tokens, with the overdraft.
- */
-static struct search plan_search(const struct marking *marking, const struct rank *rank)
+/* A random place in its tier's part of the flow's recent rate, less the lift and the burst. */
+static float draw_place_bps(const struct marking *marking, const struct rank *rank)
 {
+    if (rank->is_surging && marking->setup->ingress)
+        return rank->flow_bps * (float)(SHORT_MEMORY_S / SURGE_S);
     float place_bps =
         rank->lighter_bps + random_float(marking->random) * (rank->total_bps - rank->lighter_bps);
-    float burst_bps = (float)(8 / USAGE_MEMORY_S) * (float)(BURST_BYTES + marking->length);
+    float burst_bps = (float)(8 / SHORT_MEMORY_S) * (float)(BURST_BYTES + marking->length);
     float beyond_burst = rank->total_bps > burst_bps ? 1 - burst_bps / rank->total_bps : 0;
+    return place_bps * (float)(1 / MAX_LIFT) * beyond_burst;
+}
 
-    float overdraft = (float)OVERDRAFT_PART * MIN(usage_halvings(rank->part), (float)MAX_HALVINGS);
-    float debt_ns = (1 + overdraft) * (float)marking->setup->averaging_delay_ns;
-    return (struct search){
-        .first = scale_rung_at(marking->prepared, place_bps * (float)(1 / MAX_LIFT) * beyond_burst),
-        .phase = ANY_PHASE,
-        .debt_ns = debt_ns,
-    };
+/*
+ * How far a bucket may be from full. The heavier half of a flow gets no overdraft, so it shares the
+ * losses evenly. A silence counts too, or a connection that has timed out could lose every retry.
+ */
+static float allowed_debt_ns(const struct marking *marking, const struct rank *rank)
+{
+    float depth_ns = (float)marking->setup->averaging_delay_ns;
+    if (rank->is_sheltered)
+        return 2 * depth_ns;
+    float halvings = MAX(usage_log2(rank->flow_bps / rank->total_bps) - 1, 0);
+    float overdraft_ns = (float)OVERDRAFT_PART * depth_ns * halvings + (float)rank->gap_ns;
+    return depth_ns + MIN(overdraft_ns, depth_ns / 2);
 }
 
 /* The node ignores the implied bits of identical packets, so those must count as 0 here. */
@@ -133,24 +140,38 @@ static uint16_t code_in_phase(const struct marking *marking, unsigned rung, unsi
     return (uint16_t)(MIN(slot - (slot - phase) % PHASES, scale->ladder.rungs[0].slot) * TOS_STEP);
 }
 
-static unsigned pace_at(const struct scale *scale, float rate_bps)
+/* The rate's value at a weight of 1. A call's is lifted, or a page's first windows would pass it.
+ */
+static unsigned pace_of(const struct packet *packet, const struct rank *rank)
 {
-    const struct ladder *ladder = &scale->ladder;
-    if (rate_bps > ladder->rungs[ladder->count - 1].rate_bps)
-        return 0;
-    return MIN(ladder->rungs[scale_rung_at(scale, rate_bps)].slot / PHASES, PACE_COUNT - 1);
+    float steps = usage_log2((float)UNIT_WEIGHT_VALUE_BPS / rank->total_bps) *
+                  (float)(CODES_PER_DECADE / DSCP_STEP * M_LN2 / M_LN10);
+    bool is_small = rank->kind == KIND_SMALL_DATAGRAM || packet->headers.bare_ack;
+    unsigned margins = is_small ? 3 : rank->kind == KIND_LARGE_DATAGRAM;
+    return MIN((unsigned)MAX(steps, 0) + PACE_MARGIN * margins, PACE_COUNT - 1);
+}
+
+/* From the top of the rung's step down, as far as the flow's mean rate reaches into that rung. */
+static unsigned draw_within_step(const struct marking *marking, unsigned rung)
+{
+    const struct rung *rungs = ((const struct scale *)marking->prepared)->ladder.rungs;
+    const struct credit *own = marking_own_state(marking);
+    float from_bps = rung > 0 ? (float)rungs[rung - 1].rate_bps : 0;
+    float used = (own->usage.mean_bps - from_bps) / ((float)rungs[rung].rate_bps - from_bps);
+    float below = TOS_STEP * random_float(marking->random) * MIN(MAX(used, 0), 1);
+    return TOS_STEP - 1 - (unsigned)below;
 }
 
 static uint16_t code_with_pace(struct marking *marking, unsigned rung, const struct rank *rank)
 {
     const struct scale *scale = marking->prepared;
-    unsigned deserved = pace_at(scale, usage_presumed_bps(marking->connection, rank->total_bps));
-    marking->pace = (uint8_t)usage_hold_pace(marking->connection, deserved, rank->gap_ns);
+    marking->pace = (uint8_t)usage_hold_pace(marking->connection, pace_of(marking->packet, rank));
     if (rung == scale->ladder.count)
         return 0;
     unsigned code = scale->ladder.rungs[rung].slot * TOS_STEP;
     marking->has_pace = carrier_holds_pace(&marking->setup->carrier, marking->packet, code);
-    return marking->has_pace ? (uint16_t)code : ladder_code(&scale->ladder, rung, marking);
+    return marking->has_pace ? (uint16_t)(code + draw_within_step(marking, rung))
+                             : ladder_code(&scale->ladder, rung, marking);
 }
 
 /*
@@ -167,8 +188,11 @@ static uint16_t choose_code(struct marking *marking)
 
     window_prefetch(&own->window);
     struct rank rank =
-        usage_count(&own->usage, marking->connection, marking->length, marking->now_ns);
-    struct search search = plan_search(marking, &rank);
+        usage_count(&own->usage, marking->connection, marking->packet, marking->now_ns);
+    const struct credit *whole = marking->state;
+    marking->heeds_marks = whole->usage.refused_bps < (float)MOST_HEEDED_PART * own->usage.mean_bps;
+    struct search search = {scale_rung_at(scale, draw_place_bps(marking, &rank)), ANY_PHASE,
+                            allowed_debt_ns(marking, &rank)};
     bool has_phase = carrier_step_for(&marking->setup->carrier, marking->packet) == DSCP_STEP;
     bool even = false;
     if (has_phase) {
@@ -204,6 +228,11 @@ static uint16_t mark(struct marking *marking)
     return mark_anywhere(marking);
 }
 
+static void hear_refusal(void *state, const struct packet *packet)
+{
+    usage_count_refusal(&((struct credit *)state)->usage, packet);
+}
+
 const struct algorithm credit_algorithm = {
     .name = "credit",
     .summary = "the default: deep buckets in which TCP makes up for its sawtooth",
@@ -212,4 +241,5 @@ const struct algorithm credit_algorithm = {
     .state_bytes = sizeof(struct credit),
     .prepare = prepare,
     .mark = mark,
+    .hear_refusal = hear_refusal,
 };

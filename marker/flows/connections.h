@@ -12,11 +12,12 @@
 #define CONNECTION_WAYS 4
 
 struct connection {
-    uint32_t tag;                    /* 0 in a free place */
-    float short_weight, long_weight; /* these and the times: see metering/usage.h */
-    uint8_t pace, deserved_pace;
-    uint16_t fingerprint; /* of its previous packet */
-    int64_t last_ns, review_ns;
+    uint32_t tag; /* 0 in a free place. For the rest, see metering/usage.h */
+    float bytes;  /* recent ones */
+    uint8_t pace;
+    bool has_surged;
+    uint16_t length, fingerprint; /* of its previous packet */
+    int64_t last_ns, rise_ns;
 };
 
 /* Starts as all zeros. When full it forgets the connection that has been silent longest. */

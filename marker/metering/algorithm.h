@@ -17,6 +17,7 @@
 struct algorithm_setup {
     struct carrier carrier;
     int64_t averaging_delay_ns;
+    bool ingress;       /* in a shaper, as its link has it */
     const void *params; /* the algorithm's own */
 };
 
@@ -40,7 +41,7 @@ struct marking {
 
     /* For the algorithm to set. */
     bool saturated; /* the carrier could not hold what was due */
-    bool has_pace;
+    bool has_pace, heeds_marks;
     uint8_t pace;
 };
 
@@ -73,6 +74,8 @@ struct algorithm {
     bool (*takes_acks)(const struct algorithm_setup *setup);
 
     uint16_t (*mark)(struct marking *marking);
+    /* Optional, and only in a shaper: the link has dropped a packet of this flow, or marked it. */
+    void (*hear_refusal)(void *state, const struct packet *packet);
 };
 
 static inline size_t algorithm_state_bytes(const struct algorithm *algorithm,

@@ -11,15 +11,15 @@
  */
 static double overdraft_ns(struct cap cap, const struct connection *connection)
 {
-    double part = 8e9 * connection->short_weight / (cap.rate_bps * (double)cap.burst_ns);
+    double part = 8e9 * connection->bytes / (cap.rate_bps * (double)cap.burst_ns);
     return part < 1 ? (double)cap.burst_ns * fmin(-log2(part) / MAX_HALVINGS, 1) : 0;
 }
 
 static void count(struct cap cap, struct connection *connection, uint32_t length, int64_t now_ns)
 {
     float gap_ns = (float)MAX(now_ns - connection->last_ns, 0);
-    connection->short_weight *= expf(-gap_ns / (float)MAX(cap.burst_ns, 1));
-    connection->short_weight += (float)length;
+    connection->bytes *= expf(-gap_ns / (float)MAX(cap.burst_ns, 1));
+    connection->bytes += (float)length;
     connection->last_ns = now_ns;
 }
 

@@ -3,7 +3,8 @@
 /* Most buckets ahead of the chosen one are passed over this many at a time. */
 #define BLOCK 16
 
-void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step)
+void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step,
+                 double least_growth)
 {
     unsigned slots = CODE_COUNT / code_step;
     ladder->code_step = code_step;
@@ -11,7 +12,7 @@ void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_ste
     for (unsigned slot = slots; slot-- > 0;) {
         /* A value that sits exactly on a step has that step's code, whatever the rounding. */
         double rate_bps = tvf_rate_at(tvf, code_to_value(slot * code_step - 1e-6));
-        if (rate_bps > previous_bps * (1 + 1e-6)) {
+        if (rate_bps > previous_bps * (1 + fmax(least_growth, 1e-6))) {
             ladder->rungs[ladder->count++] = (struct rung){rate_bps, slot};
             ladder->ns_per_byte[slot] = 8e9 / rate_bps;
             previous_bps = rate_bps;

@@ -37,8 +37,12 @@ struct ladder {
     struct rung rungs[MAX_RUNGS];
 };
 
-/* `ladder` starts as all zeros. `code_step` is TOS_STEP or more. */
-void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step);
+/*
+ * `ladder` starts as all zeros. `code_step` is TOS_STEP or more. A code gets a bucket only if that
+ * is faster than the one before by more than the part `least_growth`.
+ */
+void ladder_init(struct ladder *ladder, const struct tvf *tvf, unsigned code_step,
+                 double least_growth);
 
 /* Bucket k's code. A carrier with finer steps gets the value at a random rate within the bucket. */
 uint16_t ladder_code(const struct ladder *ladder, size_t k, const struct marking *marking);

@@ -1,38 +1,24 @@
 #include "marker/metering/usage.h"
 
 #include <math.h>
+#include <netinet/in.h>
 #include <string.h>
 
-#define LONG_MEMORY_S     2.0 /* longer than a page takes */
-#define FULL_PACKET_BYTES 1500.0F
-#define SHORT_GAP_NS      (10 * NS_PER_MS)
-#define FIRST_TIER_WEIGHT 64.0
+/* Calls keep to 1200 bytes of payload, so as to fit any path. Most downloads over QUIC send more.
+ */
+#define SMALL_DATAGRAM_BYTES 1260
 
-/* The short memory shows only this part of the rate of a burst that recurs 30 times a second. */
-#define FIRST_BURST_PART 0.15
-/* A large call. To presume more of a new connection would put it behind downloads. */
-#define MAX_PRESUMED_BPS 4e6
+/* Two of the tiers by bytes begin here: one full packet is in the first, and eight in the second.
+ */
+#define PACKET_TIER_BYTES 1400
+#define PACKET_TIER       (KIND_TCP + 1)
+#define SURGE_TIER        (PACKET_TIER + 3)
 
-/* A pace rises only if it was too low by so many steps for so long, and after such a gap. */
-#define RISE_STEPS   7
-#define RISE_WAIT_NS (4 * NS_PER_S)
-#define RISE_GAP_NS  (12 * NS_PER_MS) /* a game has such gaps, and a download few */
-
-/* What is kept of the past after a gap, by each memory. */
-struct kept {
-    float short_part, long_part;
-};
-
-/* Most gaps are short, and then three terms of the series are as exact as a float. */
-static struct kept kept_after(int64_t gap_ns)
+/* What a memory keeps over a gap. Most gaps are short, and then a series is as exact as a float. */
+static float kept_after(int64_t gap_ns, double memory_s)
 {
-    float x[2] = {(float)gap_ns * (float)(1e-9 / USAGE_MEMORY_S),
-                  (float)gap_ns * (float)(1e-9 / LONG_MEMORY_S)};
-    if ((uint64_t)gap_ns > SHORT_GAP_NS)
-        return (struct kept){expf(-MAX(x[0], 0)), expf(-MAX(x[1], 0))};
-    for (size_t i = 0; i < COUNT_OF(x); i++)
-        x[i] = 1 - x[i] + x[i] * x[i] * (0.5F - x[i] * (1.0F / 6));
-    return (struct kept){x[0], x[1]};
+    float x = (float)MAX(gap_ns, 0) * (float)(1e-9 / memory_s);
+    return x > 0.04F ? expf(-x) : 1 - x + x * x * (0.5F - x * (1.0F / 6));
 }
 
 /* Less than a byte is dropped, since denormal numbers are slow. */
@@ -41,81 +27,89 @@ static float faded(float bytes, float kept_part)
     return bytes * kept_part >= 1 ? bytes * kept_part : 0;
 }
 
-/* A positive float is 2^exponent * (1 + fraction). */
-static int exponent_of(float number, float *fraction)
+static float rate_of(float bytes)
+{
+    return bytes * (float)(8 / SHORT_MEMORY_S);
+}
+
+/* A float is 2^exponent * (1 + fraction), and a parabola stands in for log2(1 + fraction). */
+float usage_log2(float number)
 {
     uint32_t bits = 0;
     memcpy(&bits, &number, sizeof bits);
-    *fraction = (float)(bits & 0x7fffff) * 0x1p-23F;
-    return (int)(bits >> 23) - 127;
+    float fraction = (float)(bits & 0x7fffff) * 0x1p-23F;
+    return (float)((int)(bits >> 23) - 127) + fraction * (1.346F - 0.346F * fraction);
 }
 
-/* A parabola through the ends stands in for log2(1 + fraction). */
-float usage_halvings(float part)
+static int count_connection(struct connection *connection, float bytes, int64_t now_ns)
 {
-    float fraction = 0;
-    float exponent = (float)exponent_of(part, &fraction);
-    return -exponent - fraction * (1.346F - 0.346F * fraction);
+    connection->bytes =
+        connection->bytes * kept_after(now_ns - connection->last_ns, SHORT_MEMORY_S) + bytes;
+    connection->last_ns = now_ns;
+    int tier = (int)(PACKET_TIER + usage_log2(connection->bytes * (1.0F / PACKET_TIER_BYTES)));
+    return MIN(MAX(tier, KIND_TCP), USAGE_TIERS - 1);
 }
 
-/* By the short memory, so that a connection which has timed out does not lose its next try too. */
-static int tier_of(const struct connection *connection)
+static enum packet_kind kind_of(const struct packet *packet)
 {
-    float fraction = 0;
-    int tier = exponent_of(connection->short_weight * (float)(1 / FIRST_TIER_WEIGHT), &fraction);
-    return MIN(MAX(tier, 0), USAGE_TIERS - 1);
+    if (packet->headers.fields.proto == IPPROTO_TCP)
+        return KIND_TCP;
+    uint32_t bytes = packet->segments > 1 ? packet->segment_bytes : packet->length;
+    return bytes <= SMALL_DATAGRAM_BYTES ? KIND_SMALL_DATAGRAM : KIND_LARGE_DATAGRAM;
 }
 
-struct rank usage_count(struct usage *usage, struct connection *connection, uint32_t length,
-                        int64_t now_ns)
+/* Not at a transfer's last packet, which is shorter: TCP would find that loss only by a timer. */
+static bool begins_surge(struct connection *connection, const struct packet *packet, int tier)
 {
-    float bytes = (float)length;
-    float weight = bytes * MIN(bytes, FULL_PACKET_BYTES) * (1 / FULL_PACKET_BYTES);
-    int64_t gap_ns = now_ns - connection->last_ns;
-    struct kept own = kept_after(gap_ns), flows = kept_after(now_ns - usage->last_ns);
-    connection->short_weight = connection->short_weight * own.short_part + weight;
-    connection->long_weight = connection->long_weight * own.long_part + weight;
-    usage->short_weight = usage->short_weight * flows.short_part + weight;
-    usage->long_weight = usage->long_weight * flows.long_part + weight;
-    connection->last_ns = usage->last_ns = now_ns;
+    uint16_t length = (uint16_t)MIN(packet->length, UINT16_MAX);
+    bool begins = tier >= SURGE_TIER && !connection->has_surged && length >= connection->length;
+    connection->has_surged = tier > PACKET_TIER && (connection->has_surged || begins);
+    connection->length = length;
+    return begins && !packet->headers.bare_ack;
+}
 
-    int tier = tier_of(connection);
-    float lighter_bytes = tier > 0 ? faded(usage->short_bytes[tier - 1], flows.short_part) : 0;
-    float total_bytes = usage->short_bytes[tier] * flows.short_part + bytes;
-#pragma GCC unroll 6
-    for (int i = 0; i < USAGE_TIERS; i++)
-        usage->short_bytes[i] =
-            faded(usage->short_bytes[i], flows.short_part) + (i >= tier ? bytes : 0);
-
-    /* By the long memory alone, a download behind its flow's pages would starve and time out. */
-    float part = MIN(connection->long_weight / usage->long_weight,
-                     connection->short_weight / usage->short_weight);
-    return (struct rank){
-        .lighter_bps = lighter_bytes * (float)(8 / USAGE_MEMORY_S),
-        .total_bps = total_bytes * (float)(8 / USAGE_MEMORY_S),
-        .part = MIN(part, 1),
-        .gap_ns = gap_ns,
+struct rank usage_count(struct usage *usage, struct connection *connection,
+                        const struct packet *packet, int64_t now_ns)
+{
+    float bytes = (float)packet->length, kept = kept_after(now_ns - usage->last_ns, SHORT_MEMORY_S);
+    float long_kept = kept_after(now_ns - usage->last_ns, LONG_MEMORY_S);
+    usage->mean_bps = usage->mean_bps * long_kept + bytes * (float)(8 / LONG_MEMORY_S);
+    usage->refused_bps = faded(usage->refused_bps, long_kept);
+    usage->last_ns = now_ns;
+    struct rank rank = {
+        .flow_bps =
+            MAX(rate_of(usage->tier_bytes[USAGE_TIERS - 1] * kept + bytes), usage->mean_bps),
+        .gap_ns = now_ns - connection->last_ns,
+        .kind = kind_of(packet),
     };
+    for (size_t i = 0; i < KIND_TCP; i++)
+        usage->kind_bytes[i] = faded(usage->kind_bytes[i], kept) + (i >= rank.kind ? bytes : 0);
+
+    int tier = count_connection(connection, bytes, now_ns);
+    if (rank.kind == KIND_TCP)
+        rank.is_surging = begins_surge(connection, packet, tier);
+    else
+        rank.is_sheltered = 2 * rate_of(usage->kind_bytes[rank.kind]) < rank.flow_bps;
+    tier = rank.is_sheltered ? (int)rank.kind : tier;
+
+    rank.lighter_bps = tier > 0 ? rate_of(faded(usage->tier_bytes[tier - 1], kept)) : 0;
+    rank.total_bps = rate_of(usage->tier_bytes[tier] * kept + bytes);
+#pragma GCC unroll 5
+    for (int i = 0; i < USAGE_TIERS; i++)
+        usage->tier_bytes[i] = faded(usage->tier_bytes[i], kept) + (i >= tier ? bytes : 0);
+    return rank;
 }
 
-/* The two memories hold the same at a connection's start, and then part. */
-float usage_presumed_bps(const struct connection *connection, float total_bps)
+void usage_count_refusal(struct usage *usage, const struct packet *packet)
 {
-    float youth = connection->short_weight / connection->long_weight;
-    float presumed_bps = total_bps / (1 - (float)(1 - FIRST_BURST_PART) * youth * youth);
-    return MAX(MIN(presumed_bps, (float)MAX_PRESUMED_BPS), total_bps);
+    usage->refused_bps += (float)packet->length * (float)(8 / LONG_MEMORY_S);
 }
 
-unsigned usage_hold_pace(struct connection *connection, unsigned pace, int64_t gap_ns)
+unsigned usage_hold_pace(struct connection *connection, unsigned pace)
 {
-    bool is_new = connection->review_ns == 0;
-    connection->deserved_pace = (uint8_t)(is_new ? pace : MIN(connection->deserved_pace, pace));
-    connection->pace = (uint8_t)(is_new ? pace : MIN(connection->pace, pace));
-    if (is_new || (connection->last_ns >= connection->review_ns && gap_ns >= RISE_GAP_NS)) {
-        if (connection->deserved_pace >= connection->pace + RISE_STEPS)
-            connection->pace = connection->deserved_pace;
-        connection->deserved_pace = (uint8_t)pace;
-        connection->review_ns = connection->last_ns + RISE_WAIT_NS;
-    }
+    bool has_waited = connection->last_ns >= connection->rise_ns;
+    if (has_waited || pace < connection->pace + (unsigned)PACE_MARGIN)
+        connection->rise_ns = connection->last_ns + (int64_t)(LONG_MEMORY_S * NS_PER_S);
+    connection->pace = (uint8_t)(has_waited ? pace : MIN(connection->pace, pace));
     return connection->pace;
 }

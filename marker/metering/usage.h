@@ -1,55 +1,62 @@
 /*
  * How fast a flow is sending, and where each of its connections ranks in it.
  *
- * Bytes are counted with two memories that fade exponentially: a short one that sees bursts, and a
- * long one that tells a page from a download. In ranking, a packet that is a tenth of the full size
- * weighs a tenth of its bytes, so that a game ranks before the first packets of a transfer.
+ * Connections are sorted into tiers by their recent bytes. There is one measure of how light a
+ * connection is: the rate of its tier and all lighter ones. Bytes stay in the tier in which they
+ * were counted. So a growing connection ranks behind its own past, which makes up for the memory's
+ * lag, and a train of short connections is no lighter than all its bytes.
  *
- * Bytes stay in the tier in which they were counted. So a growing connection ranks behind its own
- * past, which makes up for the memory's lag, and a train of short connections is no lighter than
- * all its bytes.
+ * A call can be faster than each of many downloads, but it cannot make up for a loss. So datagrams
+ * are sheltered: they rank before all else, as long as they are under half of the flow.
  */
 #ifndef PPV_USAGE_H
 #define PPV_USAGE_H
 
+#include "common/engine/default_law.h"
 #include "marker/flows/connections.h"
 
-#define USAGE_MEMORY_S 0.25 /* the short one: several frames of a call, and most round trips */
+/* One for each kind that can be sheltered. Then each has connections twice as heavy as the last. */
+#define USAGE_TIERS 20
 
-/* The connections of one tier are twice as heavy as those of the one before. */
-#define USAGE_TIERS 24
+/* From the most likely to be a call's or a game's to the least. */
+enum packet_kind {
+    KIND_SMALL_DATAGRAM,
+    KIND_LARGE_DATAGRAM,
+    KIND_TCP,
+};
 
 /* A flow's. Starts as all zeros. */
 struct usage {
-    float short_bytes[USAGE_TIERS]; /* of each tier and all lighter ones */
-    float short_weight, long_weight;
+    float tier_bytes[USAGE_TIERS]; /* by the short memory: of each tier and all lighter ones, */
+    float kind_bytes[KIND_TCP];    /* and of each kind and all earlier ones */
+    float mean_bps, refused_bps;   /* by the long memory */
     int64_t last_ns;
 };
 
 struct rank {
-    float lighter_bps; /* the rate of the flow's lighter tiers, by the short memory */
+    float lighter_bps; /* the rate of the flow's lighter tiers */
     float total_bps;   /* the same with the connection's own tier */
-    float part;        /* its part of the flow, by the memory that gives the less */
-    int64_t gap_ns;    /* since its previous packet */
+    float flow_bps;    /* and of all tiers, or the flow's mean rate if that is more */
+    int64_t gap_ns;    /* since the connection's previous packet */
+    enum packet_kind kind;
+    bool is_sheltered;
+    bool is_surging; /* this one packet shows that TCP, new or after a pause, is in slow start */
 };
 
-/* Counts a packet, and returns its connection's rank with that. */
-struct rank usage_count(struct usage *usage, struct connection *connection, uint32_t length,
-                        int64_t now_ns);
+/* Counts a packet, whose headers have been parsed, and returns its connection's rank with that. */
+struct rank usage_count(struct usage *usage, struct connection *connection,
+                        const struct packet *packet, int64_t now_ns);
+/* Of a packet that was counted, and has since been dropped or marked. */
+void usage_count_refusal(struct usage *usage, const struct packet *packet);
 
-/* -log2(part), to within 0.01, for a part from 0 to 1. */
-float usage_halvings(float part);
-
-/*
- * The rate that sets the pace of the packet just counted. A new connection is presumed to go on as
- * it has begun, or the first windows of a page would all pass a call.
- */
-float usage_presumed_bps(const struct connection *connection, float total_bps);
+/* Of a positive number, to within 0.01. */
+float usage_log2(float number);
 
 /*
  * The pace to write on the packet just counted, which by itself deserves `pace`. A connection's
- * pace falls at once, which never reorders it. Rising can, so that is rare and waits for a gap.
+ * pace falls at once, which never reorders it. Rising can, so it rises only after a pause, or when
+ * it has been clearly too low for a whole long memory.
  */
-unsigned usage_hold_pace(struct connection *connection, unsigned pace, int64_t gap_ns);
+unsigned usage_hold_pace(struct connection *connection, unsigned pace);
 
 #endif

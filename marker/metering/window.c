@@ -23,6 +23,10 @@
 #define SMALL_BYTES   9216
 #define SHALLOW_COUNT (KNEE - KNEE * SMALL_BYTES / SPARE_BYTES - 1)
 
+/* Just above a guarantee, rates hardly grow. A bucket for each code there would use up the window.
+ */
+#define LEAST_GROWTH 0.005
+
 /* Buckets fill too fast by this, or rounding could add up against a flow right at its rate. */
 #define SURPLUS 1.0001
 
@@ -38,7 +42,7 @@ struct scale *scale_create(const struct tvf *tvf, double max_debt_ns)
 {
     struct scale *scale = xcalloc(1, sizeof *scale);
     const struct ladder *ladder = &scale->ladder;
-    ladder_init(&scale->ladder, tvf, TOS_STEP);
+    ladder_init(&scale->ladder, tvf, TOS_STEP, LEAST_GROWTH);
     unsigned count = (unsigned)ladder->count;
     scale->epoch_length_ns = MIN_EPOCH_NS + (int64_t)(max_debt_ns / 10);
     double span_ns = 1.1 * (max_debt_ns + (double)scale->epoch_length_ns);

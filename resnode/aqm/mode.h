@@ -27,7 +27,7 @@ struct mode_setup {
     struct queue_size buffer;
     int64_t target_ns;
     struct link_layer layer;
-    bool ecn;
+    bool ecn, ingress;
 };
 
 /* What a mode sees of its link. */
@@ -59,6 +59,7 @@ struct mode {
 
     const char *default_buffer;
     const char *default_target; /* NULL if the mode has no target */
+    const char *shapers_target; /* the default in a shaper, if that is another */
     bool value_aware;           /* it has a Congestion Threshold Value */
     bool drops_smallest;        /* when the buffer is full; else the newcomer is dropped */
     bool wants_fine_labels;     /* paces, and the bits that a coarse carrier only implies */
@@ -90,6 +91,9 @@ struct mode {
     int64_t (*tick_period_ns)(const void *self);
     /* Returns false if further ticks would change nothing while the link stays empty. */
     bool (*tick)(void *self, const struct mode_context *context);
+
+    /* With --ingress: what part of a dropped packet costs link time, if not all of it. */
+    double (*charged_part)(const void *self, struct packet *packet);
 
     /* The part of the packets it is signalling. Above --ecn-limit, signals are drops. */
     double (*probability)(const void *self);

@@ -5,7 +5,7 @@
 #include "resnode/aqm/early_drop.h"
 
 /* Below the value of guaranteed traffic on every carrier, and above all that a weight gives. */
-#define LEAST_IN_VALUE 2e8
+#define LEAST_IN_VALUE 1.36e8
 
 struct rio_params {
     struct red_profile in, out;

@@ -218,7 +218,7 @@ TEST(a_ladder_has_a_rung_wherever_the_tvf_crosses_a_code_at_a_higher_rate)
 {
     struct tvf_point points[] = {{1e3, 1e3}, {1e4, 1e2}, {1e4, 10}, {1e5, 1}};
     struct ladder *ladder = xcalloc(1, sizeof *ladder);
-    ladder_init(ladder, &(struct tvf){points, COUNT_OF(points)}, TOS_STEP);
+    ladder_init(ladder, &(struct tvf){points, COUNT_OF(points)}, TOS_STEP, 0);
     assert_int_equal(ladder->count, 31 + 30);
     for (unsigned k = 0; k < ladder->count; k++) {
         assert_int_equal(ladder->rungs[k].slot, k <= 30 ? 90 - k : 60 - k);

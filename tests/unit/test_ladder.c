@@ -9,7 +9,7 @@ TEST(one_bucket_with_tokens_is_found_wherever_it_is)
     struct tvf_point points[] = {{1e3, 1e8}, {1e5, 1e6}, {1e5, 3e5}, {2e5, 2e5},
                                  {2e5, 1e5}, {1e8, 1e2}, {1e8, 1e1}, {1e9, 1}};
     struct ladder ladder = {0};
-    ladder_init(&ladder, &(struct tvf){.points = points, .count = COUNT_OF(points)}, TOS_STEP);
+    ladder_init(&ladder, &(struct tvf){.points = points, .count = COUNT_OF(points)}, TOS_STEP, 0);
     double full_ns[MAX_RUNGS];
     struct algorithm_setup setup = {.averaging_delay_ns = EMPTY_NS};
     struct marking marking = {.setup = &setup, .prepared = &ladder, .state = full_ns};

@@ -54,8 +54,10 @@ double growth_update(struct growth *growth, const struct growth_sample *sample, 
     if (window >= growth->threshold)
         return window + sample->acknowledged *
                             (growth->is_cubic ? cubic_step(growth, sample, window) : 1 / window);
-    if (growth->is_cubic && window >= 16 && sample->rtt_ns > 0 &&
-        slow_start_is_over(growth, sample))
+    if (growth->is_cubic && window >= 16 && sample->rtt_ns > 0 && !growth->has_found_end &&
+        slow_start_is_over(growth, sample)) {
         growth->threshold = window;
+        growth->has_found_end = true;
+    }
     return fmin(window + sample->acknowledged, growth->threshold);
 }

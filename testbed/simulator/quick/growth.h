@@ -13,6 +13,7 @@ struct growth {
 
     int64_t round_end, round_ns, train_ns, round_rtt_ns;
     int samples;
+    bool has_found_end; /* of slow start; Linux looks again only after a timeout */
 };
 
 struct growth_sample {

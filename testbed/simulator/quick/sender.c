@@ -252,9 +252,16 @@ static void time_out(struct sender *sender)
 {
     begin_recovery(sender, RECOVERY_TIMEOUT);
     give_up_on(sender, sender->transmissions_made, 0);
-    plan_resend(sender, sender->unacknowledged);
+    /* All that is missing is sent again, in order. */
+    sender->resends_taken = sender->resends_added;
+    for (int64_t number = sender->unacknowledged; number < sender->next; number++) {
+        sender->segments[number % RING].is_to_be_resent = false;
+        if (is_wanted(sender, number))
+            plan_resend(sender, number);
+    }
     sender->window = 1;
     sender->timeouts++;
+    sender->growth.has_found_end = false;
     sender->growth.epoch_ns = 0;
     sender->growth.peak = sender->bbr.startup_rate = 0;
 }

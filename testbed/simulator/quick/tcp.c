@@ -5,6 +5,7 @@
  */
 #include "testbed/simulator/glue/tcp.h"
 
+#include <netinet/tcp.h>
 #include <string.h>
 
 #include "common/base/pool.h"
@@ -60,6 +61,7 @@ static struct pool messages;
 
 static void emit(struct ends *ends, struct message message)
 {
+    static const uint8_t flags[] = {TH_SYN, TH_SYN | TH_ACK, TH_ACK, TH_ACK, TH_ACK};
     message.ends = ends;
     message.logged = ends->logged;
     struct tcp_segment segment = {
@@ -67,7 +69,7 @@ static void emit(struct ends *ends, struct message message)
         .from = message.kind == DATA || message.kind == SYN_ACK ? TCP_SERVER : TCP_CLIENT,
         .length = HEADER_BYTES + message.bytes,
         .ecn = message.kind == DATA && ends->stack->settings.ecn ? ECN_CAPABLE : 0,
-        .header = {[12] = HEADER_BYTES / 4 << 4},
+        .header = {[12] = HEADER_BYTES / 4 << 4, [13] = flags[message.kind]},
     };
     /* In place of the two sequence numbers, which the implied bits of a value hash. */
     store_be64(segment.header + 4, mix64((uint64_t)message.segment << 16 | ends->number) ^
