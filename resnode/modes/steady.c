@@ -39,6 +39,9 @@
     0.4 /* of shares; neither credit nor a sawtooth takes a flow this far beyond its own           \
          */
 
+/* Of the packets that could be marked. With more of them far over, marks are being ignored. */
+#define IGNORED_PART 0.33
+
 /* On a slow link, the target and the short memory still span 2 and 48 full packets. */
 #define LEAST_TARGET_BYTES 3000
 #define LEAST_MEMORY_BYTES 72000
@@ -81,7 +84,7 @@ static bool is_light(const struct steady *steady, const struct entry *entry)
 /* Senders that heed marks keep near the threshold, and together offer no more than the link. */
 static bool marks_are_ignored(const struct steady *steady)
 {
-    return steady->far_bytes > MOST_HEEDED_PART * steady->capable_bytes;
+    return steady->far_bytes > IGNORED_PART * steady->capable_bytes;
 }
 
 /* It is of use if the link would otherwise idle. But a flood would take the room that TCP needs. */

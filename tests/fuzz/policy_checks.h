@@ -42,7 +42,7 @@ static inline void check_packet(const struct policy *policy, const struct packet
     assert(result.variant_index < policy->class_count + policy->variant_count);
     const struct policy_class *variant = &policy->classes[result.variant_index];
     assert(variant->name == policy->classes[result.class_index].name);
-    assert(tvf_rate_at(&variant->tvf, GUARANTEE_VALUE) >= variant->guarantee_bps);
+    assert(tvf_rate_at(&variant->tvf, LEAST_GUARANTEE_VALUE) >= variant->guarantee_bps);
     assert(result.cap_bps == 0 || (result.cap_bps >= 1 && isfinite(result.cap_bps)));
     check_printable(policy_describe_flow(policy, &result.key).text);
     const struct subscriber *found = NULL, *expected = NULL;

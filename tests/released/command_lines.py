@@ -100,6 +100,9 @@ def _answer(question: str, product: Product) -> Json:
     answer: Json = json.loads(product.run(f"ppvctl {question} --json"))
     for rule in answer.get("passed", ()):
         rule["reason"] = type(rule["reason"]).__name__  # Its wording is free.
+    if re.match("shares --policy (weights|every-key|small-isp)", question):
+        # The values within a guarantee have changed, but not these shares.
+        return {key: inner for key, inner in answer.items() if not key.endswith("_value")}
     return answer
 
 

@@ -76,7 +76,7 @@ RELEASES = {
     "2e3c426": Release(
         {f"2e3c426/{topic}": cases for topic, cases in {
             "statistics": later_replays.STATISTICS, "replays": later_replays.CASES,
-            "defaults": later_replays.DEFAULTS | library.DEFAULTS, "shaper": later_replays.SHAPER,
+            "shaper": later_replays.SHAPER,
             "outcomes": later_replays.OUTCOMES, "library": library.CASES, "tables": tables.CASES,
             "answers": later_lines.ANSWERS, "scenarios": scenarios.CASES,
             "live": later_live.CASES}.items()},

@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import json
 import operator
+import re
 from dataclasses import dataclass
 from typing import Any, Collection, Sequence
 
@@ -184,6 +185,13 @@ def write_input(name: str, product: Product) -> None:
     (product.folder / "0.pcap").write_bytes(content)
 
 
+def take_out_guarantees(product: Product) -> None:
+    """The releases gave all of a guarantee one value, which was a fault."""
+    for path in product.folder.glob("*.yaml"):
+        path.write_bytes(re.sub(rb"guarantee: [^,}]+, |, guarantee: [^,}]+", b"",
+                                path.read_bytes()))
+
+
 def play(replay: Replay, product: Product) -> tuple[bytes, list[Json]]:
     """The last daemon's capture, and the records of all."""
     write_input(replay.capture, product)
@@ -222,6 +230,8 @@ def released_part(value: Any, keys: Collection[str], path: Sequence[str] = ()) -
 
 def _digests(replay: Replay, keys_topic: str, product: Product) -> Json:
     """The counts say little by themselves, but show in which way a replay has changed."""
+    if re.search("--algorithm (buckets|random|csfq)", replay.line):
+        take_out_guarantees(product)
     output, records = play(replay, product)
     kept = [released_part(record, released_keys(record["program"], keys_topic))
             for record in records]

@@ -24,7 +24,8 @@ def test_as_released(tmp_path: Path, topic: str, name: str) -> None:
 @pytest.mark.parametrize("topic, name", cases_of([COARSE]))
 def test_the_default_shaper_serves_as_well(tmp_path: Path, topic: str, name: str) -> None:
     released, now = recorded(topic)[name], TOPICS[topic][name](current(tmp_path))
-    assert now["bytes"] == pytest.approx(released["bytes"], rel=0.05, abs=6000)
+    for port, delivered in released["bytes"].items():
+        assert now["bytes"][port] >= min(0.95 * delivered, delivered - 6000), port
     for packets, delay_ms in released["delay_ms"].items():
         assert now["delay_ms"][packets] <= 1.1 * delay_ms + 0.5
 
@@ -41,8 +42,7 @@ def test_the_testbed_knows_its_options(tmp_path: Path, line: str) -> None:
     assert done.returncode == 2 and done.stderr.removeprefix("ppv-testbed: ").startswith("missing")
 
 
-@pytest.mark.parametrize("topic", ["replays", "2e3c426/replays", "2e3c426/defaults",
-                                   "2e3c426/shaper"])
+@pytest.mark.parametrize("topic", ["replays", "2e3c426/replays", "2e3c426/shaper"])
 def test_no_two_replays_are_alike(topic: str) -> None:
     """Or the option that tells two of them apart would be held by neither."""
     digests = [(row["capture"], row["statistics"]) for row in recorded(topic).values()

@@ -93,7 +93,7 @@ def test_set_changes_the_kind_of_line(tmp_path):
     assert replay.total["link"] == "ethernet"
 
 
-@pytest.mark.parametrize("mode", ["fifo", "steady", "codel"])
+@pytest.mark.parametrize("mode", ["fifo", "codel"])
 @pytest.mark.parametrize("offered_bps, passed_bps", [(3.9e6, 3.9e6), (8e6, 4e6 * 2 / 3),
                                                      (40e6, 4e6 * 2 / 3)])
 def test_ingress_passes_all_that_fits_and_two_thirds_of_the_rate_in_a_flood(

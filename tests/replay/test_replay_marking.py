@@ -91,12 +91,12 @@ def test_a_sender_cannot_claim_a_value(mark, algorithm, version):
 
 
 def test_a_sender_cannot_claim_a_wide_value(mark):
-    claims = [0, 1, 0x8000, 0xFFFF]
-    packets = [udp(9, ident=claim) for claim in claims]
-    packets += [udp(9, version=6, label=claim) for claim in claims]
-    frames = mark(spaced(packets), "--carrier", "wide").frames
-    written = [frame.data[4:6] for frame in frames[:4]] + [frame.data[2:4] for frame in frames[4:]]
-    assert len(set(written)) == 1
+    def written(claims):
+        packets = [udp(9, ident=claim) for claim in claims]
+        packets += [udp(9, version=6, label=claim) for claim in claims]
+        return [frame.data for frame in mark(spaced(packets), "--carrier", "wide").frames]
+
+    assert written([0, 1, 0x8000, 0xFFFF]) == written([0] * 4)
 
 
 def test_wide_keeps_an_id_that_reassembly_needs_and_still_ranks_the_packet(mark):

@@ -25,10 +25,7 @@ def departures(replay):
 
 
 def drawn_traffic(folder, seed):
-    """Flows of several classes, sizes and families that start and stop, 2 to 3 times the link.
-
-    A light flow comes first, from which a separate node learns to trust the paces.
-    """
+    """Flows of several classes, sizes and families that start and stop, 2 to 3 times the link."""
     draw = random.Random(seed)
     flows = [constant_rate(udp(port, draw.choice([200, 700, 1400]), version, src=source),
                            draw.uniform(0.2e6, 2.5e6), draw.uniform(1, 3), 1 + draw.random(),
@@ -39,14 +36,15 @@ def drawn_traffic(folder, seed):
 
 
 @pytest.mark.parametrize("seed, policy, marking, queueing", [
-    (1, PAPER_POLICY, [], []),
-    (2, EXAMPLES / "home-link.yaml", [], ["--ingress", "--link", "pppoe-ptm", "--delay", "5ms"]),
+    (1, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "pie"]),
+    (2, EXAMPLES / "home-link.yaml", ["--algorithm", "random"],
+     ["--mode", "pvpie", "--ingress", "--link", "pppoe-ptm", "--delay", "5ms"]),
     (3, PAPER_POLICY, ["--algorithm", "random"], ["--mode", "pvpie"]),
     (4, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "drop-smallest", "--buffer", "20p"]),
     (5, DELAY_CLASSES, ["--algorithm", "buckets"], ["--mode", "delay-aware"]),
-    (6, DELAY_CLASSES, [], []),
 ], ids=lambda value: "delay-classes" if value == DELAY_CLASSES else None)
 def test_it_agrees_with_the_daemons_to_the_nanosecond(tmp_path, seed, policy, marking, queueing):
+    """Not with the defaults, whose labels tell more in a shaper than a carrier has room for."""
     if policy == DELAY_CLASSES:
         policy = write(tmp_path / "policy.yaml", policy)
     source = drawn_traffic(tmp_path, seed)

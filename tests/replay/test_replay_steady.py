@@ -66,13 +66,13 @@ def test_credit_keeps_to_the_tvf_in_six_bits(tmp_path):
         assert at_or_above == pytest.approx(43.52e9 / 10 ** (4 * dscp / 30), rel=0.03)
 
 
-def test_credit_is_earned_and_lifts_a_burst_by_three_fifths_until_it_is_spent(tmp_path):
-    """A flow that has been quiet has 3 s in hand, which lasts for 5. A new one has 0.2 s."""
-    bursts = mix(constant_rate(udp(5001), 20e6, 2), constant_rate(udp(5001), 20e6, 10, start_s=6))
+def test_credit_is_earned_and_lifts_a_burst_by_two_fifths_until_it_is_spent(tmp_path):
+    """A flow that has been quiet has 3 s in hand, which lasts for 7.5. A new one has 0.25 s."""
+    bursts = mix(constant_rate(udp(5001), 20e6, 2), constant_rate(udp(5001), 20e6, 13, start_s=6))
     frames = marker(write_pcap(tmp_path / "in.pcap", bursts), "--carrier", "tos").frames
     code = math.floor(30 * math.log10(43.52e9 / 4e6))
     bucket_bps = 43.52e9 / 10 ** (code / 30)
-    for start_s, end_s, lift in (0, 2, 1.1), (8, 10.5, 1.6), (13, 16, 1):
+    for start_s, end_s, lift in (0, 2, 1.125), (8, 10.5, 1.4), (16, 19, 1):
         bits = sum(8 * frame.length for frame in between(frames, start_s, end_s)
                    if tos_of(frame.data) >= code)
         assert bits / (end_s - start_s) == pytest.approx(lift * bucket_bps, rel=0.06)

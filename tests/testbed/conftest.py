@@ -1,9 +1,19 @@
+from pathlib import Path
+
 import pytest
 
 from made_up_runs import write_run
 from ppv_testbed.report.canvas import style
 from ppv_testbed.report.figures import KINDS
 from ppv_testbed.results.run_files import load_run
+from ppv_testbed.simulation import launch
+from ppv_testbed.system import programs
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setenv("PPV_BUILD", str(Path(programs.find(launch.PROGRAM)).parent / "quick"))
+    assert "/quick/" in programs.find(launch.PROGRAM)
 
 
 @pytest.fixture

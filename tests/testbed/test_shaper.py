@@ -128,7 +128,7 @@ claims:
   ideal: {says: a, measure: rate_error, at_most: 3%}
   full: {says: a, measure: utilisation, about: 100%, within: 1%}
   marked: {says: a, measure: stats.flows, marker: marker, about: 2, within: 1%}
-""", "--set", "duration=16s", "--set", "node.link=pppoa-vcmux")
+""", "--set", "duration=16s", "--set", "node.link=pppoa-vcmux", "--set", "node.target=20ms")
     assert_claims(summary)
     assert summary["nodes"][0]["shaper"] and summary["environment"]["ppv_shaper"]
     assert "with_drops" not in summary["phases"][0]["nodes"][0]
@@ -140,7 +140,7 @@ claims:
 def test_with_ingress_the_drops_are_shown_and_taken_off_the_ideal(tmp_path):
     """4.4 Mbit/s come to a link of 4. The ideal is of what the drops leave over."""
     summary = simulate(tmp_path, DUMBBELL, "--set", "node.ingress=true", "--set",
-                       "flows.b.rate=400kbit")
+                       "flows.b.rate=400kbit", "--set", "node.mode=drop-smallest")
     phase = summary["phases"][0]
     node, (heavy, light) = phase["nodes"][0], phase["flows"]
     assert node["with_drops"] == pytest.approx(1.1, abs=0.02)
@@ -150,8 +150,8 @@ def test_with_ingress_the_drops_are_shown_and_taken_off_the_ideal(tmp_path):
 
 
 @needs_ns3
-def test_with_ingress_many_connections_keep_to_the_target_and_their_share(tmp_path):
-    """They need about 8% of loss, and the link time that this costs must not keep the queue up."""
+def test_with_ingress_many_connections_fill_the_link_and_keep_to_their_share(tmp_path):
+    """No line before the shaper needs relief, so their many losses must cost nothing."""
     summary = simulate(tmp_path, """\
 policy: {classes: {device: {weight: 1}}}
 duration: 12s
@@ -159,11 +159,11 @@ settle: 4s
 rtt: 20ms
 cc: cubic
 shaper: true
-node: {rate: 22mbit, ingress: true, target: 20ms}
+node: {rate: 22mbit, ingress: true}
 flows:
   greedy: {class: device, connections: 12}
   modest: {class: device}
 """)
     phase = summary["phases"][0]
-    assert phase["queue_delay_ms"]["mean"] < 1.25 * 20
+    assert phase["utilisation"] > 0.97
     assert phase["share_error"] < 0.03

@@ -6,18 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from ppv_testbed.simulation import launch
-from ppv_testbed.system import programs
 from ppv_tuning.screening import design, effect
 from simulated import needs_ns3, phases_by_variant, simulate
 
 ROOT = Path(__file__).resolve().parents[2]
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    monkeypatch.setenv("PPV_BUILD", str(Path(programs.find(launch.PROGRAM)).parent / "quick"))
-    assert "/quick/" in programs.find(launch.PROGRAM)
 
 
 def rates(phases):

@@ -1,4 +1,6 @@
 /* The marking algorithms, packet by packet, on one flow. A slot is a step of the 8-bit code. */
+#include <netinet/in.h>
+
 #include "marker/config.h"
 #include "marker/metering/ladder.h"
 #include "marker/metering/usage.h"
@@ -63,6 +65,10 @@ static unsigned mark(struct bench *bench, double age_ms, uint32_t length)
 {
     bench->marking.age_ns = bench->marking.now_ns = MS(age_ms);
     bench->marking.length = length;
+    bench->packet.length = MAX(length, 1);
+    bench->packet.headers.fields.proto = IPPROTO_TCP;      /* which is never sheltered */
+    if (age_ms - ns_to_ms(bench->connection.last_ns) > 10) /* no silence is to earn an overdraft */
+        bench->connection.last_ns = MS(age_ms);
     return bench->config.algorithm->mark(&bench->marking);
 }
 
@@ -89,10 +95,10 @@ static int valued_in_burst(struct bench *bench, double age_ms)
     return count;
 }
 
-TEST(credit_opens_with_a_fifth_of_a_second_and_grows_to_the_averaging_delay)
+TEST(credit_opens_with_a_quarter_of_a_second_and_grows_to_the_averaging_delay)
 {
     struct bench *bench = open_bench(FLAT, "");
-    assert_int_equal(valued_in_burst(bench, 5000), 25000 / 1200 + 1);
+    assert_int_equal(valued_in_burst(bench, 5000), 31250 / 1200 + 1);
     assert_int_equal(valued_in_burst(bench, 60000), 375000 / 1200 + 1);
     close_bench(bench);
 
@@ -105,8 +111,8 @@ TEST(a_packet_takes_a_bucket_of_its_own_phase_until_one_has_a_tenth_of_its_depth
 {
     struct bench *bench = open_bench(SLOPED, "");
     expect_slots(bench, 0, (double[]){180, 177, 178, 179});
-    expect_slots(bench, 99, (double[]){180, 177, 178, 179});
-    expect_slots(bench, 101, (double[]){180, 180, 180, 180}); /* and never above the top */
+    expect_slots(bench, 49, (double[]){180, 177, 178, 179});
+    expect_slots(bench, 51, (double[]){180, 180, 180, 180}); /* and never above the top */
     close_bench(bench);
 }
 
@@ -150,15 +156,15 @@ TEST(the_bucket_before_a_step_takes_every_phase_as_it_is)
 {
     struct bench *bench = open_bench("tvf: [[1mbit, 1e6], [1mbit, 1e4], [2mbit, 1e4]]", "");
     expect_slots(bench, 0, (double[]){180, 180, 180, 180});
-    mark(bench, 0, 30000);
+    mark(bench, 0, 35000);
     expect_slots(bench, 0, (double[]){120, 120, 120, 120});
-    mark(bench, 0, 30000);
+    mark(bench, 0, 35000);
     expect_slots(bench, 0, (double[]){0, 0, 0, 0});
     close_bench(bench);
 }
 
 /*
- * Floods at 100 Mbit/s for 6 s, in `phases` of the four phases. Slot s has 10^(8 - s / 120) bit/s,
+ * Floods at 100 Mbit/s for 11 s, in `phases` of the four phases. Slot s has 10^(8 - s / 120) bit/s,
  * so the window ends above slot 140. Gives the mean and the most, over the slots beyond that, of
  * what a slot and the higher ones got for what is their due.
  */
@@ -166,11 +172,11 @@ static void flood_below_the_window(struct bench *bench, unsigned phases, double 
 {
     double bits[MAX_RUNGS + 1] = {0};
     uint16_t id = 0;
-    for (int count = 0; count < 50000; count++) {
+    for (int count = 0; count < 90000; count++) {
         do
             ip_sample_build((struct ip_sample){.id = id++}, bench->bytes, &bench->packet);
         while (carrier_implied_code(packet_fingerprint(&bench->packet)) >= 64 * phases);
-        bits[mark(bench, 0.12 * count, 1500) / 64] += count >= 20000 ? 12000 : 0;
+        bits[mark(bench, 0.12 * count, 1500) / 64] += count >= 60000 ? 12000 : 0;
     }
     *mean = *most = 0;
     for (int slot = MAX_RUNGS - 1; slot > 140; slot--) {
@@ -347,7 +353,7 @@ TEST(a_source_spends_what_acknowledgements_bring_however_little_and_clears_their
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(credit_opens_with_a_fifth_of_a_second_and_grows_to_the_averaging_delay),
+        cmocka_unit_test(credit_opens_with_a_quarter_of_a_second_and_grows_to_the_averaging_delay),
         cmocka_unit_test(
             a_packet_takes_a_bucket_of_its_own_phase_until_one_has_a_tenth_of_its_depth),
         cmocka_unit_test(a_packet_that_takes_an_ample_bucket_is_rounded_up_to_its_phase),

@@ -54,17 +54,34 @@ static bool has_priority(const struct lanes *lanes, const struct entry *entry)
     return lanes_with_priority(lanes) & ONLY_LANE(entry->lane);
 }
 
-TEST(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent)
+static struct entry queued(struct lanes *lanes, uint8_t delay_class, uint8_t pace, double bytes)
 {
-    struct entry first = {.lane = LANE_COUNT - 1, .link_bytes = 400};
-    for (int over = 0; over < 2; over++) {
+    struct packet packet = {.label = {9000, delay_class, pace, PACE_TRUSTED}};
+    struct entry entry = {.packet = &packet, .delay_class = delay_class, .link_bytes = bytes};
+    lanes_assign(lanes, &(struct mode_setup){1, true}, &entry);
+    lanes_count(lanes, &entry);
+    entry.packet = NULL;
+    return entry;
+}
+
+TEST(whatever_fills_the_other_lanes_light_traffic_has_priority_and_heavy_leaves_room)
+{
+    struct random random = {1};
+    for (int round = 0; round < 2000; round++) {
         struct lanes lanes = {0};
-        struct entry second = {.lane = LANE_COUNT - 2, .link_bytes = over ? 251 : 249};
-        lanes_count(&lanes, &first);
-        lanes_count(&lanes, &second);
+        double left_bytes = 980, ahead_bytes = 0;
+        for (int flow = 0; flow < 4; flow++) {
+            double bytes = flow < 3 ? left_bytes * random_unit(&random) : left_bytes;
+            left_bytes -= bytes;
+            queued(&lanes, random_bits(&random) % 4, 20 + random_bits(&random) % 10, bytes);
+        }
         lanes_review(&lanes, 1, 1000);
-        assert_true(has_priority(&lanes, &first));
-        assert_int_equal(has_priority(&lanes, &second), !over);
+        struct entry light = queued(&lanes, random_bits(&random) % 4, 40, 20);
+        lanes_review(&lanes, 1, 1000);
+        assert_true(has_priority(&lanes, &light));
+        for (uint8_t lane = 0; lane < LANE_COUNT - LAST_DELAY_CLASS; lane++)
+            ahead_bytes += has_priority(&lanes, &(struct entry){.lane = lane}) * lanes.bytes[lane];
+        assert_true(ahead_bytes < 900);
     }
 }
 
@@ -103,6 +120,7 @@ TEST(a_pace_has_priority_only_while_the_latest_is_trusted)
     for (size_t i = 0; i < COUNT_OF(trusts); i++) {
         packet.label.pace_trust = trusts[i];
         lanes_assign(&lanes, &(struct mode_setup){1, true}, &entry);
+        lanes_review(&lanes, 1, 1000);
         assert_int_equal(has_priority(&lanes, &entry), trusts[i] == PACE_TRUSTED);
     }
 }
@@ -112,7 +130,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_machines_own_packets_go_first_where_the_carrier_has_no_paces),
         cmocka_unit_test(a_mode_that_ignores_delay_classes_counts_their_packets),
-        cmocka_unit_test(the_highest_lanes_have_priority_while_they_fill_at_most_65_percent),
+        cmocka_unit_test(
+            whatever_fills_the_other_lanes_light_traffic_has_priority_and_heavy_leaves_room),
         cmocka_unit_test(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one),
         cmocka_unit_test(a_pace_has_priority_only_while_the_latest_is_trusted),
     };

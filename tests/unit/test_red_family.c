@@ -137,9 +137,9 @@ TEST(a_coarse_code_is_in_the_level_of_its_middle)
     bench_close(bench);
 }
 
-/* In the DSCP, only the highest code is 2e8 or more. */
-#define IN(bytes)  ((struct entry){.tag = 63, .link_bytes = (bytes)})
-#define OUT(bytes) ((struct entry){.tag = 62, .link_bytes = (bytes)})
+/* In the DSCP, the three highest codes are those of a guarantee. */
+#define IN(bytes)  ((struct entry){.tag = 61, .link_bytes = (bytes)})
+#define OUT(bytes) ((struct entry){.tag = 60, .link_bytes = (bytes)})
 #define RIO        "mode=rio queue-weight=1 in-max-probability=1 "
 
 static void join(struct bench *bench, struct entry entry)
@@ -190,9 +190,9 @@ TEST(rio_judges_in_packets_by_the_in_packets_that_it_queued_in_any_unit)
     }
 }
 
-TEST(rio_judges_out_packets_by_the_whole_queue_and_in_begins_at_2e8)
+TEST(rio_judges_out_packets_by_the_whole_queue_and_in_begins_with_guarantees)
 {
-    uint16_t least_in = (uint16_t)(1920 * log10(2e8));
+    uint16_t least_in = (uint16_t)(1920 * log10(1.36e8));
     struct bench *bench = bench_open(RIO "carrier=wide");
     bench_fill(bench, 25);
     expect_chance(bench, (struct entry){.tag = least_in - 1, .code = CODE_MAX}, 0.15);
@@ -318,7 +318,7 @@ int main(void)
         cmocka_unit_test(profiles_and_levels_that_make_no_sense_are_refused),
         cmocka_unit_test(a_coarse_code_is_in_the_level_of_its_middle),
         cmocka_unit_test(rio_judges_in_packets_by_the_in_packets_that_it_queued_in_any_unit),
-        cmocka_unit_test(rio_judges_out_packets_by_the_whole_queue_and_in_begins_at_2e8),
+        cmocka_unit_test(rio_judges_out_packets_by_the_whole_queue_and_in_begins_with_guarantees),
         cmocka_unit_test(tred_expects_the_mean_of_the_tags_within_k_times_the_least),
         cmocka_unit_test(
             tred_drops_a_packet_without_tickets_while_others_have_had_some_within_a_window),

@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "common/packet/value.h"
 #include "tests/unit/policy_testing.h"
 
 #define EXACT 1e-12
@@ -73,8 +74,10 @@ static void the_weighted_share_begins_after_the_guarantee(void **state)
         double weight = pow(10, 6 * random_unit(&random) - 3);
         double value = pow(10, 8 * random_unit(&random));
         struct tvf tvf = tvf_from_weight(weight, guarantee_bps);
-        assert_relative(tvf_value_at(&tvf, guarantee_bps), 3e8, EXACT);
-        assert_relative(tvf_rate_at(&tvf, 2e8), guarantee_bps, EXACT);
+        /* The whole guarantee is in a higher 6-bit code than any weight. */
+        assert_true(value_to_code(tvf_value_at(&tvf, guarantee_bps)) / DSCP_STEP >
+                    value_to_code(1e8) / DSCP_STEP);
+        assert_relative(tvf_rate_at(&tvf, 1.2e8), guarantee_bps, EXACT);
         assert_relative(tvf_rate_at(&tvf, value) - guarantee_bps, weight * 1e10 / value, 0.002);
         free(tvf.points);
     }

@@ -1,12 +1,16 @@
 /* How `credit` ranks the connections of one flow, and when a connection's pace may change. */
+#include <netinet/in.h>
+
 #include "marker/metering/usage.h"
 #include "tests/unit/expect.h"
 
 struct sender {
     uint32_t length;
     int every_ms; /* 0 for a pause */
+    bool is_udp;
     struct connection connection;
     struct rank rank; /* of its latest packet */
+    int surges;
 };
 
 struct device {
@@ -20,9 +24,14 @@ static void run(struct device *device, int for_ms)
     for (int end_ms = device->now_ms + for_ms; device->now_ms < end_ms; device->now_ms++)
         for (size_t i = 0; i < COUNT_OF(device->senders); i++) {
             struct sender *sender = &device->senders[i];
-            if (sender->every_ms && device->now_ms % sender->every_ms == 0)
-                sender->rank = usage_count(&device->usage, &sender->connection, sender->length,
-                                           MS(device->now_ms));
+            if (!sender->every_ms || device->now_ms % sender->every_ms != 0)
+                continue;
+            struct packet packet = {.length = sender->length,
+                                    .headers.fields.proto =
+                                        sender->is_udp ? IPPROTO_UDP : IPPROTO_TCP};
+            sender->rank =
+                usage_count(&device->usage, &sender->connection, &packet, MS(device->now_ms));
+            sender->surges += sender->rank.is_surging;
         }
 }
 
@@ -40,17 +49,20 @@ TEST(a_light_connection_has_the_first_places)
     const struct rank *light = &device.senders[0].rank, *heavy = &device.senders[1].rank;
     expect_near(light->lighter_bps, 0, 0);
     expect_near(light->total_bps, 1e6, 0.05e6);
-    expect_near(light->part, 1.0 / 13, 0.002);
+    expect_near(light->flow_bps, 13e6, 0.1e6);
     expect_near(heavy->lighter_bps, 1e6, 0.05e6);
     expect_near(heavy->total_bps, 13e6, 0.1e6);
 }
 
-TEST(small_packets_rank_before_full_ones_of_a_lower_rate)
+/* The download has 12 Mbit/s. */
+TEST(datagrams_are_sheltered_only_while_they_are_the_smaller_half)
 {
-    struct device device = {.senders = {{150, 1}, {1500, 20}}};
-    run(&device, 10000);
-    expect_near(device.senders[0].rank.lighter_bps, 0, 0);
-    expect_near(device.senders[1].rank.lighter_bps, 1.2e6, 0.05e6);
+    for (uint32_t length = 1400; length <= 1600; length += 200) {
+        struct device device = {.senders = {{length, 1, true}, {1500, 1}}};
+        run(&device, 10000);
+        assert_int_equal(device.senders[0].rank.is_sheltered, length < 1500);
+        assert_false(device.senders[1].rank.is_sheltered);
+    }
 }
 
 /* 12 Mbit/s fade to under the other's 1 in ln(12) quarters of a second, give or take a tier. */
@@ -71,53 +83,38 @@ TEST(a_download_turns_light_in_a_timeout_but_not_between_two_windows)
     }
 }
 
-/* A download of 12 Mbit/s slows to 1, just as a page begins at 12. */
-TEST(a_page_and_the_download_that_gave_way_to_it_both_have_a_small_part)
+TEST(a_transfer_surges_once_and_again_after_a_pause_but_never_with_its_last_packet)
 {
-    struct device device = {.senders = {{1500, 1}, {1500, 0}}};
-    run(&device, 20000);
-    device.senders[0].every_ms = 12;
-    device.senders[1].every_ms = 1;
-    run(&device, 1000);
-    double short_kept = exp(-1 / 0.25), long_kept = exp(-1 / 2.0);
-    expect_near(device.senders[0].rank.part, (1 + 11 * short_kept) / (13 - short_kept), 0.005);
-    expect_near(device.senders[1].rank.part, 12 * (1 - long_kept) / (13 - long_kept), 0.005);
+    struct device device = {.senders = {{1500, 1}, {1500, 1, true}}};
+    struct sender *tcp = &device.senders[0];
+    run(&device, 5000);
+    assert_int_equal(tcp->surges, 1);
+    assert_int_equal(device.senders[1].surges, 0);
+    for (int packets = 1; packets < 20; packets++) {
+        device.now_ms += 5000;
+        tcp->length = 1500;
+        run(&device, packets);
+        tcp->length = 1400;
+        run(&device, 1);
+        assert_false(tcp->rank.is_surging);
+    }
+    assert_true(tcp->surges > 10);
 }
 
-static double presumed_after(int for_ms, int every_ms)
+TEST(the_logarithm_is_right_to_a_hundredth)
 {
-    struct device device = {.senders = {{1500, every_ms}}};
-    run(&device, for_ms);
-    return usage_presumed_bps(&device.senders[0].connection, device.senders[0].rank.total_bps);
-}
-
-/* A packet every 33 ms is 364 kbit/s. */
-TEST(a_new_connection_is_presumed_to_go_on_as_it_began)
-{
-    for (int for_ms = 1; for_ms < 20000; for_ms *= 3)
-        expect_near(presumed_after(for_ms, 33), 364e3, 0.2 * 364e3);
-}
-
-TEST(no_more_is_presumed_than_a_large_call_sends)
-{
-    expect_near(presumed_after(40, 1), 4e6, 0);
-    expect_near(presumed_after(5000, 1), 12e6, 0.1e6);
-}
-
-TEST(halvings_are_the_logarithm_to_a_hundredth)
-{
-    for (int step = 0; step <= 1300; step++)
-        expect_near(usage_halvings(exp2f((float)-step / 100)), step / 100.0, 0.01);
+    for (int step = -1300; step <= 1300; step++)
+        expect_near(usage_log2(exp2f((float)step / 100)), step / 100.0, 0.01);
 }
 
 /* The pace of a connection that began with 20, and has since deserved this one. */
 static unsigned pace_after(int for_ms, unsigned deserved, int gap_ms)
 {
     struct connection connection = {0};
-    unsigned pace = usage_hold_pace(&connection, 20, 0);
+    unsigned pace = usage_hold_pace(&connection, 20);
     for (int now_ms = gap_ms; now_ms <= for_ms; now_ms += gap_ms) {
         connection.last_ns = MS(now_ms);
-        pace = usage_hold_pace(&connection, deserved, MS(gap_ms));
+        pace = usage_hold_pace(&connection, deserved);
     }
     return pace;
 }
@@ -127,13 +124,11 @@ TEST(a_pace_falls_at_once)
     assert_int_equal(pace_after(1, 19, 1), 19);
 }
 
-/* The first 4 s hold the packet that deserved only 20, so it takes the next 4 s as well. */
-TEST(a_pace_rises_only_by_seven_steps_after_four_seconds_and_in_a_gap)
+TEST(a_pace_rises_within_two_seconds_but_not_for_a_dip_or_a_small_step)
 {
-    assert_int_equal(pace_after(8100, 27, 12), 27);
-    assert_int_equal(pace_after(7900, 27, 12), 20);
-    assert_int_equal(pace_after(20000, 26, 12), 20);
-    assert_int_equal(pace_after(20000, 30, 11), 20);
+    assert_int_equal(pace_after(2000, 30, 1), 30);
+    assert_int_equal(pace_after(1000, 30, 1), 20);
+    assert_int_equal(pace_after(20000, 22, 12), 20);
 }
 
 int main(void)
@@ -141,14 +136,13 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_rate_is_that_of_the_last_quarter_of_a_second),
         cmocka_unit_test(a_light_connection_has_the_first_places),
-        cmocka_unit_test(small_packets_rank_before_full_ones_of_a_lower_rate),
+        cmocka_unit_test(datagrams_are_sheltered_only_while_they_are_the_smaller_half),
         cmocka_unit_test(a_download_turns_light_in_a_timeout_but_not_between_two_windows),
-        cmocka_unit_test(a_page_and_the_download_that_gave_way_to_it_both_have_a_small_part),
-        cmocka_unit_test(a_new_connection_is_presumed_to_go_on_as_it_began),
-        cmocka_unit_test(no_more_is_presumed_than_a_large_call_sends),
-        cmocka_unit_test(halvings_are_the_logarithm_to_a_hundredth),
+        cmocka_unit_test(
+            a_transfer_surges_once_and_again_after_a_pause_but_never_with_its_last_packet),
+        cmocka_unit_test(the_logarithm_is_right_to_a_hundredth),
         cmocka_unit_test(a_pace_falls_at_once),
-        cmocka_unit_test(a_pace_rises_only_by_seven_steps_after_four_seconds_and_in_a_gap),
+        cmocka_unit_test(a_pace_rises_within_two_seconds_but_not_for_a_dip_or_a_small_step),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -211,9 +211,10 @@ TEST(a_flow_right_at_its_guarantee_never_exceeds_it)
         open_pair(&pair, rows[i].shape, rows[i].depth_s, 0.2);
         for (int count = 0; count < 15000 * LENGTH; count++) {
             pair.now_ns = 8e9 * rows[i].length / rows[i].rate_bps * count;
-            assert_int_equal(
-                take(&pair, (struct search){0, ANY_PHASE, (float)pair.depth_ns}, rows[i].length),
-                0);
+            unsigned rung =
+                take(&pair, (struct search){0, ANY_PHASE, (float)pair.depth_ns}, rows[i].length);
+            assert_true(rung < pair.scale->ladder.count &&
+                        pair.scale->ladder.rungs[rung].rate_bps <= rows[i].rate_bps);
         }
         free(pair.scale);
     }

@@ -77,9 +77,9 @@ def _with_traffic(rng: random.Random, case: Case, device: Device, share_bps: flo
 def _open_loop(rng: random.Random, case: Case) -> Case:
     """Either a small lasting overload, or traffic that fits after a large one."""
     lasts = rng.random() < 0.5
-    load_bps = case.rate_bps * (1 + _log_uniform(rng, 0.005, 0.1) if lasts else rng.uniform(.5, .95))
+    load = 1 + _log_uniform(rng, 0.005, 0.1) if lasts else rng.uniform(0.5, 0.95)
     stream = _stream(rng, ALONE_PART * case.rate_bps / 3)
-    rest_bps = load_bps - (stream.rate_bps if stream else 0)
+    rest_bps = load * case.rate_bps - (stream.rate_bps if stream else 0)
     devices = [Device(flood_bps=rest_bps) if lasts else
                Device(stream=Stream(max(int(rest_bps / 8000 / 8), 1), 8, 1000) if rest_bps > 64e6
                       else Stream(int(rest_bps / 8000), 1, 1000)),

@@ -22,8 +22,8 @@ from .screening import design, print_effects
 ROOT = Path(__file__).resolve().parents[3]
 FAMILIES = {"everyday": everyday, "long": long_flows}
 BOUNDS = ("loss", "delay", "utilisation")
-TUNED = ["resnode/modes/steady.c", "resnode/aqm/lanes.c", "marker/algorithms/credit.c",
-         "marker/metering/usage.c", "marker/metering/usage.h"]
+TUNED = ["resnode/modes/steady.c", "resnode/aqm/lanes.c", "resnode/aqm/crowding.c",
+         "marker/algorithms/credit.c", "marker/metering/usage.c", "common/engine/default_law.h"]
 
 EXAMPLES = """examples:
   scripts/tune long --seed 2 --max-rate 20

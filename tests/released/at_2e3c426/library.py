@@ -1,6 +1,5 @@
 """libppv: what a program gets that was written for the released ppv.h, or compiled against it."""
 
-import functools
 import json
 import os
 import shlex
@@ -9,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 from ..product import RECORDED, Cases, Json, Product, shape
+from ..replays import take_out_guarantees
 
 HEADER = "2e3c426/include/ppv.h"
 _CLIENT = Path(__file__).with_name("library_client.c")
@@ -23,14 +23,14 @@ def store_header(product: Product) -> None:
     shutil.copy(_own_header(product), RECORDED / HEADER)
 
 
-def _client(header: Path, product: Product, arguments: str = "") -> Json:
+def _client(header: Path, product: Product) -> Json:
     """Links by the soname, under which a program that is already built asks for the library."""
     program = product.folder / "client"
     subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-std=c99", "-Wall", "-Werror",
                     f"-I{header.parent}", _CLIENT, "-o", program, f"-L{product.build}",
                     f"-l:{_SONAME}", f"-Wl,-rpath,{product.build}"], check=True)
     assert _SONAME.encode() + b"\0" in program.read_bytes()
-    seen: Json = json.loads(product.run(f"'{program}' {arguments}"))
+    seen: Json = json.loads(product.run(f"'{program}'"))
     return seen
 
 
@@ -45,6 +45,7 @@ def _held_part(name: str, value: object) -> object:
 
 def _interface(product: Product) -> Json:
     """Layouts differ between machines, so those of the two headers are compared on this one."""
+    take_out_guarantees(product)
     built = _client(RECORDED / HEADER, product)
     rebuilt = _client(_own_header(product), product)
     differing = sorted(name for name in built if built[name] != rebuilt[name] and name != "status")
@@ -53,10 +54,4 @@ def _interface(product: Product) -> Json:
             **{name: _held_part(name, value) for name, value in built.items()}}
 
 
-def _verdicts(arguments: str, product: Product) -> Json:
-    return {name: value for name, value in _client(RECORDED / HEADER, product, arguments).items()
-            if isinstance(value, dict) and "digest" in value}
-
-
 CASES: Cases = {"client": _interface}
-DEFAULTS: Cases = {"both, mark": functools.partial(_verdicts, "credit steady 0xffff0000")}

@@ -164,7 +164,7 @@ static void run_shaper(void)
 {
     struct stage shaper =
         start(ppv.shaper, WORDS("--rate", "6mbit", "--algorithm", "buckets", "--mode", "pvpie",
-                                "--buffer", "40p", "--loss", "1%", "--policy", "circuits.yaml"));
+                                "--buffer", "40p", "--loss", "1%", "--policy", "no-header.yaml"));
     give_packets(&shaper, 0, PACKETS / 2);
     ask(&shaper, "status", "{\"command\": \"status\"}");
     ask(&shaper, "flows", "{\"command\": \"flows\", \"limit\": 3}");
@@ -202,18 +202,14 @@ static void run_edges(void)
     ppv.destroy(warned), ppv.destroy(quiet), ppv.destroy(NULL);
 }
 
-int main(int argc, char **argv)
+int main(void)
 {
     putchar('{');
-    if (argc == 4) {
-        run_two(argv[1], argv[2], argv[3]);
-    } else {
-        print_declarations();
-        run_two("buckets", "pvpie", "0xffff0000");
-        run_two("random", "drop-smallest", "0xff0");
-        run_shaper();
-        run_edges();
-    }
+    print_declarations();
+    run_two("buckets", "pvpie", "0xffff0000");
+    run_two("random", "drop-smallest", "0xff0");
+    run_shaper();
+    run_edges();
     printf("\"has a version\": %s}\n", truth(*ppv.version()));
     return EXIT_SUCCESS;
 }

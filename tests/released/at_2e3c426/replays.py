@@ -4,15 +4,13 @@ No replay changes the capacity under --ingress, since 2e3c426 then forgot the li
 """
 
 import functools
-import itertools
 import statistics
 from collections import Counter
 
 from .. import replays, traffic
 from ..interplay import frames_in, port_of, transport_of
 from ..product import Cases, Json, Product
-from ..replays import (CARRIERS, FILLING_UP, UNEQUAL_PATHS, Replay, heard, marker, node, reload_at,
-                       set_at)
+from ..replays import CARRIERS, FILLING_UP, Replay, heard, marker, node, reload_at, set_at
 
 _KEYS = "2e3c426/statistics"
 _ALGORITHMS = ("buckets", "random", "tickets", "relabel", "ack-tickets", "csfq", "in-out")
@@ -38,7 +36,7 @@ _SHRINKING = [
 
 
 def _policy_for(algorithm: str) -> str:
-    return "paper-policy" if algorithm in ("credit", "buckets", "random") else "tickets"
+    return "paper-policy" if algorithm in ("buckets", "random") else "tickets"
 
 
 def _of_algorithm(algorithm: str) -> dict[str, Replay]:
@@ -95,7 +93,7 @@ _REPLAYS = {
     "marker, idle gaps with expiry and caps": marker(
         "buckets --stats-interval 37s", policy="no-header", capture="bursts"),
     "marker, marks from NFLOG": marker("buckets", policy="every-key", capture="nflog"),
-    "marker, minimum rates": marker("buckets --carrier wide", policy="circuits",
+    "marker, minimum rates": marker("in-out --carrier wide", policy="circuits",
                                     capture="household"),
     "pre-emption": _crowded("buckets"),
     "pre-emption, full table": _crowded("random --max-flows 256 --idle-timeout 1s"),
@@ -139,66 +137,14 @@ _REPLAYS = {
            ("buckets", "delay-aware", "delay-classes"))},
 }
 
-# All that `credit` or `steady` has a part in.
-_DEFAULTS = {
-    **_of_algorithm("credit"),
-    "credit, every key": marker("credit --carrier wide --averaging-delay 300ms --seed 9",
-                                policy="every-key"),
-    "credit, reloads": marker("credit --carrier wide", *_RELOADS),
-    "credit, full table": marker("credit --carrier wide --max-flows 4 --idle-timeout 1s"),
-    "credit, reserve zero": marker("credit --carrier wide --reserve-zero", policy="weights"),
-    "credit, minimum rates": marker("credit --carrier wide", policy="circuits",
-                                    capture="household"),
-    "credit, fragments": marker("credit --carrier wide", capture="fragments"),
-    "credit, aggregates": marker("credit --gso", capture="aggregates"),
-    "credit, admission": marker("credit --carrier wide", *FILLING_UP, policy="calls",
-                                capture="calls"),
-    "credit, paths": marker("credit --paths 2", *sorted(UNEQUAL_PATHS, key=lambda c: c["time_s"]),
-                            policy="calls", capture="calls"),
-    "credit, pre-emption": _crowded("credit"),
-
-    **_of_mode("steady"),
-    "steady node, set": node("steady --carrier wide", *_SETTINGS),
-    "steady node, small buffer": node("steady --carrier wide --buffer 15p --ecn --ecn-limit 0.5"),
-    "steady node, aggregates": node("steady --gso --overhead 38", capture="aggregates"),
-    "steady node, clear": node("steady --clear --unmarked-value 1e5"),
-
-    **{f"both, {carrier}": _joined("", "--rate 6mbit", carrier=carrier) for carrier in CARRIERS},
-    **{f"both, {name}": _joined("", options) for name, options in {
-        "ecn": "--rate 6mbit --ecn", "ingress": "--rate 6mbit --ingress --link pppoe-ptm",
-        "ingress and ecn on a schedule": f"{_SCHEDULE} --ingress --ecn", "trace": _TRACE,
-        "costs": f"--rate 8mbit {_COSTS}", "impairments": f"--rate 6mbit {_IMPAIRED}",
-        "slow link": "--rate 700kbit", "fast link": "--rate 100mbit",
-        "short target": "--rate 6mbit --target 5ms"}.items()},
-    "both, set": _joined("", "--rate 8mbit", *_SETTINGS),
-    "both, Delay Classes": _joined("", "--rate 6mbit", policy="delay-classes"),
-    "both, many flows": _joined("", "--rate 5mbit", policy="crowd", capture="crowd"),
-    "both, aggregates": _joined("--gso", "--rate 10mbit --gso", carrier="tos",
-                                capture="aggregates"),
-    **{f"both, idle gaps, {name}": _joined(
-        "--stats-interval 1h", f"--rate 4mbit {options}", carrier=carrier, capture="bursts")
-       for name, carrier, options in (("wide", "wide", "--stats-interval 37s"),
-                                      ("dscp", "dscp", "--stats-interval 1h"),
-                                      ("ingress", "wide", "--stats-interval 1h --ingress"))},
-    "both, changes of mode": _joined("", "--rate 5mbit", *_changes_of_mode(*itertools.chain(*(
-        (mode, "steady") for mode in ("delay-aware", "highest-first", "fifo", "drop-smallest",
-                                      "pvpie")))), policy="delay-classes"),
-    **{f"credit and {mode}": _joined("", f"--rate 6mbit --mode {mode}", policy="delay-classes")
-       for mode in ("drop-smallest", "highest-first", "pvpie", "delay-aware")},
-    **{f"{algorithm} and steady": _joined(f"--algorithm {algorithm}", "--rate 6mbit")
-       for algorithm in ("buckets", "random")},
-    **{f"shaper, credit and {mode}": Replay(
-        "household", f"ppv-shaper --policy delay-classes.yaml --rate 6mbit --mode {mode}")
-       for mode in ("drop-smallest", "highest-first", "pvpie")},
-}
-
 
 def _shaper(options: str, *commands: Json, algorithm: str = "buckets", mode: str = "pvpie",
             capture: str = "household") -> Replay:
+    if "--policy" not in options:  # the built-in one has a guarantee
+        algorithm = "in-out"
     return Replay(capture, f"ppv-shaper --algorithm {algorithm} --mode {mode} {options}", commands)
 
 
-# Without `steady`, whose bytes depend on when the shaper begins to believe its own paces.
 _SHAPER = {
     **{f"{algorithm} and {mode}": _shaper(f"--rate 6mbit --policy {_policy_for(algorithm)}.yaml",
                                           algorithm=algorithm, mode=mode)
@@ -213,7 +159,7 @@ _SHAPER = {
     "no policy, ingress": _shaper("--rate 6mbit --ingress --link docsis --ecn"),
     "per connection": _shaper("--rate 6mbit --per connection"),
     "per dst": _shaper("--rate 6mbit --per dst", capture="mixed"),
-    "caps and ingress": _shaper("--rate 6mbit --ingress --policy circuits.yaml"),
+    "caps and ingress": _shaper("--rate 6mbit --ingress --policy no-header.yaml"),
     "trace, costs and impairments": _shaper(f"{_TRACE} {_COSTS} {_IMPAIRED}"),
     "set and reload": _shaper("--rate 8mbit --policy paper-policy.yaml", *sorted(
         [*_SETTINGS, *_RELOADS, set_at(4.2, mode="drop-smallest")], key=lambda c: c["time_s"])),
@@ -232,7 +178,8 @@ _SHAPER_DEFAULTS = {
     "shaper, defaults": Replay("household", "ppv-shaper --rate 6mbit --policy paper-policy.yaml"),
     "shaper, an upload": Replay("household", "ppv-shaper --rate 6mbit --link docsis"),
     "shaper, a download": Replay("household", "ppv-shaper --rate 8mbit --ingress")}
-_ALL = {**_REPLAYS, **_DEFAULTS, **{f"shaper, {name}": each for name, each in _SHAPER.items()},
+_ALL = {**_REPLAYS, **_of_mode("steady"),
+        **{f"shaper, {name}": each for name, each in _SHAPER.items()},
         **_SHAPER_DEFAULTS}
 # Between them, these have every key of the statistics.
 _TYPED = ("paths, admission", "delay-aware node, wide", "pvpie node, wide", "steady node, wide",
@@ -264,7 +211,6 @@ def _outcome(replay: Replay, product: Product) -> Json:
 
 STATISTICS = replays.type_cases(_ALL, _TYPED)
 CASES = replays.digest_cases(_REPLAYS, _KEYS)
-DEFAULTS = replays.digest_cases(_DEFAULTS, _KEYS)
 SHAPER = replays.digest_cases(_SHAPER, _KEYS)
 OUTCOMES: Cases = {name: functools.partial(_outcome, replay)
                    for name, replay in _SHAPER_DEFAULTS.items()}

@@ -1,0 +1,103 @@
+"""The promises of docs/steady.md with TCP, the search that tries them, and the everyday claims."""
+
+import math
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from ppv_promises.case import Case, Device, Stream
+from ppv_promises.trial import run, shrink, text_of
+from ppv_testbed.results.run_files import load_run
+from ppv_testbed.scenario.loading import bundled
+from ppv_testbed.system.programs import HOME
+from simulated import needs_ns3, phases_by_variant, simulate
+
+pytestmark = needs_ns3
+
+VOICE = Stream(50, 1, 200)
+HOUSE = Case(name="house", is_download=False, rate_bps=5e6, other_rate_bps=20e6, rtt_ms=20,
+             has_modem=True, ecn=False, tcp_pacing=False, duration_s=20,
+             devices=(Device(connections=16, stream=VOICE), Device(connections=1),
+                      Device(count=2, flood_bps=4e6), Device(stream=VOICE)))
+
+
+def test_the_shares_of_the_search_are_those_worked_out_by_hand():
+    case = replace(HOUSE, devices=(Device(guarantee_bps=1e6, weight=1),
+                                   Device(count=2, guarantee_bps=2e6, weight=3)))
+    assert case.shares_bps(12e6, [math.inf] * 2) == pytest.approx([2e6, 5e6])
+    assert case.shares_bps(2.5e6, [math.inf] * 2) == pytest.approx([0.5e6, 1e6])
+    assert case.shares_bps(2.5e6, [0.1e6, math.inf]) == pytest.approx([0.1e6, 1.2e6])
+
+
+def test_a_short_search_finds_nothing_gross_and_little_else():
+    """At 95% of all cases, 5 or more of 40 would fail once in twenty draws."""
+    done = subprocess.run([HOME.parent / "scripts/search", "--seed=100", "--count=40",
+                           "--max-rate=20"], capture_output=True, text=True, timeout=300)
+    *_, gross, kept = done.stdout.splitlines()
+    assert gross == "promise 1 or 2 by over ten times: 0", done.stdout
+    assert kept.endswith(" of 40") and int(kept.split()[-3]) >= 36, done.stdout
+
+
+def test_a_plain_queue_breaks_the_promises_and_the_failure_is_made_small(tmp_path, quick):
+    assert run(HOUSE, []).broken == []
+    outcome = run(HOUSE, ["nodes.up.mode=fifo"])
+    assert {each.promise for each in outcome.broken} == {1, 2, 3, 5}
+    least = shrink(outcome, ["nodes.up.mode=fifo"])
+    assert least.broken and len(least.case.devices) <= 2 and not least.case.has_modem
+    assert simulate(tmp_path, text_of(least.case))["valid"]
+
+
+def test_dctcp_loses_under_a_thousandth(tmp_path):
+    for phases in phases_by_variant(simulate(tmp_path, """
+        duration: 15s
+        rtt: 20ms
+        cc: dctcp
+        ecn: true
+        policy: policies/devices.yaml
+        node: {rate: 20mbit, ecn: true}
+        flows: {device: {count: 2, connections: 2}}
+        variants: {daemons: {}, shaper: {shaper: true}}
+    """)).values():
+        node = phases[0]["nodes"][0]
+        assert node["packets_dropped"] < 0.001 * 10 * 20e6 / 12000 < node["ecn_marks"]
+        assert phases[0]["utilisation"] > 0.98
+
+
+def apps(phase, key):
+    return {flow["name"]: flow["app"] for flow in phase["flows"] if key in flow.get("app", {})}
+
+
+@pytest.mark.parametrize("name", [name for name in bundled()
+                                  if name.startswith(("modem-", "everyday-"))])
+def test_beside_the_published_cake(tmp_path, quick, name):
+    """The light TCP is not Linux's, so this allows a quarter more, and a point less full."""
+    variant = "shape" if name.startswith("modem-") else "steady"
+    ours, = phases_by_variant(simulate(tmp_path, name, "--variant", variant))[variant]
+    cake, = phases_by_variant(load_run(HOME.parent / "results" / name).summary)["cake"]
+    assert ours["utilisation"] >= cake["utilisation"] - 0.02 or name == "everyday-quiet"
+    for flow, app in apps(ours, "one_way_ms").items():
+        assert app["loss"] <= 0.001
+        theirs = apps(cake, "one_way_ms")[flow]["one_way_ms"]["p99"]
+        assert app["one_way_ms"]["p99"] <= 1.25 * theirs + 2
+    for flow, app in apps(ours, "load_time_s").items():
+        theirs = apps(cake, "load_time_s")[flow]["load_time_s"]["mean"]
+        assert app["load_time_s"]["mean"] <= 1.25 * theirs
+    for own, other in zip(ours["flows"], cake["flows"]):
+        if own["name"] == "downloads" and variant == "shape":
+            assert own["tcp_round_trip_ms"] <= 1.25 * other["tcp_round_trip_ms"]
+
+
+def test_tcps_own_round_trip_is_the_path_and_the_queue(tmp_path):
+    summary = simulate(tmp_path, """
+        duration: 15s
+        rtt: 20ms
+        node: {mode: fifo, rate: 30mbit, buffer: 30ms}
+        flows: {tcp: {connections: 3}}
+        claims:
+          none: {measure: tcp_round_trip, minus: {times: 3}, at_most: 0ms}
+    """)
+    phase, claim = summary["phases"][0], summary["claims"][0]
+    round_trip_ms = phase["flows"][0]["tcp_round_trip_ms"]
+    assert round_trip_ms == pytest.approx(20 + phase["queue_delay_ms"]["p50"], abs=5)
+    assert claim["cases"][0]["value"] == pytest.approx(-2 * round_trip_ms, rel=1e-3)
