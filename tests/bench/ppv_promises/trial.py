@@ -36,8 +36,8 @@ class _Dumper(yaml.SafeDumper):
 
 
 def text_of(case: Case) -> str:
-    return yaml.dump(case.scenario(), Dumper=_Dumper, sort_keys=False, default_flow_style=None,
-                     width=160)
+    return str(yaml.dump(case.scenario(), Dumper=_Dumper, sort_keys=False, default_flow_style=None,
+                         width=160))
 
 
 def run(case: Case, options: Sequence[str]) -> Outcome:
