@@ -7,6 +7,9 @@
 /* Sees past bursts, and past TCP's usual sawtooth. */
 #define LONG_MEMORY_S 1.5
 
+/* Credit takes a flow at most this part beyond its share. Reno's peak is a third over its mean. */
+#define MOST_EXCESS 0.4
+
 /* Paces this many steps apart, which is 2.5 times in rate, differ by more than chance. */
 #define PACE_MARGIN 3
 

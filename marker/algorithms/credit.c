@@ -16,9 +16,7 @@
 #include "marker/metering/usage.h"
 #include "marker/metering/window.h"
 
-/* With credit, a flow gets up to this many times its share. Reno's peak is 1.33 times its mean. */
-#define MAX_LIFT 1.4
-/* And so much more at once: a slow flow's few packets are no burst. */
+/* A flow may send so much at once beyond its share: a slow flow's few packets are no burst. */
 #define BURST_BYTES 6000
 /* For each halving of a connection's part of its flow, as a part of the buckets' depth. */
 #define OVERDRAFT_PART 0.1
@@ -76,7 +74,7 @@ static float draw_place_bps(const struct marking *marking, const struct rank *ra
         rank->lighter_bps + random_float(marking->random) * (rank->total_bps - rank->lighter_bps);
     float burst_bps = (float)(8 / SHORT_MEMORY_S) * (float)(BURST_BYTES + marking->length);
     float beyond_burst = rank->total_bps > burst_bps ? 1 - burst_bps / rank->total_bps : 0;
-    return place_bps * (float)(1 / MAX_LIFT) * beyond_burst;
+    return place_bps * (float)(1 / (1 + MOST_EXCESS)) * beyond_burst;
 }
 
 /*

@@ -33,11 +33,7 @@
 #define KEPT_PART  0.92 /* a deeper cut makes all flows back off, and twice */
 #define FLOOD_LOAD 1.2  /* flows that heed losses offer less */
 
-/* Both ln of a ratio. */
-#define RESTLESS 0.11 /* of values; long flows sway the forecast by less */
-#define FAR                                                                                        \
-    0.4 /* of shares; neither credit nor a sawtooth takes a flow this far beyond its own           \
-         */
+#define RESTLESS 0.11 /* ln of a ratio of values; long flows sway the forecast by less */
 
 /* Of the packets that could be marked. With more of them far over, marks are being ignored. */
 #define IGNORED_PART 0.33
@@ -66,7 +62,7 @@ struct steady {
     double light_level; /* and that of the lanes with priority */
     double kept_level;  /* from here up, it only marks */
     double near_level;  /* and from here up, a mark will always do */
-    double far_level;
+    double far_level;   /* below this, a flow is further over its share than credit takes it */
 };
 
 static double target_ns(const struct steady *steady, const struct mode_context *context)
@@ -216,13 +212,13 @@ static void move_threshold(struct steady *steady, double error, double forecast,
     /* DCTCP needs many marks. If they are ignored, the drops a step lower must get as far. */
     double top = kept;
     if (kept > 0 && steady->capable_bytes >= 1)
-        top = shifted(steady, kept, marks_are_ignored(steady) ? PROFILE_BIN_WIDTH : FAR);
+        top = shifted(steady, kept, marks_are_ignored(steady) ? PROFILE_BIN_WIDTH : MOST_EXCESS);
     move_base(steady, error, forecast, top);
 
     steady->kept_level = kept;
     steady->level = fmin(shifted(steady, steady->base_level, GAIN * error), top);
     steady->near_level = shifted(steady, steady->level, -PROFILE_BIN_WIDTH);
-    steady->far_level = shifted(steady, steady->level, -FAR);
+    steady->far_level = shifted(steady, steady->level, -MOST_EXCESS);
     steady->light_level = shifted(steady, steady->level, -lost);
 }
 
@@ -274,7 +270,7 @@ static double probability(const void *self)
     return fmin(steady->refused_bytes / fmax(steady->arrivals.total_bytes, 1), 1);
 }
 
-/* --ecn-limit is not needed: a sender that ignores marks soon has values FAR below. */
+/* --ecn-limit is not needed: a sender that ignores marks soon has values far below. */
 static double pressure(const void *self)
 {
     (void)self;

@@ -27,7 +27,7 @@ TUNED = ["resnode/modes/steady.c", "resnode/aqm/lanes.c", "resnode/aqm/crowding.
 
 EXAMPLES = """examples:
   scripts/tune long --seed 2 --max-rate 20
-  scripts/tune everyday --max-rate 50 --define MAX_LIFT=1.7 --define credit.c:BURST_BYTES=9000
+  scripts/tune everyday --max-rate 50 --define MOST_EXCESS=0.5 --define credit.c:BURST_BYTES=9000
   scripts/tune long --quick --define GAIN=0.06,0.1 --define KEPT_PART=0.88,0.92
   scripts/tune long --seed 3 --print > cases.yaml"""
 
