@@ -67,6 +67,8 @@ void lanes_review(struct lanes *lanes, double kept, double link_bytes)
     double left_bytes = link_bytes;
     bool all_fit = true;
     lanes->priority = fitting_paces(lanes, link_bytes) & far_lighter(lane_of_classes(lanes));
+    for (lane_set first = before_classes(lanes); first; first &= first - 1)
+        left_bytes -= lanes->bytes[__builtin_ctzll(first)];
     for (unsigned lane = LANE_COUNT - 1; lane >= OWN_LANE; lane--) {
         bool fits = lanes->bytes[lane] <= PRIORITY_PART * left_bytes;
         left_bytes -= fits ? lanes->bytes[lane] : 0;

@@ -107,7 +107,8 @@ static enum action arrive(void *self, const struct mode_context *context, struct
         return ACTION_KEEP;
 
     steady->refused_bytes += entry->link_bytes;
-    crowding_count(&steady->crowding, packet, entry->link_bytes);
+    if (entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry))
+        crowding_count(&steady->crowding, packet, entry->link_bytes); /* else it has no queue */
     if (!is_capable)
         return ACTION_DROP;
     steady->capable_bytes += entry->link_bytes;
