@@ -91,6 +91,14 @@ static bool is_pardoned(const struct steady *steady, const struct mode_context *
     return level >= steady->far_level && (double)mode_queue_delay_ns(context) <= most_ns;
 }
 
+/* Drops before a line cost nothing, and a Delay Class with priority does not stand in the queue. */
+static bool longer_queue_helps(const struct steady *steady, const struct mode_context *context,
+                               const struct entry *entry, bool is_capable)
+{
+    return (context->setup->ingress || is_capable) &&
+           (entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry));
+}
+
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct steady *steady = self;
@@ -107,8 +115,8 @@ static enum action arrive(void *self, const struct mode_context *context, struct
         return ACTION_KEEP;
 
     steady->refused_bytes += entry->link_bytes;
-    if (entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry))
-        crowding_count(&steady->crowding, packet, entry->link_bytes); /* else it has no queue */
+    if (longer_queue_helps(steady, context, entry, is_capable))
+        crowding_count(&steady->crowding, packet, entry->link_bytes);
     if (!is_capable)
         return ACTION_DROP;
     steady->capable_bytes += entry->link_bytes;
