@@ -71,7 +71,7 @@ def apps(phase, key):
 @pytest.mark.parametrize("name", [name for name in bundled()
                                   if name.startswith(("modem-", "everyday-"))])
 def test_beside_the_published_cake(tmp_path, quick, name):
-    """The light TCP is not Linux's, so this allows a quarter more, and a point less full."""
+    """The light TCP is not Linux's, so this allows a quarter more, and two points less full."""
     variant = "shape" if name.startswith("modem-") else "steady"
     ours, = phases_by_variant(simulate(tmp_path, name, "--variant", variant))[variant]
     cake, = phases_by_variant(load_run(HOME.parent / "results" / name).summary)["cake"]
