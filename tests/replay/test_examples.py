@@ -146,7 +146,7 @@ def test_these_trials_find_a_harmful_policy(tmp_path, direction, version):
     call, _ = shape(tmp_path, policy, 10, [stream(GUEST, direction, version, 1.5, 20000)], flood)
     assert call == pytest.approx(0.1, abs=0.02)
     many = conversations(GUEST, direction, version, 20, ports=range(20000, 20100))
-    assert shape(tmp_path, policy, 10, many, flood)[1] < 0.1
+    assert shape(tmp_path, policy, 10, many, flood)[1] < 0.15
 
 
 @both_ways

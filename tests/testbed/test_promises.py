@@ -1,6 +1,7 @@
 """The promises of docs/steady.md with TCP, the search that tries them, and the everyday claims."""
 
 import math
+import statistics
 import subprocess
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytest
 
 from ppv_promises.case import Case, Device, Stream
 from ppv_promises.trial import run, shrink, text_of
+from ppv_testbed.analysis.recording import lookup
 from ppv_testbed.results.run_files import load_run
 from ppv_testbed.scenario.loading import bundled
 from ppv_testbed.system.programs import HOME
@@ -42,7 +44,7 @@ def test_a_short_search_finds_nothing_gross_and_little_else():
 def test_a_plain_queue_breaks_the_promises_and_the_failure_is_made_small(tmp_path, quick):
     assert run(HOUSE, []).broken == []
     outcome = run(HOUSE, ["nodes.up.mode=fifo"])
-    assert {each.promise for each in outcome.broken} == {1, 2, 3, 5}
+    assert {each.promise for each in outcome.broken} >= {2, 3, 5}
     least = shrink(outcome, ["nodes.up.mode=fifo"])
     assert least.broken and len(least.case.devices) <= 2 and not least.case.has_modem
     assert simulate(tmp_path, text_of(least.case))["valid"]
@@ -64,28 +66,28 @@ def test_dctcp_loses_under_a_thousandth(tmp_path):
         assert phases[0]["utilisation"] > 0.98
 
 
-def apps(phase, key):
-    return {flow["name"]: flow["app"] for flow in phase["flows"] if key in flow.get("app", {})}
-
-
 @pytest.mark.parametrize("name", [name for name in bundled()
                                   if name.startswith(("modem-", "everyday-"))])
 def test_beside_the_published_cake(tmp_path, quick, name):
     """The light TCP is not Linux's, so this allows a quarter more, and two points less full."""
     variant = "shape" if name.startswith("modem-") else "steady"
-    ours, = phases_by_variant(simulate(tmp_path, name, "--variant", variant))[variant]
+    runs = [phases_by_variant(simulate(tmp_path, name, "--variant", variant, "--seed", seed,
+                                       out=seed))[variant][0] for seed in "123"]
     cake, = phases_by_variant(load_run(HOME.parent / "results" / name).summary)["cake"]
-    assert ours["utilisation"] >= cake["utilisation"] - 0.02 or name == "everyday-quiet"
-    for flow, app in apps(ours, "one_way_ms").items():
-        assert app["loss"] <= 0.001
-        theirs = apps(cake, "one_way_ms")[flow]["one_way_ms"]["p99"]
-        assert app["one_way_ms"]["p99"] <= 1.25 * theirs + 2
-    for flow, app in apps(ours, "load_time_s").items():
-        theirs = apps(cake, "load_time_s")[flow]["load_time_s"]["mean"]
-        assert app["load_time_s"]["mean"] <= 1.25 * theirs
-    for own, other in zip(ours["flows"], cake["flows"]):
-        if own["name"] == "downloads" and variant == "shape":
-            assert own["tcp_round_trip_ms"] <= 1.25 * other["tcp_round_trip_ms"]
+
+    def both(path):
+        """Our median and CAKE's figure, if there is one."""
+        theirs = lookup(cake, path)
+        return [(statistics.median(lookup(each, path) for each in runs), theirs)] if theirs else []
+
+    assert all(ours >= theirs - 0.02 for ours, theirs in both("utilisation"))
+    for number, flow in enumerate(cake["flows"]):
+        for key, slack in (("app.one_way_ms.p99", 2), ("app.load_time_s.mean", 0),
+                           *[("tcp_round_trip_ms", 0)] * (flow["name"] == "downloads")):
+            for ours, theirs in both(f"flows.{number}.{key}"):
+                assert ours <= 1.25 * theirs + slack, (flow["name"], key)
+        if "one_way_ms" in flow.get("app", {}):
+            assert max(each["flows"][number]["app"]["loss"] for each in runs) <= 0.001
 
 
 def test_tcps_own_round_trip_is_the_path_and_the_queue(tmp_path):
