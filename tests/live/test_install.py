@@ -122,8 +122,7 @@ def check_one_command(router):
     assert "wan0-down.shaper:" in router.follow(look)
     router.assert_unprivileged()
     router.hurry()
-    # A download's shaper passes two thirds of its rate in a flood.
-    assert_hosts_share_equally(router.home, {"upload": 9e6, "download": 22e6 * 2 / 3})
+    assert_hosts_share_equally(router.home, {"upload": 9e6, "download": 22e6})
     router.follow(change)
     router.follow(policy)
     router.shell('cp /etc/ppv/home-link.yaml "$ODD"; ppvctl shape wan0 --policy "$ODD"',

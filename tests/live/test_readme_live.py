@@ -149,8 +149,7 @@ def test_the_short_way_and_its_policy(reader):
     try:
         reader.type(block)
         reader.hurry_shapers()
-        # A download's shaper passes two thirds of its rate in a flood.
-        assert_hosts_share_equally(home, {"upload": 9e6, "download": 22e6 * 2 / 3})
+        assert_hosts_share_equally(home, {"upload": 9e6, "download": 22e6})
 
         reader.type(f"{block.strip()} --policy office.yaml")
         reader.hurry_shapers()

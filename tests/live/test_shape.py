@@ -85,10 +85,9 @@ def test_twelve_connections_get_no_more_than_one_and_a_game_is_unharmed(operator
 
 
 def test_ipv6_hosts_share_equally_too(operator):
-    """The load is a flood, of which a download's shaper passes two thirds of its rate."""
     operator.shape("--up 4mbit --down 12mbit")
     operator.hurry()
-    assert_hosts_share_equally(operator.home, {"upload": 4e6, "download": 8e6}, version=6)
+    assert_hosts_share_equally(operator.home, {"upload": 4e6, "download": 12e6}, version=6)
 
 
 def test_it_says_what_it_did_runs_unprivileged_and_leaves_nothing_behind(operator):
