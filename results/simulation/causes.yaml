@@ -47,3 +47,8 @@ reordering:
     This mode reorders packets. Linux's TCP adapts to that and the simulated one does not, which we guess is
     the cause.
   cases: [ppv-highest-first/highest-first]
+a crowd behind a modem:
+  text: >
+    The live queue is longer. Its target stretches with TCP's losses, and these live runs were made on a
+    busy machine. Which of the two makes the difference has not been traced.
+  cases: [modem-bbr/shape, modem-store/shape]

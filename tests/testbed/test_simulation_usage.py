@@ -130,4 +130,4 @@ def test_a_flow_that_nothing_would_limit_gets_a_link_and_a_warning(tmp_path):
     done = call("check", write(tmp_path, text), "--simulate")
     assert done.returncode == 0 and "s.yaml:7: 'b' meets no node" in done.stderr
     (phase,) = simulate(tmp_path, text)["phases"]
-    assert phase["flows"][1]["rate_bps"] == pytest.approx(100e6, rel=0.1)
+    assert 80e6 < phase["flows"][1]["rate_bps"] <= 100e6  # its acknowledgements queue at the node
