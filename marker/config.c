@@ -31,16 +31,11 @@ const struct option_spec marker_options[] = {
     {0},
 };
 
-/* Only a shaper's settings can have it, and its link explains it. */
-static const struct option_spec ingress_option[] = {
-    {"ingress", NULL, option_flag, FIELD(setup.ingress)}, {0}};
-
 bool marker_config_init(struct marker_config *config, const struct settings *settings,
                         const struct carrier *carrier, struct error *error)
 {
     config->setup.carrier = *carrier;
     if (!options_apply(marker_options, settings, config, error) ||
-        !options_apply(ingress_option, settings, config, error) ||
         !steering_config_init(&config->steering, settings, carrier, error))
         return false;
     struct alternative chosen = {config->algorithm->name, config->algorithm->options};

@@ -159,7 +159,8 @@ static void give_label(struct marker *marker, struct packet *packet, const struc
         label.pace = marking.pace;
         label.pace_trust = PACE_TRUSTED;
         label.is_exact = carrier->kind == CARRIER_MEMORY;
-        label.heeds_marks = label.is_exact && marking.heeds_marks && packet->origin.flow;
+        label.is_seldom_refused =
+            label.is_exact && marking.is_seldom_refused && packet->origin.flow;
         if (!label.is_exact)
             label.code = carrier_code_with_pace(packet, label);
     }

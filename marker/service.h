@@ -16,8 +16,7 @@ struct marker_service {
 
 extern const struct program marker_program;
 
-/* For the shaper. Starting connects no stages, and without --policy takes `fallback` for its text.
- */
+/* For the shaper. Starting connects no stages. Without --policy, `fallback` is its text. */
 bool marker_service_start(struct marker_service *service, const struct settings *settings,
                           const struct environment *environment, const char *fallback,
                           struct error *error);

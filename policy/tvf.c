@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#include "common/packet/value.h"
-
 /*
  * Behind a guarantee the weighted share is a curve on log-log axes. Chords that each span h in
  * ln V miss it by at most h^2 / 8, in value and in rate: 0.17% at 20 chords a decade.

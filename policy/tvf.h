@@ -6,12 +6,7 @@
 #ifndef PPV_TVF_H
 #define PPV_TVF_H
 
-#include "common/base/base.h"
-
-/* The values of guaranteed traffic, and the most that a weighted share gets. */
-#define GUARANTEE_VALUE       3e8
-#define LEAST_GUARANTEE_VALUE 1.36e8
-#define TOP_WEIGHT_VALUE      1e8
+#include "common/packet/value.h"
 
 struct tvf_point {
     double rate_bps;

@@ -69,6 +69,11 @@ static bool check_kind(const struct mode *mode, const struct settings *settings,
     return choice_refuse_foreign(&mode_choice, chosen, settings, error);
 }
 
+static bool is_made_for_shaper(const struct mode *mode, const struct carrier *carrier)
+{
+    return mode && mode->shapers_target && carrier->kind == CARRIER_MEMORY;
+}
+
 /* The mode's defaults, followed by what was given. */
 static struct settings with_defaults(const struct mode *mode, const struct settings *given,
                                      const struct carrier *carrier)
@@ -78,7 +83,7 @@ static struct settings with_defaults(const struct mode *mode, const struct setti
         settings_add(&settings, "buffer", mode->default_buffer);
     if (mode && mode->default_target)
         settings_add(&settings, "target", mode->default_target);
-    if (mode && mode->shapers_target && carrier->kind == CARRIER_MEMORY)
+    if (is_made_for_shaper(mode, carrier))
         settings_add(&settings, "target", mode->shapers_target);
     if (mode && mode->preset)
         mode->preset(given, &settings);
@@ -133,6 +138,7 @@ struct node_config *node_config_create(const struct settings *settings,
     struct settings all = with_defaults(mode, settings, carrier);
     config->link.mode = mode;
     config->link.setup = (struct mode_setup){carrier->code_step, carrier->has_delay_class};
+    config->link.only_spaces = is_made_for_shaper(mode, carrier);
     if (!fill(config, &all, carrier, error)) {
         node_config_destroy(config);
         config = NULL;

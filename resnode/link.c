@@ -77,8 +77,9 @@ static void transmit_next(struct link *link)
     tally->counts.delay_class_ignored +=
         entry->delay_class != LAST_DELAY_CLASS && !mode->heeds_delay_class;
     double repaid_bytes = debt_repay(&link->debt, &link->transmitter, now_ns, entry->link_bytes);
-    pass_on(link, entry,
-            transmitter_send(&link->transmitter, now_ns, entry->link_bytes + repaid_bytes));
+    int64_t sent_ns =
+        transmitter_send(&link->transmitter, now_ns, entry->link_bytes + repaid_bytes);
+    pass_on(link, entry, link->config->only_spaces ? now_ns : sent_ns);
 }
 
 static bool holds_too_many(const struct link *link)

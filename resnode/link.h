@@ -21,6 +21,7 @@ struct link_config {
     void *mode_params;
     struct mode_setup setup;
     double ecn_limit;
+    bool only_spaces; /* a real line transmits each packet, so it is due as its turn begins */
     uint16_t unmarked_code;
     struct costs costs;
 };

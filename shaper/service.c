@@ -86,6 +86,13 @@ static void advance_feedback(struct stage *stage, int64_t now_ns)
     feed_back(CONTAINER_OF(stage, struct service, feedback), EXECUTOR_AT(now_ns), now_ns);
 }
 
+static void tell_marker_of_link(void *self, int64_t now_ns)
+{
+    (void)now_ns;
+    struct service *service = self;
+    service->marker.config.setup.ingress = service->node.node->config->link.setup.ingress;
+}
+
 static bool start(void *self, const struct settings *settings,
                   const struct environment *environment, struct error *error)
 {
@@ -106,6 +113,7 @@ static bool start(void *self, const struct settings *settings,
     if (!started || !node_service_start(&service->node, settings, environment, error))
         return false;
 
+    tell_marker_of_link(service, 0);
     struct node *node = service->node.node;
     service->feedback.advance = environment->live ? NULL : advance_feedback;
     pipeline_connect(environment->pipeline,
@@ -125,7 +133,9 @@ static void stop(void *self)
 static bool set(void *self, json_t *request, const struct executor *executor, json_t *reply,
                 struct error *error)
 {
-    return node_service_set(&((struct service *)self)->node, request, executor, reply, error);
+    bool done = node_service_set(&((struct service *)self)->node, request, executor, reply, error);
+    execute(executor, tell_marker_of_link, self);
+    return done;
 }
 
 /* With a threshold it brings another node's feedback, and without one it asks for ours. */

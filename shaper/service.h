@@ -1,5 +1,4 @@
-/* ppv-shaper as a program: it hands each option and command to the marker's service or the node's.
- */
+/* ppv-shaper as a program: it hands each option and command to the marker or the node. */
 #ifndef PPV_SHAPER_SERVICE_H
 #define PPV_SHAPER_SERVICE_H
 

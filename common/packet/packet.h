@@ -2,6 +2,8 @@
 #ifndef PPV_PACKET_H
 #define PPV_PACKET_H
 
+#include <netinet/in.h>
+
 #include "common/base/big_endian.h"
 #include "common/packet/value.h"
 
@@ -84,6 +86,11 @@ static inline const struct packet_headers *packet_headers(struct packet *packet)
         packet_parse(packet, &packet->headers);
     packet->parsed = true;
     return &packet->headers;
+}
+
+static inline bool packet_is_tcp(struct packet *packet)
+{
+    return packet_headers(packet)->fields.proto == IPPROTO_TCP;
 }
 
 struct address packet_destination(const struct packet *packet);

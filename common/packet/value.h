@@ -44,8 +44,8 @@ struct label {
     uint8_t pace_trust;
 
     /* No carrier has room for these, so only a shaper's labels have them. */
-    bool is_exact;    /* among equal values, the code's six lowest bits tell which to keep */
-    bool heeds_marks; /* few of the flow's packets have lately been dropped or marked */
+    bool is_exact;          /* among equal values, the code's six lowest bits tell which to keep */
+    bool is_seldom_refused; /* few of the flow's packets have lately been dropped or marked */
 };
 
 /* What an unmarked packet has, and what clearing leaves: on the wire, a field of zeros. */
@@ -53,6 +53,10 @@ struct label {
 
 /* The value that `weight: 1` gives at a rate b is UNIT_WEIGHT_VALUE_BPS / b. */
 #define UNIT_WEIGHT_VALUE_BPS 1e10
+/* The values of guaranteed traffic, and the most that a weighted share gets. */
+#define GUARANTEE_VALUE       3e8
+#define LEAST_GUARANTEE_VALUE 1.36e8
+#define TOP_WEIGHT_VALUE      1e8
 
 /* The least value that has this code. */
 static inline double code_to_value(double code)

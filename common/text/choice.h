@@ -1,5 +1,4 @@
-/* An option that names one of several things, each with options of its own: a mode, an algorithm.
- */
+/* An option that names a mode, an algorithm or the like, each with options of its own. */
 #ifndef PPV_CHOICE_H
 #define PPV_CHOICE_H
 

@@ -52,8 +52,7 @@ int error_report(const struct error *error);
 /* Prints "PROGRAM: MESSAGE" on standard error. */
 void notice(const char *format, ...) PRINTF_LIKE(1, 2);
 
-/* Gives those lines, without their ends, to `sink` instead; NULL undoes it. Not while others print.
- */
+/* Gives those lines, without their ends, to `sink`; NULL undoes it. Not while others print. */
 typedef void notice_sink(void *context, const char *line);
 void notice_redirect(notice_sink *sink, void *context);
 /* Writes this thread's messages, without the program's name, to `stream`; NULL undoes it. */

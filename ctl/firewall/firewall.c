@@ -35,8 +35,7 @@ static bool print_warnings(struct text_buffer *warnings)
     return any;
 }
 
-/* With the nft back end, the kernel is told directly: iptables gives up at any rule it cannot read.
- */
+/* With nft the kernel is told directly, since iptables gives up at any rule it cannot read. */
 static bool remove_from_set(const struct survey *survey, size_t set, const char *name, bool dry_run,
                             bool *found, struct error *error)
 {

@@ -1,5 +1,4 @@
-/* The HTTP server of `ppvctl metrics --listen`. It has no authentication, and so gets few rights.
- */
+/* The HTTP server of `ppvctl metrics --listen`. It has no authentication, so it has few rights. */
 #ifndef PPV_METRICS_SERVER_H
 #define PPV_METRICS_SERVER_H
 

@@ -72,7 +72,7 @@ static float draw_place_bps(const struct marking *marking, const struct rank *ra
         return rank->flow_bps * (float)(SHORT_MEMORY_S / SURGE_S);
     float place_bps =
         rank->lighter_bps + random_float(marking->random) * (rank->total_bps - rank->lighter_bps);
-    float burst_bps = (float)(8 / SHORT_MEMORY_S) * (float)(BURST_BYTES + marking->length);
+    float burst_bps = usage_rate_bps((float)(BURST_BYTES + marking->length));
     float beyond_burst = rank->total_bps > burst_bps ? 1 - burst_bps / rank->total_bps : 0;
     return place_bps * (float)(1 / (1 + MOST_EXCESS)) * beyond_burst;
 }
@@ -138,8 +138,7 @@ static uint16_t code_in_phase(const struct marking *marking, unsigned rung, unsi
     return (uint16_t)(MIN(slot - (slot - phase) % PHASES, scale->ladder.rungs[0].slot) * TOS_STEP);
 }
 
-/* The rate's value at a weight of 1. A call's is lifted, or a page's first windows would pass it.
- */
+/* The rate's value at a weight of 1. A call's is lifted, or a new page would pass it. */
 static unsigned pace_of(const struct packet *packet, const struct rank *rank)
 {
     float steps = usage_log2((float)UNIT_WEIGHT_VALUE_BPS / rank->total_bps) *
@@ -188,7 +187,8 @@ static uint16_t choose_code(struct marking *marking)
     struct rank rank =
         usage_count(&own->usage, marking->connection, marking->packet, marking->now_ns);
     const struct credit *whole = marking->state;
-    marking->heeds_marks = whole->usage.refused_bps < (float)MOST_HEEDED_PART * own->usage.mean_bps;
+    marking->is_seldom_refused =
+        whole->usage.refused_bps < (float)MOST_HEEDED_PART * own->usage.mean_bps;
     struct search search = {scale_rung_at(scale, draw_place_bps(marking, &rank)), ANY_PHASE,
                             allowed_debt_ns(marking, &rank)};
     bool has_phase = carrier_step_for(&marking->setup->carrier, marking->packet) == DSCP_STEP;

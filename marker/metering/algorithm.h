@@ -41,7 +41,7 @@ struct marking {
 
     /* For the algorithm to set. */
     bool saturated; /* the carrier could not hold what was due */
-    bool has_pace, heeds_marks;
+    bool has_pace, is_seldom_refused;
     uint8_t pace;
 };
 

@@ -4,12 +4,10 @@
 #include <netinet/in.h>
 #include <string.h>
 
-/* Calls keep to 1200 bytes of payload, so as to fit any path. Most downloads over QUIC send more.
- */
+/* Calls keep to 1200 bytes of payload, to fit any path. Most downloads over QUIC send more. */
 #define SMALL_DATAGRAM_BYTES 1260
 
-/* Two of the tiers by bytes begin here: one full packet is in the first, and eight in the second.
- */
+/* Two tiers by bytes begin here: one full packet is in the first, and eight in the second. */
 #define PACKET_TIER_BYTES 1400
 #define PACKET_TIER       (KIND_TCP + 1)
 #define SURGE_TIER        (PACKET_TIER + 3)
@@ -25,11 +23,6 @@ static float kept_after(int64_t gap_ns, double memory_s)
 static float faded(float bytes, float kept_part)
 {
     return bytes * kept_part >= 1 ? bytes * kept_part : 0;
-}
-
-static float rate_of(float bytes)
-{
-    return bytes * (float)(8 / SHORT_MEMORY_S);
 }
 
 /* A float is 2^exponent * (1 + fraction), and a parabola stands in for log2(1 + fraction). */
@@ -78,7 +71,7 @@ struct rank usage_count(struct usage *usage, struct connection *connection,
     usage->last_ns = now_ns;
     struct rank rank = {
         .flow_bps =
-            MAX(rate_of(usage->tier_bytes[USAGE_TIERS - 1] * kept + bytes), usage->mean_bps),
+            MAX(usage_rate_bps(usage->tier_bytes[USAGE_TIERS - 1] * kept + bytes), usage->mean_bps),
         .gap_ns = now_ns - connection->last_ns,
         .kind = kind_of(packet),
     };
@@ -89,11 +82,11 @@ struct rank usage_count(struct usage *usage, struct connection *connection,
     if (rank.kind == KIND_TCP)
         rank.is_surging = begins_surge(connection, packet, tier);
     else
-        rank.is_sheltered = 2 * rate_of(usage->kind_bytes[rank.kind]) < rank.flow_bps;
+        rank.is_sheltered = 2 * usage_rate_bps(usage->kind_bytes[rank.kind]) < rank.flow_bps;
     tier = rank.is_sheltered ? (int)rank.kind : tier;
 
-    rank.lighter_bps = tier > 0 ? rate_of(faded(usage->tier_bytes[tier - 1], kept)) : 0;
-    rank.total_bps = rate_of(usage->tier_bytes[tier] * kept + bytes);
+    rank.lighter_bps = tier > 0 ? usage_rate_bps(faded(usage->tier_bytes[tier - 1], kept)) : 0;
+    rank.total_bps = usage_rate_bps(usage->tier_bytes[tier] * kept + bytes);
 #pragma GCC unroll 5
     for (int i = 0; i < USAGE_TIERS; i++)
         usage->tier_bytes[i] = faded(usage->tier_bytes[i], kept) + (i >= tier ? bytes : 0);

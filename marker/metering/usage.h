@@ -49,6 +49,12 @@ struct rank usage_count(struct usage *usage, struct connection *connection,
 /* Of a packet that was counted, and has since been dropped or marked. */
 void usage_count_refusal(struct usage *usage, const struct packet *packet);
 
+/* Of bytes counted by the short memory. */
+static inline float usage_rate_bps(float bytes)
+{
+    return bytes * (float)(8 / SHORT_MEMORY_S);
+}
+
 /* Of a positive number, to within 0.01. */
 float usage_log2(float number);
 

@@ -23,8 +23,7 @@
 #define SMALL_BYTES   9216
 #define SHALLOW_COUNT (KNEE - KNEE * SMALL_BYTES / SPARE_BYTES - 1)
 
-/* Just above a guarantee, rates hardly grow. A bucket for each code there would use up the window.
- */
+/* Just above a guarantee, rates hardly grow: a bucket for each code would use up the window. */
 #define LEAST_GROWTH 0.005
 
 /* Buckets fill too fast by this, or rounding could add up against a flow right at its rate. */
@@ -177,8 +176,7 @@ static float bytes_per_ns(const struct scale *scale, unsigned rung)
     return scale->counts_per_ns[rung] / scale->counts_per_byte[rung];
 }
 
-/* What the rung `from + step` owes in a group: the draw spreads the packets evenly over its rates.
- */
+/* What the rung `from + step` owes in a group: the draw spreads packets evenly over its rates. */
 static float owed_in_group(const struct scale *scale, unsigned from, unsigned step,
                            const float ends_bytes[2])
 {

@@ -1,5 +1,4 @@
-/* Headings of rates that say which way or which bound: "Download Max Mbps", "cir_up", "Min rate".
- */
+/* Headings of rates that say which way or bound: "Download Max Mbps", "cir_up", "Min rate". */
 #ifndef PPV_POLICY_RATE_HEADING_H
 #define PPV_POLICY_RATE_HEADING_H
 

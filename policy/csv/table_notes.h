@@ -1,5 +1,4 @@
-/* What a table's reader passes over or mends. Each kind is one warning, however many rows have it.
- */
+/* What a table's reader passes over or mends. Each kind is one warning for all its rows. */
 #ifndef PPV_POLICY_TABLE_NOTES_H
 #define PPV_POLICY_TABLE_NOTES_H
 

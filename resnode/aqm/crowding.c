@@ -1,11 +1,11 @@
 #include "resnode/aqm/crowding.h"
 
-#include <netinet/in.h>
-
 #include "common/engine/default_law.h"
 
 /* A longer queue would slow the flows with few connections more than it helps the crowd. */
 #define MOST_STRETCH 12
+/* Marks cost nothing, so for them it only has to make DCTCP's windows large enough to heed them. */
+#define MOST_MARKS_STRETCH 3
 
 /* Of the line's rate, what arrivals may take before a queue stands there. */
 #define LINE_PART 0.96
@@ -14,21 +14,22 @@
 /* Of a drop. The rest is enough to drain the line after a burst; a crowd must pay for more. */
 #define FREE_PART 0.33
 
-static bool is_tcp(struct packet *packet)
+void crowding_count(struct crowding *crowding, const struct mode_setup *setup, bool is_marked,
+                    double link_bytes)
 {
-    return packet_headers(packet)->fields.proto == IPPROTO_TCP;
+    if (is_marked ? crowding_stretch(crowding) < MOST_MARKS_STRETCH : setup->ingress)
+        crowding->refused_bytes += link_bytes;
 }
 
-void crowding_count(struct crowding *crowding, struct packet *packet, double link_bytes)
-{
-    crowding->refused_bytes += is_tcp(packet) ? link_bytes : 0;
-}
-
+/* It stretches as far again while the line is full: there the crowd's queue would hold up all. */
 static void review_stretch(struct crowding *crowding, struct crowding_view view)
 {
+    double stretch = crowding_stretch(crowding);
     double excess = fmin(crowding->refused_bytes / (MOST_HEEDED_PART * view.rate_bytes) - 1, 1);
-    double stretch = crowding_stretch(crowding) * (1 + excess * view.tick_s / LONG_MEMORY_S);
-    crowding->extra_targets = view.has_lanes ? fmax(fmin(stretch, MOST_STRETCH) - 1, 0) : 0;
+    bool is_needless = stretch > MOST_STRETCH && crowding->ahead_bytes == 0;
+    stretch *= 1 + view.tick_s * (is_needless ? -1 / SHORT_MEMORY_S : excess / LONG_MEMORY_S);
+    crowding->extra_targets =
+        view.has_lanes ? fmax(fmin(stretch, MOST_STRETCH * MOST_STRETCH) - 1, 0) : 0;
     crowding->refused_bytes *= view.kept;
 }
 
@@ -48,8 +49,7 @@ void crowding_review(struct crowding *crowding, struct crowding_view view)
     review_line(crowding, view);
 }
 
-double crowding_charged_part(const struct crowding *crowding, struct packet *packet)
+double crowding_charged_part(const struct crowding *crowding)
 {
-    bool costs = crowding->ahead_bytes > 0 && is_tcp(packet);
-    return costs ? 1 - FREE_PART / sqrt(crowding_stretch(crowding)) : 0;
+    return crowding->ahead_bytes > 0 ? 1 - FREE_PART / sqrt(crowding_stretch(crowding)) : 0;
 }

@@ -10,7 +10,7 @@
 #ifndef PPV_CROWDING_H
 #define PPV_CROWDING_H
 
-#include "common/packet/packet.h"
+#include "resnode/aqm/mode.h"
 
 /* Starts as all zeros. */
 struct crowding {
@@ -28,8 +28,9 @@ struct crowding_view {
     bool has_lanes; /* so that light traffic can pass a longer queue */
 };
 
-/* Of a packet that the link has dropped or marked. */
-void crowding_count(struct crowding *crowding, struct packet *packet, double link_bytes);
+/* Of a TCP packet that the link has dropped or marked. Drops before a line cost nothing. */
+void crowding_count(struct crowding *crowding, const struct mode_setup *setup, bool is_marked,
+                    double link_bytes);
 void crowding_review(struct crowding *crowding, struct crowding_view view);
 
 /* What to multiply the target by. */
@@ -38,7 +39,7 @@ static inline double crowding_stretch(const struct crowding *crowding)
     return 1 + crowding->extra_targets;
 }
 
-/* What part of a dropped packet costs link time. */
-double crowding_charged_part(const struct crowding *crowding, struct packet *packet);
+/* What part of a dropped TCP packet costs link time. */
+double crowding_charged_part(const struct crowding *crowding);
 
 #endif

@@ -30,6 +30,14 @@ static lane_set before_classes(const struct lanes *lanes)
     return lanes_with_priority(lanes) & far_lighter(lane_of_classes(lanes));
 }
 
+/* Moving that lane can reorder a class's packets, so it stays while any traffic is next to it. */
+static void note_class(struct lanes *lanes, unsigned steps)
+{
+    unsigned held = (unsigned)lanes->class_steps;
+    if (steps + 1 >= held)
+        lanes->class_steps = nextafter(MAX(steps, held) + 1, 0);
+}
+
 void lanes_assign(struct lanes *lanes, const struct mode_setup *setup, struct entry *entry)
 {
     struct label label = entry->packet->label;
@@ -38,7 +46,7 @@ void lanes_assign(struct lanes *lanes, const struct mode_setup *setup, struct en
         lanes->trusts_paces = label.pace_trust == PACE_TRUSTED;
         entry->lane = label.pace > 0 ? LAST_STRICT_LANE + label.pace : 0;
         if (has_class)
-            lanes->class_steps = MAX(lanes->class_steps, PACE_COUNT - label.pace);
+            note_class(lanes, PACE_COUNT - label.pace);
     } else if (entry->packet->is_own && setup->code_step > 1) {
         entry->lane = OWN_LANE;
     }

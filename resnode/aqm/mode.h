@@ -59,7 +59,7 @@ struct mode {
 
     const char *default_buffer;
     const char *default_target; /* NULL if the mode has no target */
-    const char *shapers_target; /* the default in a shaper, if that is another */
+    const char *shapers_target; /* if it is made for a shaper, where its link `only_spaces` */
     bool value_aware;           /* it has a Congestion Threshold Value */
     bool drops_smallest;        /* when the buffer is full; else the newcomer is dropped */
     bool wants_fine_labels;     /* paces, and the bits that a coarse carrier only implies */

@@ -40,7 +40,7 @@ double profile_level_holding(const struct value_profile *profile, double bytes)
     return 0;
 }
 
-static double bytes_above(const struct value_profile *profile, double level)
+double profile_bytes_above(const struct value_profile *profile, double level)
 {
     double bytes = 0;
     for (size_t i = profile->used_count; i-- > 0 && profile->used[i] + 1 > level;)
@@ -50,7 +50,7 @@ static double bytes_above(const struct value_profile *profile, double level)
 
 double profile_shift(const struct value_profile *profile, double level, double change)
 {
-    double passing_bytes = MAX(bytes_above(profile, level), 1);
+    double passing_bytes = MAX(profile_bytes_above(profile, level), 1);
     for (;;) {
         int bin = change > 0 ? (int)floor(level) : (int)ceil(level) - 1;
         if (bin >= PROFILE_BINS || bin < -PROFILE_BINS)

@@ -23,6 +23,7 @@ struct value_profile {
 void profile_add(struct value_profile *profile, unsigned code, double bytes);
 void profile_age(struct value_profile *profile, double factor);
 
+double profile_bytes_above(const struct value_profile *profile, double level);
 /* The highest level above which there are `bytes`; 0 if there are not that many. */
 double profile_level_holding(const struct value_profile *profile, double bytes);
 

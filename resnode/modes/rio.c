@@ -4,9 +4,6 @@
  */
 #include "resnode/aqm/early_drop.h"
 
-/* Below the value of guaranteed traffic on every carrier, and above all that a weight gives. */
-#define LEAST_IN_VALUE 1.36e8
-
 struct rio_params {
     struct red_profile in, out;
     double queue_weight;
@@ -64,7 +61,7 @@ static bool unit_changed(const void *self, const void *before)
 /* By the field as it came: a transmission cost does not put a packet out of its profile. */
 static struct in_amount in_amount_of(const struct entry *entry, const struct mode_context *context)
 {
-    bool in = entry->tag * context->setup->code_step >= value_to_code(LEAST_IN_VALUE);
+    bool in = entry->tag * context->setup->code_step >= value_to_code(LEAST_GUARANTEE_VALUE);
     return in ? (struct in_amount){1, entry->link_bytes} : (struct in_amount){0};
 }
 

@@ -19,7 +19,8 @@
 
 #define AIM   0.85 /* targets: a change of load must not take the mean above the target */
 #define LIMIT 5.0  /* targets: above this, the smallest values go at once */
-/* A queue that light traffic can pass holds a burst this long, unless a line has spread it out. */
+/* A queue that light traffic can pass holds a burst this long. Behind a line, only marks need it.
+ */
 #define LEAST_LIMIT_NS (100 * NS_PER_MS)
 
 #define GAIN            0.07 /* damps the loop */
@@ -59,7 +60,8 @@ struct steady {
 
     double base_level;  /* the integral */
     double level;       /* the threshold, */
-    double light_level; /* and that of the lanes with priority */
+    double calm_level;  /* the same without its brief rises */
+    double stream_lift; /* what the values of a stream are raised by */
     double kept_level;  /* from here up, it only marks */
     double near_level;  /* and from here up, a mark will always do */
     double far_level;   /* below this, a flow is further over its share than credit takes it */
@@ -91,12 +93,16 @@ static bool is_pardoned(const struct steady *steady, const struct mode_context *
     return level >= steady->far_level && (double)mode_queue_delay_ns(context) <= most_ns;
 }
 
-/* Drops before a line cost nothing, and a Delay Class with priority does not stand in the queue. */
-static bool longer_queue_helps(const struct steady *steady, const struct mode_context *context,
-                               const struct entry *entry, bool is_capable)
+/* A Delay Class with priority does not stand in the queue. */
+static bool longer_queue_helps(const struct steady *steady, const struct entry *entry)
 {
-    return (context->setup->ingress || is_capable) &&
-           (entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry));
+    return entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry);
+}
+
+/* Datagrams of a flow that has kept within its share. A flood is refused too often to be one. */
+static bool is_stream(struct packet *packet)
+{
+    return packet->label.is_seldom_refused && !packet_is_tcp(packet);
 }
 
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
@@ -105,24 +111,27 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     struct packet *packet = entry->packet;
     profile_add(&steady->arrivals, entry->code, entry->link_bytes);
     lanes_assign(&steady->lanes, context->setup, entry);
+    if (is_stream(packet))
+        entry->code = (uint16_t)fmin(entry->code + steady->stream_lift * TOS_STEP, CODE_MAX);
 
     /* A random place among its equals, so that even they can be cut finely. */
     unsigned step = packet->label.is_exact ? 1 : TOS_STEP, place = entry->code / step;
     double level = (place + random_unit(context->random)) * step / TOS_STEP;
     bool is_capable = context->setup->ecn && packet_can_mark(packet);
-    if (level >= (is_light(steady, entry) ? steady->light_level : steady->level) ||
-        (level >= steady->kept_level && !is_capable) || is_pardoned(steady, context, level))
+    if (level >= steady->level || (level >= steady->kept_level && !is_capable) ||
+        is_pardoned(steady, context, level))
         return ACTION_KEEP;
 
     steady->refused_bytes += entry->link_bytes;
-    if (longer_queue_helps(steady, context, entry, is_capable))
-        crowding_count(&steady->crowding, packet, entry->link_bytes);
+    if (packet_is_tcp(packet) && longer_queue_helps(steady, entry))
+        crowding_count(&steady->crowding, context->setup, is_capable, entry->link_bytes);
     if (!is_capable)
         return ACTION_DROP;
     steady->capable_bytes += entry->link_bytes;
     if (level < steady->far_level || steady->load * KEPT_PART > 1)
         steady->far_bytes += entry->link_bytes;
-    return packet->label.heeds_marks || !marks_are_ignored(steady) || level >= steady->near_level
+    return packet->label.is_seldom_refused || !marks_are_ignored(steady) ||
+                   level >= steady->near_level
                ? ACTION_SIGNAL
                : ACTION_DROP;
 }
@@ -144,14 +153,14 @@ static struct entry *choose(const void *self, const struct mode_context *context
 static struct entry *shed(void *self, const struct mode_context *context)
 {
     const struct steady *steady = self;
-    bool holds_bursts = steady->lanes.trusts_paces && !context->setup->ingress;
+    bool holds_bursts =
+        steady->lanes.trusts_paces && (!context->setup->ingress || context->setup->ecn);
     double limit_ns = fmax(LIMIT * target_ns(steady, context), holds_bursts ? LEAST_LIMIT_NS : 0);
     if (context->backlog->packets <= 1 || (double)mode_queue_delay_ns(context) <= limit_ns)
         return NULL;
     struct entry *smallest = backlog_smallest(context->backlog, ALL_LANES);
-    return is_light(steady, smallest) && smallest->code >= steady->light_level * TOS_STEP
-               ? NULL
-               : smallest;
+    return is_light(steady, smallest) && smallest->code >= steady->level * TOS_STEP ? NULL
+                                                                                    : smallest;
 }
 
 /* The level above which the arrivals fill this part of the link; 0 if they are too few. */
@@ -210,11 +219,8 @@ static void move_base(struct steady *steady, double error, double forecast, doub
         fmax(fmin(shifted(steady, base, rate * ns_to_s(TICK_NS)), fmax(base, highest)), 0);
 }
 
-/*
- * While flows come and go there is nothing to hold still, and only what does not fit is cut. Drops
- * cost `lost` of the link, as ln of a ratio, but light traffic keeps its share of the whole.
- */
-static void move_threshold(struct steady *steady, double error, double forecast, double lost)
+/* While flows come and go there is nothing to hold still, and only what does not fit is cut. */
+static void move_threshold(struct steady *steady, double error, double forecast)
 {
     bool is_lenient = steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD;
     double kept = level_filling(steady, is_lenient ? 1 : KEPT_PART);
@@ -228,7 +234,21 @@ static void move_threshold(struct steady *steady, double error, double forecast,
     steady->level = fmin(shifted(steady, steady->base_level, GAIN * error), top);
     steady->near_level = shifted(steady, steady->level, -PROFILE_BIN_WIDTH);
     steady->far_level = shifted(steady, steady->level, -MOST_EXCESS);
-    steady->light_level = shifted(steady, steady->level, -lost);
+}
+
+/*
+ * Other flows' credit raises the threshold for a while, and so do their drops, which leave only
+ * `net_part` of the link. A stream has no credit and causes no drops, so it is spared both.
+ */
+static void lift_streams(struct steady *steady, double net_part)
+{
+    double level = fmin(steady->level, steady->kept_level);
+    follow(&steady->calm_level, level, LONG_MEMORY_S);
+    double lowest = shifted(steady, level, -2 * MOST_EXCESS); /* the threshold overshoots */
+    steady->calm_level = fmin(fmax(steady->calm_level, lowest), level);
+    double whole_level = profile_level_holding(
+        &steady->arrivals, profile_bytes_above(&steady->arrivals, level) / net_part);
+    steady->stream_lift = level - fmin(steady->calm_level, whole_level);
 }
 
 static int64_t tick_period_ns(const void *self)
@@ -254,9 +274,9 @@ static bool tick(void *self, const struct mode_context *context)
         mode_queue_delay_ns(context) + MAX(context->transmitter->free_ns - context->now_ns, 0);
     double error = fmin((double)delay_ns / aimed_ns - AIM, LIMIT);
     double forecast = forecast_level(steady);
-    double lost = context->setup->ingress ? fmax(log(rate_bytes / steady->link_bytes), 0) : 0;
     watch(steady, error, forecast);
-    move_threshold(steady, error, forecast, lost);
+    move_threshold(steady, error, forecast);
+    lift_streams(steady, context->setup->ingress ? steady->link_bytes / rate_bytes : 1);
 
     crowding_review(&steady->crowding, (struct crowding_view){ns_to_s(TICK_NS), kept, rate_bytes,
                                                               steady->arrivals.total_bytes,
@@ -270,7 +290,7 @@ static bool tick(void *self, const struct mode_context *context)
 static double charged_part(const void *self, struct packet *packet)
 {
     const struct steady *steady = self;
-    return crowding_charged_part(&steady->crowding, packet);
+    return packet_is_tcp(packet) ? crowding_charged_part(&steady->crowding) : 0;
 }
 
 static double probability(const void *self)

@@ -23,9 +23,9 @@ def segments(device, port, times_ns):
             for number, time_ns in enumerate(times_ns)]
 
 
-def shaper(tmp_path, arrivals, *options):
+def shaper(tmp_path, arrivals, *options, commands=None):
     return Replay("ppv-shaper", write_pcap(tmp_path / "in.pcap", arrivals), "--rate",
-                  f"{LINK_BPS}bit", *options)
+                  f"{LINK_BPS}bit", *options, commands=commands)
 
 
 def of(frames, port):
@@ -128,3 +128,34 @@ def test_a_first_window_loses_one_packet_only_behind_a_full_line(tmp_path, optio
     window = segments(1, 443, (4 * SECOND + k * MS for k in range(10)))
     arrivals = mix(window, constant_rate(to(2, 6000), load * LINK_BPS, 5, jitter=1))
     assert len(of(shaper(tmp_path, arrivals, *options).frames, 443)) == 10 - losses
+
+
+def test_set_ingress_reaches_the_marker_too(tmp_path):
+    window = segments(1, 443, (4 * SECOND + k * MS for k in range(10)))
+    arrivals = mix(window, constant_rate(to(2, 6000), 1.5 * LINK_BPS, 5, jitter=1))
+    shaped = shaper(tmp_path, arrivals, "--per", "dst",
+                    commands=[{"time_s": 1, "command": "set", "settings": {"ingress": True}}])
+    assert len(of(shaped.frames, 443)) == 9
+
+
+def test_behind_a_line_a_stream_keeps_its_share_of_the_whole_rate(tmp_path):
+    """The other device's drops leave two thirds of the link, and the stream needs most of that."""
+    crowd = segments(2, 6000, range(0, 8 * SECOND, MS // 2))
+    arrivals = mix(constant_rate(to(1, CALL, 1400), 0.45 * LINK_BPS, 8), crowd)
+    shaped = shaper(tmp_path, arrivals, "--ingress")
+    assert lost(arrivals, shaped, CALL, 4) <= 0.001
+
+
+@pytest.mark.parametrize("options", [[], ["--ingress"], ["--ecn"]])
+def test_streams_that_do_not_fit_are_spared_no_longer(tmp_path, options):
+    arrivals = mix(constant_rate(to(1, 1), 0.9 * LINK_BPS, 10, jitter=1),
+                   constant_rate(to(2, 2), 0.6 * LINK_BPS, 10, jitter=1))
+    frames = shaper(tmp_path, arrivals, "--per", "dst", *options).frames
+    assert max(sojourns_ms(arrivals, frames)) <= 100 + 2 * PACKET_MS
+    assert rates_bps(frames, 4, 10) == pytest.approx({1: LINK_BPS / 2, 2: LINK_BPS / 2}, rel=0.03)
+
+
+def test_a_shaper_leaves_the_time_of_sending_to_the_real_line(tmp_path):
+    arrivals = numbered(to(1, 1), [0, 1, 2, SECOND])
+    assert sojourns_ms(arrivals, shaper(tmp_path, arrivals).frames) == pytest.approx(
+        [0, PACKET_MS, 2 * PACKET_MS, 0], abs=0.002)

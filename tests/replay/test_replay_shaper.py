@@ -79,7 +79,7 @@ def test_each_class_tells_what_was_delivered_of_its_offer(tmp_path):
     for name, port, due_bps in (("gold", 5001, 8e6), ("silver", 6001, 2e6)):
         sent, got = ([frame for frame in each if dport_of(frame.data) == port]
                      for each in (frames, replay.frames))
-        waits_ms = [each - 0.8 for each in sojourns_ms(sent, got)]  # less the time on the wire
+        waits_ms = sojourns_ms(sent, got)
         total = replay.total["classes"][name]
         assert (total["packets_out"], total["bytes_out"]) == (len(got), 1000 * len(got))
         assert total["packets_dropped"] == total["drops"]["aqm"] == len(sent) - len(got)

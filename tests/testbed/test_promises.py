@@ -20,7 +20,7 @@ pytestmark = needs_ns3
 VOICE = Stream(50, 1, 200)
 HOUSE = Case(name="house", is_download=False, rate_bps=5e6, other_rate_bps=20e6, rtt_ms=20,
              has_modem=True, ecn=False, tcp_pacing=False, duration_s=20,
-             devices=(Device(connections=16, stream=VOICE), Device(connections=1),
+             devices=(Device(connections=16, stream=Stream(30, 1, 1200)), Device(connections=1),
                       Device(count=2, flood_bps=4e6), Device(stream=VOICE)))
 
 
@@ -48,6 +48,21 @@ def test_a_plain_queue_breaks_the_promises_and_the_failure_is_made_small(tmp_pat
     least = shrink(outcome, ["nodes.up.mode=fifo"])
     assert least.broken and len(least.case.devices) <= 2 and not least.case.has_modem
     assert simulate(tmp_path, text_of(least.case))["valid"]
+
+
+@pytest.mark.parametrize("case", [
+    # 34 windows of two packets are 0.7 s of this line, and the modem holds 0.3.
+    replace(HOUSE, name="a crowd that would overflow the modem", is_download=True, duration_s=30,
+            rate_bps=1.12e6, rtt_ms=5,
+            devices=(Device(connections=34, stream=Stream(30, 1, 1000)),)),
+    # The first must get from under the second's rate to four times it without being reordered.
+    replace(HOUSE, name="downloads of one Delay Class", is_download=True, has_modem=False,
+            rate_bps=27e6, rtt_ms=14,
+            devices=(Device(guarantee_bps=0, delay_class=0, connections=4),
+                     Device(guarantee_bps=0, delay_class=0, connections=33, weight=1))),
+], ids=lambda case: case.name)
+def test_what_the_search_has_found_stays_mended(quick, case):
+    assert run(case, []).broken == []
 
 
 def test_dctcp_loses_under_a_thousandth(tmp_path):

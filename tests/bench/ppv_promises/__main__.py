@@ -69,8 +69,10 @@ def main() -> int:
             outcomes.append(outcome)
             if outcome.broken or options.only:
                 print(describe(outcome), flush=True)
+    delays_ms = sorted(each.delay_ms for each in outcomes)
     print(f"mean utilisation {statistics.fmean(each.utilisation for each in outcomes):.1%}; "
-          f"median delay {statistics.median(each.delay_ms for each in outcomes):.1f} ms")
+          f"mean queue delay {statistics.median(delays_ms):.0f} ms in the median case, "
+          f"{delays_ms[len(delays_ms) * 9 // 10]:.0f} ms at the 90th percentile")
     print(*summary([each.findings for each in outcomes]), sep="\n")
     return any(each.broken for each in outcomes)
 
