@@ -21,7 +21,7 @@
 /* For each halving of a connection's part of its flow, as a part of the buckets' depth. */
 #define OVERDRAFT_PART 0.1
 /* Behind a line, slow start is ended if the flow's recent bytes take this long at its share. */
-#define SURGE_S 0.004
+#define SURGE_S 0.008
 
 /* A bucket with this part of its depth in tokens has ample, and takes packets of any phase. */
 #define AMPLE_PART 0.1
