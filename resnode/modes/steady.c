@@ -85,6 +85,12 @@ static bool marks_are_ignored(const struct steady *steady)
     return steady->far_bytes > IGNORED_PART * steady->capable_bytes;
 }
 
+static bool a_mark_will_do(const struct steady *steady, const struct packet *packet, double level)
+{
+    return packet->label.is_seldom_refused || !marks_are_ignored(steady) ||
+           level >= steady->near_level;
+}
+
 /* It is of use if the link would otherwise idle. But a flood would take the room that TCP needs. */
 static bool is_pardoned(const struct steady *steady, const struct mode_context *context,
                         double level)
@@ -123,17 +129,14 @@ static enum action arrive(void *self, const struct mode_context *context, struct
         return ACTION_KEEP;
 
     steady->refused_bytes += entry->link_bytes;
+    bool is_marked = is_capable && a_mark_will_do(steady, packet, level);
     if (packet_is_tcp(packet) && longer_queue_helps(steady, entry))
-        crowding_count(&steady->crowding, context->setup, is_capable, entry->link_bytes);
-    if (!is_capable)
-        return ACTION_DROP;
-    steady->capable_bytes += entry->link_bytes;
-    if (level < steady->far_level || steady->load * KEPT_PART > 1)
+        crowding_count(&steady->crowding, context->setup, is_marked, entry->link_bytes);
+    if (is_capable)
+        steady->capable_bytes += entry->link_bytes;
+    if (is_capable && (level < steady->far_level || steady->load * KEPT_PART > 1))
         steady->far_bytes += entry->link_bytes;
-    return packet->label.is_seldom_refused || !marks_are_ignored(steady) ||
-                   level >= steady->near_level
-               ? ACTION_SIGNAL
-               : ACTION_DROP;
+    return is_marked ? ACTION_SIGNAL : ACTION_DROP;
 }
 
 static void enqueued(void *self, const struct mode_context *context, const struct entry *entry)

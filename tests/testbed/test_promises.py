@@ -55,6 +55,11 @@ def test_a_plain_queue_breaks_the_promises_and_the_failure_is_made_small(tmp_pat
     replace(HOUSE, name="a crowd that would overflow the modem", is_download=True, duration_s=30,
             rate_bps=1.12e6, rtt_ms=5,
             devices=(Device(connections=34, stream=Stream(30, 1, 1000)),)),
+    replace(HOUSE, name="the same with ECN, which BBR ignores", is_download=True, duration_s=30,
+            rate_bps=11.4e6, rtt_ms=40, ecn=True,
+            devices=(Device(count=6, cc="reno", connections=16),
+                     Device(count=6, cc="bbr", connections=28),
+                     Device(count=2, stream=Stream(60, 1, 1000)))),
     # The first must get from under the second's rate to four times it without being reordered.
     replace(HOUSE, name="downloads of one Delay Class", is_download=True, has_modem=False,
             rate_bps=27e6, rtt_ms=14,
