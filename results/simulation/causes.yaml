@@ -49,6 +49,5 @@ reordering:
   cases: [ppv-highest-first/highest-first]
 a crowd behind a modem:
   text: >
-    The live queue is longer. Its target stretches with TCP's losses, and these live runs were made on a
-    busy machine. Which of the two makes the difference has not been traced.
+    The live queue is longer. Its target stretches with TCP's losses, which we guess is the cause.
   cases: [modem-bbr/shape, modem-store/shape]

@@ -139,7 +139,7 @@ def test_set_ingress_reaches_the_marker_too(tmp_path):
 
 
 def test_behind_a_line_a_stream_keeps_its_share_of_the_whole_rate(tmp_path):
-    """The other device's drops leave two thirds of the link, and the stream needs most of that."""
+    """The other device's drops leave two thirds of the link, most of which the stream needs."""
     crowd = segments(2, 6000, range(0, 8 * SECOND, MS // 2))
     arrivals = mix(constant_rate(to(1, CALL, 1400), 0.45 * LINK_BPS, 8), crowd)
     shaped = shaper(tmp_path, arrivals, "--ingress")

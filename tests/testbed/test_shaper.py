@@ -151,7 +151,7 @@ def test_with_ingress_the_drops_are_shown_and_taken_off_the_ideal(tmp_path):
 
 @needs_ns3
 def test_with_ingress_many_connections_fill_the_link_and_keep_to_their_share(tmp_path):
-    """No line comes first, but the node cannot know that: it keeps 4% under the most it has seen."""
+    """No line comes first, but the node cannot tell: it keeps 4% under the most it has seen."""
     summary = simulate(tmp_path, """\
 policy: {classes: {device: {weight: 1}}}
 duration: 12s
