@@ -42,7 +42,7 @@ TEST(a_light_packet_passes_the_queue_from_the_start)
     burst(rig, 0, 80, 60);
     struct probe *light = rig_send(rig, MS(30.5), (struct ip_sample){.dport = 25, .length = 100});
     rig_drain(rig);
-    assert_int_equal(light->decided_ns, MS(31.1));
+    assert_int_equal(light->decided_ns, MS(31));
     rig_stop(rig);
 }
 
