@@ -86,7 +86,7 @@ static void note_offload(const struct nfqueue *queue, struct queued_packet *queu
     queued->for_segmenter = false;
     if (!queue->config.gso || !queue->config.needs.rewrites || packet->version == 0)
         return;
-    bool is_tcp = packet_headers(packet)->fields.proto == IPPROTO_TCP;
+    bool is_tcp = packet_is_tcp(packet);
     bool is_aggregate = info & NFQA_SKB_GSO;
     queued->for_segmenter =
         queue->config.segmenter && (!is_tcp || (is_aggregate && packet->read_only));

@@ -1,7 +1,5 @@
 #include "resnode/meters/tally.h"
 
-#include <netinet/in.h>
-
 #include "common/text/record.h"
 
 #define LATE_NS NS_PER_MS
@@ -12,7 +10,7 @@ void tally_arrival(struct tally *tally, struct packet *packet, bool unmarked)
     if (!packet->is_own || packet_headers(packet)->bare_ack) /* which holds no socket back */
         return;
     tally->counts.own_packets++;
-    tally->counts.own_tcp_packets += packet_headers(packet)->fields.proto == IPPROTO_TCP;
+    tally->counts.own_tcp_packets += packet_is_tcp(packet);
     tally->counts.own_bytes += packet->length;
 }
 

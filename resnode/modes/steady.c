@@ -19,8 +19,7 @@
 
 #define AIM   0.85 /* targets: a change of load must not take the mean above the target */
 #define LIMIT 5.0  /* targets: above this, the smallest values go at once */
-/* A queue that light traffic can pass holds a burst this long. Behind a line, only marks need it.
- */
+/* A queue that light traffic can pass holds a burst this long; behind a line, only with ECN. */
 #define LEAST_LIMIT_NS (100 * NS_PER_MS)
 
 #define GAIN            0.07 /* damps the loop */
@@ -58,13 +57,14 @@ struct steady {
     double unrest;                   /* how far the forecast is from its own recent past */
     double capable_bytes, far_bytes; /* refused though capable of ECN; those that were far over */
 
-    double base_level;  /* the integral */
-    double level;       /* the threshold, */
-    double calm_level;  /* the same without its brief rises */
+    double base_level; /* the integral */
+    double level;      /* the threshold */
+    double kept_level; /* from here up, it only marks */
+    double near_level; /* and from here up, a mark will always do */
+    double far_level;  /* below this, a flow is further over its share than credit takes it */
+
+    double calm_level;  /* the threshold without its brief rises */
     double stream_lift; /* what the values of a stream are raised by */
-    double kept_level;  /* from here up, it only marks */
-    double near_level;  /* and from here up, a mark will always do */
-    double far_level;   /* below this, a flow is further over its share than credit takes it */
 };
 
 static double target_ns(const struct steady *steady, const struct mode_context *context)
