@@ -49,5 +49,6 @@ reordering:
   cases: [ppv-highest-first/highest-first]
 a crowd behind a modem:
   text: >
-    The live queue is longer. Its target stretches with TCP's losses, which we guess is the cause.
+    The simulated queue is longer. Its target stretches with TCP's losses, which we guess is the
+    cause. The simulation is also of older defaults than the live runs.
   cases: [modem-bbr/shape, modem-store/shape]
