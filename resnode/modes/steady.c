@@ -46,7 +46,7 @@ struct steady {
     /* By the short memory. */
     struct value_profile arrivals;
     double link_bytes; /* what the link could carry of them, at its present rate */
-    double refused_bytes;
+    double tcp_bytes, refused_bytes;
     double past_forecast_level;
     struct lanes lanes;
     struct crowding crowding;
@@ -105,19 +105,15 @@ static bool longer_queue_helps(const struct steady *steady, const struct entry *
     return entry->delay_class == LAST_DELAY_CLASS || !is_light(steady, entry);
 }
 
-/* Datagrams of a flow that has kept within its share. A flood is refused too often to be one. */
-static bool is_stream(struct packet *packet)
-{
-    return packet->label.is_seldom_refused && !packet_is_tcp(packet);
-}
-
 static enum action arrive(void *self, const struct mode_context *context, struct entry *entry)
 {
     struct steady *steady = self;
     struct packet *packet = entry->packet;
     profile_add(&steady->arrivals, entry->code, entry->link_bytes);
     lanes_assign(&steady->lanes, context->setup, entry);
-    if (is_stream(packet))
+    if (packet->label.is_exact && packet_is_tcp(packet)) /* only a shaper has streams */
+        steady->tcp_bytes += entry->link_bytes;
+    else if (packet->label.is_seldom_refused) /* a stream; a flood is refused too often */
         entry->code = (uint16_t)fmin(entry->code + steady->stream_lift * TOS_STEP, CODE_MAX);
 
     /* A random place among its equals, so that even they can be cut finely. */
@@ -247,7 +243,9 @@ static void lift_streams(struct steady *steady, double net_part)
 {
     double level = fmin(steady->level, steady->kept_level);
     follow(&steady->calm_level, level, LONG_MEMORY_S);
-    double lowest = shifted(steady, level, -2 * MOST_EXCESS); /* the threshold overshoots */
+    /* Floods have no credit to spend. It is doubled since the threshold overshoots. */
+    double excess = 2 * MOST_EXCESS * steady->tcp_bytes / steady->arrivals.total_bytes;
+    double lowest = shifted(steady, level, -excess);
     steady->calm_level = fmin(fmax(steady->calm_level, lowest), level);
     double whole_level = profile_level_holding(
         &steady->arrivals, profile_bytes_above(&steady->arrivals, level) / net_part);
@@ -286,6 +284,7 @@ static bool tick(void *self, const struct mode_context *context)
                                                               steady->lanes.trusts_paces});
     lanes_review(&steady->lanes, kept, steady->link_bytes);
     profile_age(&steady->arrivals, kept);
+    steady->tcp_bytes *= kept;
     steady->refused_bytes *= kept;
     return true;
 }

@@ -56,10 +56,10 @@ def assert_shared_and_accounted_for(lab, status):
     before = status()
 
     sent, start = [0, 0], time.monotonic()
-    while (elapsed_s := time.monotonic() - start) < 6:
+    while (elapsed_s := time.monotonic() - start) < 4:
         for host, load in enumerate((2, 0.7)):
             if sent[host] < load * RATE_BPS * elapsed_s / 8 / SIZE:
-                senders[host].sendto(bytes([host, elapsed_s > 3]).ljust(SIZE - 28),
+                senders[host].sendto(bytes([host, elapsed_s > 1]).ljust(SIZE - 28),
                                      (RECEIVER[4], 5002))
                 sent[host] += 1
         if sum(sent) >= 2.7 * RATE_BPS * elapsed_s / 8 / SIZE:
@@ -72,7 +72,7 @@ def assert_shared_and_accounted_for(lab, status):
     dropped = sum(new["packets_dropped"] - old["packets_dropped"]
                   for old, new in zip(before, after))
     assert len(got) + dropped == sum(sent)
-    assert 0.5 * RATE_BPS * 6 < len(got) * SIZE * 8 < 1.05 * RATE_BPS * elapsed_s
+    assert 0.5 * RATE_BPS * 4 < len(got) * SIZE * 8 < 1.05 * RATE_BPS * elapsed_s
     settled = [data[0] for data in got if data[1]]
     assert 0.38 < sum(settled) / len(settled) < 0.62
 

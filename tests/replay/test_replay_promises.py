@@ -159,3 +159,10 @@ def test_a_shaper_leaves_the_time_of_sending_to_the_real_line(tmp_path):
     arrivals = numbered(to(1, 1), [0, 1, 2, SECOND])
     assert sojourns_ms(arrivals, shaper(tmp_path, arrivals).frames) == pytest.approx(
         [0, PACKET_MS, 2 * PACKET_MS, 0], abs=0.002)
+
+
+def test_a_stream_yields_to_a_flood_at_once_even_on_a_slow_link(tmp_path):
+    arrivals = mix(constant_rate(to(1, 1, 1000), 800e3, 6, jitter=1),
+                   constant_rate(to(2, 2, 1000), 280e3, 6, jitter=1))
+    frames = shaper(tmp_path, arrivals, "--per", "dst", "--rate", "400kbit").frames
+    assert rates_bps(frames, 2, 6) == pytest.approx({1: 200e3, 2: 200e3}, rel=0.15)
