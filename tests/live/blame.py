@@ -21,6 +21,9 @@ BURSTINESS = 3
 SOCKET_BUFFER_S = 0.1
 # A node makes up for a shorter stall than this.
 CATCH_UP_S = 0.01
+# A guest kernel has no real-time priority, so the witness does not see it wait. From this part of a
+# phase on, the link time that a qdisc has lost can take a rate over a bound of 1%.
+QDISC_STALLED_FRACTION = 0.005
 
 
 @dataclass
@@ -57,7 +60,8 @@ def assign(recording: Recording, outcome: Json, stalls: Stalls) -> Blame:
                 blame.excuses.append(f"{problem.text}, and {seen}")
     if blame.faults:
         return Blame(faults=blame.faults)
-    return Blame(excuses=blame.excuses + _spoilt_phases(recording.plan, start_s, stalls))
+    return Blame(excuses=blame.excuses + _spoilt_phases(recording.plan, start_s, stalls)
+                 + _stalled_qdiscs(recording))
 
 
 def _spoilt_phases(plan: Plan, start_s: float, stalls: Stalls) -> list[str]:
@@ -69,6 +73,15 @@ def _spoilt_phases(plan: Plan, start_s: float, stalls: Stalls) -> list[str]:
         if lost_s > validity.MAX_STALLED_FRACTION * (phase.end_s - phase.measured_from_s):
             found.append(f"the machine stood still for {1e3 * lost_s:.0f} ms of phase {number}")
     return found
+
+
+def _stalled_qdiscs(recording: Recording) -> list[str]:
+    """A stall is reported when it is over, which may be after its phase."""
+    shortest_s = min(phase.end_s - phase.measured_from_s for phase in recording.plan.phases)
+    lost_ms = {node.name: sum(each.get("stalled_ms", 0) for each in recording.intervals[node.name])
+               for node in recording.plan.nodes if node.qdisc}
+    return [f"the qdisc of '{name}' lost {each:.0f} ms of link time"
+            for name, each in lost_ms.items() if each > 1e3 * QDISC_STALLED_FRACTION * shortest_s]
 
 
 def _unexplained(total: Json, intervals: list[Json], stalls: Stalls) -> Json:

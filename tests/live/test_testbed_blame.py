@@ -34,9 +34,9 @@ SHORT_STALLS = [(second + 0.5, second + 0.502) for second in range(10)]
 
 def blame_for(folder: Path, sixth_second: Json, spans: list[tuple[float, float]],
               sent_bytes: int = 2_500_000, received_bytes: int = 1_250_000,
-              **outcome: object) -> blame.Blame:
+              scenario: str = SCENARIO, **outcome: object) -> blame.Blame:
     """Of a made-up run that begins at time 0, and whose node is calm but for one second."""
-    (folder / "s.yaml").write_text(SCENARIO)
+    (folder / "s.yaml").write_text(scenario)
     special = {**CALM, **sixth_second}
     intervals = [{**(special if end_s == 6 else CALM), "unix_time_s": end_s, "duration_s": 1}
                  for end_s in range(1, 11)]
@@ -66,6 +66,13 @@ def test_only_a_stall_of_the_same_time_and_size_excuses_a_daemon(
         tmp_path: Path, sixth_second: Json, spans: list[tuple[float, float]],
         expected: str) -> None:
     assert kinds(blame_for(tmp_path, sixth_second, spans)) == expected
+
+
+@pytest.mark.parametrize("stalled_ms, expected", [(40, ""), (60, "excuse")])
+def test_a_qdisc_that_stalled_for_half_a_percent(tmp_path: Path, stalled_ms: int,
+                                                 expected: str) -> None:
+    scenario = SCENARIO.replace("mode: fifo", "qdisc: codel")
+    assert kinds(blame_for(tmp_path, {"stalled_ms": stalled_ms}, [], scenario=scenario)) == expected
 
 
 def test_what_the_daemons_do_not_report(tmp_path: Path) -> None:
