@@ -195,14 +195,17 @@ class Traffic:
                 process.terminate()
 
     def tcp_samples(self) -> list[Json]:
-        """After `finish`: what the senders knew, as the records of tcp.jsonl."""
+        """After `finish`: what the senders knew, as the records of tcp.jsonl.
+
+        A client that is stopped while it notes an interval leaves that without its sum.
+        """
         return [{"flow": flow.name,
                  "time_s": flow.start_s + flow.lateness_s + interval["sum"]["end"],
                  "round_trips_ms": [each["rtt"] / 1e3 for each in interval["streams"]
                                     if each.get("rtt")]}
                 for flow in self._plan.flows if flow.protocol == "tcp"
                 for interval in (_parsed(self._log(flow.streams[0], "client").read_text(
-                    errors="replace")) or {}).get("intervals", [])]
+                    errors="replace")) or {}).get("intervals", []) if "sum" in interval]
 
     def _log(self, stream: Stream, role: str) -> Path:
         return self._directory / f"{stream.name.replace('/', '.')}.{role}.json"
