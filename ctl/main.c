@@ -23,6 +23,7 @@ static const struct {
     {"metrics", &command_metrics, "print, write or serve Prometheus metrics"},
     {"balance", &command_balance, "move capacity between nodes until their thresholds are equal"},
     {"shares", &command_shares, "compute the rates that a policy gives competing flows"},
+    {"decode", &command_decode, "print the label that each packet of a capture carries"},
     {"explain", &command_explain, "tell which rule and class a packet gets"},
 };
 

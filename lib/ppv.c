@@ -87,7 +87,9 @@ static struct ppv_engine *create(const struct program *program, const char *cons
     shelter_enter(&shelter);
     bool made = words_collect(program, words, &engine->settings, &error) &&
                 daemon_configure(&engine->daemon, &engine->settings, &environment, &error) &&
-                daemon_create(&engine->daemon, &engine->settings, environment, &error);
+                daemon_create(&engine->daemon, &engine->settings, environment, &error) &&
+                daemon_open_files(&engine->daemon, NULL, &error) &&
+                daemon_begin_files(&engine->daemon, &error);
     engine->warnings = shelter_leave(&shelter);
     if (made)
         return engine;

@@ -211,22 +211,50 @@ __attribute__((flatten)) static void receive(struct stage *stage, struct packet 
         stage_give_verdict(stage, packet, verdict);
 }
 
-/*
- * While the packet was held, a reload may have moved or removed its class. Its flow may have
- * expired, and a later one have taken the slot.
- */
+/* While the packet was held, a reload may have moved its class, or removed it: NO_INDEX. */
+static uint32_t class_now(const struct classes *classes, const struct packet_origin *origin)
+{
+    uint32_t index = origin->class_index;
+    bool has_stayed = index < classes->policy->class_count &&
+                      classes->states[index].serial == origin->class_serial;
+    return has_stayed ? index : index_table_find(classes->by_serial, &origin->class_serial);
+}
+
+/* Its flow may have expired, and a later one have taken the slot. */
+static bool flow_is_left(const struct packet_origin *origin)
+{
+    return origin->flow && origin->flow->created_ns <= origin->marked_ns;
+}
+
+static void copy_name(char to[MEMO_TEXT_BYTES], const char *name)
+{
+    *(char *)mempcpy(to, name, strnlen(name, MEMO_TEXT_BYTES - 1)) = '\0';
+}
+
+static void name_packet(const struct stage *stage, const struct packet *packet,
+                        struct packet_names *names)
+{
+    const struct classes *classes = CONTAINER_OF(stage, struct marker, stage)->classes;
+    uint32_t index = class_now(classes, &packet->origin);
+    if (index != NO_INDEX)
+        copy_name(names->class, classes->policy->classes[index].name);
+    if (!flow_is_left(&packet->origin))
+        return;
+    const struct flow_key *key = &packet->origin.flow->key;
+    char *text = memo_find(classes->flow_names, key, sizeof *key);
+    if (!*text)
+        copy_name(text, policy_describe_flow(classes->policy, key).text);
+    copy_name(names->flow, text);
+}
+
 static void hear_verdict(struct stage *stage, struct packet *packet, enum verdict verdict)
 {
     const struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
-    const struct classes *classes = marker->classes;
     const struct packet_origin *origin = &packet->origin;
-    uint32_t index = origin->class_index;
-    if (index >= classes->policy->class_count ||
-        classes->states[index].serial != origin->class_serial)
-        index = index_table_find(classes->by_serial, &origin->class_serial);
+    uint32_t index = class_now(marker->classes, origin);
     if (index != NO_INDEX)
-        outcome_count(&classes->states[index].books.fresh.outcome, packet, verdict);
-    if (!origin->flow || origin->flow->created_ns > origin->marked_ns)
+        outcome_count(&marker->classes->states[index].books.fresh.outcome, packet, verdict);
+    if (!flow_is_left(origin))
         return;
     const struct algorithm *algorithm = marker->config->algorithm;
     if (algorithm->hear_refusal && (verdict == DROP_AQM || packet_is_congested(packet)))
@@ -347,7 +375,8 @@ struct marker *marker_create(const struct marker_config *config, uint64_t seed,
     bool hears_verdicts = config->setup.carrier.kind == CARRIER_MEMORY;
     marker->stage = (struct stage){receive,      hears_verdicts ? hear_verdict : NULL,
                                    advance,      .add_needs = add_needs,
-                                   begin_report, finish_report};
+                                   begin_report, finish_report,
+                                   name_packet};
     marker->config = config;
     marker->state_bytes = algorithm_state_bytes(algorithm, &config->setup);
     marker->takes_acks = algorithm->takes_acks && algorithm->takes_acks(&config->setup);

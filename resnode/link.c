@@ -49,6 +49,7 @@ static bool survives(struct link *link, struct entry *entry, enum action action)
         return true;
     if (action == ACTION_SIGNAL && may_mark(link, entry)) {
         packet_mark_congested(entry->packet);
+        entry->packet->was_marked = true;
         note_refusal(link, entry, true);
         return true;
     }
@@ -190,6 +191,8 @@ static void admit(struct link *link, struct entry *entry)
     transmitter_start(&link->transmitter, now_ns);
     if (mode->value_aware)
         threshold_note_arrival(&link->meters->threshold, entry->code, entry->link_bytes, now_ns);
+    if (link->stage.pipeline->is_logged && mode->threshold)
+        entry->packet->threshold = (float)mode->threshold(link->mode_state);
     if (mode->arrive &&
         !survives(link, entry, mode->arrive(link->mode_state, &link->context, entry)))
         return;

@@ -22,6 +22,10 @@ const struct option_spec engine_options[] = {
     {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500", "the size of those segments", 576, 65535},
     {"seed", "N", option_count, FIELD(seed), NULL,
      "for the random numbers (default 1 in a replay, a fresh one live)"},
+    {"log", "FILE", option_text, FIELD(log_path), NULL,
+     "write a CSV row for each packet, with its value and verdict; - is standard output"},
+    {"log-one-in", "N", option_count, FIELD(log_one_in), "1",
+     "or only for one in so many, chosen at random", 1, 1e9},
     {0},
 };
 
@@ -59,6 +63,8 @@ static void count_verdict(void *context, struct packet *packet, enum verdict ver
     daemon->stats.total.verdicts[verdict]++;
     if (verdict == VERDICT_PASS)
         daemon->stats.total.bytes_out += packet->length;
+    if (daemon->log)
+        packet_log_add(daemon->log, packet, verdict);
     daemon->driver.give(daemon->driver.context, packet, verdict);
 }
 
@@ -77,6 +83,22 @@ bool daemon_create(struct daemon *daemon, const struct settings *settings,
     return false;
 }
 
+bool daemon_open_files(struct daemon *daemon, const struct account *user, struct error *error)
+{
+    const char *log_path = daemon->config.log_path;
+    if (log_path)
+        daemon->log = packet_log_open(log_path, daemon->config.log_one_in, user,
+                                      &daemon->stats.unix_start_ns, error);
+    return (!log_path || daemon->log) &&
+           stats_file_open(&daemon->stats_file, daemon->config.stats_path, user, error);
+}
+
+bool daemon_begin_files(struct daemon *daemon, struct error *error)
+{
+    return stats_file_begin(&daemon->stats_file, daemon->stats.live, error) &&
+           (!daemon->log || packet_log_begin(daemon->log, &daemon->pipeline, error));
+}
+
 bool daemon_destroy(struct daemon *daemon, struct error *error)
 {
     daemon->program->stop(daemon->service);
@@ -84,18 +106,23 @@ bool daemon_destroy(struct daemon *daemon, struct error *error)
     daemon->service = NULL;
     pipeline_free(&daemon->pipeline);
     json_decref(daemon->last_interval);
-    return stats_file_close(&daemon->stats_file, error);
+    bool is_logged = !daemon->log || packet_log_close(daemon->log, error);
+    return stats_file_close(&daemon->stats_file, error) && is_logged;
 }
 
 void daemon_receive(struct daemon *daemon, struct packet *packet, int64_t now_ns)
 {
     daemon->stats.total.packets_in++;
+    packet->arrival_ns = now_ns;
+    packet->threshold = NAN;
     if (packet->version == 0) {
         daemon->stats.total.packets_unparsed++;
         packet->length = 0; /* it has no IP bytes to count */
         count_verdict(daemon, packet, VERDICT_PASS);
         return;
     }
+    if (daemon->log) /* the driver need not keep the bytes */
+        packet_headers(packet);
     if (daemon->config.gso)
         offload_count_segments(packet, (uint32_t)daemon->config.mtu);
     daemon->stats.total.packets_unwritable += packet->value_aside;

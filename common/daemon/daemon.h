@@ -2,6 +2,7 @@
 #ifndef PPV_DAEMON_H
 #define PPV_DAEMON_H
 
+#include "common/daemon/packet_log.h"
 #include "common/daemon/program.h"
 #include "common/daemon/queue_range.h"
 #include "common/daemon/stats.h"
@@ -15,7 +16,8 @@ struct daemon_config {
     bool gso;
     uint64_t mtu;
     uint64_t seed;
-    const char *stats_path;
+    const char *stats_path, *log_path;
+    uint64_t log_one_in;
     int64_t stats_interval_ns;
     bool quiet, check;
     /* Live only. */
@@ -35,6 +37,7 @@ struct daemon {
     struct pipeline pipeline;
     struct stats stats;
     struct stats_file stats_file; /* opened by the driver */
+    struct packet_log *log;       /* likewise, or NULL */
     json_t *last_interval;
     struct verdict_sink driver; /* set by the driver before the first packet */
 };
@@ -53,7 +56,11 @@ bool daemon_configure(struct daemon *daemon, const struct settings *settings,
 bool daemon_create(struct daemon *daemon, const struct settings *settings,
                    struct environment environment, struct error *error);
 
-/* Fails if any record of statistics could not be written. */
+/* The files of --stats and --log: the first changes nothing in them, and the second begins them. */
+bool daemon_open_files(struct daemon *daemon, const struct account *user, struct error *error);
+bool daemon_begin_files(struct daemon *daemon, struct error *error);
+
+/* Fails if anything could not be written to those. */
 bool daemon_destroy(struct daemon *daemon, struct error *error);
 
 /* Counts a packet in. One that is not IP passes at once, unchanged. */

@@ -92,3 +92,11 @@ void pipeline_finish_report(struct pipeline *pipeline, const struct report *repo
 {
     CALL_EACH(pipeline, finish_report, report)
 }
+
+void pipeline_name_packet(const struct pipeline *pipeline, const struct packet *packet,
+                          struct packet_names *names)
+{
+    names->class[0] = names->flow[0] = '\0';
+    if (packet->version != 0)
+        CALL_EACH(pipeline, name_packet, packet, names)
+}

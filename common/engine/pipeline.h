@@ -16,6 +16,7 @@
 
 #include "common/base/pool.h"
 #include "common/packet/packet.h"
+#include "common/text/memo.h"
 
 #define MAX_STAGES 8
 /* No pipeline holds more; the kernel's queue is sized from this. */
@@ -77,6 +78,11 @@ static inline int64_t counter_read(struct counter *counter, const struct report 
     return count;
 }
 
+/* Whose packet it is, for a log. Each is empty if no stage knows it. */
+struct packet_names {
+    char class[MEMO_TEXT_BYTES], flow[MEMO_TEXT_BYTES];
+};
+
 /* A member of every stage. Each function may be NULL. */
 struct stage {
     /* Takes a packet with a sound IP header. Without it, packets go round the stage. */
@@ -94,11 +100,14 @@ struct stage {
     void (*release)(struct stage *stage);
 
     void (*add_needs)(const struct stage *stage, struct pipeline_needs *needs);
-    /* Between two packets: adds the fields that are few, and puts aside the figures for the rest.
-     */
+    /* Between two packets: adds the fields that are few, and puts aside figures for the rest. */
     void (*begin_report)(struct stage *stage, const struct report *report);
     /* Then, while packets flow: adds the rest. */
     void (*finish_report)(struct stage *stage, const struct report *report);
+
+    /* Of a packet that has just got its verdict. */
+    void (*name_packet)(const struct stage *stage, const struct packet *packet,
+                        struct packet_names *names);
 
     struct pipeline *pipeline;
     struct stage *next; /* that receives packets; NULL after the last */
@@ -112,6 +121,7 @@ struct pipeline {
     int64_t now_ns;
     int64_t catch_up_ns; /* see pipeline_advance */
     size_t held;
+    bool is_logged;   /* so stages note in each packet what only a log needs */
     struct pool pool; /* for all that the stages need only while packets come */
 };
 
@@ -133,6 +143,9 @@ void pipeline_release(struct pipeline *pipeline);
 struct pipeline_needs pipeline_needs(const struct pipeline *pipeline);
 void pipeline_begin_report(struct pipeline *pipeline, const struct report *report);
 void pipeline_finish_report(struct pipeline *pipeline, const struct report *report);
+
+void pipeline_name_packet(const struct pipeline *pipeline, const struct packet *packet,
+                          struct packet_names *names);
 
 /* The two ways in which a packet leaves a stage. Past the last one, it has passed. */
 void stage_give_verdict(const struct stage *stage, struct packet *packet, enum verdict verdict);

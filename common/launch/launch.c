@@ -105,15 +105,13 @@ static bool check_input(const struct daemon_config *config, const struct setting
     if (config->carrier == CARRIER_MARK)
         return error_usage(error, "a capture holds no netfilter mark; replay with --carrier wide, "
                                   "which carries the same bits");
-    if (config->stats_path && strcmp(config->stats_path, config->write_path) == 0 &&
-        strcmp(config->stats_path, "/dev/null") != 0)
-        return error_usage(error, "--stats and --write name the same file");
     return refuse_any(live_options, settings, "--queue", error);
 }
 
 static bool is_output(const char *option)
 {
-    return strcmp(option, "write") == 0 || strcmp(option, "stats") == 0;
+    return strcmp(option, "write") == 0 || strcmp(option, "stats") == 0 ||
+           strcmp(option, "log") == 0;
 }
 
 /* True if the setting names a regular file that exists. */
@@ -127,6 +125,23 @@ static bool find_file(const struct option_spec *const *tables, const struct sett
     int result =
         strcmp(setting->text, "-") == 0 ? fstat(standard, file) : stat(setting->text, file);
     return result == 0 && S_ISREG(file->st_mode);
+}
+
+/* Whether or not the file exists yet. */
+static bool check_output_names(const struct settings *settings, struct error *error)
+{
+    static const char *const outputs[] = {"log", "stats", "write"};
+    for (size_t i = 0; i < COUNT_OF(outputs); i++) {
+        const char *path = settings_get(settings, outputs[i]);
+        for (size_t k = i + 1; path && strcmp(path, "/dev/null") != 0 && k < COUNT_OF(outputs);
+             k++) {
+            const char *other = settings_get(settings, outputs[k]);
+            if (other && strcmp(path, other) == 0)
+                return error_usage(error, "--%s and --%s name the same file", outputs[i],
+                                   outputs[k]);
+        }
+    }
+    return true;
 }
 
 /* No output may be a file that another option names, under whatever name. */
@@ -203,7 +218,7 @@ static int run(const struct program *program, const struct option_spec *const *t
     if (!configure(&daemon, settings, &environment, &error) ||
         (!daemon.config.check &&
          !check_input(&daemon.config, settings, environment.live, &error)) ||
-        !check_outputs(tables, settings, &error) ||
+        !check_output_names(settings, &error) || !check_outputs(tables, settings, &error) ||
         !daemon_create(&daemon, settings, environment, &error))
         return refuse_start(&error);
 

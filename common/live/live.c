@@ -88,12 +88,12 @@ static bool open_all(struct live *live, struct error *error)
     const struct account *user = daemon->config.user ? &account : NULL;
     if (user && !account_find(daemon->config.user, &account, error))
         return error_prefix(error, "--user");
-    if (!stats_file_open(&daemon->stats_file, daemon->config.stats_path, user, error))
+    if (!daemon_open_files(daemon, user, error))
         return false;
     control_thread_block_signals();
     return open_queues(live, error) &&
            (live->control = control_thread_open(&live->workers, user, error)) &&
-           stats_file_begin(&daemon->stats_file, true, error) && (!user || become(user, error));
+           daemon_begin_files(daemon, error) && (!user || become(user, error));
 }
 
 static void log_line(void *log, const char *line)
@@ -108,7 +108,9 @@ static bool start_writers(struct live *live, struct error *error)
     if (!log_writer_start(live->log))
         return error_failure(error, "cannot start a thread");
     notice_redirect(log_line, live->log);
-    return stats_file_start_thread(&live->workers.daemon->stats_file, error);
+    struct daemon *daemon = live->workers.daemon;
+    return stats_file_start_thread(&daemon->stats_file, error) &&
+           (!daemon->log || packet_log_start_thread(daemon->log, error));
 }
 
 /* The main thread is the first worker, so what is set for the process id applies to packets. */
@@ -117,11 +119,13 @@ static bool run(struct live *live, struct error *error)
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS, 0, 0, 0);
     live->workers.start_ns = clock_ns(CLOCK_MONOTONIC);
     live->workers.daemon->stats.unix_start_ns = clock_ns(CLOCK_REALTIME);
+    if (!start_writers(live, error))
+        return false;
     for (size_t i = 1; i < live->workers.count; i++) {
         if (!worker_start(&live->workers.each[i], error))
             return false;
     }
-    if (!start_writers(live, error) || !control_thread_start(live->control, error))
+    if (!control_thread_start(live->control, error))
         return false;
     worker_lead(&live->workers.each[0]);
     control_thread_join(live->control);

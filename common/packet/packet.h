@@ -68,6 +68,11 @@ struct packet {
     int64_t due_ns;         /* from the link on: when it is to leave */
     struct packet *next;    /* for the stage that holds it */
     struct packet_origin origin;
+
+    /* Only for a log. */
+    int64_t arrival_ns;
+    float threshold; /* that it met at the link, or NAN */
+    bool was_marked; /* with ECN, by the link */
 };
 
 /*

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -14,8 +15,12 @@
 
 /* A capture's time that steps back by less than this is jitter. By more, its clock was set. */
 #define MAX_JITTER_NS (100 * NS_PER_MS)
+/* Beyond this it may just be some frames with a wrong date, after which the old clock returns. */
+#define STRAY_NS (86400 * NS_PER_S)
 /* A longer silence becomes one statistics record. */
 #define MAX_SILENT_INTERVALS 100
+
+#define UNMARKED_PART 0.9
 
 #define PACKETS_PER_PROGRESS 256
 #define PROGRESS_DELAY_NS    (2 * NS_PER_S)
@@ -37,7 +42,8 @@ struct replay {
     size_t next_step;
     bool keeps_times; /* the pipeline delays nothing, so frames keep their own times */
     int64_t now_ns, deadline_ns;
-    int64_t origin_unix_ns; /* the capture's time at 0; moves when its clock was set back */
+    int64_t origin_unix_ns;   /* the capture's time at 0; moves when its clock was set back */
+    int64_t former_origin_ns; /* the same before such a step of over STRAY_NS */
     uint64_t steps_back;
     int64_t next_progress_ns;  /* on the monotonic clock */
     bool progress_on_terminal; /* its line stands there, to be erased */
@@ -116,12 +122,20 @@ static bool run_until(struct replay *replay, int64_t until_ns, struct error *err
 static int64_t arrival_time(struct replay *replay, int64_t unix_ns)
 {
     if (replay->daemon->stats.total.packets_in == 0)
-        replay->origin_unix_ns = replay->daemon->stats.unix_start_ns = unix_ns;
+        replay->origin_unix_ns = replay->former_origin_ns = replay->daemon->stats.unix_start_ns =
+            unix_ns;
+    int64_t former_back_ns = replay->now_ns - (unix_ns - replay->former_origin_ns);
     int64_t back_ns = replay->now_ns - (unix_ns - replay->origin_unix_ns);
+    if (back_ns < -STRAY_NS && llabs(former_back_ns) < STRAY_NS) {
+        replay->origin_unix_ns = replay->former_origin_ns;
+        back_ns = former_back_ns;
+    }
     replay->steps_back += back_ns > 0;
+    if (back_ns > STRAY_NS)
+        replay->former_origin_ns = replay->origin_unix_ns;
     if (back_ns > MAX_JITTER_NS)
         replay->origin_unix_ns -= back_ns;
-    return MAX(replay->now_ns, MIN(unix_ns - replay->origin_unix_ns, MAX_ENGINE_TIME_NS));
+    return MAX(replay->now_ns, unix_ns - replay->origin_unix_ns);
 }
 
 static void feed(struct replay *replay, const struct frame *frame)
@@ -163,7 +177,14 @@ static bool feed_all(struct replay *replay, struct error *error)
             return error_failure(error, "interrupted; the output holds what came before");
         if (result != CAPTURE_FRAME)
             return result == CAPTURE_END;
-        if (!run_until(replay, arrival_time(replay, frame.unix_ns), error))
+        int64_t arrival_ns = arrival_time(replay, frame.unix_ns);
+        if (arrival_ns > MAX_ENGINE_TIME_NS)
+            return error_failure(error,
+                                 "%s: frame %lld: the dates have jumped ahead by over 136 years in "
+                                 "all; mend them, for example with 'editcap -S 0'",
+                                 replay->daemon->config.read_path,
+                                 (long long)counters->packets_in + 1);
+        if (!run_until(replay, arrival_ns, error))
             return false;
         feed(replay, &frame);
         if (counters->packets_in % PACKETS_PER_PROGRESS == 0 && !replay->daemon->config.quiet)
@@ -172,12 +193,28 @@ static bool feed_all(struct replay *replay, struct error *error)
     return true; /* closing the capture tells of the failure */
 }
 
+/* The lowest value looks like none, so only nearly all of the traffic shows a mistake. */
+static void warn_of_unmarked(struct daemon *daemon, int64_t now_ns)
+{
+    json_t *total = daemon_total_record(daemon, EXECUTOR_AT(now_ns));
+    double part = json_number_value(json_object_get(total, "bytes_unmarked")) /
+                  (double)daemon->stats.total.bytes_in;
+    if (!daemon->program->keeps_values && json_is_number(json_object_get(total, "ctv")) &&
+        json_number_value(json_object_get(total, "unmarked_value")) == 0 && part > UNMARKED_PART &&
+        counters_dropped(&daemon->stats.total) > 0)
+        notice("warning: %.0f%% of the traffic has no value, so no policy chose the drops; lead it "
+               "through a marker with the same --carrier, which is %s here",
+               100 * part, carrier_name((enum carrier_kind)daemon->config.carrier));
+    json_decref(total);
+}
+
 static void print_summary(const struct replay *replay)
 {
     const struct counters *counters = &replay->daemon->stats.total;
     if (replay->steps_back > 0)
         notice("warning: the capture's time steps back %llu times; packets were kept in file order",
                (unsigned long long)replay->steps_back);
+    warn_of_unmarked(replay->daemon, replay->now_ns);
     if (!replay->daemon->config.quiet)
         notice("%lld packets in, %lld out, %lld dropped, %lld not IP",
                (long long)counters->packets_in, (long long)counters->verdicts[VERDICT_PASS],
@@ -216,9 +253,8 @@ bool drive_replay(struct daemon *daemon, struct error *error)
 
     if (!config->commands_path || script_load(&replay.script, config->commands_path, error))
         replay.capture = capture_open(config->read_path, config->write_path, error);
-    bool done = replay.capture &&
-                stats_file_open(&daemon->stats_file, config->stats_path, NULL, error) &&
-                stats_file_begin(&daemon->stats_file, false, error) && run(&replay, error);
+    bool done = replay.capture && daemon_open_files(daemon, NULL, error) &&
+                daemon_begin_files(daemon, error) && run(&replay, error);
     if (replay.capture)
         done = capture_close(replay.capture, error) && done;
     if (done)

@@ -29,6 +29,7 @@ extern const struct subcommand command_reload;
 extern const struct subcommand command_balance;
 extern const struct subcommand command_metrics;
 extern const struct subcommand command_shares;
+extern const struct subcommand command_decode;
 extern const struct subcommand command_explain;
 
 #endif

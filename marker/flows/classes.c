@@ -24,6 +24,7 @@ struct classes *classes_create(struct policy *policy, const struct classes *form
         .states = xcalloc(policy->class_count + policy->variant_count, sizeof *classes->states),
         .by_serial = index_table_create(sizeof classes->last_serial),
         .last_serial = former ? former->last_serial : 0,
+        .flow_names = xcalloc(1, sizeof *classes->flow_names),
     };
     for (uint32_t i = 0; i < policy->class_count; i++) {
         struct class_state *state = &classes->states[i];
@@ -47,6 +48,7 @@ void classes_destroy(struct classes *classes)
         free(classes->states[i].shared_flow);
     }
     free(classes->states);
+    free(classes->flow_names);
     index_table_destroy(classes->by_serial);
     policy_destroy(classes->policy);
     free(classes);

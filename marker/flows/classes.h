@@ -33,6 +33,7 @@ struct classes {
     struct class_state *states; /* like the policy's classes; a variant has only `prepared` */
     struct index_table *by_serial;
     uint32_t last_serial;
+    struct memo *flow_names; /* for the log; untouched without one */
 };
 
 /*

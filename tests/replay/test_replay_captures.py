@@ -124,7 +124,24 @@ def test_time_stepping_back_loses_and_reorders_nothing(source, step_ns):
     assert departures == sorted(departures)
 
 
-@pytest.mark.parametrize("mode", ["fifo", "drop-smallest", "pie", "pvpie", "pi2", "red", "codel"])
+@pytest.mark.parametrize("strays", [1, 3])
+def test_frames_dated_0_do_not_move_the_others(source, strays):
+    frames = numbered(udp(5001), range(0, 2 * SECOND, 5 * MS))
+    write_pcap(source, [frame._replace(time_ns=0) if 10 <= index % 20 < 10 + strays else frame
+                        for index, frame in enumerate(frames)])
+    replay = node(source, *LINK)
+    assert len(replay.frames) == len(frames)
+    assert replay.frames[-1].time_ns == frames[-1].time_ns + MS
+
+
+def test_dates_that_jump_ahead_again_and_again_are_refused(source):
+    dates_s = [index % 2 * (2 * 10**9 + index * 10**6) for index in range(9)]
+    write_pcap(source, numbered(udp(5001), [date_s * SECOND for date_s in dates_s]))
+    assert "frame 6: the dates have jumped ahead" in node(source, *LINK, status=1).stderr
+
+
+@pytest.mark.parametrize("mode", ["fifo", "drop-smallest", "pie", "pvpie", "pi2", "dualpi2", "red",
+                                  "codel"])
 def test_a_gap_of_years_is_skipped(source, mode):
     gap_s = 10 * 365 * 86400
     frames = constant_rate(udp(5001), 16e6, 1) + numbered(udp(5001), [gap_s * SECOND])

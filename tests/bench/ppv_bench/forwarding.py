@@ -11,7 +11,7 @@ from ppv_testbed.base.json_files import Json
 from .harness import Cases, Figures, Setup, helper
 from .namespaces import Network, Stage, marker, node, shaper
 
-PARTS = ("shaper", "alone", "series", "gso", "queues")
+PARTS = ("shaper", "alone", "series", "gso", "queues", "log")
 FAR_ABOVE = "400gbit"
 # Gives every contender the same room for unread packets. The node's default grows with its rate.
 SOCKET_BUFFER = "8MB"
@@ -45,6 +45,10 @@ def _contenders(setup: Setup) -> list[Contender]:
     def fast_shaper(queues: int = 1, gso: bool = False) -> list[Stage]:
         return [shaper(setup, queues, gso=gso, rate=FAR_ABOVE, socket_buffer=SOCKET_BUFFER)]
 
+    def with_log(stage: Stage) -> list[Stage]:
+        """Every row is written out, but no disk's speed is measured."""
+        return [dataclasses.replace(stage, options={**stage.options, "log": "/dev/null"})]
+
     limit, textbook = helper("limit"), Stage(helper("textbook"), {})
     dscp_from_mark = [f"-m mark --mark {dscp}/{DSCP_MASK} -j DSCP --set-dscp {dscp}"
                       for dscp in range(DSCP_MASK + 1)]
@@ -53,11 +57,13 @@ def _contenders(setup: Setup) -> list[Contender]:
         Contender("htb", ["shaper", "alone", "gso"], htb_rate=FAR_ABOVE),
         Contender("limit", ["shaper", "alone"], [Stage(limit, {})]),
         Contender("limit, gathering", ["shaper", "alone"], [Stage(limit, {"gather": GATHER})]),
-        Contender("shaper", ["shaper", "queues"], fast_shaper()),
+        Contender("shaper", ["shaper", "queues", "log"], fast_shaper()),
+        Contender("shaper, logged", ["log"], with_log(*fast_shaper())),
         Contender("shaper, 2 queues", ["queues"], fast_shaper(queues=2)),
         Contender("gso shaper", ["shaper"], fast_shaper(gso=True), takes_udp=False),
         Contender("gso shaper, 2 queues", ["shaper"], fast_shaper(2, gso=True), takes_udp=False),
-        Contender("node", ["alone"], [fast_node("dscp")]),
+        Contender("node", ["alone", "log"], [fast_node("dscp")]),
+        Contender("node, logged", ["log"], with_log(fast_node("dscp"))),
         Contender("marker, mark", ["alone"], [marker(setup, carrier="mark")]),
         Contender("marker, dscp", ["alone"], [marker(setup, carrier="dscp")]),
         Contender("textbook", ["alone"], [textbook]),

@@ -107,6 +107,13 @@ def _queues(_: Setup, tables: Tables) -> Iterator[Goal]:
                        tables["forwarding"].ratios(f"{case}, 2 queues", case, figure))
 
 
+def _log(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for load, figure in THROUGHPUTS.items():
+        for case in ("shaper", "node"):
+            yield Goal(f"{load}: {case}, logged / {case}",
+                       tables["forwarding"].ratios(f"{case}, logged", case, figure), ">=", 0.9)
+
+
 def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["link"]
     for case, title in ((link.QUANTUM, "1 Gbit/s"), (link.GSO, f"1 Gbit/s with {link.GSO}")):
@@ -210,7 +217,7 @@ def _simulation(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "shaper": _shaper,
-    "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "link": _link,
+    "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "log": _log, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
     "memory": _memory, "rules": _rules, "replay": _replay, "simulation": _simulation}
 
