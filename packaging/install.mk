@@ -9,6 +9,8 @@ DOCDIR ?= $(DATADIR)/doc/ppv
 COMPLETIONDIR ?= $(DATADIR)/bash-completion/completions
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+# Wireshark loads its plugins from here only if it has the same PREFIX.
+WIRESHARKDIR ?= $(PREFIX)/lib/wireshark/plugins
 INSTALL ?= install
 
 PROGRAM_NAMES := $(notdir $(PROGRAMS))
@@ -42,6 +44,7 @@ install-programs: $(PROGRAMS) $(MAN_PAGES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(MANDIR)/man8" $(MAN_PAGES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/examples" $(EXAMPLES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.*)
+	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(WIRESHARKDIR)" packaging/wireshark/ppv.lua
 	$(INSTALL) -D -m 644 packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/ppv.conf"
 	$(INSTALL) -D -m 644 packaging/completion.bash "$(DESTDIR)$(COMPLETIONDIR)/ppvctl"
 	ln -sf ppvctl "$(DESTDIR)$(COMPLETIONDIR)/ppv-marker"
@@ -70,4 +73,5 @@ uninstall:
 	$(RM) $(foreach name,$(PROGRAM_NAMES),"$(DESTDIR)$(COMPLETIONDIR)/$(name)")
 	$(RM) $(foreach unit,$(UNITS),"$(DESTDIR)$(UNITDIR)/$(unit)")
 	$(RM) "$(DESTDIR)$(MANDIR)/man1/ppv-testbed.1" "$(DESTDIR)$(SYSUSERSDIR)/ppv.conf"
+	$(RM) "$(DESTDIR)$(WIRESHARKDIR)/ppv.lua"
 	$(RM) -r "$(DESTDIR)$(DATADIR)/ppv" "$(DESTDIR)$(DOCDIR)"
