@@ -14,6 +14,7 @@
     ROW(rio)                                                                                       \
     ROW(pie)                                                                                       \
     ROW(pi2)                                                                                       \
+    ROW(dualpi2)                                                                                   \
     ROW(red)                                                                                       \
     ROW(codel)
 
