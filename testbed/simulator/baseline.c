@@ -51,6 +51,7 @@ static void send_next(void *argument)
     }
     if (sent) {
         add(&baseline->interval.out, sent, 1);
+        place_capture(&baseline->place, sent);
         way_go_on(sent);
     }
 }

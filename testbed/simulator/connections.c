@@ -24,6 +24,7 @@ struct client {
     bool is_accepted, is_last;
     uint32_t request_bytes; /* that the server has read */
     int64_t bytes_to_receive, bytes_to_send;
+    int64_t sampled_retransmissions;
 };
 
 static void feed(struct client *client)
@@ -92,15 +93,16 @@ static void on_segment(void *context, const struct tcp_segment *segment)
     struct client *client = context;
     struct hosts *hosts = client->hosts;
     enum direction direction = (enum direction)segment->from;
-    struct transit *transit =
-        hosts_make_packet(hosts, direction,
-                          (struct transit_fields){.source_port = client->server_port,
-                                                  .destination_port = client->client_port,
-                                                  .protocol = IPPROTO_TCP,
-                                                  .tos = segment->ecn,
-                                                  .start = segment->header,
-                                                  .start_bytes = sizeof segment->header,
-                                                  .length = segment->length});
+    struct transit *transit = hosts_make_packet(
+        hosts, direction,
+        (struct transit_fields){.source_port = client->server_port,
+                                .destination_port = client->client_port,
+                                .protocol = IPPROTO_TCP,
+                                .tos =
+                                    segment->ecn && hosts->ecn ? (uint8_t)hosts->ecn : segment->ecn,
+                                .start = segment->header,
+                                .start_bytes = sizeof segment->header,
+                                .length = segment->length});
     transit->segment = segment->packet;
     transit->goes_round = hosts->is_plain && !client->is_accepted;
     transit->way = &hosts->ways[direction];
@@ -134,7 +136,7 @@ void connections_listen(struct flow *flow, fetch_handler *on_fetched)
     static const struct tcp_handlers handlers = {on_segment, on_received, on_writable};
     struct hosts *hosts = hosts_of(flow);
     struct tcp_settings settings = {flow->congestion_control, (uint32_t)flow->payload_bytes,
-                                    hosts->has_ecn, flow->has_tcp_pacing,
+                                    hosts->ecn != 0, flow->has_tcp_pacing,
                                     hosts->ways[REVERSE].delay_ns};
     hosts->stack = tcp_stack_create(&settings, &handlers);
     if (!hosts->stack)
@@ -195,13 +197,19 @@ void connections_abort(struct flow *flow)
     }
 }
 
-json_t *connections_round_trips_ms(const struct hosts *hosts)
+json_t *connections_sample(struct hosts *hosts)
 {
-    json_t *list = json_array();
+    json_t *round_trips = json_array(), *windows = json_array();
+    json_int_t retransmissions = 0;
     for (struct client *each = LIST_FIRST(&hosts->clients); each; each = LIST_NEXT(each, link)) {
-        if (each->is_accepted)
-            json_array_append_new(
-                list, json_real(ns_to_ms(tcp_smoothed_rtt_ns(hosts->stack, each->number))));
+        if (!each->is_accepted)
+            continue;
+        struct tcp_sender_state state = tcp_ask_sender(hosts->stack, each->number);
+        json_array_append_new(round_trips, json_real(ns_to_ms(state.smoothed_rtt_ns)));
+        json_array_append_new(windows, json_integer(state.window_bytes));
+        retransmissions += state.retransmissions - each->sampled_retransmissions;
+        each->sampled_retransmissions = state.retransmissions;
     }
-    return list;
+    return json_pack("{so so sI}", "round_trips_ms", round_trips, "windows_bytes", windows,
+                     "retransmissions", retransmissions);
 }

@@ -11,7 +11,7 @@ void connections_push(struct flow *flow, int64_t bytes);
 void connections_withdraw(struct flow *flow);
 void connections_abort(struct flow *flow);
 
-/* What the server of each open connection takes its round trip to be, as a list. */
-json_t *connections_round_trips_ms(const struct hosts *hosts);
+/* What the servers of the open connections know, as a part of a record of tcp.jsonl. */
+json_t *connections_sample(struct hosts *hosts);
 
 #endif

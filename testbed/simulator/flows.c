@@ -36,10 +36,10 @@ static void start(struct hosts *hosts, json_t *script, const struct places *plac
     const char *addresses[2];
     json_t *ways[2];
     json_int_t rtt_ns;
-    script_unpack(script, "{s:{s:s}, s:{s:s}, s:o, s:o, s:I, s:b, s:b}", "source", "address",
+    script_unpack(script, "{s:{s:s}, s:{s:s}, s:o, s:o, s:I, s:i, s:b}", "source", "address",
                   &addresses[FORWARD], "destination", "address", &addresses[REVERSE], "forward",
-                  &ways[FORWARD], "reverse", &ways[REVERSE], "rtt_ns", &rtt_ns, "ecn",
-                  &hosts->has_ecn, "plain", &hosts->is_plain);
+                  &ways[FORWARD], "reverse", &ways[REVERSE], "rtt_ns", &rtt_ns, "ecn", &hosts->ecn,
+                  "plain", &hosts->is_plain);
     for (int direction = FORWARD; direction <= REVERSE; direction++) {
         if (!parse_ip_port(addresses[direction], &hosts->addresses[direction]))
             give_up("the script: '%s' is not an address with a port", addresses[direction]);
@@ -94,12 +94,14 @@ json_t *flows_count(const struct flows *flows)
 void flows_sample_tcp(const struct flows *flows, FILE *file)
 {
     for (size_t i = 0; i < json_array_size(flows->scripts); i++) {
-        const struct hosts *hosts = &flows->items[i];
-        if (hosts->is_plain && hosts->stack)
-            file_add(file, json_pack("{sO sf so}", "flow",
-                                     json_array_get(script_member(flows, i, "counters"), FORWARD),
-                                     "time_s", ns_to_s(clock_now_ns()), "round_trips_ms",
-                                     connections_round_trips_ms(hosts)));
+        struct hosts *hosts = &flows->items[i];
+        if (!hosts->is_plain || !hosts->stack)
+            continue;
+        json_t *record = connections_sample(hosts);
+        json_object_set(record, "flow",
+                        json_array_get(script_member(flows, i, "counters"), FORWARD));
+        json_object_set_new(record, "time_s", json_real(ns_to_s(clock_now_ns())));
+        file_add(file, record);
     }
 }
 

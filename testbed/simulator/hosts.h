@@ -23,7 +23,7 @@ struct hosts {
     uint16_t ids[2];
     struct random random;
     int64_t alarm_ns; /* the application's, for which the clock has been set */
-    int has_ecn;
+    int ecn;          /* the bits that its packets have if they are capable, or 0 */
     /* iperf3 sends such a flow live: from a port for each connection, after an unseen handshake. */
     int is_plain;
 

@@ -36,7 +36,7 @@ static void open_places(json_t *scripts)
         json_t *script = json_array_get(scripts, i);
         struct place *place =
             (json_object_get(script, "qdisc") ? baseline_create : station_create)(script);
-        place->statistics = file_create(place->name, ".stats.jsonl");
+        place_open_files(place, json_is_true(json_object_get(script, "capture")));
         places->items[i] = place;
     }
 }
@@ -90,7 +90,7 @@ static void simulate(json_t *script)
     file_close(run.counters);
     file_close(run.tcp);
     for (size_t i = 0; i < run.places.count; i++)
-        file_close(run.places.items[i]->statistics);
+        place_close_files(run.places.items[i]);
 }
 
 int main(int argc, char **argv)

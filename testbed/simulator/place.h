@@ -3,6 +3,7 @@
 #define PPV_SIMULATOR_PLACE_H
 
 #include <jansson.h>
+#include <pcap/pcap.h>
 #include <stdio.h>
 
 #include "testbed/simulator/transit.h"
@@ -14,7 +15,14 @@ struct place {
     /* Writes the record of the interval that ends now, and after the last one any total. */
     void (*report)(struct place *place, bool is_last);
     FILE *statistics;
+    pcap_dumper_t *capture; /* of what leaves, or NULL */
 };
+
+/* Opens NAME.stats.jsonl, and NAME.pcap if asked. */
+void place_open_files(struct place *place, bool has_capture);
+void place_close_files(struct place *place);
+/* For each packet that leaves. */
+void place_capture(struct place *place, const struct transit *transit);
 
 struct places {
     struct place **items;

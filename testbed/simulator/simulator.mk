@@ -1,7 +1,7 @@
 # ppv-simulate. It is built only where ns-3 is installed; `make NS3_VERSION=` leaves it out.
 
 # The glue mends ns-3's TCP from within, and that differs from one version to the next.
-NS3_SUPPORTED := 3.37
+NS3_SUPPORTED := 3.37 3.43
 ifeq ($(origin NS3_VERSION),undefined)
 NS3_VERSION := $(filter $(NS3_SUPPORTED),\
 	$(shell $(PKG_CONFIG) --silence-errors --modversion ns3-internet))
@@ -11,9 +11,9 @@ NS3_INCLUDE := $(shell $(PKG_CONFIG) --silence-errors --variable=includedir ns3-
 NS3_LIBS = $(shell $(PKG_CONFIG) --libs-only-l $(1:%=ns3-%))
 
 CXXFLAGS ?= $(filter-out -flto% -g,$(CFLAGS))
-PPV_CXXFLAGS := -std=c++17 -I. -Ilib -idirafter $(NS3_INCLUDE) -Wall -Wextra \
+PPV_CXXFLAGS := -std=c++20 -I. -Ilib -idirafter $(NS3_INCLUDE) -Wall -Wextra \
 	-Wno-missing-field-initializers \
-	-DNS3_VERSION=\"$(NS3_VERSION)\"
+	-DNS3_VERSION=\"$(NS3_VERSION)\" -DNS3_MINOR=$(NS3_VERSION:3.%=%)
 LINK_NS3 = $(CXX) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PPV_LIBS)
 
 SIMULATOR := $(BUILD)/ppv-simulate

@@ -26,6 +26,8 @@ static void carry_out_verdicts(struct station *station, int64_t deadline_ns)
     for (struct ppv_verdict verdict; ppv_take(station->engine, &verdict);) {
         struct transit *transit = verdict.packet.user;
         transit->packet.mark = verdict.packet.mark;
+        if (verdict.outcome == PPV_PASS)
+            place_capture(&station->place, transit);
         (verdict.outcome == PPV_PASS ? way_go_on : transit_destroy)(transit);
     }
 }

@@ -1,8 +1,11 @@
 #include "testbed/simulator/glue/congestion.h"
 
+#include <ns3/boolean.h>
 #include <ns3/tcp-bbr.h>
 #include <ns3/tcp-cubic.h>
 #include <ns3/tcp-dctcp.h>
+
+#include "testbed/simulator/glue/versions.h"
 
 namespace ns3
 {
@@ -33,7 +36,10 @@ class FriendlyCubic : public TcpCubic
 
     Ptr<TcpCongestionOps> Fork() override
     {
-        return CopyObject<FriendlyCubic>(this);
+        Ptr<TcpCongestionOps> copy = CopyObject<FriendlyCubic>(this);
+        /* Where ns-3 has that region itself, a copy leaves its switch uninitialised. */
+        copy->SetAttributeFailSafe("TcpFriendliness", BooleanValue(false));
+        return copy;
     }
 
   private:
@@ -68,10 +74,11 @@ class RateReduction : public TcpClassicRecovery
     {
         m_delivered = m_sent = 0;
         m_flight = std::max(outstanding, 1U);
-        DoRecovery(tcb, delivered);
+        DoRecovery(tcb, delivered SINCE_3_43(, true));
     }
 
-    void DoRecovery(Ptr<TcpSocketState> tcb, uint32_t delivered) override
+    void DoRecovery(Ptr<TcpSocketState> tcb,
+                    uint32_t delivered SINCE_3_43(, bool /* isDupAck */)) override
     {
         int64_t pipe = tcb->m_bytesInFlight, goal = tcb->m_ssThresh, mss = tcb->m_segmentSize;
         m_delivered += delivered;

@@ -79,8 +79,10 @@ class Delivery : public TcpRateOps
             static_cast<int32_t>(m_connection.m_delivered - m_newest.m_delivered);
         m_sample.m_isAppLimited = m_newest.m_isAppLimited;
         Time interval = Max(m_newestSent - m_newest.m_firstSent, Now() - m_newest.m_deliveredTime);
-        if (interval >= minRtt)
+        if (interval >= minRtt) {
+            m_sample.m_interval = interval;
             m_sample.m_deliveryRate = DataRate(8.0 * m_sample.m_delivered / interval.GetSeconds());
+        }
         m_newest.m_deliveredTime = Time::Max();
         return m_sample;
     }

@@ -36,6 +36,9 @@ Ptr<LinuxLikeSocket> LinuxLikeSocket::Make(const Ptr<Node> &node, const tcp_sett
     socket->SetInitialCwnd(INITIAL_SEGMENTS);
     socket->SetConnTimeout(Seconds(1));
     socket->SetDelAckTimeout(MilliSeconds(40));
+    /* ns-3's DCTCP loses the mark of a segment whose acknowledgement is delayed. */
+    if (control->GetName() == "TcpDctcp")
+        socket->SetDelAckMaxCount(1);
     /* Linux's timeout is at least 200 ms more than the round trip. */
     socket->SetClockGranularity(MilliSeconds(200));
     socket->SetMinRto(MilliSeconds(200));
@@ -64,9 +67,9 @@ uint32_t LinuxLikeSocket::UnsentBytes() const
     return m_txBuffer->SizeFromSequence(m_tcb->m_highTxMark);
 }
 
-Time LinuxLikeSocket::SmoothedRtt() const
+tcp_sender_state LinuxLikeSocket::State() const
 {
-    return m_rtt->GetEstimate();
+    return {m_rtt->GetEstimate().GetNanoSeconds(), m_tcb->m_cWnd.Get(), m_segmentsResent};
 }
 
 /* Events of this moment may still point to the socket, so one more keeps it alive. */
@@ -109,6 +112,7 @@ uint32_t LinuxLikeSocket::SendDataPacket(SequenceNumber32 seq, uint32_t maxSize,
     }
     uint32_t size = TcpSocketBase::SendDataPacket(seq, maxSize, withAck);
     m_lastSend = Now();
+    m_segmentsResent += !isNew;
     if (!isNew)
         m_retransmissions[seq] = {size, Now(), false};
     else if (m_tcb->m_congState == TcpSocketState::CA_OPEN)
@@ -219,7 +223,7 @@ void LinuxLikeSocket::ReTxTimeout()
 }
 
 void LinuxLikeSocket::ProcessAck(const SequenceNumber32 &ack, bool sacked, uint32_t delivered,
-                                 const SequenceNumber32 &oldHead)
+                                 const SequenceNumber32 &oldHead SINCE_3_43(, bool hasData))
 {
     bool wasOpen = m_tcb->m_congState == TcpSocketState::CA_OPEN;
     uint32_t window = m_tcb->m_cWnd;
@@ -227,9 +231,12 @@ void LinuxLikeSocket::ProcessAck(const SequenceNumber32 &ack, bool sacked, uint3
     /* Congestion control is to see each sample, where ns-3 gives it a mean. */
     if (Deliveries().Rtt().IsStrictlyPositive()) {
         m_tcb->m_lastRtt = Deliveries().Rtt();
+        SINCE_3_43(m_tcb->m_srtt = Deliveries().Rtt());
         m_tcb->m_minRtt = Min(m_tcb->m_minRtt, Deliveries().Rtt());
     }
-    TcpSocketBase::ProcessAck(ack, sacked, delivered, oldHead);
+    /* Its own test for an unused window would hold slow start back. Ours follows. */
+    SINCE_3_43(m_tcb->m_isCwndLimited = true);
+    TcpSocketBase::ProcessAck(ack, sacked, delivered, oldHead SINCE_3_43(, hasData));
     /* BBR sets its own window, which ns-3 overwrites at the end of a recovery. */
     if (m_congestionControl->HasCongControl() && m_windowAtAck > 0)
         m_tcb->m_cWnd = m_windowAtAck;

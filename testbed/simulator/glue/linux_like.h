@@ -7,6 +7,7 @@
 
 #include "testbed/simulator/glue/delivery.h"
 #include "testbed/simulator/glue/tcp_settings.h"
+#include "testbed/simulator/glue/versions.h"
 
 namespace ns3
 {
@@ -18,7 +19,7 @@ class LinuxLikeSocket : public TcpSocketBase
     static Ptr<LinuxLikeSocket> Make(const Ptr<Node> &node, const tcp_settings &settings);
 
     uint32_t UnsentBytes() const;
-    Time SmoothedRtt() const;
+    tcp_sender_state State() const;
     void Vanish();
 
   protected:
@@ -26,7 +27,7 @@ class LinuxLikeSocket : public TcpSocketBase
     void DoForwardUp(Ptr<Packet> packet, const Address &from, const Address &to) override;
     uint32_t SendDataPacket(SequenceNumber32 seq, uint32_t maxSize, bool withAck) override;
     void ProcessAck(const SequenceNumber32 &ack, bool sacked, uint32_t delivered,
-                    const SequenceNumber32 &oldHead) override;
+                    const SequenceNumber32 &oldHead SINCE_3_43(, bool hasData)) override;
     void NewAck(const SequenceNumber32 &ack, bool resetRto) override;
     void ReceivedAck(Ptr<Packet> packet, const TcpHeader &header) override;
     uint32_t BytesInFlight() const override;
@@ -49,6 +50,7 @@ class LinuxLikeSocket : public TcpSocketBase
     void OnLossTimer();
 
     bool m_owesCwr = false;
+    int64_t m_segmentsResent = 0;
     Time m_lastSend;
     SequenceNumber32 m_windowUsedUpTo; /* the window may grow until this is acknowledged */
     uint32_t m_windowAtAck = 0;        /* when ns-3 first calls NewAck for an acknowledgement */

@@ -158,9 +158,9 @@ uint32_t tcp_unsent_bytes(tcp_stack *stack, uint16_t connection)
     return stack->find(connection)->ends[TCP_SERVER]->UnsentBytes();
 }
 
-int64_t tcp_smoothed_rtt_ns(tcp_stack *stack, uint16_t connection)
+tcp_sender_state tcp_ask_sender(tcp_stack *stack, uint16_t connection)
 {
-    return stack->find(connection)->ends[TCP_SERVER]->SmoothedRtt().GetNanoSeconds();
+    return stack->find(connection)->ends[TCP_SERVER]->State();
 }
 
 void tcp_deliver(tcp_stack *stack, void *packet, uint8_t ecn)

@@ -46,7 +46,7 @@ void tcp_close(struct tcp_stack *stack, uint16_t connection);
 /* The server's end must have been writable once. */
 void tcp_write(struct tcp_stack *stack, uint16_t connection, enum tcp_end at, uint32_t bytes);
 uint32_t tcp_unsent_bytes(struct tcp_stack *stack, uint16_t connection);
-int64_t tcp_smoothed_rtt_ns(struct tcp_stack *stack, uint16_t connection);
+struct tcp_sender_state tcp_ask_sender(struct tcp_stack *stack, uint16_t connection);
 
 void tcp_deliver(struct tcp_stack *stack, void *packet, uint8_t ecn);
 void tcp_discard(void *packet);

@@ -12,4 +12,10 @@ struct tcp_settings {
     int64_t rtt_ns; /* without queues */
 };
 
+/* What a server's end knows. */
+struct tcp_sender_state {
+    int64_t smoothed_rtt_ns, window_bytes;
+    int64_t retransmissions; /* so far */
+};
+
 #endif

@@ -169,9 +169,12 @@ uint32_t tcp_unsent_bytes(struct tcp_stack *stack, uint16_t connection)
     return (uint32_t)stack->connections[connection]->sender.unsent_bytes;
 }
 
-int64_t tcp_smoothed_rtt_ns(struct tcp_stack *stack, uint16_t connection)
+struct tcp_sender_state tcp_ask_sender(struct tcp_stack *stack, uint16_t connection)
 {
-    return stack->connections[connection]->sender.smoothed_rtt_ns;
+    const struct sender *sender = &stack->connections[connection]->sender;
+    return (struct tcp_sender_state){sender->smoothed_rtt_ns,
+                                     (int64_t)sender->window * sender->settings->payload_bytes,
+                                     sender->transmissions_made - sender->next};
 }
 
 static void send_ack(struct ends *ends)
