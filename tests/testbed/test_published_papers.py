@@ -6,7 +6,7 @@ import re
 import pytest
 
 from ppv_testbed.analysis.verdicts import describe
-from ppv_testbed.report import comparison, markdown
+from ppv_testbed.report import comparison, inferred, markdown
 from ppv_testbed.report.paper_index import read_index
 from ppv_testbed.results.run_files import load_run
 from ppv_testbed.scenario.loading import bundled, load_scenario
@@ -47,6 +47,17 @@ def test_each_claim_was_run_and_simulated_and_fails_under_its_control(name):
         assert twin["seeds"] == 5
         assert claim.no_control or twin["control"]["status"] == "fails", claim.name
         assert published["status"] == "reproduced" or published["reason"] == claim.reason != ""
+
+
+def test_each_claim_was_simulated_with_the_other_values_of_what_is_inferred():
+    stored = inferred.stored(RESULTS)
+    for name in OF_PAPERS:
+        scenario = load_scenario(name)
+        assert stored[name]["seeds"] >= 3 and scenario.inferred, name
+        assert [each["setting"] for each in stored[name]["inferred"]] == [
+            each.setting for each in scenario.inferred]
+        assert [each["bound"] for each in stored[name]["claims"]] == [
+            claim.bound for claim in scenario.claims]
 
 
 def test_the_results_stay_small():

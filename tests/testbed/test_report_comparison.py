@@ -84,12 +84,14 @@ def test_a_shortened_simulation_is_refused_even_by_force(tmp_path):
 
 def test_the_published_pages_are_current_and_leave_nothing_unexplained(tmp_path):
     results = HOME.parent / "results"
-    for path in [*results.glob("*/summary.json"), *results.glob("simulation/[cf]*"),
-                 results / "papers.yaml"]:
+    for path in [*results.glob("*/summary.json"), *results.glob("simulation/*.json"),
+                 results / "simulation/causes.yaml", results / "papers.yaml"]:
         (tmp_path / path.parent.relative_to(results)).mkdir(exist_ok=True)
         (tmp_path / path.relative_to(results)).symlink_to(path)
-    page, main_page = (path.read_text() for path in publish.write_pages(tmp_path))
-    assert page == (results / "simulation/README.md").read_text()
-    assert main_page == (results / "README.md").read_text()
+    pages = {str(path.relative_to(tmp_path)): path.read_text()
+             for path in publish.write_pages(tmp_path)}
+    assert pages == {name: (results / name).read_text()
+                     for name in ("README.md", "simulation/README.md", "simulation/inferred.md")}
+    page = pages["simulation/README.md"]
     assert "not explained" not in page
     assert all(f"[{path.parent.name}]" in page for path in results.glob("*/summary.json"))

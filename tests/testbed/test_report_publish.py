@@ -39,7 +39,7 @@ def test_publishing_touches_one_folder_and_the_page(tmp_path):
     after = snapshot(results)
     assert {name for name in before | after if before.get(name) != after.get(name)} == {
         "README.md", "example/README.md", "example/summary.json", "example/overview.png",
-        "example/delay-cdf.png", "example/drops.png"}
+        "example/delay-cdf.png", "example/drops.png", "example/series.json.xz"}
     assert "example/drops.png" not in after and snapshot(run) == run_before
     assert json.loads(after["example/summary.json"][0])["phases"][0]["share_error"] == 0.0333333
     links = re.findall(r"\]\((.*?)\)", after["example/README.md"][0].decode())

@@ -133,15 +133,23 @@ def test_names_stay_text_without_the_settings_that_ubuntu_22_04_lacks(tmp_path, 
         assert any(text.startswith(name) for text in texts), path
 
 
-def test_published_figures_are_redrawn_only_where_the_summary_is_enough(tmp_path):
+def test_published_figures_are_redrawn_as_far_as_their_data_is_stored(tmp_path):
     results = tmp_path / "results"
     call(report_command, write_run(tmp_path / "run"), "--publish", results)
-    shares = (results / "example/shares.png").read_bytes()
-    for path in results.glob("example/*.png"):
-        path.write_bytes(b"old")
-    call(report_command, "--publish", results, "--redraw")
-    assert {path.stem: path.read_bytes() for path in results.glob("example/*.png")} == {
-        "overview": b"old", "delay-cdf": b"old", "shares": shares}
+
+    def figures():
+        return {path.stem: path.read_bytes() for path in results.glob("example/*.png")}
+
+    def redrawn():
+        for path in results.glob("example/*.png"):
+            path.write_bytes(b"old")
+        call(report_command, "--publish", results, "--redraw")
+        return figures()
+
+    first = figures()
+    assert redrawn() == first
+    (results / "example/series.json.xz").unlink()
+    assert redrawn() == {"overview": b"old", "delay-cdf": b"old", "shares": first["shares"]}
 
 
 def test_a_run_without_any_packet_is_still_drawn(tmp_path):

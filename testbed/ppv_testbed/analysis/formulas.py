@@ -13,6 +13,12 @@ def share_error(measured: Sequence[float], wanted: Sequence[float]) -> float | N
     return sum(abs(m / measured_total - w / wanted_total) for m, w in zip(measured, wanted)) / 2
 
 
+def jain_index(values: Sequence[float]) -> float | None:
+    """1 if all are equal, and 1 / n if one has everything."""
+    squares = sum(value**2 for value in values)
+    return sum(values)**2 / (len(values) * squares) if squares else None
+
+
 def percentile(histogram: Mapping[float, int], fraction: float) -> float | None:
     """The upper edge of the bin that holds this fraction of the packets."""
     needed = fraction * sum(histogram.values())

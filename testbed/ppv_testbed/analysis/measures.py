@@ -29,6 +29,8 @@ _OF_FLOW: dict[str, Callable[[FlowMeasures], float | None]] = {
     "served": lambda m: float(m.rate_bps >= SERVED_FRACTION * m.offered_bps > 0),
     "starved": lambda m: float(m.rate_bps <= STARVED_FRACTION * m.offered_bps),
 }
+_OF_TCP = {"tcp_round_trip": "tcp_round_trip_ms", "tcp_window": "tcp_window_bytes",
+           "tcp_retransmissions": "tcp_retransmissions"}
 
 
 def selected(measure: Measure, window: Window) -> dict[str, FlowMeasures]:
@@ -48,15 +50,19 @@ def selected(measure: Measure, window: Window) -> dict[str, FlowMeasures]:
 def _of_flow(measure: Measure, window: Window, each: FlowMeasures) -> float | None:
     if measure.name in _OF_FLOW:
         return _OF_FLOW[measure.name](each)
-    if measure.name == "tcp_round_trip":
-        return window.tcp_round_trip_ms(each.flow)
-    value = lookup(window.app(each.flow, measure.sizes) or {}, APP_MEASURES[measure.name][0])
+    if measure.name in _OF_TCP:
+        value = window.tcp(each.flow).get(_OF_TCP[measure.name])
+    elif measure.name in APP_MEASURES:
+        value = lookup(window.app(each.flow, measure.sizes) or {}, APP_MEASURES[measure.name][0])
+    else:
+        value = (window.flow_delay_ms([each.flow]) or {}).get(
+            measure.name.removeprefix("flow_delay_"))
     return None if value is None else float(value)
 
 
 def value_of(measure: Measure, window: Window) -> float | None:
     node = measure.daemon or window.recording.plan.nodes[0].name
-    if measure.name in (*_OF_FLOW, *APP_MEASURES, "tcp_round_trip"):
+    if measure.combination:
         values = [_of_flow(measure, window, each) for each in selected(measure, window).values()]
         known = [value for value in values if value is not None]
         return _COMBINE[measure.combination](known) if known else None
@@ -70,6 +76,7 @@ def value_of(measure: Measure, window: Window) -> float | None:
         return window.delay_ms(node, measure.field)[measure.name.removeprefix("delay_")]
     others: dict[str, Callable[[], float | None]] = {
         "share_error": lambda: window.share_error(selected(measure, window).values()),
+        "jain_index": lambda: window.jain_index(selected(measure, window).values()),
         "worst_class_error": lambda: window.worst_class()[1],
         "utilisation": lambda: window.utilisation(measure.daemon),
         "throughput": window.throughput_bps,

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.json_files import Json
 from ..scenario import ideal
 from ..scenario.plan import Flow, Phase, Plan, changes_within, mean_over
+from .waits import Waits, load_waits
 
 PACKETS, BYTES = 1, 2
 
@@ -28,8 +29,9 @@ class Recording:
     sender_lateness_s: dict[str, float] = field(default_factory=dict)
     # By flow: how its command ended, or None if it had to be stopped.
     exit_statuses: dict[str, int | None] = field(default_factory=dict)
-    # By flow: when its TCP senders were asked for their round trips, and what they said.
-    round_trips_ms: dict[str, list[tuple[float, list[float]]]] = field(default_factory=dict)
+    # By flow: the records of what its TCP senders knew.
+    tcp: dict[str, list[Json]] = field(default_factory=dict)
+    waits: Waits = field(default_factory=dict)
     # By the start of a phase, and by node: the part of the capacity that its drops left over.
     parts_left: dict[float, dict[str, float]] = field(default_factory=dict)
     _ideals: dict[tuple[float, ...], Phase] = field(default_factory=dict)
@@ -89,8 +91,8 @@ def load(plan: Plan, raw: Path, started_unix_s: float) -> Recording:
     for marker, daemon in plan.marker_daemons().items():
         recording.intervals[marker] = recording.intervals.get(daemon, [])
     for record in (each for path in raw.glob("tcp.jsonl") for each in _records(path)):
-        recording.round_trips_ms.setdefault(record["flow"], []).append(
-            (record["time_s"], record["round_trips_ms"]))
+        recording.tcp.setdefault(record["flow"], []).append(record)
+    recording.waits = load_waits(plan, raw, started_unix_s)
     _add_capacities(recording)
     for flow in (flow for flow in plan.flows if flow.app):
         _add_app(recording, flow, raw / "apps" / f"{flow.name}.result.json")

@@ -50,16 +50,20 @@ def _phase(window: Window, phase: Phase) -> Json:
     worst_class, worst_class_error = window.worst_class()
     entry: Json = {
         "start_s": phase.start_s, "measured_from_s": phase.measured_from_s, "end_s": phase.end_s,
-        "share_error": window.share_error(), "worst_class": worst_class,
+        "share_error": window.share_error(), "jain_index": window.jain_index(),
+        "worst_class": worst_class,
         "worst_class_error": worst_class_error, "utilisation": window.utilisation(),
         "throughput_bps": window.throughput_bps(),
         "queue_delay_ms": window.delay_ms(nodes[0].name), "total_value": window.total_value(),
         "ideal_total_value": window.ideal_total_value(),
         "flows": [_flow(window, each) for each in window.flows.values()],
-        "classes": window.classes, "nodes": [_node(window, node) for node in nodes]}
+        "classes": [each | {"queue_delay_ms": window.flow_delay_ms(
+            flow for flow in window.recording.plan.flows if flow.class_name == each["name"])}
+            for each in window.classes],
+        "nodes": [_node(window, node) for node in nodes]}
     if window.whole:
         # The whole run gets no ideal, since the errors of two phases could cancel out.
-        entry |= dict.fromkeys(("share_error", "worst_class", "worst_class_error",
+        entry |= dict.fromkeys(("share_error", "jain_index", "worst_class", "worst_class_error",
                                 "ideal_total_value"))
         for part in entry["flows"] + entry["classes"] + entry["nodes"]:
             part |= {key: None for key in ("ideal_bps", "error", "ideal_ctv") if key in part}
@@ -76,9 +80,8 @@ def _flow(window: Window, measures: FlowMeasures) -> Json:
         return {"rate_bps": each.rate_bps, "offered_bps": each.offered_bps, "loss": each.loss}
 
     entry: Json = {**_identity(measures.flow), **figures(measures),
-                   "ideal_bps": measures.ideal_bps}
-    if round_trip_ms := window.tcp_round_trip_ms(measures.flow):
-        entry["tcp_round_trip_ms"] = round_trip_ms
+                   "ideal_bps": measures.ideal_bps, **window.tcp(measures.flow),
+                   "queue_delay_ms": window.flow_delay_ms([measures.flow])}
     if app := window.app(measures.flow):
         entry["app"] = app
     layers = [{"name": stream.layer, **figures(window.layers[stream.name])}

@@ -42,6 +42,10 @@ class Problem:
 def problems(recording: Recording, outcome: Json) -> list[Problem]:
     """Of a variant that ran to its end, whose outcome lists only the iperf3 clients that failed."""
     found = [Problem(Cause.NO_TRAFFIC, text) for text in outcome["problems"]]
+    found += [Problem(Cause.BUSY_MACHINE, f"the log of '{name}' lacks {lost} rows")
+              for name, total in recording.totals.items() if (lost := total.get("log_rows_lost"))]
+    if recording.plan.capture:  # no clock or sender has a part in a replay
+        return found
     lag_s, step_s = outcome["worst_lag_s"], outcome["clock_step_s"]
     if lag_s > MAX_TIMETABLE_LAG_S:
         found.append(Problem(Cause.LATE_TIMETABLE,

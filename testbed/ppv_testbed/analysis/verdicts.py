@@ -6,7 +6,7 @@ from typing import Iterator
 
 from ..base.json_files import Json
 from ..base.units import format_value
-from ..scenario.claims import STATS, Claim, Measure
+from ..scenario.claims import OF_SHARES, STATS, Claim, Measure
 from .measures import selected, value_of
 from .recording import Recording
 from .window import Window
@@ -89,7 +89,7 @@ def _words(measure: Measure) -> str:
         text += f" for {measure.sizes[0] / 1e3:g} to {measure.sizes[1] / 1e3:g} kB"
     if measure.across and measure.combination not in ("", "each"):
         text = f"{measure.across} of {text}"
-    if measure.flows and (measure.combination or measure.name == "share_error"):
+    if measure.flows and (measure.combination or measure.name in OF_SHARES):
         text += f" of {', '.join(measure.flows)}"
     return text + (f" at {measure.daemon}" if measure.daemon else "") + _when(measure)
 

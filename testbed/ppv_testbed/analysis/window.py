@@ -10,8 +10,8 @@ from typing import Iterable, Sequence
 from ..base.json_files import Json
 from ..scenario import framing, ideal
 from ..scenario.plan import Flow, Phase, mean_over
-from . import apps
-from .formulas import percentile, share_error
+from . import apps, waits
+from .formulas import jain_index, percentile, share_error
 from .recording import BYTES, PACKETS, Recording, lookup
 
 Span = tuple[float, float]
@@ -90,6 +90,13 @@ class Window:
         return max(errors)[::-1] if errors else (None, None)
 
     def share_error(self, flows: Iterable[FlowMeasures] | None = None) -> float | None:
+        return share_error(*self._shares(flows))
+
+    def jain_index(self, flows: Iterable[FlowMeasures] | None = None) -> float | None:
+        """Of the rates as parts of their ideals."""
+        return jain_index([got / due for got, due in zip(*self._shares(flows)) if due])
+
+    def _shares(self, flows: Iterable[FlowMeasures] | None) -> tuple[list[float], list[float]]:
         """The flows of a device count as one, since no policy says how they share."""
         measured: dict[tuple[str, ...], float] = collections.defaultdict(float)
         wanted = measured.copy()
@@ -97,16 +104,27 @@ class Window:
             if each.ideal_bps is not None:
                 measured[ideal.sharer(each.flow)] += each.rate_bps * each.seconds
                 wanted[ideal.sharer(each.flow)] += each.ideal_bps * each.seconds
-        return share_error(list(measured.values()), list(wanted.values()))
+        return list(measured.values()), list(wanted.values())
 
     def app(self, flow: Flow, sizes: Span = (0, math.inf)) -> Json | None:
         return apps.measures(self.recording, flow, self._app_spans(), sizes)
 
-    def tcp_round_trip_ms(self, flow: Flow) -> float | None:
-        """The median of its senders' own estimates."""
-        samples = [each for time_s, found in self.recording.round_trips_ms.get(flow.name, [])
-                   if any(a < time_s <= b for a, b in self._lifetime(flow)) for each in found]
-        return statistics.median(samples) if samples else None
+    def flow_delay_ms(self, flows: Iterable[Flow]) -> Json | None:
+        return waits.spread(self.recording.waits, (flow.name for flow in flows),
+                            [(-math.inf, math.inf)] if self.whole else self.spans)
+
+    def tcp(self, flow: Flow) -> Json:
+        """What its senders knew, as far as they told: medians, and the sum of retransmissions."""
+        records = [record for record in self.recording.tcp.get(flow.name, [])
+                   if any(a < record["time_s"] <= b for a, b in self._lifetime(flow))]
+        found: Json = {}
+        for name, key in (("tcp_round_trip_ms", "round_trips_ms"),
+                          ("tcp_window_bytes", "windows_bytes")):
+            if samples := [each for record in records for each in record[key]]:
+                found[name] = statistics.median(samples)
+        if found:
+            found["tcp_retransmissions"] = sum(record["retransmissions"] for record in records)
+        return found
 
     def throughput_bps(self) -> float:
         return sum(8 * self.recording.counted("received", stream.name, BYTES, a, b)

@@ -22,7 +22,8 @@ def main(args: argparse.Namespace) -> int:
     status = 0
     for name in args.scenarios or bundled():
         try:
-            scenario = load_scenario(name, args.set, args.quick, args.simulate, with_controls=True)
+            scenario = load_scenario(name, args.set, args.quick, args.simulate, with_controls=True,
+                                     with_alternatives=True)
             runner.prepare(scenario)
         except UsageError as error:
             print(printable(str(error)), file=sys.stderr)

@@ -14,6 +14,7 @@ from ..base.json_files import Json
 from ..base.units import format_value
 from ..report.app_tables import full_app_table
 from ..report.data import title
+from ..report.tables import depends_on
 from ..results.run_files import Run
 from ..scenario.loading import Scenario
 from ..simulation import limits
@@ -68,6 +69,8 @@ def show(run: Run, output: Console) -> None:
     for claim in summary["claims"]:
         if claim["reason"]:
             output.print(printable(f"{claim['name']}: {claim['reason']}"))
+        if dependence := depends_on(claim):
+            output.print(printable(f"{claim['name']}: {dependence}"))
 
 
 def warn_of_remarks(scenario: Scenario) -> None:
@@ -116,10 +119,12 @@ def _shares_table(measured: list[tuple[str, Json]]) -> Table:
     rows = [
         [_when(name, phase) if index == 0 else "", each["name"], str(each["flows"]),
          format_value(each["rate_bps"], "bps"), format_value(each["ideal_bps"], "bps"),
-         "-" if each["error"] is None else f"{each['error']:+.1%}"]
+         "-" if each["error"] is None else f"{each['error']:+.1%}",
+         format_value((each.get("queue_delay_ms") or {}).get("mean"), "ms")]
         for name, phase in measured if len(phase["classes"]) <= MAX_CLASSES_SHOWN
         for index, each in enumerate(phase["classes"])]
-    return _measured_columns(["", "class", "flows", "each got", "ideal", "error"], rows, 2)
+    return _measured_columns(["", "class", "flows", "each got", "ideal", "error", "waited"],
+                             rows, 2)
 
 
 def _links_table(measured: list[tuple[str, Json]]) -> Table:

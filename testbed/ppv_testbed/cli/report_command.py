@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ..analysis.verdicts import describe
 from ..base.errors import UsageError, printable, suggestion
 from ..report import write_report
 from ..report.data import Record, explaining_errors, natural_order, without_series
-from ..report.formats import DEFAULT_DPI, VECTOR_FORMATS
+from ..report.formats import DEFAULT_DPI, FONT_PT, VECTOR_FORMATS, Layout
 from ..results.run_files import FIGURE_NAMES, Run, load_run
 from ..results.sweep_files import read_record
 from ..scenario.loading import Scenario, load_scenario
@@ -19,6 +20,7 @@ from .arguments import whole_number
 
 _EXAMPLES = """examples:
   ppv-testbed report runs/ppv-fig4 --figures all --format pdf
+  ppv-testbed report runs/ppv-fig4 --format pdf --width 85mm --font-size 8 --no-banner
   ppv-testbed report runs                           redraw all, and write runs/index.html
   ppv-testbed report host-a host-b --out merged     merge a sweep made on two machines
   ppv-testbed report grid --measures utilisation,one_way_p99_ms.game
@@ -36,6 +38,17 @@ def _names(known: Sequence[str]) -> Callable[[str], list[str]]:
     return parse
 
 
+def _size(units: dict[str, float], least: float, most: float, hint: str) -> Callable[[str], float]:
+    """`units` has each one's part of the unit that the limits and the result have."""
+    def parse(text: str) -> float:
+        found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]*)", text.strip().lower())
+        size = float(found[1]) * units.get(found[2], 0) if found else 0
+        if not least <= size <= most:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {hint}")
+        return size
+    return parse
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
     add = parser.add_argument
@@ -49,6 +62,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...", help="show these measures of a sweep, by the names in its CSV file")
     add("--dpi", type=whole_number(50, 600), metavar="N",
         help=f"resolution of the PNG files (default {DEFAULT_DPI})")
+    add("--width", metavar="LENGTH", help="of every figure, such as a column's 85mm or 3.3in",
+        type=_size({"in": 1, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}, 1.5, 40,
+                   "a width from 1.5in to 40in, with its unit: in, cm, mm or pt"))
+    add("--font-size", type=_size({"": 1, "pt": 1}, 5, 24, "a size from 5 to 24 points"),
+        metavar="POINTS", help=f"of the figures' labels (default {FONT_PT})")
+    add("--no-banner", action="store_true",
+        help="leave out the figures' grey notes, such as that a run was simulated")
     add("--out", type=Path, metavar="DIR",
         help="where the index and merged sweeps go (default: the first DIR that is not a run)")
     add("--publish", type=Path, metavar="RESULTS",
@@ -57,14 +77,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "RESULTS/simulation")
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
     add("--redraw", action="store_true",
-        help="with --publish: draw again those published figures that need only a summary")
+        help="with --publish: draw again the published figures, from the data beside them")
     add("--reword", action="append", default=[], metavar="NAME|FILE",
         help="with --publish: give this scenario's published claims the words that it has now, "
         "such as the reason for a miss; repeatable")
 
 
 def main(args: argparse.Namespace) -> int:
+    layout = Layout(args.width, args.font_size or FONT_PT, not args.no_banner)
     if args.publish:
+        if layout != Layout():
+            raise UsageError("--publish takes no --width, --font-size or --no-banner")
         if args.format or args.figures or args.measures or args.dpi or args.out:
             raise UsageError("--publish takes no --format, --figures, --measures, --dpi or --out")
         _publish(find_runs(args.directories), args.publish, args.force, args.redraw, args.reword)
@@ -81,9 +104,9 @@ def main(args: argparse.Namespace) -> int:
     for directory in directories:
         # A sweep may have thousands of runs, so one of them is drawn only when it is named.
         if directory in args.directories or read_record(directory) is None:
-            _say(write_report(directory, args.format, dpi, args.figures)[0])
+            _say(write_report(directory, args.format, dpi, args.figures, layout)[0])
     if out:
-        write_summaries(args.directories, out, args.format, dpi, args.measures)
+        write_summaries(args.directories, out, args.format, dpi, args.measures, layout)
     return 0
 
 
@@ -115,7 +138,8 @@ def find_runs(roots: Sequence[Path]) -> list[Path]:
 
 
 def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (),
-                    dpi: int = DEFAULT_DPI, measures: Sequence[str] = ()) -> None:
+                    dpi: int = DEFAULT_DPI, measures: Sequence[str] = (),
+                    layout: Layout = Layout()) -> None:
     """A report for each scenario that was swept, and an index unless that report is all."""
     from ..report.merge import Member, Sweep
     from ..report.run_page import write_index
@@ -132,7 +156,7 @@ def write_summaries(roots: Sequence[Path], out: Path, formats: Sequence[str] = (
         out.mkdir(parents=True, exist_ok=True)
         pages = []
         for members in sweeps.values():
-            page, means = write_sweep_report(Sweep(members), out, formats, dpi, measures)
+            page, means = write_sweep_report(Sweep(members), out, formats, dpi, measures, layout)
             _say(("\n\n".join(table.as_text() for table in means) + f"\n{page}").lstrip())
             pages.append(page)
         if singles or len(pages) > 1:
@@ -147,24 +171,25 @@ def _claims_of(scenario: Scenario) -> list[Record]:
 def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool,
              reword: Sequence[str]) -> None:
     """Everything is checked before anything is written."""
-    from ..report import comparison, publish
+    from ..report import comparison, inferred, publish
     from ..report.medians import median_run, require_alike, without_retried
 
     publish.check_pages_are_ours(results)
-    live, simulated = dict[str, list[Run]](), dict[str, list[Run]]()
+    live, simulated, tried = (dict[str, list[Run]]() for _ in range(3))
     for directory in directories:
         run = load_run(directory)
         with explaining_errors(directory):
             if run.summary.get("simulated"):
-                simulated.setdefault(run.summary["scenario"], []).append(without_series(run))
+                (tried if inferred.was_tried(run) else simulated).setdefault(
+                    run.summary["scenario"], []).append(without_series(run))
             else:
                 live.setdefault(run.summary["scenario"], []).append(run)
     live = {name: without_retried(repeats) for name, repeats in live.items()}
-    for repeats in (*live.values(), *simulated.values()):
+    for repeats in (*live.values(), *simulated.values(), *tried.values()):
         for run in repeats:
             publish.check_publishable(run, results, force)
     medians = [median_run(repeats) for repeats in live.values()]
-    for repeats in simulated.values():
+    for repeats in (*simulated.values(), *tried.values()):
         require_alike(repeats)
     for run in [publish.reworded(results / scenario.name, _claims_of(scenario))
                 for scenario in map(load_scenario, reword)]:
@@ -175,5 +200,7 @@ def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bo
         _say(publish.publish_run(run, results))
     for repeats in simulated.values():
         comparison.store(repeats, results)
+    for repeats in tried.values():
+        inferred.store(repeats, results)
     for page in publish.write_pages(results):
         _say(page)

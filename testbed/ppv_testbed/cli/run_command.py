@@ -33,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                         "(default 1; with --simulate, one for each core)")
     parser.add_argument("--controls", action="store_true",
                         help="also run the controls, under which the claims must fail")
+    parser.add_argument("--inferred", action="store_true",
+                        help="also run each other plausible value of the inferred settings")
     parser.add_argument("--strict", action="store_true", help="exit with 1 unless every claim is "
                         "reproduced, and fails under any control that was run")
     parser.add_argument("--no-report", action="store_true", help="draw nothing")
@@ -48,7 +50,8 @@ def main(args: argparse.Namespace) -> int:
     for run in runs:
         runner.prepare(run.scenario)
         display.warn_of_remarks(run.scenario)
-    if obstacle := runner.obstacle(args.simulate):
+    needs_more = not all(run.scenario.is_replayed for run in runs)
+    if needs_more and (obstacle := runner.obstacle(args.simulate)):
         raise RunError(obstacle)
     output = display.console()
     with Progress(output, args.quiet) as progress, contextlib.closing(
@@ -62,10 +65,10 @@ def _pending_runs(args: argparse.Namespace) -> list[runner.PendingRun]:
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
     seed = [] if args.seed is None else [f"seed={args.seed}"]
     for name in args.scenarios:
-        scenario = load_scenario(name, args.set + seed, args.quick, args.simulate, args.controls)
+        scenario = load_scenario(name, args.set + seed, args.quick, args.simulate, args.controls,
+                                 args.inferred, args.variant)
         if seed:
             scenario.overrides.pop("seed")
-        scenario.keep_variants(args.variant)
         if any(run.scenario.name == scenario.name for run in runs):
             raise UsageError(f"two scenarios are named '{scenario.name}': run them one at a time")
         directory = Path("runs", f"{scenario.name}-{stamp}")

@@ -94,8 +94,8 @@ def _check(args: argparse.Namespace, jobs: Sequence[Job]) -> tuple[Json, dict[Jo
             continue
         if any(key.lower() == "seed" for key, _ in job.point):
             raise UsageError("--set seed: each repeat has its own; use --seed and --repeats")
-        scenario = load_scenario(args.scenario, job.overrides, args.quick, args.simulate)
-        scenario.keep_variants(args.variant)
+        scenario = load_scenario(args.scenario, job.overrides, args.quick, args.simulate,
+                                 only=args.variant)
         prepare(scenario)
         by_point[job.point] = scenario.duration_s
     experiment = {"scenario": scenario.name, "quick": args.quick, "simulated": args.simulate,

@@ -12,10 +12,12 @@ from typing import Callable
 from ..base.errors import RunError
 from ..base.json_files import Json
 from ..scenario.plan import Event, Phase, Plan
+from ..scenario.scripts import log_options
 from ..system import programs
 from ..system.daemon import Daemon
 from . import rules
 from .baseline import Baseline, Unsupported
+from .captures import Captures
 from .commands import Commands
 from .network import Network
 from .senders import Senders
@@ -51,6 +53,7 @@ class Experiment:
         self.daemons: dict[str, Daemon] = {}
         self._start_daemons()
         self.network.install_rules()
+        self.captures = Captures(plan, self.network, raw)
         self.balancer = self._start_balancer() if plan.balanced_nodes else None
         self.iperf_flows = [flow for flow in plan.flows if flow.app is None]
         self.traffic = Traffic(dataclasses.replace(plan, flows=self.iperf_flows), self.network,
@@ -82,7 +85,8 @@ class Experiment:
             daemon.stop()
         self.traffic.finish()
         self._append("tcp.jsonl", self.traffic.tcp_samples())
-        return {"status": "finished", "problems": self.traffic.problems + self.senders.problems,
+        problems = self.traffic.problems + self.senders.problems + self.captures.finish()
+        return {"status": "finished", "problems": problems,
                 "started_unix_s": started_unix_s, "worst_lag_s": worst_lag_s,
                 "clock_step_s": clock_step_s}
 
@@ -103,11 +107,9 @@ class Experiment:
             start(marker.name, marker.router, "ppv-marker",
                   {**marker.options, "policy": self.raw / marker.policy_file})
         for node in (node for node in plan.nodes if not node.qdisc):
-            if node.is_shaper:
-                start(node.name, node.router, "ppv-shaper",
-                      {**node.options, "policy": self.raw / node.policy_file})
-            else:
-                start(node.name, node.router, "ppv-resnode", node.options)
+            start(node.name, node.router, "ppv-shaper" if node.is_shaper else "ppv-resnode",
+                  {**node.options, **log_options(node, self.raw),
+                   "policy": self.raw / node.policy_file if node.is_shaper else None})
         for delay in rules.delay_nodes(plan):
             start(delay.name, delay.host, "ppv-resnode",
                   {"delay": f"{delay.rtt_s:.6f}s", "stats_interval": "5s"})

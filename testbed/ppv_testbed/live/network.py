@@ -73,11 +73,12 @@ class Network:
             execute(host, [programs.tool(f"{self._iptables}-restore"), "-w"],
                     rules.firewall(self._plan, name))
 
-    def spawn(self, name: str, command: list[str], output: int) -> "subprocess.Popen[bytes]":
+    def spawn(self, name: str, command: list[str], output: int,
+              errors: int = subprocess.STDOUT) -> "subprocess.Popen[bytes]":
         """Starts a process in this session, unlike Mininet, so that it shares our priority."""
         host = self.hosts[name]
         return host.popen(command, mncmd=["mnexec", "-a", str(host.pid)], stdin=subprocess.DEVNULL,
-                          stdout=output, stderr=subprocess.STDOUT)
+                          stdout=output, stderr=errors)
 
     def read_counters(self) -> list[Json]:
         """For each end host, [packets, bytes] of the streams it has sent and received so far."""

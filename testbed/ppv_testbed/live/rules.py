@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ..scenario.apps import Command
-from ..scenario.plan import FIRST_SOURCE_PORT, HOOKS, MAX_CONNECTIONS, Flow, Marker, Node, Plan
+from ..scenario.plan import (ECT_0, ECT_1, FIRST_SOURCE_PORT, HOOKS, MAX_CONNECTIONS, Flow, Marker,
+                             Node, Plan)
 
 FIRST_TABLE = 100
 
@@ -121,6 +122,10 @@ def firewall(plan: Plan, name: str) -> str:
         chains.setdefault(("mangle", "INPUT"), []).extend(
             f"{_match(flow, 'reverse')} -j NFQUEUE --queue-num {numbers[delay.name]}"
             for flow in delay.flows)
+    # No socket option makes Linux's TCP send ECT(1).
+    for flow in (flow for flow in plan.flows if flow.is_scalable and flow.path[0] == name):
+        chains.setdefault(("mangle", "POSTROUTING"), []).append(
+            f"{_match(flow, 'forward')} -m tos --tos {ECT_0}/3 -j TOS --set-tos {ECT_1}/3")
     for host, data_chain, answer_chain in ((0, "OUTPUT", "INPUT"), (-1, "INPUT", "OUTPUT")):
         for flow in (flow for flow in plan.flows if flow.path[host] == name):
             add(("filter", data_chain), _counters(flow))

@@ -13,7 +13,7 @@ from pathlib import Path
 from ..base.errors import RunError
 from ..base.json_files import Json
 from ..scenario.plan import Flow, Plan, Stream
-from ..scenario.scripts import ECT_0, as_application
+from ..scenario.scripts import as_application
 from ..system import programs
 from ..system.daemon import PATIENCE_S
 from ..system.priority import REAL_TIME_PRIORITY, own_niceness, set_niceness, set_real_time
@@ -91,7 +91,7 @@ def client_options(plan: Plan, flow: Flow, stream: Stream) -> dict[str, programs
         "time": min(math.ceil(length_s) + 10, DAY_S)}
     if flow.protocol == "udp":
         payload = flow.packet_size - ip_header - 8
-        options |= {"udp": True, "tos": ECT_0 if flow.ecn else None}
+        options |= {"udp": True, "tos": flow.ecn_bits or None}
     else:
         payload = flow.packet_size - ip_header - 32
         options |= {"parallel": flow.connections, "congestion": flow.cc,
@@ -202,7 +202,10 @@ class Traffic:
         return [{"flow": flow.name,
                  "time_s": flow.start_s + flow.lateness_s + interval["sum"]["end"],
                  "round_trips_ms": [each["rtt"] / 1e3 for each in interval["streams"]
-                                    if each.get("rtt")]}
+                                    if each.get("rtt")],
+                 "windows_bytes": [each["snd_cwnd"] for each in interval["streams"]
+                                   if each.get("snd_cwnd")],
+                 "retransmissions": interval["sum"].get("retransmits", 0)}
                 for flow in self._plan.flows if flow.protocol == "tcp"
                 for interval in (_parsed(self._log(flow.streams[0], "client").read_text(
                     errors="replace")) or {}).get("intervals", []) if "sum" in interval]

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from .formats import DEFAULT_DPI
+from .formats import DEFAULT_DPI, Layout
 
 
 def write_report(run_dir: Path, formats: Sequence[str] = (), dpi: int = DEFAULT_DPI,
-                 figures: Sequence[str] = ()) -> list[Path]:
+                 figures: Sequence[str] = (), layout: Layout = Layout()) -> list[Path]:
     """Write a run's report, figures and CSV files into its directory, and return their paths.
 
     The first path is report.html. The second is overview.png, if anything was measured. Figures
@@ -18,4 +18,4 @@ def write_report(run_dir: Path, formats: Sequence[str] = (), dpi: int = DEFAULT_
     """
     from .run_page import write_run_report  # matplotlib takes half a second to load
 
-    return write_run_report(Path(run_dir), formats, dpi, figures)
+    return write_run_report(Path(run_dir), formats, dpi, figures, layout)

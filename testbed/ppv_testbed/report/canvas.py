@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg  # type: ignore[impo
 from matplotlib.figure import Figure  # type: ignore[import]
 from matplotlib.lines import Line2D  # type: ignore[import]
 from matplotlib.patheffects import withStroke  # type: ignore[import]
+from matplotlib.text import Text  # type: ignore[import]
 from PIL import Image
 
+from .formats import FONT_PT, Layout
 from .text import shorten
 
 Axes = Any  # Debian's matplotlib has no type annotations.
@@ -30,7 +33,7 @@ HALO = withStroke(linewidth=2, foreground="white")  # keeps words legible over l
 
 _STYLE = {
     "font.family": "DejaVu Sans",
-    "font.size": 8.5,
+    "font.size": FONT_PT,
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.linewidth": 0.6,
@@ -63,16 +66,23 @@ _NUMBERED_COLUMN_GAP_IN, _LABELLED_COLUMN_GAP_IN = 0.5, 0.75
 _HEADING_IN, _LEGEND_LINE_IN = 0.42, 0.2
 _CHARACTER_IN = 0.072
 _LEGEND_KEY_IN = 0.55
+_LEAST_SIDE_IN = 1.1  # of a panel, for its labels to fit
+
+_layout = ContextVar("layout", default=Layout())
 
 
 @contextmanager
-def style() -> Iterator[None]:
+def style(layout: Layout = Layout()) -> Iterator[None]:
     """Draw and save inside this. The user's matplotlibrc has no effect on the result."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+        token = _layout.set(layout)
+        try:
+            yield
+        finally:
+            _layout.reset(token)
 
 
 def literal(text: str, characters: int) -> str:
@@ -85,18 +95,29 @@ class Sheet:
 
     def __init__(self, cells: int, panel_heights_in: Sequence[float], *, max_columns: int = 4,
                  panel_width_in: float | None = None, own_y_labels: bool = False,
-                 own_scales: bool = False, headings: bool = True, name_characters: int = 0
-                 ) -> None:
-        """`name_characters` makes room for so many, left of the first column."""
-        bands = math.ceil(cells / max_columns)
-        self.columns = math.ceil(cells / bands)
-        usual_width_in = {1: 6.2, 2: 4.0, 3: 3.1}.get(self.columns, 2.6)
-        self._panel_width_in = panel_width_in or usual_width_in
-        self._heights_in = list(panel_heights_in)
+                 own_scales: bool = False, headings: bool = True, name_characters: int = 0,
+                 wraps: bool = False) -> None:
+        """`name_characters` makes room for so many, left of the first column. A sheet that `wraps`
+        may have fewer columns and lower panels, to fit the layout's width."""
+        self._layout: Layout = _layout.get()
         self._heading_in = _HEADING_IN if headings else 0.1
         self._left_in = max(_LEFT_IN, 0.2 + _CHARACTER_IN * name_characters)
         gap_in = (_LABELLED_COLUMN_GAP_IN if own_y_labels
                   else _NUMBERED_COLUMN_GAP_IN if own_scales else _COLUMN_GAP_IN)
+        # All is laid out for the usual font, and scaled at the end.
+        width_in = (self._layout.width_in or 0) * FONT_PT / self._layout.font_pt
+        room_in = width_in - self._left_in - _RIGHT_IN + gap_in
+        if width_in and wraps:
+            max_columns = min(max_columns, max(1, int(room_in / (_LEAST_SIDE_IN + gap_in))))
+        bands = math.ceil(cells / max_columns)
+        self.columns = math.ceil(cells / bands)
+        usual_in = {1: 6.2, 2: 4.0, 3: 3.1}.get(self.columns, 2.6)
+        usual_in = panel_width_in or usual_in
+        self._panel_width_in = (max(room_in / self.columns - gap_in, _LEAST_SIDE_IN) if width_in
+                                else usual_in)
+        shrink = min(self._panel_width_in / usual_in, 1) if wraps else 1
+        self._heights_in = [max(height_in * shrink, min(height_in, _LEAST_SIDE_IN))
+                            for height_in in panel_heights_in]
         self._pitch_in = self._panel_width_in + gap_in
         self._band_in = (self._heading_in + sum(self._heights_in) + _BOTTOM_IN
                          + _ROW_GAP_IN * (len(self._heights_in) - 1))
@@ -123,6 +144,7 @@ class Sheet:
         return axes
 
     def heading(self, axes: Axes, title: str, detail: str = "", columns: int = 1) -> None:
+        detail = detail if self._layout.has_banner else ""
         characters = int(columns * self._panel_width_in / _CHARACTER_IN)
         axes.set_title(literal(title, characters), loc="left", fontweight="bold",
                        fontsize=9.5 if len(title) <= 0.85 * characters else 8,
@@ -144,6 +166,7 @@ class Sheet:
 
     def finish(self, warning: str = "", note: str = "") -> Any:
         """Grow the sheet by the legend and the words, above the panels. Returns the figure."""
+        note = note if self._layout.has_banner else ""
         labels = list(self._keys)
         columns = self._legend_columns(labels)
         lines = math.ceil(len(labels) / columns) + bool(warning) + bool(note)
@@ -167,7 +190,17 @@ class Sheet:
             # Given at once, a label that begins with an underscore would be left out.
             for text, label in zip(legend.get_texts(), labels):
                 text.set_text(label)
+        wanted_in = self._layout.width_in
+        self._scale(wanted_in / self._width_in if wanted_in else self._layout.font_pt / FONT_PT)
         return self.figure
+
+    def _scale(self, factor: float) -> None:
+        if factor == 1:
+            return
+        self.figure.set_size_inches(factor * self.figure.get_size_inches())
+        # Listing the texts makes the ticks' labels, which later ones copy.
+        for text in set(self.figure.findobj(Text)):
+            text.set_fontsize(factor * text.get_fontsize())
 
     def _legend_columns(self, labels: Sequence[str]) -> int:
         """The most columns that fit across the sheet. A legend fills column after column."""

@@ -17,6 +17,7 @@ Rows = Iterator[Record]
 
 _SPAN = ("start_s", "measured_from_s", "end_s")
 _FLOW = ("group", "class", "protocol", "rate_bps", "ideal_bps", "offered_bps", "loss")
+_TCP = ("tcp_round_trip_ms", "tcp_window_bytes", "tcp_retransmissions")
 _NODE_SERIES = ("capacity_bps", "rate_in_bps", "rate_out_bps", "delay_mean_ms", "delay_p99_ms",
                 "delay_max_ms", "target_ms", "probability", "ctv", "ideal_ctv", "packets_dropped",
                 "ecn_marks")
@@ -56,13 +57,28 @@ def _phases(run: Run) -> Iterator[tuple[Record, Record]]:
 
 def _phase_rows(run: Run) -> Rows:
     for key, phase in _phases(run):
-        yield key | {"worst_class": phase["worst_class"]} | phase_measures(phase)
+        yield key | {"worst_class": phase["worst_class"]} | phase_measures(phase) | {
+            "jain_index": phase.get("jain_index")}
 
 
 def _flow_rows(run: Run) -> Rows:
     for key, phase in _phases(run):
         for flow in phase["flows"]:
-            yield key | {"flow": flow["name"]} | _pick(flow, _FLOW) | {"device": flow.get("device")}
+            yield (key | {"flow": flow["name"]} | _pick(flow, _FLOW)
+                   | {"device": flow.get("device")} | _delays(flow)
+                   | {name: flow.get(name) for name in _TCP})
+
+
+def _class_rows(run: Run) -> Rows:
+    for key, phase in _phases(run):
+        for each in phase["classes"]:
+            yield (key | {"class": each["name"]} | _pick(each, ("flows", "rate_bps", "ideal_bps"))
+                   | _delays(each))
+
+
+def _delays(share: Record) -> Record:
+    spread = share.get("queue_delay_ms") or {}
+    return {f"delay_{figure}_ms": spread.get(figure) for figure in ("mean", "p50", "p99")}
 
 
 def _app_key(flow: Record) -> Record:
@@ -159,7 +175,7 @@ def _claim_rows(run: Run) -> Rows:
 
 
 def write_run_csv(run: Run, directory: Path) -> list[Path]:
-    tables = {"phases": _phase_rows(run), "flows": _flow_rows(run),
+    tables = {"phases": _phase_rows(run), "flows": _flow_rows(run), "classes": _class_rows(run),
               "throughput": _throughput_rows(run), "nodes": _node_rows(run),
               "delay-cdf": _cdf_rows(run), "claims": _claim_rows(run),
               "applications": _app_rows(run), "completion": _size_rows(run),

@@ -70,6 +70,8 @@ def simulation_note(summary: Record) -> str:
 def caveats(run: Run) -> list[str]:
     """Every way in which the run is less than its scenario, measured in full."""
     notes = [simulation_note(run.summary)] if run.summary.get("simulated") else []
+    if "capture" in run.summary:
+        notes.append(f"A replay of {run.summary['capture']}, whose senders do not react.")
     if run.summary["quick"]:
         notes.append("Shortened with --quick.")
     if run.summary["overrides"]:

@@ -45,7 +45,7 @@ def delay_cdf(run: Run) -> Sheet | None:
                 curves.setdefault(node["name"], []).append((index, node))
     if not curves:
         return None
-    sheet = Sheet(len(curves), [2.5], headings=len(curves) > 1,
+    sheet = Sheet(len(curves), [2.5], wraps=True, headings=len(curves) > 1,
                   panel_width_in=4.6 if len(curves) == 1 else None)
     for cell, (name, nodes) in enumerate(curves.items()):
         axes = sheet.panel(cell)
@@ -152,7 +152,7 @@ def shares(run: Run) -> Sheet | None:
                            for flow in phase["flows"]])
     side_in = 3.4 if len(variants) == 1 else 2.6 if len(variants) <= 8 else 2.0
     sheet = Sheet(len(variants), [side_in], panel_width_in=side_in, own_scales=own_scales,
-                  max_columns=4 if len(variants) <= 12 else 5)
+                  max_columns=4 if len(variants) <= 12 else 5, wraps=True)
     for cell, variant in enumerate(variants):
         axes = sheet.panel(cell)
         sheet.heading(axes, display_name(variant), headline(variant, with_delay=False))

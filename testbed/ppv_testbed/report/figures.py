@@ -13,6 +13,7 @@ from .app_measures import subjects
 from .canvas import HALO, MUTED, Axes, Sheet, literal, save, style
 from .data import all_records, display_name, phases, simulation_note
 from .flow_map import FlowMap
+from .formats import Layout
 from .palette import FlowPalette
 from .tables import headline
 
@@ -41,7 +42,7 @@ def _stack(run: Run, rows: Sequence[timelines.Timeline], first_height_in: float 
     rows = [row for row in rows if row.available]
     if not variants or not rows:
         return None
-    sheet = Sheet(len(variants), [first_height_in] + [1.35] * (len(rows) - 1),
+    sheet = Sheet(len(variants), [first_height_in] + [1.35] * (len(rows) - 1), wraps=True,
                   own_scales=any(row.own_scales for row in rows),
                   name_characters=10 if any("\n" in row.label for row in rows) else 0)
     for row_index, row in enumerate(rows):
@@ -159,13 +160,13 @@ def usual_figures(run: Run) -> list[str]:
 
 
 def draw_figures(run: Run, directory: Path, formats: Sequence[str], dpi: int,
-                 names: Sequence[str]) -> list[Drawing]:
+                 names: Sequence[str], layout: Layout = Layout()) -> list[Drawing]:
     """Draw those of the named figures for which the run has data."""
     invalid = [display_name(variant) for variant in run.variants
                if variant.result["status"] == "invalid"]
     warning = literal(f"Not a valid measurement: {', '.join(invalid)}", 50) if invalid else ""
     drawings = []
-    with style():
+    with style(layout):
         for kind in (KINDS[name] for name in names):
             sheet = kind.draw(run)
             if sheet is not None:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from urllib.parse import quote
 
-from ..results.run_files import Run
+from ..results.run_files import Run, reversals
 from . import app_tables, tables
 from .data import Record, caveats, explaining_errors, natural_order, title
 from .paper_index import Entry
@@ -15,6 +15,7 @@ from .tables import Table
 from .text import counted, markdown
 
 GENERATED = "<!-- Written by ppv-testbed report --publish. Edits are lost. -->"
+INFERRED_PAGE = "simulation/inferred.md"
 
 # A scenario's name begins with its paper's, or its family's.
 _PAPERS = {
@@ -62,14 +63,24 @@ def _control_cell(twin: Record) -> str:
     return f"None. {markdown(twin['no_control'])}" if "no_control" in twin else ""
 
 
-def _claims(run: Run, simulated: Sequence[Record] = ()) -> list[str]:
+def _dependences(claim: Record, tried: Sequence[Record]) -> list[str]:
+    """The inferred settings that flip its verdict, where `tried` has the same check."""
+    return list(dict.fromkeys(each["setting"] for each in reversals(_twin(claim, tried) or claim)))
+
+
+def _result_cell(claim: Record, tried: Sequence[Record]) -> str:
+    settings = markdown("; ".join(_dependences(claim, tried)))
+    return _RESULTS[claim["status"]] + (settings and f", but **depends on** {settings}")
+
+
+def _claims(run: Run, simulated: Sequence[Record] = (), tried: Sequence[Record] = ()) -> list[str]:
     """The caveats, the table of claims, and a paragraph for each that did not hold."""
     claims = run.summary["claims"]
     blocks = [f"> {markdown(caveat)}" for caveat in caveats(run)]
     twins = [_twin(claim, simulated) for claim in claims]
     rows = [[markdown(claim["says"] or claim["name"]), markdown(claim["paper"]),
              markdown(f"{claim['measure']}: {claim['bound']}"), _simulated_cell(twin),
-             markdown(claim["measured"]), _RESULTS[claim["status"]], _control_cell(twin)]
+             markdown(claim["measured"]), _result_cell(claim, tried), _control_cell(twin)]
             for claim, twin in zip(claims, twins)]
     if rows:
         headers = ["Claim", "Paper", "Check", "Simulated", "Live" if any(twins) else "Measured",
@@ -118,14 +129,17 @@ def _anchor(heading: str) -> str:
     return "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
-def _section(run: Run, simulated: Sequence[Record]) -> list[str]:
+def _section(run: Run, simulated: Sequence[Record], inferred: Record) -> list[str]:
     summary, name = run.summary, run.directory.name
     source = f" ({markdown(summary['source'])})" if summary["source"] else ""
     about = f"{markdown(title(summary).rstrip('.'))}{source}.{_repeats(run)}"
     if simulated:
         about += f" Simulated with {counted(simulated[0]['seeds'], 'seed')}."
+    if inferred:
+        settings = "; ".join(each["setting"] for each in inferred["inferred"])
+        about += f" [Inferred]({INFERRED_PAGE}{_anchor(name)}): {markdown(settings)}."
     return [f"### {markdown(name)}", f"{about} [Figures and tables]({quote(name)}/README.md).",
-            *_claims(run, simulated)]
+            *_claims(run, simulated, inferred.get("claims", []))]
 
 
 def _index(entries: Sequence[Entry], published: Sequence[str]) -> str:
@@ -168,21 +182,25 @@ def _machines(runs: Sequence[Run]) -> str:
 
 
 def results_page(runs: Sequence[Run], simulated: Mapping[str, Sequence[Record]],
-                 index: Mapping[str, Sequence[Entry]]) -> str:
-    """`simulated` has each scenario's simulated claims, and `index` each paper's figures."""
+                 index: Mapping[str, Sequence[Entry]], inferred: Mapping[str, Record]) -> str:
+    """`simulated` has each scenario's simulated claims, `index` each paper's figures, and
+    `inferred` what inferred.py has stored."""
     order = [*_PAPERS.values(), _OTHERS]
     runs = sorted(runs, key=lambda run: (order.index(_paper(run)),
                                          natural_order(run.directory.name)))
     groups = {paper: list(members) for paper, members in itertools.groupby(runs, _paper)}
     indexes = {_PAPERS[key]: entries for key, entries in index.items()}
     published = [run.directory.name for run in runs]
-    sections, twins = [], []
+    sections, twins, dependent = [], [], 0
     for paper, members in groups.items():
         sections += [f"## {paper}", _index(indexes.get(paper, []), published)]
         for run in members:
             with explaining_errors(run.directory):
                 own = simulated.get(run.directory.name, [])
-                sections += _section(run, own)
+                tried = inferred.get(run.directory.name, {})
+                sections += _section(run, own, tried)
+                dependent += sum(bool(_dependences(claim, tried.get("claims", [])))
+                                 for claim in run.summary["claims"])
                 twins += [_twin(claim, own) for claim in run.summary["claims"]]
     claims = [claim for run in runs for claim in run.summary["claims"]]
     count = f"{counted(len(claims), 'claim')} in {counted(len(runs), 'scenario')}"
@@ -192,5 +210,8 @@ def results_page(runs: Sequence[Run], simulated: Mapping[str, Sequence[Record]],
         "Each scenario is one live run of `ppv-testbed run NAME`, or where it says so the medians "
         "of several. A claim is a measure with a bound, and is reproduced when the bound holds in "
         "every variant, phase and flow that it covers; the tables give the range over those.",
-        _machines(runs), *(_about_simulations(twins) if simulated else []), _contents(groups),
-        *sections])
+        _machines(runs), *(_about_simulations(twins) if simulated else []),
+        "Where a paper leaves a setting open, the scenario *infers* one. A verdict *depends on* it "
+        f"if [another plausible value]({INFERRED_PAGE}) reverses the simulated verdict. That is so "
+        f"for {counted(dependent, 'claim')}." if inferred else "",
+        _contents(groups), *sections])

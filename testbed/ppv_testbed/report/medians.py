@@ -168,10 +168,12 @@ def _median_claim(claims: Sequence[Record]) -> Record:
     median = claims[0] | _median_cases(claims)
     if controls := [claim["control"] for claim in claims if "control" in claim]:
         median["control"] = _joint_control(controls)
+    if tried := [claim["alternatives"] for claim in claims if "alternatives" in claim]:
+        median["alternatives"] = [_median_claim(each) for each in zip(*tried)]
     cases = median["cases"]
     refuting = [claim for claim in claims if claim["status"] == "not reproduced"]
     if refuting and any(case["holds"] is False for case in cases):
-        status, reason, lacks = "not reproduced", refuting[0]["reason"], []
+        status, reason, lacks = "not reproduced", refuting[0].get("reason", ""), []
     else:
         lacks = _common_gaps(claims) or ([] if cases else gaps(claims[0]))
         status, reason = "not measured" if lacks else "reproduced", "; ".join(lacks)

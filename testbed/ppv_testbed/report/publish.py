@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import lzma
 import re
 import tempfile
 from collections.abc import Sequence
@@ -10,9 +11,9 @@ from pathlib import Path
 
 from ..base.errors import UsageError
 from ..base.json_files import rounded
-from ..results.run_files import APP_FIGURE_NAMES, Run, load_run
-from . import comparison, markdown
-from .data import Record, caveats, explaining_errors, without_series
+from ..results.run_files import APP_FIGURE_NAMES, VERSION, Run, load_run
+from . import comparison, inferred, markdown
+from .data import Record, caveats, explaining_errors
 from .figures import KINDS, draw_figures
 from .paper_index import read_index
 
@@ -20,6 +21,7 @@ from .paper_index import read_index
 _USUAL_FIGURES = ("shares", "delay-cdf")
 _APP_FIGURES = ("applications", "latency-cdf", "completion")
 _DPI = 90
+_SERIES = "series.json.xz"
 
 
 def check_publishable(run: Run, results: Path, force: bool) -> None:
@@ -48,6 +50,11 @@ def _texts(run: Run, figures: Sequence[str]) -> dict[str, bytes]:
     page = markdown.run_page(run, {f"{name}.png": KINDS[name].title for name in figures})
     summary = json.dumps(rounded(run.summary), separators=(",", ":")) + "\n"
     return {"README.md": page.encode(), "summary.json": summary.encode()}
+
+
+def _packed_series(run: Run) -> bytes:
+    series = {"version": VERSION, "variants": [each.series for each in run.variants if each.series]}
+    return lzma.compress(json.dumps(series, separators=(",", ":")).encode())
 
 
 def reworded(folder: Path, claims: Sequence[Record]) -> Run:
@@ -82,6 +89,7 @@ def publish_run(run: Run, results: Path) -> Path:
         drawings = draw_figures(run, Path(scratch), (), _DPI, _figure_names(run))
         files = {drawing.paths[0].name: drawing.paths[0].read_bytes() for drawing in drawings}
         files |= _texts(run, [drawing.kind.name for drawing in drawings])
+        files[_SERIES] = _packed_series(run)
         folder.mkdir(parents=True, exist_ok=True)
         for name in KINDS:
             (folder / f"{name}.png").unlink(missing_ok=True)
@@ -91,10 +99,10 @@ def publish_run(run: Run, results: Path) -> Path:
 
 
 def redraw(results: Path) -> list[Path]:
-    """Draws again those published figures that need no series, and returns their paths."""
+    """Draws again those published figures whose data is beside them, and returns their paths."""
     paths = []
     for summary in sorted(results.glob("*/summary.json")):
-        run = without_series(load_run(summary.parent))
+        run = load_run(summary.parent, _SERIES)
         with explaining_errors(run.directory):
             names = [name for name in KINDS if (run.directory / f"{name}.png").exists()]
             drawings = draw_figures(run, run.directory, (), _DPI, names)
@@ -106,20 +114,21 @@ def write_pages(results: Path) -> list[Path]:
     """RESULTS/README.md and the comparison with simulations, from nothing but what is stored."""
     page = results / "README.md"
     runs = [load_run(path.parent) for path in results.glob("*/summary.json")]
-    compared = comparison.write_page(results)
+    compared = list(filter(None, (comparison.write_page(results), inferred.write_page(results))))
     if not runs and compared:
-        return [compared]
+        return compared
     if not runs:
         raise UsageError(f"{results}: nothing is published here; name the runs to publish")
     with explaining_errors(results):
         page.write_text(markdown.results_page(
-            runs, comparison.simulated_claims(results), read_index(results, markdown.PAPER_KEYS)),
-            encoding="utf-8")
-    return [compared, page] if compared else [page]
+            runs, comparison.simulated_claims(results), read_index(results, markdown.PAPER_KEYS),
+            inferred.stored(results)), encoding="utf-8")
+    return [*compared, page]
 
 
 def check_pages_are_ours(results: Path) -> None:
-    for page in (results / "README.md", results / comparison.FOLDER / "README.md"):
+    for page in (results / "README.md", results / comparison.FOLDER / "README.md",
+                 results / markdown.INFERRED_PAGE):
         with explaining_errors(results):
             if page.exists() and markdown.GENERATED.encode() not in page.read_bytes():
                 raise UsageError(f"{page}: this page was not written by --publish, which would "

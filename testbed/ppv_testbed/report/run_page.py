@@ -11,14 +11,14 @@ from . import app_tables, tables
 from .csv_files import write_run_csv
 from .data import Record, caveats, display_name, explaining_errors, settings, title
 from .figures import KINDS, draw_figures, usual_figures
-from .formats import VECTOR_FORMATS
+from .formats import VECTOR_FORMATS, Layout
 from .html import link, write_page
 
 REPORT = "report.html"
 
 
 def write_run_report(directory: Path, formats: Sequence[str], dpi: int,
-                     figures: Sequence[str]) -> list[Path]:
+                     figures: Sequence[str], layout: Layout) -> list[Path]:
     for names, known, what in ((formats, ("png", *VECTOR_FORMATS), "format"),
                                (figures, list(KINDS), "figure")):
         for name in names:
@@ -30,17 +30,19 @@ def write_run_report(directory: Path, formats: Sequence[str], dpi: int,
             (directory / subdirectory).mkdir(exist_ok=True)
         others = [name for name in dict.fromkeys(figures or usual_figures(run))
                   if name != "overview"]
-        drawings = draw_figures(run, directory, formats, dpi, ["overview"])
-        drawings += draw_figures(run, directory / "figures", formats, dpi, others)
+        drawings = draw_figures(run, directory, formats, dpi, ["overview"], layout)
+        drawings += draw_figures(run, directory / "figures", formats, dpi, others, layout)
         csv_paths = write_run_csv(run, directory / "csv")
         page = write_page(
             directory / REPORT, "run.html", title=title(run.summary), summary=run.summary,
             caveats=caveats(run), tally=tables.tally(run.summary["claims"]), drawings=drawings,
             case_text=tables.case_text, apps=app_tables.app_table(run), apps_note=app_tables.NOTE,
-            sizes=app_tables.size_table(run),
+            sizes=app_tables.size_table(run), depends_on=tables.depends_on,
             phases=tables.phase_table(run), scenario=_scenario_lines(directory),
             details={"Applications, flow by flow": app_tables.app_flow_table(run),
                      "Classes": tables.class_table(run), "Flows": tables.flow_table(run),
+                     "TCP, as its senders saw it": tables.tcp_table(run),
+                     "Inferred settings": tables.inferred_table(run),
                      "Nodes": tables.node_table(run), "Node options": tables.setup_table(run),
                      "Environment": tables.environment_table(run)})
     return [page, *(path for drawing in drawings for path in drawing.paths), *csv_paths]

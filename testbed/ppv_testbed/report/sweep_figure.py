@@ -56,9 +56,10 @@ def _found(curves: Mapping[str, Curve], measure: Measure) -> list[Estimate]:
 
 def _highest(curves: Mapping[str, Curve], measure: Measure) -> float:
     found = _found(curves, measure)
+    highest = max((each.mean for each in found), default=0)
     return measure.factor * min(
         max((each.mean + (each.half_width or 0) for each in found), default=0),
-        _ROOM_FOR_BARS * max((each.mean for each in found), default=0))
+        _ROOM_FOR_BARS * highest, max(highest, 1) if measure.is_fraction else math.inf)
 
 
 def draw_sweep(sweep: Sweep, estimates: Estimates, chosen: Sequence[str] = ()

@@ -36,6 +36,10 @@ class Measure:
     group: str  # empty for a measure of the whole link
 
     @property
+    def is_fraction(self) -> bool:
+        return self.label.endswith("(%)")
+
+    @property
     def is_time(self) -> bool:
         return self.name.partition(".")[0].endswith(("_s", "_ms"))
 

@@ -11,6 +11,7 @@ from .canvas import save, style
 from .confidence import Estimate
 from .csv_files import write_csv
 from .data import Record, simulation_note, title
+from .formats import Layout
 from .html import write_page
 from .merge import Cell, Estimates, Sweep, Values
 from .sweep_figure import draw_sweep
@@ -20,7 +21,7 @@ from .text import MISSING, counted, number
 
 
 def write_sweep_report(sweep: Sweep, directory: Path, formats: Sequence[str], dpi: int,
-                       chosen: Sequence[str] = ()) -> tuple[Path, list[Table]]:
+                       chosen: Sequence[str], layout: Layout) -> tuple[Path, list[Table]]:
     """Returns the page, and its tables of means. `chosen` names the measures to show."""
     stem = "sweep-" + re.sub(r"[^\w.-]", "_", sweep.summary["scenario"])
     estimates = sweep.estimates()
@@ -28,7 +29,7 @@ def write_sweep_report(sweep: Sweep, directory: Path, formats: Sequence[str], dp
     write_csv(directory / f"{stem}.csv", _estimate_rows(sweep, estimates))
     write_csv(directory / f"{stem}.runs.csv", _run_rows(sweep))
     picture = None
-    with style():
+    with style(layout):
         if drawn := draw_sweep(sweep, estimates, chosen):
             figure = drawn[0].finish(note=simulation_note(sweep.summary))
             picture = {"png": save(figure, directory / stem, formats, dpi)[0],

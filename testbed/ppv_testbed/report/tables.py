@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..results.run_files import Run, Variant
+from ..results.run_files import Run, Variant, reversals
 from .data import Record, phases, span
 from .text import MISSING, markdown, number, percent, plain, rate
 
 STATUSES = ("reproduced", "not reproduced", "not measured")
+_DELAY_HEADERS = ("Mean delay (ms)", "99th percentile (ms)")
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,13 @@ def tally(claims: Iterable[Record]) -> str:
     return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
 
 
+def depends_on(claim: Record) -> str:
+    """Empty unless its verdict flips with another value of an inferred setting."""
+    flips = "; ".join(f"{each['setting']} = {each['value']} gives {each['measured']}"
+                      for each in reversals(claim))
+    return flips and f"The verdict depends on what is inferred: {flips}."
+
+
 def case_text(case: Record) -> str:
     where = ", ".join(filter(None, (case["variant"], case["label"])))
     return f"{where}: {case['text']}" if where else str(case["text"])
@@ -97,12 +105,20 @@ def phase_table(run: Run) -> Table:
             value, ideal_value = measures["total_value"], measures["ideal_total_value"]
             rows.append([
                 variant.name, span(phase), str(len(phase["flows"])), percent(phase["share_error"]),
-                worst, percent(phase["utilisation"]), number(measures["delay_mean_ms"]),
-                number(measures["delay_p99_ms"]),
+                worst, _index(phase.get("jain_index")), percent(phase["utilisation"]),
+                number(measures["delay_mean_ms"]), number(measures["delay_p99_ms"]),
                 percent(value / ideal_value if value is not None and ideal_value else None)])
-    return Table(["Variant", "Phase", "Flows", "Share error", "Worst class", "Utilisation",
-                  "Mean delay (ms)", "99th percentile (ms)", "Value, of the ideal"],
+    return Table(["Variant", "Phase", "Flows", "Share error", "Worst class", "Jain's index",
+                  "Utilisation", "Mean delay (ms)", "99th percentile (ms)", "Value, of the ideal"],
                  rows, 2).pruned()
+
+
+def _index(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.3f}"
+
+
+def _delays(share: Record) -> list[str]:
+    return [number((share.get("queue_delay_ms") or {}).get(key)) for key in ("mean", "p99")]
 
 
 def _against_ideal(share: Record) -> list[str]:
@@ -113,10 +129,10 @@ def _against_ideal(share: Record) -> list[str]:
 
 def class_table(run: Run) -> Table:
     rows = [[variant.name, span(phase), share["name"], number(share["flows"]),
-             *_against_ideal(share)]
+             *_against_ideal(share), *_delays(share)]
             for variant in run.variants for phase in phases(variant) for share in phase["classes"]]
-    return Table(["Variant", "Phase", "Class", "Flows", "Mean rate", "Ideal", "Error"],
-                 rows, 3).pruned()
+    return Table(["Variant", "Phase", "Class", "Flows", "Mean rate", "Ideal", "Error",
+                  *_DELAY_HEADERS], rows, 3).pruned()
 
 
 def flow_table(run: Run) -> Table:
@@ -128,10 +144,20 @@ def flow_table(run: Run) -> Table:
                           for layer in flow.get("layers", [])]
                 rows += [[variant.name, span(phase), part["name"], flow.get("device") or "",
                           flow["class"], flow["protocol"].upper(), *_against_ideal(part),
-                          rate(part["offered_bps"]), percent(part["loss"])]
+                          rate(part["offered_bps"]), percent(part["loss"]), *_delays(part)]
                          for part in (flow, *layers)]
     return Table(["Variant", "Phase", "Flow", "Device", "Class", "Protocol", "Rate", "Ideal",
-                  "Error", "Sent", "Loss"], rows, 6).pruned()
+                  "Error", "Sent", "Loss", *_DELAY_HEADERS], rows, 6).pruned()
+
+
+def tcp_table(run: Run) -> Table:
+    rows = [[variant.name, span(phase), flow["name"], number(flow["tcp_round_trip_ms"]),
+             number((size := flow.get("tcp_window_bytes")) and size / 1e3),
+             number(flow.get("tcp_retransmissions"))]
+            for variant in run.variants for phase in phases(variant) for flow in phase["flows"]
+            if "tcp_round_trip_ms" in flow]
+    return Table(["Variant", "Phase", "Flow", "Round trip (ms)", "Window of a connection (kB)",
+                  "Retransmissions"], rows, 3).pruned()
 
 
 def node_table(run: Run) -> Table:
@@ -156,6 +182,12 @@ def setup_table(run: Run) -> Table:
 def _options(options: Record) -> str:
     return ", ".join(name if value is True else f"{name} {value}"
                      for name, value in options.items())
+
+
+def inferred_table(run: Run) -> Table:
+    return Table(["Setting", "Used", "Also plausible"],
+                 [[each["setting"], each["used"], ", ".join(each["others"])]
+                  for each in run.summary.get("inferred", [])], 3)
 
 
 def environment_table(run: Run) -> Table:

@@ -1,6 +1,7 @@
 """Reads the files of a run, which docs/results-format.md describes."""
 
 import json
+import lzma
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,29 +48,37 @@ def gaps(claim: Json) -> list[str]:
     return str(claim["reason"]).split("; ") if claim["status"] == "not measured" else []
 
 
+def reversals(claim: Json) -> list[Json]:
+    """Its alternatives under which the verdict is the opposite one."""
+    return [each for each in claim.get("alternatives", [])
+            if {each["status"], claim["status"]} == {"reproduced", "not reproduced"}]
+
+
 def _read(path: Path) -> Json:
     try:
-        content = json.loads(path.read_bytes())
+        data = path.read_bytes()
+        content = json.loads(lzma.decompress(data) if path.suffix == ".xz" else data)
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}; is this a finished run's directory?") from None
     except json.JSONDecodeError as error:
         raise UsageError(f"{path}:{error.lineno}: {error.msg}") from None
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError, lzma.LZMAError):
         raise UsageError(f"{path}: this is not JSON") from None
     if not isinstance(content, dict) or content.get("version") != VERSION:
         raise UsageError(f"{path}: this is not version {VERSION} of the testbed's format")
     return content
 
 
-def load_run(directory: Path) -> Run:
-    """A finished run. Without series.json, every variant's series is None."""
+def load_run(directory: Path, series_name: str = "series.json") -> Run:
+    """A finished run. Without that file, every variant's series is None."""
     summary = _read(directory / "summary.json")
-    series_path = directory / "series.json"
+    series_path = directory / series_name
     try:
         entries = _read(series_path)["variants"] if series_path.exists() else []
         series = {entry["name"]: entry for entry in entries}
         results = summary.get("variants") or [
-            {"name": "", **{key: summary[key] for key in RESULT_KEYS}}]
+            {"name": "", **{key: summary[key] for key in RESULT_KEYS},
+             **({"seeds": summary["seeds"]} if "seeds" in summary else {})}]
         variants = [Variant(each["name"], each, series.get(each["name"])) for each in results]
     except (KeyError, TypeError) as error:
         raise UsageError(f"{directory}: the run's files are incomplete: {error}") from None

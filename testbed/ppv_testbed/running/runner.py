@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import functools
+import math
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -14,11 +15,13 @@ from ..analysis import ingress, recording, summary, validity, verdicts
 from ..base.errors import RunError, UsageError
 from ..base.json_files import Json, rounded, write_json
 from ..live import launch as live
+from ..replay import launch as replay
+from ..results import packet_log
 from ..results.run_files import RESULT_KEYS, VERSION
 from ..scenario import ideal
 from ..scenario.claims import Claim
 from ..scenario.loading import Scenario, folder_under
-from ..scenario.plan import Plan
+from ..scenario.plan import Plan, mean_over
 from ..simulation import launch as simulation
 from ..simulation import limits
 from ..system import environment
@@ -27,8 +30,10 @@ from ..system.priority import set_niceness
 from .progress import Progress
 
 ANALYSIS_NICENESS = 10
+# About so many full packets of a node give the flows' queue delays, unless it logs all.
+SAMPLED_PACKETS = 30_000
 
-_Worker = live.Worker | simulation.Worker
+_Worker = live.Worker | simulation.Worker | replay.Worker
 _RUN_FILES = ("summary.json", "series.json", "raw", "report.html", "overview.*", "figures", "csv")
 
 
@@ -47,17 +52,27 @@ def prepare(scenario: Scenario) -> None:
         if scenario.simulated:
             limits.refuse_the_impossible(plan)
         ideal.fill_in(plan)
+        for node in (node for node in plan.nodes if not (node.qdisc or node.has_log)):
+            packets = mean_over(node.capacity_bps, 0, plan.duration_s) * plan.duration_s / 8 / 1500
+            node.sampling = 1 if plan.capture else math.ceil(max(packets / SAMPLED_PACKETS, 1))
 
 
 def obstacle(simulated: bool) -> str:
-    """Why such runs cannot work here, or "" if they can."""
+    """Why such runs cannot work here, or "" if they can. Nothing hinders a replay."""
     return simulation.obstacle() if simulated else live.obstacle()
+
+
+def _worker(scenario: Scenario, plan: Plan, raw: Path) -> _Worker:
+    if scenario.is_replayed:
+        return replay.Worker(plan, raw)
+    return simulation.Worker(plan, raw) if scenario.simulated else live.Worker(plan, raw)
 
 
 def run_all(runs: list[PendingRun], side_by_side: int,
             progress: Progress) -> Generator[PendingRun, None, None]:
     """Yields each run once its summary is written. Closing the iterator ends all workers."""
-    machine = environment.describe(side_by_side, runs[0].scenario.simulated)
+    machines = {simulated: environment.describe(side_by_side, simulated)
+                for simulated in {run.scenario.simulated for run in runs}}
     with contextlib.ExitStack() as stack:
         for run in runs:
             stack.enter_context(_claimed(run))
@@ -66,9 +81,7 @@ def run_all(runs: list[PendingRun], side_by_side: int,
         for run in runs:
             futures = {}
             for folder, plan in run.scenario.plans_by_folder().items():
-                raw = run.directory / "raw" / folder
-                worker: _Worker = (simulation.Worker(plan, raw) if run.scenario.simulated
-                                   else live.Worker(plan, raw))
+                worker = _worker(run.scenario, plan, run.directory / "raw" / folder)
                 stack.callback(worker.cancel)
                 label = f"{run.scenario.name} {folder}".strip()
                 futures[folder] = pool.submit(_run_worker, worker, label, progress)
@@ -76,13 +89,14 @@ def run_all(runs: list[PendingRun], side_by_side: int,
         # This affects only this thread. The pool's threads, and their workers, stay as they are.
         set_niceness(0, ANALYSIS_NICENESS)
         for run, futures in pending:
-            _write_results(run, {name: each.result() for name, each in futures.items()}, machine)
+            _write_results(run, {name: each.result() for name, each in futures.items()},
+                           machines[run.scenario.simulated])
             yield run
 
 
 def _run_worker(worker: _Worker, label: str, progress: Progress) -> Json:
     try:
-        if isinstance(worker, simulation.Worker):
+        if not isinstance(worker, live.Worker):
             return worker.run(functools.partial(progress.reach, label, worker.plan.duration_s))
         return worker.run(functools.partial(progress.start, label, worker.plan.duration_s))
     finally:
@@ -140,6 +154,8 @@ def _examine(plan: Plan, raw: Path, outcome: Json) -> tuple[verdicts.Evidence, l
     if outcome["status"] != "finished":
         return verdicts.Evidence(outcome["status"], None), outcome["problems"]
     data = recording.load(plan, raw, outcome["started_unix_s"])
+    for node in (node for node in plan.nodes if node.sampling):
+        (raw / (node.name + packet_log.SUFFIX)).unlink(missing_ok=True)
     ingress.take_off_drops(data)
     problems = [problem.text for problem in validity.problems(data, outcome)]
     return verdicts.Evidence("invalid" if problems else "valid", data), problems
@@ -157,6 +173,12 @@ def _judge(scenario: Scenario, claim: Claim, evidence: dict[str, verdicts.Eviden
             "name": control.name, "says": control.says,
             "problems": [problem for _, problems in found.values() for problem in problems],
             **verdicts.judge_control(claim, evidence, {name: found[name][0] for name in found})}
+    for other in scenario.alternatives:
+        changed = verdicts.judge(claim, evidence | {
+            plan.variant: examined[folder_under(other, plan)][0] for plan in other.plans})
+        verdict.setdefault("alternatives", []).append({
+            "setting": other.setting, "value": other.value,
+            **{key: changed[key] for key in ("status", "measured", "cases", "gaps")}})
     return verdict
 
 
@@ -178,6 +200,10 @@ def _write_results(run: PendingRun, outcomes: dict[str, Json], machine: Json) ->
         "version": VERSION, "scenario": scenario.name, **scenario.texts, "quick": scenario.quick,
         "simulated": scenario.simulated, "seed": scenario.plans[0].seed,
         "overrides": scenario.overrides, "figures": scenario.figures,
+        **({"capture": Path(capture.path).name} if (capture := scenario.plans[0].capture) else {}),
+        "inferred": [{"setting": each.setting, "used": each.used,
+                      "others": [value.text() for value in each.others]}
+                     for each in scenario.inferred],
         "valid": {result["status"] for result in results} - {"skipped"} == {"valid"},
         "claims": [_judge(scenario, claim, evidence, examined) for claim in scenario.claims],
         "environment": machine | (environment.describe_shaper() if any(

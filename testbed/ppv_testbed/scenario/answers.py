@@ -3,7 +3,7 @@
 from .plan import Flow, Marker, Node
 
 # These modes read no values.
-_BLIND_MODES = ("fifo", "pie", "pi2", "red", "codel")
+_BLIND_MODES = ("fifo", "pie", "pi2", "dualpi2", "red", "codel")
 
 
 def reads_values(node: Node) -> bool:

@@ -32,9 +32,13 @@ MEASURES = {
     "served": ("", "sum"), "starved": ("", "sum"), "delay_mean": ("ms", ""),
     "delay_p50": ("ms", ""), "delay_p99": ("ms", ""), "delay_max": ("ms", ""),
     "delay_under": ("fraction", ""), "ctv": ("", ""), "ideal_ctv": ("", ""),
-    "settling_time": ("s", ""), "tcp_round_trip": ("ms", "each"),
+    "settling_time": ("s", ""), "jain_index": ("", ""), "tcp_round_trip": ("ms", "each"),
+    "tcp_window": ("", "each"), "tcp_retransmissions": ("", "each"),
+    **{f"flow_delay_{figure}": ("ms", "each") for figure in ("mean", "p50", "p99")},
     **{name: (unit, "each") for name, (_, unit, _) in APP_MEASURES.items()},
 }
+# These are of all flows together, or of those that are named.
+OF_SHARES = ("share_error", "jain_index")
 STATS = "stats."
 ACROSS = ("each", "mean", "sum", "min", "max", "std")
 OVER_TIME = ("mean", "median", "sum", "min", "max", "last", "std", "first", "reversals")
@@ -279,7 +283,7 @@ def _read_details(section: Section, measure: Measure) -> Measure:
     # A key that the measure would ignore is a mistake: the claim would not test what it says.
     of_flows, of_stats = bool(taken.combination), taken.name.startswith(STATS)
     applies = {
-        "flows": of_flows or taken.name == "share_error", "across": of_flows,
+        "flows": of_flows or taken.name in OF_SHARES, "across": of_flows,
         "over_time": of_stats, "limit": taken.name == "delay_under",
         "field": taken.name.startswith("delay_"), "sizes": taken.name.startswith("completion_"),
         "node": of_stats or taken.name.startswith("delay_")

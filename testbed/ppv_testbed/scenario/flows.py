@@ -23,6 +23,7 @@ _VARYING_KEYS = ("class", "rate", "connections", "cc", "packet_size", "rtt", "st
                  "length", "cost", "ideal", "weight", "from", "to", "via", "device")
 _KEYS = tuple(dict.fromkeys((*_VARYING_KEYS, "count", "policy", "ecn", "spread", "port",
                              "tcp_pacing", *app_reader.KEYS)))
+_ECN_WORDS = ("true", "false", "ect1")
 # Units that a stepped value may mix, each with the unit that the result is written in.
 _KINDS = ((units.parse_number, ""), (units.parse_time, "s"), (units.parse_rate, "bit"))
 
@@ -114,6 +115,7 @@ class FlowReader:
         start_s, stop_s, is_burst = self._times(section, lifetime)
         path = self._path(section)
         number = len(self.flows) + 1
+        ecn = section.get("ecn", "false")
         spread_s = section.get("spread", "0s").time() * self.time_scale
         if spread_s >= stop_s - start_s:
             section["spread"].fail("'spread' must be shorter than the flow")
@@ -123,7 +125,8 @@ class FlowReader:
             connections=1 if protocol == "udp" else section.get("connections", "1").integer(
                 1, MAX_CONNECTIONS),
             cc=read_congestion_control(section.get("cc", "cubic")),
-            ecn=section.get("ecn", "false").flag(),
+            ecn=ecn.as_flag() is not False,
+            is_scalable=ecn.as_flag() is None and bool(ecn.choice("kind of ECN", _ECN_WORDS)),
             packet_size=section.get("packet_size", "1500").integer(
                 160 if protocol == "tcp" else 68, 1500, units.parse_size),
             pacing_s=section.get("pacing", "1ms").time(1e-4, 1),

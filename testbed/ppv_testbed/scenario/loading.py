@@ -1,8 +1,9 @@
 """Finds a scenario, and reads it into a plan for each variant, its claims and their controls."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Sequence
+from typing import Callable, Sequence
 
 from ..base.errors import UsageError, suggestion
 from ..results.run_files import FIGURE_NAMES
@@ -10,6 +11,7 @@ from ..system import programs
 from . import document, overrides, variant
 from .claims import Claim, read_claims
 from .document import Item, Section, normal
+from .inferred import Inferred, read_inferred
 from .plan import Plan
 from .trial import Trial
 
@@ -17,7 +19,9 @@ MAX_VARIANTS = 64
 TEXT_KEYS = ("title", "description", "source")
 
 # These belong to the whole scenario, so a variant cannot change them.
-_COMMON_KEYS = (*TEXT_KEYS, "version", "variants", "claims", "controls", "figures")
+_COMMON_KEYS = (*TEXT_KEYS, "version", "variants", "claims", "controls", "inferred", "figures")
+
+_Build = Callable[[str, Item], Plan]
 
 
 @dataclass
@@ -27,6 +31,16 @@ class Control:
     name: str
     says: str
     plans: list[Plan]  # the variants that those claims cover, so changed
+
+
+@dataclass
+class Alternative:
+    """Another plausible value of an inferred setting."""
+
+    name: str
+    setting: str
+    value: str
+    plans: list[Plan]  # the variants that have the setting, so changed
 
 
 @dataclass
@@ -43,6 +57,16 @@ class Scenario:
     claims: list[Claim]
     trials: dict[str, list[Trial]]  # by variant
     controls: list[Control]  # only if they were asked for
+    inferred: list[Inferred]
+    alternatives: list[Alternative]  # likewise
+
+    @property
+    def is_replayed(self) -> bool:
+        return self.plans[0].capture is not None
+
+    @property
+    def changes(self) -> list[Control | Alternative]:
+        return [*self.controls, *self.alternatives]
 
     @property
     def duration_s(self) -> float:
@@ -52,8 +76,7 @@ class Scenario:
     def plans_by_folder(self) -> dict[str, Plan]:
         """All that is to be run, by the name of its folder in a run's raw/."""
         return {plan.variant: plan for plan in self.plans} | {
-            folder_under(control, plan): plan for control in self.controls
-            for plan in control.plans}
+            folder_under(change, plan): plan for change in self.changes for plan in change.plans}
 
     def keep_variants(self, names: Sequence[str]) -> None:
         """Without names, all are kept."""
@@ -61,8 +84,8 @@ class Scenario:
         for name in (name for name in names if name not in known):
             raise UsageError(f"{self.name} has no variant '{name}'{suggestion(name, known)}")
         self.plans = [plan for plan in self.plans if plan.variant in (names or known)]
-        for control in self.controls:
-            control.plans = [plan for plan in control.plans if plan.variant in (names or known)]
+        for change in self.changes:
+            change.plans = [plan for plan in change.plans if plan.variant in (names or known)]
 
     def try_daemons(self) -> None:
         """Finds the mistakes that only the daemons can see. Needs them built, but not root."""
@@ -73,8 +96,8 @@ class Scenario:
                 tried.append(trial)
 
 
-def folder_under(control: Control, plan: Plan) -> str:
-    return f"{plan.variant}+{control.name}"
+def folder_under(change: Control | Alternative, plan: Plan) -> str:
+    return f"{plan.variant}+{change.name}"
 
 
 def bundled() -> dict[str, Path]:
@@ -92,8 +115,10 @@ def locate(name_or_path: str) -> Path:
 
 
 def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = False,
-                  simulated: bool = False, with_controls: bool = False) -> Scenario:
-    """A bundled scenario or a file. `options` are KEY=VALUE, as for `run --set`."""
+                  simulated: bool = False, with_controls: bool = False,
+                  with_alternatives: bool = False, only: Sequence[str] = ()) -> Scenario:
+    """A bundled scenario or a file. `options` are KEY=VALUE, as for `run --set`. `only` names the
+    variants to keep, and the others need not suit the options."""
     path = locate(name_or_path)
     text = document.read_text(path)
     root = document.parse(text, lambda line: f"{path}:{line}", path.parent)
@@ -113,27 +138,50 @@ def load_scenario(name_or_path: str, options: Sequence[str] = (), quick: bool = 
         trials.setdefault(name, []).extend(its_trials)
         return plan
 
-    variants = _changes(top, "variant") or {"": top.item.holding(None)}
-    for name, item in variants.items():
-        variants[name] = overrides.apply_variant(root, item)
-        for option in (option for option in options if option not in common):
-            variants[name] = overrides.apply_option(variants[name], option)
-    plans = [build(name, merged) for name, merged in variants.items()]
+    written = {name: overrides.apply_variant(root, item) for name, item in (
+        _changes(top, "variant") or {"": top.item.holding(None)}).items()}
+    variants = {name: functools.reduce(
+        overrides.apply_option, (option for option in options if option not in common), merged)
+        for name, merged in written.items() if name in (only or written)}
+    plans = [build(name, merged) for name, merged in (written | variants).items()]
     changes = _changes(top, "control")
     claims = read_claims(top.get("claims"), plans, list(changes))
-    controls = []
-    for name, item in changes.items() if with_controls else ():
-        keys = {key: value for key, value in item.mapping().items() if normal(key) != "says"}
-        controls.append(Control(
-            name, Section(item, ["says"], allow_others=True).get("says", name).text(),
-            [build(each, overrides.apply_variant(merged, item.holding(keys)))
-             for each, merged in variants.items()
-             if any(claim.control == name and claim.measure.covers(each) for claim in claims)]))
-    return Scenario(
+    inferred = read_inferred(top.get("inferred"), written.values(), variants.values())
+    scenario = Scenario(
         name=path.stem, path=path, text=text,
         texts={key: top.get(key, "").text() for key in TEXT_KEYS}, figures=_figures(top),
         quick=quick, simulated=simulated, overrides=dict(map(overrides.split_option, options)),
-        plans=plans, claims=claims, trials=trials, controls=controls)
+        plans=plans, claims=claims, trials=trials,
+        controls=[_control(name, item, claims, variants, build)
+                  for name, item in changes.items() if with_controls],
+        inferred=inferred,
+        alternatives=_alternatives(inferred, variants, build) if with_alternatives else [])
+    scenario.keep_variants(only)
+    if len({plan.capture is None for plan in scenario.plans_by_folder().values()}) > 1:
+        top.get("variants").fail("either every variant and control has a 'capture', or none")
+    if scenario.is_replayed:
+        scenario.quick = scenario.simulated = False
+    return scenario
+
+
+def _control(name: str, item: Item, claims: list[Claim], variants: dict[str, Item],
+             build: _Build) -> Control:
+    keys = {key: value for key, value in item.mapping().items() if normal(key) != "says"}
+    return Control(
+        name, Section(item, ["says"], allow_others=True).get("says", name).text(),
+        [build(each, overrides.apply_variant(merged, item.holding(keys)))
+         for each, merged in variants.items()
+         if any(claim.control == name and claim.measure.covers(each) for claim in claims)])
+
+
+def _alternatives(inferred: list[Inferred], variants: dict[str, Item],
+                  build: _Build) -> list[Alternative]:
+    """No control's name has a dot."""
+    values = [(each, value) for each in inferred for value in each.others]
+    return [Alternative(f"inferred.{number}", each.setting, value.text(),
+                        [build(name, changed) for name, merged in variants.items()
+                         if (changed := each.applied(merged, value))])
+            for number, (each, value) in enumerate(values, 1)]
 
 
 def _is_common(option: str) -> bool:

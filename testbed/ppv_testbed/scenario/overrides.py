@@ -17,6 +17,15 @@ def apply_variant(scenario: Item, variant: Item) -> Item:
     return scenario
 
 
+def find(scenario: Item, key: str) -> Item | None:
+    """The value of keys joined by dots, if the scenario gives one."""
+    found: Item | None = scenario
+    for part in key.split("."):
+        entries = found.value if found and isinstance(found.value, dict) else {}
+        found = next((item for name, item in entries.items() if normal(name) == normal(part)), None)
+    return found if found and found.value is not None else None
+
+
 def split_option(option: str) -> tuple[str, str]:
     key, equals, text = option.partition("=")
     if not equals or not key.strip():

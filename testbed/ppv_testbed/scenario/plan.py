@@ -12,6 +12,7 @@ from .apps import App, Paced
 # Every flow sends from these ports, which tells its packets from iperf3's control connection.
 FIRST_SOURCE_PORT = 20000
 MAX_CONNECTIONS = 128
+ECT_1, ECT_0 = 1, 2
 
 # A packet that NFQUEUE accepts goes on at the next hook, so markers in series need one each.
 HOOKS = (("raw", "PREROUTING"), ("mangle", "PREROUTING"), ("mangle", "FORWARD"),
@@ -140,6 +141,8 @@ class Flow:
     weight: float | None
     # Whether TCP spreads its window over the round trip. BBR always does.
     tcp_pacing: bool = False
+    # With `ecn`, its packets have ECT(1) in place of ECT(0), as a scalable sender's do.
+    is_scalable: bool = False
     # None for the flows that iperf3 sends.
     app: App | None = None
     # What an application sends while it is on, if it has a rate.
@@ -158,6 +161,10 @@ class Flow:
     def subscriber(self) -> str:
         """The address by which a policy knows the flow."""
         return self.source if self.is_from_device else self.destination
+
+    @property
+    def ecn_bits(self) -> int:
+        return (ECT_1 if self.is_scalable else ECT_0) if self.ecn else 0
 
     @property
     def has_answers(self) -> bool:
@@ -204,6 +211,11 @@ class Node:
     # Only a shaper has these: its policy, and the scenario's markers whose place it takes.
     policy_file: str = ""
     markers: list[str] = field(default_factory=list)
+    # What the scenario asks for.
+    has_log: bool = False
+    has_capture: bool = False
+    # Without `has_log`, one in so many packets is logged for the analysis alone, or none with 0.
+    sampling: int = 0
 
     @property
     def is_shaper(self) -> bool:
@@ -278,6 +290,16 @@ class Phase:
         return None if flow in self.unjudged else self.ideal_bps.get(flow)
 
 
+@dataclass(frozen=True)
+class Capture:
+    """A file that is replayed, in place of a network and its senders."""
+
+    path: str
+    modified_ns: int
+    # The text of a policy whose classes are the scenario's flows.
+    selecting_policy: str
+
+
 @dataclass
 class Plan:
     variant: str
@@ -301,6 +323,7 @@ class Plan:
     policies: dict[str, str]
     # What is allowed, but probably not meant.
     remarks: list[str] = field(default_factory=list)
+    capture: Capture | None = None
 
     def active_flows(self, phase: Phase) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_active(phase.middle_s)]

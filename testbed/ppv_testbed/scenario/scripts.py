@@ -4,11 +4,11 @@ import dataclasses
 from pathlib import Path
 
 from ..base.json_files import Json, write_json
+from ..results import packet_log
 from ..results.run_files import VERSION
+from ..system.programs import OptionValue
 from .apps import STREAM, TIMED_KINDS, Paced, Pages, Period, Transfers, Video
-from .plan import Flow, Plan, Stream
-
-ECT_0 = 2
+from .plan import Flow, Node, Plan, Stream
 
 
 def write_plan(plan: Plan, raw: Path) -> None:
@@ -17,6 +17,12 @@ def write_plan(plan: Plan, raw: Path) -> None:
     write_json(raw / "plan.json", {"version": VERSION, **dataclasses.asdict(plan)})
     for name, text in plan.policies.items():
         (raw / name).write_text(text, "utf-8")
+
+
+def log_options(node: Node, raw: Path) -> dict[str, OptionValue]:
+    if not (node.has_log or node.sampling):
+        return {}
+    return {"log": raw / (node.name + packet_log.SUFFIX), "log_one_in": node.sampling or None}
 
 
 def as_application(flow: Flow, stream: Stream) -> Flow:
@@ -65,4 +71,4 @@ def app_script(plan: Plan, flow: Flow) -> Json:
     if not is_udp:
         return {**common, "app": "stream", "connections": flow.connections}
     return {**common, "app": "datagrams", "timed": app.kind in TIMED_KINDS,
-            "answer_bytes": max(0, app.echo_size - headers), "tos": ECT_0 if flow.ecn else 0}
+            "answer_bytes": max(0, app.echo_size - headers), "tos": flow.ecn_bits}

@@ -23,7 +23,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _MARK = "(0x[0-9a-f]{1,8}|0|[1-9][0-9]{0,9})"
 # The testbed sets these itself.
 _OWN_OPTIONS = ("queue", "read", "write", "stats", "stats_interval", "control", "commands",
-                "check", "help", "version")
+                "log", "log_one_in", "check", "help", "version")
 
 
 def read_topology(top: Section) -> Topology:
@@ -83,6 +83,8 @@ def read_nodes(top: Section, topology: Topology, time_scale: float, simulated: b
     nodes: list[Node] = []
     for name, item in node_items(top).items():
         node = _read_node(name, item, top, topology, time_scale)
+        asked = Section(item, [], allow_others=True)
+        node.has_log, node.has_capture = (asked.get(key, "no").flag() for key in ("log", "capture"))
         if node.qdisc:
             node.mode = f"{'ns3' if simulated else 'kernel'}-{node.qdisc}"
         for other in nodes:
@@ -93,7 +95,7 @@ def read_nodes(top: Section, topology: Topology, time_scale: float, simulated: b
 
 
 def _read_node(name: str, item: Item, top: Section, topology: Topology, time_scale: float) -> Node:
-    section = Section(item, ["link", "qdisc", "rate_schedule"], allow_others=True)
+    section = Section(item, ["link", "qdisc", "rate_schedule", "log", "capture"], allow_others=True)
     router, next_hop, kind = _read_link(section, topology, in_dumbbell="node" in top)
     section.refuse_together("mode", "qdisc")
     if "qdisc" in section:
@@ -132,7 +134,7 @@ def _read_link(section: Section, topology: Topology,
 
 def _read_baseline(name: str, router: str, next_hop: str, item: Item) -> Node:
     qdisc = Section(item, [], allow_others=True)["qdisc"].choice("qdisc", QDISCS)
-    keys = ["link", "qdisc", "rate", "buffer" if qdisc == "htb" else "parameters"]
+    keys = ["link", "qdisc", "rate", "capture", "buffer" if qdisc == "htb" else "parameters"]
     section = Section(item, keys, allow_others=True)
     for key, value in section.others.items():
         value.fail(f"the qdisc {qdisc} cannot honour '{key[:60]}' (a variant can set it to "

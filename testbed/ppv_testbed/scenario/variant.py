@@ -3,17 +3,17 @@
 from typing import Any
 
 from ..system.programs import OptionValue
-from . import answers, policies, shapers, topology
+from . import answers, captured, policies, shapers, topology
 from .document import Item, Section, normal
 from .flows import MAX_LIVE_FLOWS, MAX_SIMULATED_FLOWS, SHARED_KEYS, FlowReader
 from .markers import marker_sections, read_marker
-from .plan import Event, Marker, Node, Phase, Plan, changes_within
+from .plan import Capture, Event, Marker, Node, Phase, Plan, changes_within
 from .policies import Policy
 from .trial import Trial
 
 KEYS = ("duration", "phases", "settle", "interval", "stats_interval", "quick", "ip", "carrier",
         "seed", "policy", "flows", "links", "node", "nodes", "marker", "markers", "routes",
-        "pools", "balance", "events", "devices", "shaper", *SHARED_KEYS)
+        "pools", "balance", "events", "devices", "shaper", "capture", *SHARED_KEYS)
 MAX_PHASES = 200
 MAX_EVENTS = 1000
 MAX_INTERVALS = 400_000
@@ -23,19 +23,22 @@ QUICK_LEAST_S = 10.0
 
 def build(name: str, top: Section, quick: bool, simulated: bool) -> tuple[Plan, list[Trial]]:
     """The plan, and the calls of the daemons with which to try its options."""
-    builder = _Builder(top, 1.0, simulated)
+    capture = captured.read_capture(top) if "capture" in top else None
+    builder = _Builder(top, 1.0, simulated, capture)
     plan = builder.build(name)
     usual_s = max(QUICK_LEAST_S, QUICK_PHASE_S * len(plan.phases))
     quick_s = top["quick"].time(least_s=1) if "quick" in top else usual_s
-    if quick and quick_s < plan.duration_s:
-        builder = _Builder(top, quick_s / plan.duration_s, simulated)
+    if quick and quick_s < plan.duration_s and not capture:
+        builder = _Builder(top, quick_s / plan.duration_s, simulated, None)
         plan = builder.build(name)
     return plan, builder.trials
 
 
 class _Builder:
-    def __init__(self, top: Section, time_scale: float, simulated: bool) -> None:
+    def __init__(self, top: Section, time_scale: float, simulated: bool,
+                 capture: Capture | None) -> None:
         self.top = top
+        self.capture = capture
         self.time_scale = time_scale
         self.duration_s = top["duration"].time(least_s=1) * time_scale
         self.seed = top.get("seed", "1").integer(0, 2**31 - 1)
@@ -44,7 +47,8 @@ class _Builder:
         self.policy = Policy(top["policy"]) if "policy" in top else None
         reader = FlowReader(top, self.topology, self.nodes, self.policy, time_scale, self.seed,
                             MAX_SIMULATED_FLOWS if simulated else MAX_LIVE_FLOWS)
-        self.flows = reader.read()
+        self.flows = (captured.read_flows(top, capture, self.topology, self.nodes[0]) if capture
+                      else reader.read())
         self.classes = reader.classes
         if not self.policy and any(wanted.definition for wanted in self.classes):
             self.policy = Policy(top.get("policy"))
@@ -84,7 +88,8 @@ class _Builder:
             routes=topology.read_routes(self.top, self.topology),
             pools=topology.read_pools(self.top, self.nodes, balanced),
             balanced_nodes=balanced.nodes if balanced else [], balance_options=balance_options,
-            events=events, phases=self._phases(events), policies=self.files, remarks=self.remarks)
+            events=events, phases=self._phases(events), policies=self.files, remarks=self.remarks,
+            capture=self.capture)
 
     def _interval(self, key: str, default: str, least_s: float) -> float:
         return self.top.get(key, default).time(max(least_s, self.duration_s / MAX_INTERVALS),
@@ -198,6 +203,8 @@ class _Builder:
         return Event(time_s, label, {node.name: {"command": "set", "settings": settings}})
 
     def _set_cost(self, time_s: float, section: Section) -> Event:
+        if self.capture:
+            section["cost"].fail("the flows of a capture have no costs")
         costs: dict[str, list[str]] = {}
         names = [name for flow in self.flows for name in (flow.group, flow.name)]
         only = self._daemon_node(section["node"], self.nodes) if "node" in section else None

@@ -24,8 +24,8 @@ def obstacle() -> str:
     try:
         programs.find(PROGRAM)
     except RunError:
-        return (f"{PROGRAM} was not found. It is built where ns-3 3.37 is installed: on Debian 12, "
-                "install libns3-dev and run `make` again")
+        return (f"{PROGRAM} was not found. It is built where ns-3 3.37 or 3.43 is installed: on "
+                "Debian 12 or 13, install libns3-dev and run `make` again")
     return ""
 
 

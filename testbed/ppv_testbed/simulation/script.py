@@ -2,6 +2,7 @@
 
 import dataclasses
 import random
+from pathlib import Path
 
 from ..base import units
 from ..base.json_files import Json
@@ -45,8 +46,9 @@ def _places(plan: Plan) -> list[Json]:
     """The engines get the seeds that they have live."""
     engines = [(each.name, "marker", each.options | {"policy": each.policy_file})
                for each in plan.markers]
-    engines += [(each.name, "shaper", each.options | {"policy": each.policy_file}) if each.is_shaper
-                else (each.name, "node", each.options) for each in plan.nodes if not each.qdisc]
+    engines += [(each.name, "shaper" if each.is_shaper else "node",
+                 each.options | scripts.log_options(each, Path())
+                 | {"policy": each.policy_file or None}) for each in plan.nodes if not each.qdisc]
     engines += [(_own_link(flow), "node", {"mode": "fifo", "rate": limits.OWN_LINK})
                 for flow in plan.flows if limits.needs_own_link(flow)]
     places: list[Json] = [
@@ -54,8 +56,10 @@ def _places(plan: Plan) -> list[Json]:
             "seed": plan.engine_seed(number),
             **{key: value for key, value in options.items() if key not in _LIVE_OPTIONS}})}
         for number, (name, kind, options) in enumerate(engines, 1)]
-    return places + [{"name": node.name, "mode": node.mode, "qdisc": qdiscs.description(node),
-                      "rate_bps": node.capacity_bps[0][1]} for node in plan.nodes if node.qdisc]
+    places += [{"name": node.name, "mode": node.mode, "qdisc": qdiscs.description(node),
+                "rate_bps": node.capacity_bps[0][1]} for node in plan.nodes if node.qdisc]
+    captured = [node.name for node in plan.nodes if node.has_capture]
+    return [place | {"capture": place["name"] in captured} for place in places]
 
 
 def _own_link(flow: Flow) -> str:
@@ -84,7 +88,7 @@ def _flows(plan: Plan, flow: Flow, dice: random.Random) -> list[Json]:
     first = [_own_link(flow)] if limits.needs_own_link(flow) else []
     common: Json = {
         "forward": way(plan, flow, "forward", first), "reverse": way(plan, flow, "reverse", []),
-        "rtt_ns": ns(flow.rtt_s), "ecn": flow.ecn, "plain": flow.app is None,
+        "rtt_ns": ns(flow.rtt_s), "ecn": flow.ecn_bits, "plain": flow.app is None,
         "result": f"apps/{flow.name}.result.json" if flow.app else None}
     answers = flow.answer_counter if flow.answer_nodes else None
     entries = []

@@ -21,6 +21,7 @@ OptionValue = str | int | float | bool | Path | Sequence[str] | None
 _PACKAGES = {
     "mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "sysctl": "procps",
     "unshare": "util-linux", "setpriv": "util-linux", "mount": "mount", "iperf3": "iperf3",
+    "tcpdump": "tcpdump",
 }
 
 
