@@ -28,6 +28,9 @@ flows:
   download: {rate: 500kbit, rtt: 40ms, ideal: {0s: 300kbit, 30s: 200kbit}}
 events:
   - {at: 30s, set: {rate: 2.2mbit}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [throughput, flow-map]
 variants:
   feedback: {}

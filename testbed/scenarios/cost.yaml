@@ -9,7 +9,7 @@ settle: 3s
 quick: 30s
 carrier: wide
 policy: policies/radio.yaml
-marker: {algorithm: buckets}
+marker: {algorithm: buckets, averaging_delay: 40ms}
 node: {rate: 7.5mbit}
 flows:
   near-fast: {class: terminal, protocol: udp, rate: 6mbit, stop: 20s}
@@ -25,6 +25,8 @@ events:
   - {at: 10s, cost: {far-fast: 2}}
   - {at: 20s, set: {rate: 1.2mbit}}
   - {at: 32s, set: {rate: 200kbit}}
+inferred:
+  marker.averaging_delay: [200ms]
 figures: [throughput-log, shares]
 variants:
   drop-smallest: {node: {mode: drop-smallest, buffer: 100ms}}

@@ -26,6 +26,9 @@ flows:
   urgent-high: {count: 3, protocol: udp, rate: 1.85mbit, start: 20s, stop: 30s}
   relaxed-tcp: {class: relaxed, connections: 5, rtt: 40ms, start: 30s}
   urgent-flood: {class: urgent-low, protocol: udp, rate: 5.5mbit, start: 30s}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [shares]
 controls:
   long-bounds:

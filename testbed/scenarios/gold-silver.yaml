@@ -21,7 +21,7 @@ variants:
   pvpie-ipv6: {node: {mode: pvpie, target: 40ms}, ip: 6}
 claims:
   shares:
-    says: Every flow gets the share that the flow calculus gives it.
+    says: Little of the link goes to another flow than the flow calculus says.
     measure: share_error
     at_most: 4%
   full-link:

@@ -18,6 +18,9 @@ flows:
   video: {protocol: udp, layers: {base: 1mbit, enhancement: 4mbit}}
   download: {class: other, count: 2, connections: 5, rtt: 40ms}
   flood: {class: other, protocol: udp, rate: 5mbit, start: 15s}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [throughput]
 variants:
   buckets: {}

@@ -30,6 +30,9 @@ flows:
 events:
   - {at: 40s, node: upper, set: {rate: 4mbit}, label: rates swap}
   - {at: 40s, node: lower, set: {rate: 12mbit}, label: rates swap}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [threshold, link]
 variants:
   balanced: {}

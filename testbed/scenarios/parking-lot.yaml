@@ -29,6 +29,9 @@ flows:
   second-gold: {class: gold, connections: 5, from: b, to: c}
   second-flood: {class: background, protocol: udp, rate: 3mbit, from: b, to: c}
   third-silver: {class: silver, connections: 5, from: c, to: z}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [shares]
 variants:
   drop-smallest: {}
@@ -50,7 +53,7 @@ controls:
     markers.edge-c.policy: *silver-as-gold
 claims:
   shares:
-    says: Every flow gets the share that the flow calculus gives it across the network.
+    says: Across the network, little goes to another flow than the flow calculus says.
     variant: drop-smallest
     measure: share_error
     at_most: 5%

@@ -23,6 +23,10 @@ flows:
 variants:
   pi2: {node.mode: pi2}
   pie: {node: {mode: pie, profile: paper}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  rtt: [240ms]
 figures: [link, delay-cdf]
 controls:
   controller-off:

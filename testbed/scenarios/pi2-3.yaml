@@ -24,6 +24,11 @@ flows:
 variants:
   pi2: {node.mode: pi2}
   pie: {node: {mode: pie, profile: paper}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  rtt: [240ms]
+  flows.udp.rate: [5mbit]
 figures: [link, delay-cdf]
 controls:
   controller-off:

@@ -33,6 +33,11 @@ variants:
   mixed-5ms-pie: {node: {mode: pie, profile: paper, target: 5ms}, flows: *mixed}
   mixed-20ms-pi2: {node: {mode: pi2}, flows: *mixed}
   mixed-20ms-pie: {node: {mode: pie, profile: paper}, flows: *mixed}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  rtt: [240ms]
+  flows.udp.rate: [5mbit]
 figures: [delay-cdf]
 controls:
   controller-off:

@@ -17,6 +17,11 @@ variants:
   codel-5ms: {node: {mode: codel, interval: 100ms, target: 5ms}}
   pie-20ms: {node: {mode: pie, profile: paper, target: 20ms}}
   codel-20ms: {node: {mode: codel, interval: 100ms, target: 20ms}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1024]
+  rtt: [50ms]
 figures: [delay-cdf]
 controls:
   pie:

@@ -15,6 +15,10 @@ variants:
   light: {}
   heavy: {flows.tcp: {count: 10, connections: 5}}
   mixed: {flows.udp: {count: 2, protocol: udp, rate: 6mbit}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  duration: [50s]
 figures: [link, delay-cdf]
 controls:
   controller-off:

@@ -11,6 +11,7 @@ settle: 0s
 interval: 100ms
 stats_interval: 10ms
 packet_size: 1000
+pacing: 1ms
 node: {mode: pie, profile: paper, rate: 10mbit, buffer: 200kB, target: 20ms, max_burst: 100ms}
 flows:
   burst: {protocol: udp, rate: 25mbit, start: 1s, length: 100ms}
@@ -19,6 +20,8 @@ variants:
   long: {flows.burst.length: 200ms}
   short-no-allowance: {node.max_burst: 0ms}
   long-no-allowance: {node.max_burst: 0ms, flows.burst.length: 200ms}
+inferred:
+  pacing: [5ms]
 figures: [drops]
 controls:
   no-allowance:

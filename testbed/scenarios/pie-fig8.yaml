@@ -19,6 +19,12 @@ variants:
     node:
       {mode: red, min_threshold: 400kB, max_threshold: 1600kB, max_probability: 0.1,
        queue_weight: 0.002, wait: true, gentle: true}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  node.wait: [false]
+  node.gentle: [false]
+  node.rate: [20mbit]
 figures: [delay, probability]
 controls:
   controller-off:

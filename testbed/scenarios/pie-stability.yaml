@@ -17,6 +17,9 @@ flows:
 variants:
   stable: {node: {alpha: 0.0078125, beta: 0.15625}}
   unstable: {node: {alpha: 0.125, beta: 1.25}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 controls:
   full-gains:
     says: the full gains

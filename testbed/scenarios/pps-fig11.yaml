@@ -41,6 +41,11 @@ variants:
     <<: *last-is-far
     marker: null
     markers: *receiver-based
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
 controls:
   near:
     says: no long round trip

@@ -34,6 +34,13 @@ variants:
     marker: {algorithm: csfq, averaging_delay: 100ms}
     node: {mode: csfq, buffer: 64kB}
     flows.flow: {protocol: udp, rate: 400kbit}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
+  marker.averaging_delay: [200ms]
+  node.buffer: [32kB]
 controls:
   no-tickets:
     says: tags ignored

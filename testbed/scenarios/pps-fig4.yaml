@@ -32,6 +32,11 @@ variants:
         receiver_based: true
         policy: policies/pps-source.yaml
       sinks: {at: core, direction: both, algorithm: ack-tickets}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
 controls:
   eager:
     says: a queue of one packet
@@ -41,11 +46,22 @@ controls:
     node.exponent: 0
 claims:
   proportional:
-    says: Each flow's throughput is proportional to its tickets.
+    says: On the whole, throughput is proportional to tickets.
     paper: "a straight line"
     measure: share_error
     at_most: 6%
     control: no-tickets
+  each-flow:
+    says: Each flow's throughput is proportional to its tickets, to within a quarter.
+    paper: "a straight line"
+    measure: rate_error
+    across: max
+    at_most: 25%
+    control: no-tickets
+    reason: >
+      The flows with the fewest tickets each get about 9 kbit/s less than they are due, which is
+      most of the smallest share. Our guess is that TCP, at one or two packets a second, spends its
+      time in timeouts.
   full-link:
     says: The bottleneck stays full.
     paper: "99%"

@@ -77,6 +77,12 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 2200}}, default: link}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  nodes.bottleneck.wait: [false]
+  rtt: [60ms]
 controls:
   eager:
     says: a queue of one packet
@@ -95,7 +101,7 @@ claims:
     within: 10%
     control: no-tickets
   proportional:
-    says: Each flow's throughput is proportional to its tickets in P3's currency.
+    says: On the whole, throughput is proportional to tickets in P3's currency.
     paper: "two straight lines"
     measure: share_error
     at_most: 6%

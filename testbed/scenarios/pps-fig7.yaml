@@ -90,6 +90,12 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 2200}}, default: link}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  nodes.bottleneck.wait: [false]
+  rtt: [60ms]
 controls:
   eager:
     says: a queue of one packet

@@ -75,6 +75,12 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 300}}, default: link}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  nodes.bottleneck.wait: [false]
+  rtt: [60ms]
 controls:
   no-trade:
     says: no trade

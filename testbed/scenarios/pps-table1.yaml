@@ -101,6 +101,12 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 1200}}, default: link}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  nodes.first.wait, nodes.second.wait: [false]
+  rtt: [60ms]
 controls:
   no-tickets:
     says: tags ignored
@@ -108,7 +114,7 @@ controls:
     nodes.second.exponent: 0
 claims:
   proportional:
-    says: Each flow gets its share of its own bottleneck.
+    says: Little of the two bottlenecks goes to the wrong flow.
     paper: "3.6% sender-based, 4.5% receiver-based"
     measure: share_error
     at_most: 6%

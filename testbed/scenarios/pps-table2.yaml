@@ -101,6 +101,12 @@ variants:
         algorithm: relabel
         receiver_based: true
         policy: {classes: {link: {tickets: 1200}}, default: link}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  nodes.first.wait, nodes.second.wait: [false]
+  rtt: [60ms]
 controls:
   swapped:
     says: C's and D's tickets swapped
@@ -112,7 +118,7 @@ controls:
     nodes.second.exponent: 0
 claims:
   proportional:
-    says: Each flow gets its share of its own bottleneck.
+    says: Little of the two bottlenecks goes to the wrong flow.
     paper: "3.3% sender-based, 3.3% receiver-based"
     measure: share_error
     at_most: 6%

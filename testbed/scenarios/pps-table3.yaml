@@ -50,6 +50,11 @@ variants:
   pps-varied-receiver:
     flows.flow.rtt: {from: 30ms, step: 30ms}
     markers: *receiver-based
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
 controls:
   same-rtt:
     says: equal round trips

@@ -47,6 +47,12 @@ variants:
         receiver_based: true
         policy: policies/pps-source.yaml
       sinks: {at: core, direction: both, algorithm: ack-tickets}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
+  rtt: [60ms]
 controls:
   no-tickets:
     says: tags ignored

@@ -25,6 +25,11 @@ variants:
   14-bits: {carrier: wide, flows.flow.policy: {tickets: {from: 6400, step: 6400}}}
   too-many: {carrier: tos, flows.flow.policy: {tickets: {from: 1600, step: 1600}}}
   too-few: {carrier: tos, flows.flow.policy: {tickets: {from: 0.5, step: 0.5}}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  packet_size: [1500]
+  node.wait: [false]
 controls:
   8-bits:
     says: 8 bits
@@ -58,5 +63,8 @@ claims:
     paper: "the currency must be configured carefully"
     variant: [too-many, too-few]
     measure: share_error
-    at_least: 6%
+    at_least: 10%
     control: 8-bits
+    reason: >
+      Tags beyond the largest meet the bound. Tags that fall to 0 give five times the error of
+      well-scaled ones, but less than the bound, which is ours: the paper gives no number.

@@ -15,6 +15,12 @@ node: {mode: drop-smallest, rate: 10mbit, buffer: 40ms}
 flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  cc: [reno]
+  packet_size: [1000]
 figures: [shares]
 controls:
   no-values:
@@ -22,10 +28,17 @@ controls:
     marker: false
 claims:
   shares:
-    says: Every flow gets its desired share.
+    says: Little of the link goes to the wrong flow.
     paper: "honored"
     measure: share_error
     at_most: 5%
+    control: no-values
+  each-flow:
+    says: Every flow gets its desired share, to within a quarter.
+    paper: "honored"
+    measure: rate_error
+    across: max
+    at_most: 25%
     control: no-values
   four-to-one:
     says: While Silver can have 1 Mbit/s, Gold gets four times as much.
@@ -38,10 +51,10 @@ claims:
     within: 15%
     control: no-values
     reason: >
-      About 4% of the link goes to Silver in place of Gold, which adds a fifth to Silver's rate. Our
-      guess is that Gold backs off from the threshold after each loss, and Silver takes what it
-      leaves. The buckets' depth is not the cause: with an averaging delay of 1 s, a simulation
-      still gives 3.2 to 3.3.
+      The cause is TCP's sawtooth. The threshold caps each flow's peak, not its mean, and Gold's
+      larger window takes longer to regain the cap. Silver takes what it leaves. In
+      scripts/trace-misses, the first phase has a ratio of 3.1 with one connection in each flow, 3.5
+      with five, and 3.95 with 25, whose sawteeth even out.
   two-to-one:
     says: Below that, Gold gets twice as much as Silver.
     paper: "2"

@@ -17,6 +17,9 @@ flows:
   gold: {count: {30s: 1, 60s: 2, 90s: 4, 120s: 8}, protocol: udp, rate: 10mbit, pacing: 4ms}
   silver: {count: {30s: 1, 60s: 2, 90s: 4, 120s: 8}, protocol: udp, rate: 10mbit, pacing: 4ms}
   background: {count: 3, protocol: udp, rate: 5mbit}
+inferred:
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
 figures: [throughput-log, shares]
 controls:
   no-values:
@@ -46,10 +49,17 @@ claims:
     within: 2%
     control: as-gold
   shares:
-    says: Every flow gets its desired share.
+    says: Little of the link goes to the wrong flow.
     paper: "met"
     measure: share_error
     at_most: 5%
+    control: no-values
+  each-flow:
+    says: Every flow gets its desired share, to within a quarter.
+    paper: "met"
+    measure: rate_error
+    across: max
+    at_most: 25%
     control: no-values
   four-to-one:
     says: While Silver can have 1 Mbit/s, Gold gets four times as much.

@@ -18,6 +18,12 @@ flows:
   background: {count: 3, protocol: udp, rate: 10mbit}
 events:
   - {at: 120s, policy: policies/value-one.yaml, label: all values 1}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  cc: [reno]
+  packet_size: [1000]
 figures: [throughput-log]
 controls:
   no-values:
@@ -45,10 +51,9 @@ claims:
     at_most: 5%
     control: no-values
     reason: >
-      It holds with two and with four flows of each class. With one, Gold falls short. Our guess is
-      that Gold backs off from the threshold after each loss, and the others take what it leaves.
-      The buckets' depth explains little: in a simulation, an averaging delay of 1 s takes the error
-      from 5.9% to 5.0%.
+      With one flow of each class, Gold falls short. The cause is its sawtooth, as in figure 4. In
+      scripts/trace-misses, the error falls from 5.5% to 0.1% if Gold alone has 25 connections, and
+      to 0.6% with BBR, which does not back off at a loss.
   overwhelmed:
     says: With equal values, the floods take the link from TCP at once.
     paper: "immediately"

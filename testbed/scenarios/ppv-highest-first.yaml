@@ -19,6 +19,11 @@ flows:
 variants:
   highest-first: {node.mode: highest-first}
   drop-smallest: {node.mode: drop-smallest}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  cc: [reno]
 figures: [delay-cdf, latency-cdf]
 controls:
   in-order:

@@ -22,6 +22,12 @@ node:
 flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
+  node.buffer: [200ms]
 figures: [threshold, shares]
 controls:
   controller-off:

@@ -23,6 +23,12 @@ node:
 flows:
   gold: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
   silver: {count: {0s: 1, 30s: 2, 60s: 4, 90s: 8}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
+  node.buffer: [200ms]
 figures: [threshold, shares]
 controls:
   controller-off:
@@ -42,9 +48,10 @@ claims:
     at_most: 5%
     control: no-values
     reason: >
-      It holds from two flows of each class on. With one, Gold gets 74 Mbit/s for 80 and Silver the
-      rest, which is no better than in scenario 1b. Our guess is that drops are too rare at this
-      rate to hold Silver down, as the paper says of that scenario.
+      With one flow of each class, Silver gets some of Gold's share. The cause is that Gold backs
+      off when the threshold peaks, and is slow to recover at this rate. In scripts/trace-misses,
+      the error falls from 5.9% to 0.2% with BBR, which does not back off at a loss, and to 2.9% if
+      a window of 30 updates steadies the threshold.
   each-class:
     says: Neither class is over a tenth from its share.
     paper: "accurately"

@@ -24,6 +24,12 @@ flows:
   gold: {count: {30s: 1, 60s: 2, 90s: 4}}
   silver: {count: {30s: 1, 60s: 2, 90s: 4}}
   background: {count: 3, protocol: udp, rate: 30mbit, pacing: 2ms}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
+  node.buffer: [200ms]
 figures: [threshold, shares]
 controls:
   no-values:
@@ -47,9 +53,9 @@ claims:
     control: no-values
     reason: >
       Gold falls short of its share, and Background takes the rest. The paper describes the same
-      weakness, without a number. Our guess is that the threshold swings, so that its peaks cut the
-      single connections and its troughs let the floods in. A window of 30 updates does not cure it:
-      in a simulation, the phases then have 2% to 14%.
+      weakness, without a number. The cause is the sawtooth of a single connection, whose gaps the
+      floods fill at once. In scripts/trace-misses, the error falls from 11.5% to 1.3% with 25
+      connections in each flow. A window of 30 updates leaves it at 12%.
   closer-with-more-flows:
     says: The share error is smaller with four flows of each class than with one.
     paper: "getting closer"

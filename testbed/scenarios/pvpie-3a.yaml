@@ -25,6 +25,12 @@ node:
 flows:
   gold: {}
   silver: {}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
+  node.buffer: [200ms]
 figures: [threshold, link]
 controls:
   controller-off:

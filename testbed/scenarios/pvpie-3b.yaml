@@ -24,6 +24,12 @@ node:
 flows:
   gold: {count: 10}
   silver: {count: 10}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1000]
+  node.buffer: [200ms]
 figures: [threshold, link]
 controls:
   controller-off:

@@ -28,6 +28,12 @@ flows:
 variants:
   pvpie: {}
   pie: {node: {mode: pie, profile: paper, update_interval: 30ms, ecdf_window: null}}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1500]
+  node.buffer: [1s]
 figures: [threshold]
 controls:
   best-case:

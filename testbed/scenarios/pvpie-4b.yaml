@@ -29,6 +29,12 @@ variants:
   window-only: {flows.gold.connections: 1}
   connections-only: {node.ecdf_window: 1}
   neither: {node.ecdf_window: 1, flows.gold.connections: 1}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
+  marker.averaging_delay: [200ms]
+  packet_size: [1500]
+  node.buffer: [1s]
 figures: [threshold]
 controls:
   worst-case:

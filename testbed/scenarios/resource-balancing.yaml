@@ -25,6 +25,9 @@ balance: {nodes: [cell-a, cell-b], budget: 16mbit}
 flows:
   gold: {count: {0s: 6, 40s: 2}, from: sender, to: a}
   silver: {count: {0s: 3, 40s: 9}, from: sender, to: b}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [threshold, link]
 variants:
   balanced: {}

@@ -16,6 +16,9 @@ flows:
   gold: {count: 4, connections: 5}
   silver: {count: 4, connections: 5}
   background: {protocol: udp, rate: 8mbit, start: 20s}
+tcp_pacing: true
+inferred:
+  tcp_pacing: [false]
 figures: [shares]
 variants:
   wred: {node.mode: wred}
