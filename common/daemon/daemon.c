@@ -19,7 +19,8 @@ const struct option_spec carrier_options[] = {
 const struct option_spec engine_options[] = {
     {"gso", NULL, option_flag, FIELD(gso), NULL,
      "take offloaded aggregates whole, and count the segments they become: fast, but coarse"},
-    {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500", "the size of those segments", 576, 65535},
+    {"mtu", "BYTES", option_bytes, FIELD(mtu), "1500",
+     "the size of those segments, where it is not measured", 576, 65535},
     {"seed", "N", option_count, FIELD(seed), NULL,
      "for the random numbers (default 1 in a replay, a fresh one live)"},
     {"log", "FILE", option_text, FIELD(log_path), NULL,

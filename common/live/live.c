@@ -13,6 +13,7 @@
 #define TIMER_SLACK_NS    1000UL
 #define STRAGGLER_US      5000 /* for a packet that another CPU is just putting in the queue */
 #define SEGMENTER_NUMBERS 1024 /* the highest queue numbers */
+#define NO_SEGMENTER      "--gso needs some of the highest %d queues for itself"
 #define LOG_PATIENCE_NS   NS_PER_S
 
 struct live {
@@ -21,19 +22,32 @@ struct live {
     struct log_writer *log; /* standard error */
 };
 
-/* Binds the highest free queue, without GSO, and names it in `wanted`. */
-static struct nfqueue *open_segmenter(struct nfqueue_config *wanted, struct queue_range own,
-                                      struct error *error)
+/* Binds the highest free queue, without GSO, and names it in `config`. */
+static struct nfqueue *open_cutting_queue(struct nfqueue_config *config, struct queue_range own,
+                                          struct error *error)
 {
-    struct nfqueue_config config = *wanted;
     struct nfqueue *queue = NULL;
-    config.gso = false;
+    config->gso = false;
     for (unsigned i = 0; !queue && i < SEGMENTER_NUMBERS; i++) {
-        wanted->segmenter = config.number = (uint16_t)(UINT16_MAX - i);
-        if (config.number < own.first || config.number > queue_range_last(own))
-            queue = nfqueue_open(&config, error);
+        config->number = (uint16_t)(UINT16_MAX - i);
+        if (config->number < own.first || config->number > queue_range_last(own))
+            queue = nfqueue_open(config, error);
     }
     return queue;
+}
+
+/* A link is charged for the segments. A marker only compares flows, and a guess serves it. */
+static bool add_gauges(struct workers *workers, struct error *error)
+{
+    const struct daemon_config *config = &workers->daemon->config;
+    for (unsigned i = 0; i < config->queues.count; i++) {
+        struct nfqueue_config wanted = {.needs = {.header_bytes = 1}, .fail_open = true};
+        struct nfqueue *other = open_cutting_queue(&wanted, config->queues, error);
+        if (!other)
+            return error_failure(error, NO_SEGMENTER, SEGMENTER_NUMBERS);
+        nfqueue_add_gauge(workers->each[i].queue, other, (uint32_t)config->mtu);
+    }
+    return true;
 }
 
 static bool open_queues(struct live *live, struct error *error)
@@ -50,7 +64,9 @@ static bool open_queues(struct live *live, struct error *error)
                                     .lock = &workers->lock};
     /* Without a segmenter, what stands in its way will refuse the first queue too, and say so. */
     bool cuts = wanted.gso && wanted.needs.rewrites;
-    struct nfqueue *segmenter = cuts ? open_segmenter(&wanted, config->queues, error) : NULL;
+    struct nfqueue_config cutting = wanted;
+    struct nfqueue *segmenter = cuts ? open_cutting_queue(&cutting, config->queues, error) : NULL;
+    wanted.segmenter = cutting.number;
     for (unsigned i = 0; i < config->queues.count; i++) {
         wanted.number = (uint16_t)(config->queues.first + i);
         struct nfqueue *queue = nfqueue_open(&wanted, error);
@@ -61,12 +77,11 @@ static bool open_queues(struct live *live, struct error *error)
         workers->each[workers->count++] = (struct worker){.workers = workers, .queue = queue};
     }
     if (cuts && !segmenter)
-        return error_failure(error, "--gso needs one of the highest %d queues for itself",
-                             SEGMENTER_NUMBERS);
+        return error_failure(error, NO_SEGMENTER, SEGMENTER_NUMBERS);
     if (segmenter)
         workers->each[workers->count++] = (struct worker){.workers = workers, .queue = segmenter};
     daemon->driver = (struct verdict_sink){nfqueue_give, NULL};
-    return true;
+    return !wanted.gso || !wanted.needs.holds || add_gauges(workers, error);
 }
 
 static bool become(const struct account *user, struct error *error)

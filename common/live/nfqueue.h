@@ -44,6 +44,12 @@ struct nfqueue *nfqueue_open(const struct nfqueue_config *config, struct error *
 struct nfqueue *nfqueue_adopt(int fd, const struct nfqueue_config *config);
 void nfqueue_close(struct nfqueue *queue);
 
+/*
+ * Has a queue with `gso` that holds packets measure the segments of its aggregates, by way of
+ * another without `gso`, which it takes over.
+ */
+void nfqueue_add_gauge(struct nfqueue *queue, struct nfqueue *other, uint32_t mtu);
+
 int nfqueue_fd(const struct nfqueue *queue);
 void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs);
 /* Before a flood of verdicts: the kernel may answer each with an error, and none may be lost. */

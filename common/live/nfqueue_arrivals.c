@@ -125,6 +125,11 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     queued->packet.is_own = arrival.passage.in == 0;
     queued->packet.read_only = arrival.captured < arrival.wire_length || arrival.out_of_reach;
     note_offload(queue, queued, arrival.info);
+    queued->gauged_bytes = 0;
+    if (arrival.info & NFQA_SKB_GSO && queue->gauge && queued->packet.version != 0) {
+        queued->gauged_bytes = queued->packet.length;
+        segment_gauge_count(queue->gauge, &queued->packet);
+    }
     note_id(queue, queued->id);
     note_value_aside(queue, queued, &arrival);
     atomic_store_explicit(&queue->last_in, arrival.passage.in, memory_order_relaxed);

@@ -176,14 +176,22 @@ struct nfqueue *nfqueue_open(const struct nfqueue_config *config, struct error *
     return queue;
 }
 
+void nfqueue_add_gauge(struct nfqueue *queue, struct nfqueue *other, uint32_t mtu)
+{
+    queue->gauge_queue = other;
+    queue->gauge = segment_gauge_create(other->fd, other->config.number, mtu);
+}
+
 void nfqueue_close(struct nfqueue *queue)
 {
-    if (!queue)
-        return;
-    close(queue->fd);
-    queue_table_close(&queue->table);
-    pool_destroy(&queue->pool);
-    free(queue);
+    for (struct nfqueue *next; queue; queue = next) {
+        next = queue->gauge_queue;
+        close(queue->fd);
+        queue_table_close(&queue->table);
+        pool_destroy(&queue->pool);
+        free(queue->gauge);
+        free(queue);
+    }
 }
 
 int nfqueue_fd(const struct nfqueue *queue)

@@ -14,6 +14,7 @@
 #include "common/base/pool.h"
 #include "common/live/nfqueue.h"
 #include "common/live/queue_table.h"
+#include "common/live/segment_gauge.h"
 
 #define WHOLE_PACKET  0xffff
 #define MESSAGE_BYTES (WHOLE_PACKET + 1 + 1024) /* the longest packet and its attributes */
@@ -43,6 +44,7 @@ struct queued_packet {
     struct queued_packet *next_decided;
     uint64_t serial; /* counts like the id, but has no gaps and does not wrap */
     uint32_t id, priority;
+    uint32_t gauged_bytes; /* of an aggregate that a gauge has counted: its length uncut */
     bool pass, checksum_pending;
     bool for_segmenter;
 };
@@ -54,6 +56,8 @@ struct nfqueue {
     struct pool pool;
     int send_errno;
     bool holds;
+    struct segment_gauge *gauge; /* or NULL */
+    struct nfqueue *gauge_queue;
     struct queued_packet *first_decided, *last_decided; /* under the lock */
     /* A packet that gets its verdict at once stays in the receive buffer. */
     struct queued_packet in_place[NFQUEUE_BATCH];

@@ -46,8 +46,11 @@ static void extend_verdict(struct nlmsghdr *message, uint32_t id)
     ((struct nfqnl_msg_verdict_hdr *)mnl_attr_get_payload(attribute))->id = htonl(id);
 }
 
-static uint32_t verdict_for(const struct nfqueue *queue, const struct queued_packet *queued)
+static uint32_t verdict_for(const struct nfqueue *queue, const struct queued_packet *queued,
+                            bool gauged)
 {
+    if (gauged)
+        return NF_QUEUE_NR((uint32_t)queue->gauge_queue->config.number);
     if (queued->for_segmenter)
         return NF_QUEUE_NR((uint32_t)queue->config.segmenter);
     return queued->pass ? NF_ACCEPT : NF_DROP;
@@ -74,8 +77,9 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
     struct packet *packet = &queued->packet;
     bool new_mark = queued->pass && packet->mark_changed;
     bool new_data = queued->pass && packet->data_changed && !packet->read_only;
+    bool gauged = queued->gauged_bytes && queued->pass && segment_gauge_wants(queue->gauge, packet);
     bool shares = note_answer(queue, queued->serial) && queued->serial >= queue->first_fresh &&
-                  queued->pass && !new_mark && !new_data && !packet->value_aside;
+                  queued->pass && !new_mark && !new_data && !packet->value_aside && !gauged;
     uint32_t passed = queued->pass ? ONE_PASSED + packet->length : 0;
     if (shares && queue->run) {
         extend_verdict(queue->run, queued->id);
@@ -86,7 +90,7 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
     struct nlmsghdr *message = nfq_nlmsg_put(queue->outgoing + queue->outgoing_bytes,
                                              NFQNL_MSG_VERDICT, queue->config.number);
     message->nlmsg_seq = passed;
-    nfq_nlmsg_verdict_put(message, (int)queued->id, (int)verdict_for(queue, queued));
+    nfq_nlmsg_verdict_put(message, (int)queued->id, (int)verdict_for(queue, queued, gauged));
     if (packet->value_aside)
         put_value_aside(message, queued);
     if (new_mark)
@@ -97,8 +101,10 @@ static void put_verdict(struct nfqueue *queue, struct queued_packet *queued)
         nfq_nlmsg_verdict_put_pkt(message, packet->data, packet->captured);
     queue->run = shares ? message : NULL;
     queue->outgoing_bytes += NLMSG_ALIGN(message->nlmsg_len);
-    if (queue->outgoing_bytes >= FLUSH_BYTES)
+    if (queue->outgoing_bytes >= FLUSH_BYTES || gauged)
         send_outgoing(queue);
+    if (gauged)
+        segment_gauge_measure(queue->gauge, packet, queued->gauged_bytes);
 }
 
 /*

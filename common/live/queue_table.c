@@ -4,6 +4,7 @@
 
 enum column {
     COLUMN_NUMBER = 0,
+    COLUMN_READER = 1,
     COLUMN_QUEUE_FULL = 5,
     COLUMN_SOCKET_OVERFLOW = 6,
     COLUMNS_READ,
@@ -33,7 +34,8 @@ bool queue_table_read(struct queue_table *table, unsigned number, struct queue_r
         for (size_t i = 0; i < COLUMNS_READ; i++)
             columns[i] = (uint32_t)strtoul(rest, &rest, 10);
         if (columns[COLUMN_NUMBER] == number) {
-            *row = (struct queue_row){columns[COLUMN_QUEUE_FULL], columns[COLUMN_SOCKET_OVERFLOW]};
+            *row = (struct queue_row){columns[COLUMN_QUEUE_FULL], columns[COLUMN_SOCKET_OVERFLOW],
+                                      columns[COLUMN_READER]};
             found = true;
         }
     }

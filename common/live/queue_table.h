@@ -15,6 +15,7 @@ struct queue_table {
 
 struct queue_row {
     uint32_t queue_full, socket_overflow;
+    uint32_t reader; /* its netlink address: for a process's first socket, the process's id */
 };
 
 void queue_table_open(struct queue_table *table);

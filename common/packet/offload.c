@@ -8,23 +8,33 @@
 #define UDP_HEADER_BYTES    8
 #define UDP_CHECKSUM_OFFSET 6
 
-void offload_count_segments(struct packet *packet, uint32_t mtu)
+static uint32_t outer_header_bytes(struct packet *packet)
 {
+    const struct packet_headers *headers = packet_headers(packet);
+    uint32_t at = headers->transport_offset + 12;
+    if (headers->fields.proto != IPPROTO_TCP)
+        return headers->transport_offset + UDP_HEADER_BYTES;
+    return headers->transport_offset +
+           (at < packet->captured ? (packet->data[at] >> 4) * 4U : TCP_HEADER_BYTES);
+}
+
+void offload_count_as(struct packet *packet, uint32_t mtu, uint32_t header_bytes)
+{
+    packet->segment_bytes = (uint16_t)mtu;
     if (packet->length <= mtu)
         return;
-    const struct packet_headers *headers = packet_headers(packet);
-    uint32_t header_bytes = headers->transport_offset + UDP_HEADER_BYTES;
-    if (headers->fields.proto == IPPROTO_TCP) {
-        uint32_t at = headers->transport_offset + 12;
-        header_bytes = headers->transport_offset +
-                       (at < packet->captured ? (packet->data[at] >> 4) * 4U : TCP_HEADER_BYTES);
-    }
+    header_bytes = header_bytes ? header_bytes : outer_header_bytes(packet);
     if (header_bytes >= mtu)
         return;
     uint64_t payload = packet->length - header_bytes;
     packet->segments = (uint32_t)((payload - 1) / (mtu - header_bytes) + 1);
-    packet->segment_bytes = (uint16_t)mtu;
     packet->length = (uint32_t)MIN(payload + (uint64_t)packet->segments * header_bytes, UINT32_MAX);
+}
+
+void offload_count_segments(struct packet *packet, uint32_t mtu)
+{
+    if (packet->segment_bytes == 0)
+        offload_count_as(packet, mtu, 0);
 }
 
 static uint16_t fold(uint64_t sum)

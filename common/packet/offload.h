@@ -6,8 +6,10 @@
 
 /*
  * Makes `length` and `segments` those of the packets of `mtu` bytes that this one will be cut into,
- * each with a copy of the headers. The kernel does not tell the real size of the segments.
+ * each with a copy of `header_bytes`, or for 0, of the headers up to TCP's or UDP's.
  */
+void offload_count_as(struct packet *packet, uint32_t mtu, uint32_t header_bytes);
+/* The same, unless the driver knew better and has counted already. */
 void offload_count_segments(struct packet *packet, uint32_t mtu);
 
 /*

@@ -27,6 +27,8 @@ static void take_link(const struct nlmsghdr *message, void *context)
         .rx_multicast = stats.multicast,
     };
     snprintf(link.name, sizeof link.name, "%s", attribute_text(found.of[IFLA_IFNAME]));
+    snprintf(link.kind, sizeof link.kind, "%s",
+             attribute_text(attributes_in(found.of[IFLA_LINKINFO]).of[IFLA_INFO_KIND]));
     if (list->count == list->room) {
         list->room = 2 * list->room + 16;
         list->items = xreallocarray(list->items, list->room, sizeof link);

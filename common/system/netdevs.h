@@ -10,6 +10,7 @@ struct netdev {
     uint32_t index;
     uint32_t lower, master; /* what a VLAN is on, and a port's bridge or bond; or 0 */
     char name[IF_NAMESIZE];
+    char kind[IF_NAMESIZE]; /* "bridge", "vlan"; empty for a card */
     bool is_loopback;
     uint64_t rx_bytes, tx_bytes, rx_packets, rx_multicast;
     /* Of its root qdisc; all 0 for netem, whose job it is to hold and lose packets. */

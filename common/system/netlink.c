@@ -13,8 +13,7 @@ struct reading {
 static int pass_on(const struct nlmsghdr *message, void *data)
 {
     const struct reading *reading = data;
-    if (reading->read)
-        reading->read(message, reading->context);
+    reading->read(message, reading->context);
     return MNL_CB_OK;
 }
 
@@ -28,10 +27,8 @@ static int converse(int bus, const void *messages, size_t bytes, struct reading 
     int state = mnl_socket_sendto(socket, messages, bytes) < 0 ? MNL_CB_ERROR : MNL_CB_OK;
     while (state == MNL_CB_OK) {
         ssize_t length = mnl_socket_recvfrom(socket, reply, sizeof reply);
-        if (length < 0)
-            state = errno == EAGAIN && !reading.read ? MNL_CB_STOP : MNL_CB_ERROR;
-        else
-            state = mnl_cb_run(reply, (size_t)length, 0, 0, pass_on, &reading);
+        state =
+            length < 0 ? MNL_CB_ERROR : mnl_cb_run(reply, (size_t)length, 0, 0, pass_on, &reading);
     }
     int cause = state == MNL_CB_ERROR ? errno : 0;
     mnl_socket_close(socket);
@@ -47,11 +44,6 @@ int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, ne
     request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
     *(uint8_t *)mnl_nlmsg_put_extra_header(request, header_bytes) = family;
     return converse(bus, request, request->nlmsg_len, (struct reading){read, context});
-}
-
-int netlink_tell(int bus, const void *messages, size_t bytes)
-{
-    return converse(bus, messages, bytes, (struct reading){0});
 }
 
 static int keep(const struct nlattr *attribute, void *data)

@@ -22,9 +22,6 @@ typedef void netlink_reader(const struct nlmsghdr *message, void *context);
 int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, netlink_reader *read,
                  void *context);
 
-/* Sends messages that ask for no acknowledgement. Returns 0, or the errno of the first refusal. */
-int netlink_tell(int bus, const void *messages, size_t bytes);
-
 struct attributes attributes_of_message(const struct nlmsghdr *message, size_t header_bytes);
 /* All of these take NULL for an attribute that is absent. */
 struct attributes attributes_in(const struct nlattr *nest);

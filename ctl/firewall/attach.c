@@ -17,6 +17,25 @@ static bool option_interface(const struct option_spec *spec, const char *text, v
     return option_text(spec, text, field, error);
 }
 
+static bool take_network(void *field, char *text, struct error *error)
+{
+    struct networks *networks = field;
+    struct prefix prefix;
+    if (networks->count == MAX_NETWORKS)
+        return error_usage(error, "at most %d networks can be given", MAX_NETWORKS);
+    if (!parse_prefix(text, &prefix, error))
+        return false;
+    networks->items[networks->count++] = format_prefix(&prefix);
+    return true;
+}
+
+static bool option_networks(const struct option_spec *spec, const char *text, void *field,
+                            struct error *error)
+{
+    (void)spec;
+    return option_each_item(text, take_network, field, error);
+}
+
 #define FIELD(name) offsetof(struct attach_request, name)
 
 static const struct option_spec attach_options[] = {
@@ -37,13 +56,16 @@ static const struct option_spec attach_options[] = {
      "the running node or shaper)"},
     {"forwarded-only", NULL, option_flag, FIELD(attachment.forwarded_only), NULL,
      "leave this machine's own packets alone"},
+    {"exempt", "NETWORK", option_networks, FIELD(attachment.exempt), NULL,
+     "leave alone what goes to this network or comes from it, as it is not beyond the line; may be "
+     "repeated"},
     {"no-bypass", NULL, option_flag, FIELD(attachment.no_bypass), NULL,
      "drop packets while no daemon listens, rather than let them pass unshaped"},
     {"family", "FAMILY", option_choice, FIELD(family), "both", "both, ipv4 or ipv6",
      .choices = family_names},
     {"backend", "BACKEND", option_choice, FIELD(backend), "auto",
      "nft or legacy for those back ends of iptables, nftables for a table of its own, or auto for "
-     "what 'iptables' uses, and nftables without it",
+     "the one that the machine's firewall uses",
      .choices = backend_names},
     {"force", NULL, option_flag, FIELD(force), NULL,
      "attach even if other rules would read the marker's values"},
@@ -145,10 +167,9 @@ const struct subcommand command_detach = {
 };
 
 const struct subcommand command_rules = {
-    .usage =
-        "Usage: ppvctl rules\n"
-        "List the rules that attach made. Fails if the firewall has since changed so that they\n"
-        "must be made again: by rules behind them, or by connection tracking.\n",
+    .usage = "Usage: ppvctl rules\n"
+             "List the rules that attach made. Fails if any has since gone or changed, or if the\n"
+             "machine has changed so that they must be made again.\n",
     .examples = "  ppvctl rules\n",
     .run = run_rules,
 };

@@ -1,22 +1,27 @@
-/* What is to be attached, and what about the machine decides the rules for it. */
+/* What is to be attached. */
 #ifndef PPV_ATTACHMENT_H
 #define PPV_ATTACHMENT_H
 
-#include <netinet/in.h>
-
 #include "common/daemon/queue_range.h"
 #include "common/packet/carrier.h"
+#include "common/packet/prefix.h"
+#include "ctl/cli/names.h"
 
-/* What a chain's name, of at most 28 characters, leaves. */
-#define MAX_INSTANCE_NAME 20
+#define MAX_NETWORKS 64
+
+struct networks {
+    size_t count;
+    struct prefix_text items[MAX_NETWORKS];
+};
 
 struct attachment {
     const char *name;
     const char *in, *out; /* interfaces; one may be NULL */
     struct queue_range marker_queue, resnode_queue;
-    struct queue_range shaper_queue; /* in place of those two; it goes where the node's would */
+    struct queue_range shaper_queue; /* in place of those two */
     bool forwarded_only;
     bool no_bypass;
+    struct networks exempt; /* behind the interface, but not beyond the line */
     double rate_bps;        /* of the link; 0 if unknown */
     struct carrier carrier; /* the marker's; only its kind and mask */
     bool carrier_known;
@@ -24,9 +29,9 @@ struct attachment {
 
 enum backend {
     BACKEND_AUTO,
-    BACKEND_NFT,
+    BACKEND_NFT, /* of iptables, as is the next */
     BACKEND_LEGACY,
-    BACKEND_NFTABLES, /* without iptables */
+    BACKEND_NFTABLES,
 };
 
 enum family {
@@ -34,6 +39,11 @@ enum family {
     FAMILY_IPV4,
     FAMILY_IPV6,
 };
+
+static inline bool families_meet(enum family a, enum family b)
+{
+    return a == FAMILY_BOTH || b == FAMILY_BOTH || a == b;
+}
 
 struct attach_request {
     struct attachment attachment;
@@ -43,19 +53,9 @@ struct attach_request {
     bool force; /* a rule that would read the values is only warned of */
 };
 
-enum route {
-    FORWARDED,
-    TO_BOX,
-    FROM_BOX,
-    ROUTE_COUNT,
-};
-
-static inline bool attachment_takes(const struct attachment *attachment, enum route route)
+static inline bool attachment_takes_own(const struct attachment *attachment)
 {
-    if (route == FORWARDED)
-        return true;
-    bool forwarded_only = attachment->forwarded_only || (attachment->in && attachment->out);
-    return !forwarded_only && route == (attachment->in ? TO_BOX : FROM_BOX);
+    return !attachment->forwarded_only && !(attachment->in && attachment->out);
 }
 
 /* The queue that holds packets: the shaper's or the node's. */
@@ -65,52 +65,20 @@ static inline struct queue_range attachment_link_queue(const struct attachment *
                                               : attachment->resnode_queue;
 }
 
-/* Whether the marker may be writing to the mark, or to the packet. One that is unknown may both. */
-static inline bool attachment_writes_mark(const struct attachment *attachment)
+/* The bits that the marker may be writing. One that is unknown may write to both fields. */
+static inline uint32_t attachment_mark_bits(const struct attachment *attachment)
 {
-    return attachment->marker_queue.count > 0 &&
-           (!attachment->carrier_known || attachment->carrier.kind == CARRIER_MARK);
+    bool writes = !attachment->carrier_known || attachment->carrier.kind == CARRIER_MARK;
+    return attachment->marker_queue.count > 0 && writes ? attachment->carrier.mark_mask : 0;
 }
 
-static inline bool attachment_writes_tos(const struct attachment *attachment)
+#define DSCP_BITS 0xfcU
+
+static inline uint32_t attachment_tos_bits(const struct attachment *attachment)
 {
-    return attachment->marker_queue.count > 0 &&
-           (!attachment->carrier_known || attachment->carrier.kind != CARRIER_MARK);
+    if (attachment->marker_queue.count == 0 || attachment->carrier.kind == CARRIER_MARK)
+        return 0;
+    return attachment->carrier.kind == CARRIER_TOS ? UINT8_MAX : DSCP_BITS;
 }
-
-#define MAX_DETOURS 64
-
-/*
- * The kernel routes one of the machine's own packets anew if a queue in OUTPUT changes it, and
- * forgets the interface that its socket chose. These are the packets that might then go elsewhere.
- */
-struct detours {
-    bool all;
-    bool all_datagrams; /* only their sockets can choose, and TCP's cannot */
-    size_t count;       /* or the datagrams to these prefixes */
-    char prefixes[MAX_DETOURS][INET6_ADDRSTRLEN + sizeof "/128"];
-};
-
-/* The matches that a kernel may lack, as bits. */
-enum optional_match {
-    MATCH_PHYSDEV = 1 << 0,
-    MATCH_CONNTRACK = 1 << 1,
-    MATCH_HASHLIMIT = 1 << 2,
-    MATCH_LENGTH = 1 << 3,
-    MATCH_RECENT = 1 << 4,
-    MATCH_CONNLABEL = 1 << 5,
-};
-
-/* For one family. */
-struct circumstances {
-    bool is_taken; /* if not, the family is left alone, and all else here is blank */
-    bool ipv6;
-    bool tracks_connections;
-    bool may_be_bridge;  /* an interface of the attachment */
-    bool bridges_filter; /* br_netfilter is loaded; -m physdev would load it */
-    const char *bridge;  /* an interface by which only bridged frames both come and go, or NULL */
-    struct detours detours;
-    unsigned lacking; /* of enum optional_match */
-};
 
 #endif

@@ -2,15 +2,13 @@
 #ifndef PPV_CLASHES_H
 #define PPV_CLASHES_H
 
-#include <stdio.h>
+#include "ctl/firewall/rule_plan.h"
 
-#include "ctl/firewall/saved_rules.h"
+/* Describes the first that the plan's packets can meet after the marker. Empty if there is none. */
+struct short_text find_clash(const struct rule_plan *plan);
 
-/*
- * Writes a row for each rule that the attachment's packets can meet after the marker, and that
- * tests or saves bits which the marker writes. `in_nftables` says where the marker stands.
- */
-void find_clashes(const struct attachment *attachment, bool in_nftables,
-                  const struct saved_rules *rules, FILE *clashes);
+/* The same for one rule, which tests or saves these bits. */
+struct short_text clash_with(const struct attachment *attachment, uint32_t mark_read,
+                             uint32_t tos_read, const char *rule);
 
 #endif

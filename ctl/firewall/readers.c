@@ -1,6 +1,5 @@
 #include "ctl/firewall/readers.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "common/live/queue_table.h"
@@ -26,58 +25,39 @@ static bool take_queues(struct attachment *attachment, const struct daemon_conta
            error_failure(error, "%s names no queue", daemon->name);
 }
 
-static void set_option(json_t *status, const char *option, const char *value)
+/* Of "--OPTION VALUE" or "--OPTION=VALUE", among words that each end in a zero. */
+static const char *value_in(const char *words, size_t bytes, const char *option)
 {
-    struct error ignored;
+    const char *value = "";
+    for (const char *word = words; word < words + bytes; word += strlen(word) + 1) {
+        if (strcspn(word, "=") == strlen(option) && strncmp(word, option, strlen(option)) == 0)
+            value = word + strlen(option) + 1;
+    }
+    return value;
+}
+
+/* The parts of a status that the options of the queue's reader give. NULL if it is no daemon. */
+static json_t *status_from_command_line(unsigned queue)
+{
+    struct queue_table table;
+    struct queue_row row = {0};
+    queue_table_open(&table);
+    queue_table_read(&table, queue, &row);
+    queue_table_close(&table);
+    char words[8192] = "";
+    FILE *file = fopen(formatted("/proc/%u/cmdline", row.reader).text, "re");
+    size_t bytes = file ? fread(words, 1, sizeof words - 2, file) : 0;
+    if (file)
+        fclose(file);
+    if (strncmp(strrchr(words, '/') ? strrchr(words, '/') + 1 : words, "ppv-", 4) != 0)
+        return NULL;
     double rate_bps = 0;
     uint64_t mask = 0;
-    if (strcmp(option, "--rate") == 0 && parse_rate(value, &rate_bps, &ignored))
-        json_object_set_new(status, "rate_bps", json_real(rate_bps));
-    else if (strcmp(option, "--mark-mask") == 0 && parse_count(value, &mask, &ignored))
-        json_object_set_new(status, "mark_mask", json_integer((json_int_t)mask));
-    else if (strcmp(option, "--carrier") == 0)
-        json_object_set_new(status, "carrier", json_string(value));
-}
-
-/* The parts of a status that a daemon's options give. NULL if the process is no daemon. */
-static json_t *status_from_command_line(unsigned pid)
-{
-    FILE *file = fopen(formatted("/proc/%u/cmdline", pid).text, "re");
-    if (!file)
-        return NULL;
-    json_t *status = NULL;
-    char *word = NULL;
-    size_t size = 0;
-    char option[32] = "";
-    if (getdelim(&word, &size, '\0', file) > 0 && strncmp(basename(word), "ppv-", 4) == 0)
-        status = json_pack("{ss}", "carrier", DEFAULT_CARRIER);
-    while (status && getdelim(&word, &size, '\0', file) > 0) {
-        set_option(status, option, word);
-        size_t length = strcspn(word, "=");
-        snprintf(option, sizeof option, "%.*s", (int)length, word);
-        if (word[length]) {
-            set_option(status, option, word + length + 1);
-            option[0] = '\0';
-        }
-    }
-    free(word);
-    fclose(file);
-    return status;
-}
-
-/* The netlink address of a process's first socket is its id. 0 if nobody reads the queue. */
-static unsigned reader_of(unsigned queue)
-{
-    FILE *table = fopen(QUEUE_TABLE_PATH, "re");
-    unsigned address = 0;
-    for (char row[256]; table && fgets(row, sizeof row, table);) {
-        char *rest = NULL;
-        if (strtoul(row, &rest, 10) == queue)
-            address = (unsigned)strtoul(rest, NULL, 10);
-    }
-    if (table)
-        fclose(table);
-    return address;
+    parse_rate(value_in(words, bytes, "--rate"), &rate_bps, &(struct error){0});
+    parse_count(value_in(words, bytes, "--mark-mask"), &mask, &(struct error){0});
+    const char *carrier = value_in(words, bytes, "--carrier");
+    return json_pack("{sf sI ss}", "rate_bps", rate_bps, "mark_mask", (json_int_t)mask, "carrier",
+                     *carrier ? carrier : DEFAULT_CARRIER);
 }
 
 /* To be released; NULL if nothing is known. */
@@ -88,7 +68,7 @@ static json_t *status_at(const struct daemon_list *daemons, struct queue_range q
         if (status_queues(daemons->items[i].status, &its) && queue_ranges_overlap(its, queues))
             return json_incref(daemons->items[i].status);
     }
-    return queues.count > 0 ? status_from_command_line(reader_of(queues.first)) : NULL;
+    return queues.count > 0 ? status_from_command_line(queues.first) : NULL;
 }
 
 static void take_settings(struct attachment *attachment, const struct daemon_list *daemons)

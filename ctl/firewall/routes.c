@@ -3,10 +3,10 @@
 #include <arpa/inet.h>
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
-#include <string.h>
+#include <net/if.h>
 
 #include "common/system/netlink.h"
-#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/clashes.h"
 
 /* FRA_DSCP, which the headers before Linux 6.12 lack. */
 #define RULE_DSCP 25
@@ -15,7 +15,7 @@
 
 struct search {
     const struct attachment *attachment;
-    FILE *clashes;
+    struct short_text clash;
     struct detours detours;
     bool has_route, has_wide_route; /* by the attached interface */
     unsigned wide_index;            /* an interface with a wide route, */
@@ -26,8 +26,10 @@ struct search {
 
 static bool is_ours(struct search *search, unsigned index)
 {
+    char name[IF_NAMESIZE];
     if (index != search->last_index)
-        search->last_is_ours = interface_is_named(index, search->attachment->out);
+        search->last_is_ours =
+            if_indextoname(index, name) && interfaces_meet(name, search->attachment->out);
     search->last_index = index;
     return search->last_is_ours;
 }
@@ -48,11 +50,11 @@ static void add_detour(struct detours *detours, const struct rtmsg *route,
     struct in6_addr address;
     char text[INET6_ADDRSTRLEN];
     attribute_copy(destination, 0, &address, sizeof address);
-    if (detours->count == MAX_DETOURS)
+    if (detours->networks.count == MAX_NETWORKS)
         detours->all_datagrams = true;
     else if (inet_ntop(route->rtm_family, &address, text, sizeof text))
-        snprintf(detours->prefixes[detours->count++], sizeof *detours->prefixes, "%s/%u", text,
-                 route->rtm_dst_len);
+        snprintf(detours->networks.items[detours->networks.count++].text,
+                 sizeof(struct prefix_text), "%s/%u", text, route->rtm_dst_len);
 }
 
 static void take_route(const struct nlmsghdr *message, void *context)
@@ -81,42 +83,39 @@ static void take_route(const struct nlmsghdr *message, void *context)
 static void take_rule(const struct nlmsghdr *message, void *context)
 {
     struct search *search = context;
-    const struct attachment *attachment = search->attachment;
     const struct fib_rule_hdr *rule = mnl_nlmsg_get_payload(message);
     struct attributes attributes = attributes_of_message(message, sizeof *rule);
     /* The second look-up knows nothing of the socket's user. */
     search->detours.all |= attributes.of[FRA_UID_RANGE] != NULL;
-    if (!search->clashes)
-        return;
-    uint32_t mask = attribute_u32(attributes.of[FRA_FWMASK]);
-    if (attachment_writes_mark(attachment) && mask & attachment->carrier.mark_mask)
-        fprintf(search->clashes, "values in the mark (0x%x)", attachment->carrier.mark_mask);
-    else if (attachment_writes_tos(attachment) && (rule->tos || attributes.of[RULE_DSCP]))
-        fputs("values in the ToS field", search->clashes);
-    else
-        return;
-    fprintf(search->clashes, " would reach the routing rule %u of 'ip%s rule'\n",
-            attribute_u32(attributes.of[FRA_PRIORITY]), rule->family == AF_INET6 ? " -6" : "");
+    struct short_text name =
+        formatted("the routing rule %u of 'ip%s rule'", attribute_u32(attributes.of[FRA_PRIORITY]),
+                  rule->family == AF_INET6 ? " -6" : "");
+    if (!*search->clash.text)
+        search->clash =
+            clash_with(search->attachment, attribute_u32(attributes.of[FRA_FWMASK]),
+                       rule->tos || attributes.of[RULE_DSCP] ? DSCP_BITS : 0, name.text);
 }
 
-static void dump(uint16_t type, bool ipv6, netlink_reader *read, struct search *search)
+static void dump(uint16_t type, enum family family, netlink_reader *read, struct search *search)
 {
-    netlink_dump(NETLINK_ROUTE, type, ipv6 ? AF_INET6 : AF_INET, sizeof(struct rtmsg), read,
-                 search);
+    netlink_dump(NETLINK_ROUTE, type, family == FAMILY_IPV6 ? AF_INET6 : AF_INET,
+                 sizeof(struct rtmsg), read, search);
 }
 
-struct detours routes_find_detours(const struct attachment *attachment, bool ipv6)
+struct detours routes_find_detours(const struct attachment *attachment, enum family family)
 {
     struct search search = {attachment};
-    dump(RTM_GETROUTE, ipv6, take_route, &search);
-    dump(RTM_GETRULE, ipv6, take_rule, &search);
+    dump(RTM_GETROUTE, family, take_route, &search);
+    dump(RTM_GETRULE, family, take_rule, &search);
     /* An interface without a route yet may well get a default one. */
     search.detours.all_datagrams |=
         search.has_route ? search.has_wide_route && search.has_wide_rivals : search.wide_index > 0;
     return search.detours;
 }
 
-void routes_find_clashes(const struct attachment *attachment, bool ipv6, FILE *clashes)
+struct short_text routes_find_clash(const struct attachment *attachment, enum family family)
 {
-    dump(RTM_GETRULE, ipv6, take_rule, &(struct search){attachment, clashes});
+    struct search search = {attachment};
+    dump(RTM_GETRULE, family, take_rule, &search);
+    return search.clash;
 }

@@ -2,14 +2,12 @@
 #ifndef PPV_ROUTES_H
 #define PPV_ROUTES_H
 
-#include <stdio.h>
-
-#include "ctl/firewall/attachment.h"
+#include "ctl/firewall/rule_plan.h"
 
 /* For an attachment whose marker makes the kernel route the machine's own packets anew. */
-struct detours routes_find_detours(const struct attachment *attachment, bool ipv6);
+struct detours routes_find_detours(const struct attachment *attachment, enum family family);
 
-/* Writes a row for each routing rule that tests bits which the marker writes. */
-void routes_find_clashes(const struct attachment *attachment, bool ipv6, FILE *clashes);
+/* Describes the first routing rule that tests bits which the marker writes, or is empty. */
+struct short_text routes_find_clash(const struct attachment *attachment, enum family family);
 
 #endif

@@ -15,7 +15,7 @@
 #include "ctl/cli/subcommand.h"
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/interfaces.h"
-#include "ctl/firewall/saved_rules.h"
+#include "ctl/firewall/ruleset.h"
 #include "ctl/shape/boot.h"
 #include "ctl/shape/direction.h"
 

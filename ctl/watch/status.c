@@ -1,9 +1,21 @@
 /* ppvctl status: what the daemons are doing. */
 #include "ctl/cli/subcommand.h"
+#include "ctl/firewall/firewall.h"
 #include "ctl/watch/status_view.h"
 #include "ctl/watch/warnings.h"
 
-static void print_tables(const struct daemon_list *daemons)
+/* Its own, and then what is wrong with the rules of its instance. */
+static json_t *all_warnings(const struct daemon_contact *daemon, const json_t *faults)
+{
+    json_t *warnings = warnings_of(daemon);
+    struct short_text instance = formatted("%.*s", (int)strcspn(daemon->name, "."), daemon->name);
+    json_t *fault = json_object_get(faults, instance.text);
+    if (json_is_string(fault))
+        json_array_append(warnings, fault);
+    return warnings;
+}
+
+static void print_tables(const struct daemon_list *daemons, const json_t *faults)
 {
     const char *gap = "";
     for (size_t d = 0; d < daemons->count; d++) {
@@ -15,20 +27,20 @@ static void print_tables(const struct daemon_list *daemons)
         view_status(daemon, stdout);
         fflush(stdout);
 
-        json_t *warnings = warnings_of(daemon);
+        json_t *warnings = all_warnings(daemon, faults);
         for (size_t i = 0; i < json_array_size(warnings); i++)
             notice("warning: %s: %s", daemon->name, json_string_value(json_array_get(warnings, i)));
         json_decref(warnings);
     }
 }
 
-static void print_json(const struct daemon_list *daemons)
+static void print_json(const struct daemon_list *daemons, const json_t *faults)
 {
     json_t *entries = json_array();
     for (size_t d = 0; d < daemons->count; d++) {
         const struct daemon_contact *daemon = &daemons->items[d];
         json_t *entry = json_pack("{ss sb so}", "name", daemon->name, "ok", daemon->status != NULL,
-                                  "warnings", warnings_of(daemon));
+                                  "warnings", all_warnings(daemon, faults));
         if (daemon->status)
             json_object_update_missing(entry, daemon->status);
         else
@@ -48,7 +60,9 @@ static bool run_status(void *given, struct operands operands, struct error *erro
     bool ok = daemons_require(operands.words, operands.count, &daemons, error);
     if (ok) {
         daemons_ask_with_markers(&daemons);
-        (*json ? print_json : print_tables)(&daemons);
+        json_t *faults = firewall_faults();
+        (*json ? print_json : print_tables)(&daemons, faults);
+        json_decref(faults);
         ok = daemons_all_answered(&daemons, error);
     }
     daemons_free(&daemons);

@@ -11,10 +11,13 @@ import pytest
 import netlab
 import netns
 from netlab import RECEIVER, lab, wait_until
-from routerlab import collect, nft, packets_in, ppvctl, start_instance, udp
+from routerlab import backend, collect, nft, packets_in, ppvctl, save_and_load, start_instance, udp
+from test_charged_once import test_in_a_vrf_each_direction_is_charged_to_its_own_link
+from test_differential import test_ipsec_comes_out_the_same_and_is_charged_once
 from test_new_flows import MASQUERADE, assert_new_flows_arrive_whole
 
-__all__ = ["lab"]
+__all__ = ["backend", "lab", "test_in_a_vrf_each_direction_is_charged_to_its_own_link",
+           "test_ipsec_comes_out_the_same_and_is_charged_once"]
 
 BACKENDS = os.environ["PPV_GUEST_BACKENDS"].split(",")
 RATE_BPS, SIZE = 400e3, 1000
@@ -90,12 +93,14 @@ def test_the_two_daemons(lab, router):
     attach = ("attach", "up", "--out", "r1", "--no-bypass", "--rate", "10mbit", *router)
     assert ppvctl(lab, *attach).stderr == ""
     listing = [line.split()[1] for line in ppvctl(lab, "rules").stdout.splitlines()]
-    assert listing.count("marker") == listing.count("resnode") > 0
+    assert set(listing) == {"marker", "resnode"}
     if not router:  # once more, from the rules of nftables that it prints
         lab.router.run("sh", "-e", input=ppvctl(lab, *attach, "--dry-run").stdout)
     for host, version in ((lab.source, 4), (lab.router, 6)):
         assert_new_flows_arrive_whole(lab, host, daemons, version, flows=2)
     assert packets_in(daemons) == [2 * 2 * 2] * 2
+    save_and_load(lab, f"iptables-{router[1]}" if router else "nft")
+    ppvctl(lab, "rules")
     assert_shared_and_accounted_for(lab, lambda: [daemon.status() for daemon in daemons])
     for daemon in daemons:
         daemon.stop()

@@ -16,11 +16,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 from netlab import FAMILY
 from netns import Cable, End, Host, wait_until
-from routerlab import UDP_SEGMENT, udp
+from routerlab import UDP_SEGMENT, add_tunnel, make_transparent, nft, udp
 from wire import DNS_PORT, VXLAN_PORT, Tap, finish_packets_in_software
 
 ISP = {4: "203.0.113.1", 6: "2001:db8:2::1"}
 FAR = {4: "198.51.100.2", 6: "2001:db8:3::2"}
+PROXIED = {4: "192.168.1.77", 6: "2001:db8:1::77"}  # a client for whom the router speaks
+REMOTE = {4: "172.16.0.1", 6: "2001:db8:9::1"}  # behind the tunnel's other end, which is isp
 GROUP = "239.1.2.3"
 PATIENCE_S = 10
 IP_MTU_DISCOVER, IP_RECVERR, IP_UNICAST_IF = 10, 11, 50
@@ -28,14 +30,28 @@ IPV6_MTU_DISCOVER, IPV6_RECVERR = 23, 25
 IPV6_MTU, FRAGMENT_FREELY, NEVER_FRAGMENT = 24, 0, 2
 NAT = f"""*nat
 -A PREROUTING -i wan0 -p udp --dport {VXLAN_PORT} -j DNAT --to-destination 192.168.1.2
+-A POSTROUTING -d {REMOTE[4]} -j ACCEPT
 -A POSTROUTING -o wan+ -p udp --dport {DNS_PORT} -j MASQUERADE --random-fully
 -A POSTROUTING -o wan+ -j MASQUERADE
 COMMIT
 """
+NATIVE_NAT = f"""table ip home {{
+    chain inbound {{
+        type nat hook prerouting priority -100;
+        iifname wan0 udp dport {VXLAN_PORT} dnat to 192.168.1.2
+    }}
+    chain outbound {{
+        type nat hook postrouting priority 100;
+        ip daddr {REMOTE[4]} accept
+        oifname "wan*" udp dport {DNS_PORT} masquerade fully-random
+        oifname "wan*" masquerade
+    }}
+}}
+"""
 
 
 class Network:
-    def __init__(self, lab):
+    def __init__(self, lab, native=False):
         self.lab, self.router = lab, lab.router
         self.a, self.b, self.isp, self.far, self.spare = hosts = [lab.own(Host()) for _ in range(5)]
         for host in (self.router, *hosts):
@@ -46,9 +62,22 @@ class Network:
         self.isp.sysctl("ipv4/ip_forward", 1)
         self.isp.sysctl("ipv6/conf/all/forwarding", 1)
         self._wire()
-        self.router.run("iptables-restore", "--wait", input=NAT)
+        if native:
+            nft(lab, NATIVE_NAT)
+        else:
+            self.router.run("iptables-restore", "--wait", input=NAT)
+        for version, address in PROXIED.items():
+            self.router.run("ip", f"-{version}", "-batch", "-", input=(
+                f"route add local {address} dev lo table 100\nrule add iif wan0 table 100\n"))
         self.taps = {name: lab.own(Tap(getattr(self, name), "e"))
                      for name in ("a", "b", "isp", "spare")}
+
+    def add_tunnels(self):
+        for version, own, home in ((4, "203.0.113.2", "192.168.1.0/24"),
+                                   (6, "2001:db8:2::2", "2001:db8:1::/64")):
+            self.isp.ip("link set lo up", f"address add {REMOTE[version]} dev lo",
+                        f"route add {home} via {own}")
+            add_tunnel([(self.router, own, home), (self.isp, ISP[version], REMOTE[version])])
 
     def _wire(self):
         self.router.ip("link add br0 up type bridge mcast_snooping 0",
@@ -93,7 +122,10 @@ class Mix:
         steps += 2 * [(step, 4) for step in (self.multicast, self.vxlan, self.chosen_line)]
         steps += 2 * [(step, version) for version in FAMILY for step in (
             self.tcp, self.dns_pair, self.aggregates, self.fragments, self.ping, self.closed_port,
-            self.last_hop)]
+            self.last_hop, self.proxied)]
+        self.run_steps(steps)
+
+    def run_steps(self, steps):
         self.random.shuffle(steps)
         for step, version in steps:
             with contextlib.ExitStack() as self._sockets:
@@ -140,14 +172,16 @@ class Mix:
         assert select.select([client], [], [], PATIENCE_S)[0], "no ICMP error"
         client.recvmsg(1, 512, socket.MSG_ERRQUEUE)
 
-    def tcp(self, version, host=None, far=False):
+    def tcp(self, version, host=None, far=False, source=""):
         self.port += 2
         host = host or self.random.choice([self.net.a, self.net.b, self.net.router])
         listener, client = (self._own(end.socket(FAMILY[version]))
                             for end in (self.net.far if far else self.net.isp, host))
         listener.bind(("", self.port))
         listener.listen()
-        client.bind(("", self.port - 1))
+        if source:
+            make_transparent(client)
+        client.bind((source, self.port - 1))
         client.connect(((FAR if far else ISP)[version], self.port))
         server = self._own(listener.accept()[0])
         with ThreadPoolExecutor(1) as pool:
@@ -156,6 +190,17 @@ class Mix:
                 pool.submit(sender.sendall, data)
                 with receiver.makefile("rb") as stream:
                     assert stream.read(len(data)) == data
+
+    def proxied(self, version):
+        self.tcp(version, self.net.router, source=PROXIED[version])
+
+    def tunnelled(self, version):
+        """After `add_tunnels`."""
+        self.port += 1
+        server = self._own(udp(self.lab, self.net.isp, self.port, version, REMOTE[version]))
+        client = self._client(version, self.net.a)
+        for _ in range(3):
+            self._echo(client, server, REMOTE[version], [self._data(10, 1100)])
 
     def dns_pair(self, version):
         self._echo(self._client(version), self._udp(self.net.isp, version, DNS_PORT), ISP[version],

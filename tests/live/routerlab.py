@@ -10,7 +10,7 @@ import pytest
 
 from netlab import BUILD, FAMILY, SO_RCVBUFFORCE
 
-UDP_SEGMENT = 103
+UDP_SEGMENT, IPV6_TRANSPARENT = 103, 75
 POLICY = "classes: {all: {weight: 1}}\ndefault: {class: all, per: src}\n"
 
 
@@ -19,6 +19,16 @@ def ppvctl(lab, *words, path=None, **options):
     if path:
         environment["PATH"] = f"{path}:{environment['PATH']}"
     return lab.router.run(BUILD / "ppvctl", *words, env=environment, **options)
+
+
+@pytest.fixture(params=os.environ.get("PPV_GUEST_BACKENDS", "nft,nftables").split(","))
+def backend(request, lab):
+    """One of iptables' two back ends, which get the same rules, and nftables."""
+    trial = (("nft", "-c", "table inet t { chain c { queue; }; }") if request.param == "nftables"
+             else (f"ip6tables-{request.param}", "-w", "-t", "security", "-S"))
+    if not shutil.which(trial[0]) or lab.router.run(*trial, check=False).returncode:
+        pytest.skip(f"this machine cannot queue packets with the back end {request.param}")
+    return request.param
 
 
 def start_instance(lab, name, kind, rate, *options, queue=10, node_options=()):
@@ -61,11 +71,47 @@ def refusing_tools(lab, word):
     return folder
 
 
-def udp(lab, host, port=0, version=4, address=""):
+def make_transparent(opened):
+    """It may then have any address, as a transparent proxy's socket does."""
+    opened.setsockopt(*((socket.IPPROTO_IP, socket.IP_TRANSPARENT) if opened.family == FAMILY[4]
+                        else (socket.IPPROTO_IPV6, IPV6_TRANSPARENT)), 1)
+
+
+def require_esp(lab):
+    state = "src 192.0.2.8 dst 192.0.2.9 proto esp spi 9 enc cipher_null".split()
+    result = lab.sink.run("ip", "xfrm", "state", "add", *state, "", check=False)
+    if result.returncode:
+        pytest.skip(f"no ESP here, but test_guest_kernel.py has it: {result.stderr.strip()}")
+
+
+def add_tunnel(ends, first_ends_words=""):
+    """IPsec between two of (host, its address, the network behind it)."""
+    for (host, own, _), words in zip(ends, (first_ends_words, "")):
+        for spi, ((_, source, near), (_, target, far)) in enumerate((ends, ends[::-1]), 256):
+            way = f"src {source} dst {target} proto esp spi {spi} mode tunnel"
+            host.ip(f"xfrm state add {way} {words} enc cbc(aes) {16 * 'k'} "
+                    f"auth hmac(sha256) {32 * 'k'}")
+            host.ip(*(f"xfrm policy add src {near} dst {far} dir {direction} {words} tmpl {way}"
+                      for direction in (["out"] if source == own else ["in", "fwd"])))
+
+
+def save_and_load(lab, tool):
+    """As at a boot. `tool` is "nft", "iptables" or "iptables-legacy"."""
+    if tool == "nft":
+        nft(lab, "flush ruleset\n" + lab.router.run("nft", "list", "ruleset").stdout)
+        return
+    for program in (tool, tool.replace("ip", "ip6")):
+        lab.router.run(f"{program}-restore", "--wait",
+                       input=lab.router.run(f"{program}-save").stdout)
+
+
+def udp(lab, host, port=0, version=4, address="", transparent=False):
     opened = lab.own(host.socket(FAMILY[version], socket.SOCK_DGRAM))
     opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 26)
     if version == 6:
         opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+    if transparent:
+        make_transparent(opened)
     opened.bind((address, port))
     return opened
 

@@ -1,23 +1,19 @@
 """ppvctl attach, detach and rules, on the rule sets of a router made for the test."""
 
-import os
-import shutil
+import json
 
 import pytest
 
 from netlab import BUILD, PAPER_POLICY, RECEIVER, Receiver, Sender, lab, wait_until
-from routerlab import refusing_tools
+from routerlab import backend, nft, ppvctl, refusing_tools, start_instance
 
-__all__ = ["lab"]
+__all__ = ["backend", "lab"]
 
 QUEUES = ("--marker-queue", 10, "--resnode-queue", 11)
 FIFO = ("--mode", "fifo", "--rate", "100mbit", "--buffer", "1000p")
 TOOLS = [f"{family}-{backend}" for family in ("iptables", "ip6tables")
          for backend in ("nft", "legacy")]
-
-
-def ppvctl(lab, *words, **options):
-    return lab.router.run(BUILD / "ppvctl", *words, **options)
+IPTABLES = pytest.mark.parametrize("backend", ["nft", "legacy"], indirect=True)
 
 
 def both(lab, backend, rule):
@@ -44,16 +40,7 @@ def delivered(lab, version, port, count=5):
     return receiver.wait_for(count)[-1].tos
 
 
-@pytest.fixture(params=["nft", "legacy"])
-def backend(request, lab):
-    for family in ("iptables", "ip6tables"):
-        tool = f"{family}-{request.param}"
-        if not shutil.which(tool) or lab.router.run(tool, "-w", "-t", "security", "-S",
-                                                    check=False).returncode:
-            pytest.skip(f"{tool} or its security table is missing")
-    return request.param
-
-
+@IPTABLES
 def test_attach_is_idempotent_and_detach_leaves_what_was_there(lab, backend):
     for rule in ("-t mangle -N THEIRS", "-t mangle -A THEIRS -j MARK --set-mark 1",
                  "-t mangle -A FORWARD -j THEIRS", "-t mangle -N PPV-notes",
@@ -67,7 +54,7 @@ def test_attach_is_idempotent_and_detach_leaves_what_was_there(lab, backend):
     assert once.keys() == before.keys()
     for tool in once:
         assert [line for line in once[tool] if line in before[tool]] == before[tool]
-        assert sum("NFQUEUE" in line for line in once[tool]) == 4
+        assert sum("NFQUEUE" in line for line in once[tool]) == 3
 
     ppvctl(lab, "attach", "up2", "--in", "r1", *QUEUES, "--backend", backend)
     with_another = rules(lab)
@@ -80,6 +67,7 @@ def test_attach_is_idempotent_and_detach_leaves_what_was_there(lab, backend):
     assert "was not attached" in ppvctl(lab, "detach", "up").stderr
 
 
+@IPTABLES
 def test_attaching_again_replaces_rules_in_every_back_end_and_family(lab, backend):
     other = {"nft": "legacy", "legacy": "nft"}[backend]
     ppvctl(lab, "attach", "up", "--out", "r1", *QUEUES, "--backend", other, check=False)
@@ -92,6 +80,7 @@ def test_attaching_again_replaces_rules_in_every_back_end_and_family(lab, backen
         "security -A PPV-FWD-up -i r0 -o r1 -j NFQUEUE --queue-num 7 --queue-bypass"]}
 
 
+@IPTABLES
 def test_a_dry_run_changes_nothing_and_prints_what_would_be_run(lab, backend):
     attach = ("attach", "up", "--out", "r1", *QUEUES, "--backend", backend)
     script = ppvctl(lab, *attach, "--dry-run").stdout
@@ -108,6 +97,7 @@ def test_a_dry_run_changes_nothing_and_prints_what_would_be_run(lab, backend):
 
 
 @pytest.mark.parametrize("version", [4, 6])
+@IPTABLES
 def test_packets_pass_while_no_daemon_listens_unless_told_otherwise(lab, backend, version):
     attach = ("attach", "up", "--out", "r1", *QUEUES, "--backend", backend)
     receiver, sender = lab.receiver(5001, version), lab.sender(5001, version)
@@ -120,6 +110,7 @@ def test_packets_pass_while_no_daemon_listens_unless_told_otherwise(lab, backend
 
 
 @pytest.mark.parametrize("version", [4, 6])
+@IPTABLES
 def test_both_daemons_see_each_packet_once_and_other_rules_keep_working(lab, backend, version):
     marker = lab.start("ppv-marker", "--queue", 10, "--policy", PAPER_POLICY, "--carrier", "mark")
     node = lab.start("ppv-resnode", "--queue", 11, *FIFO, "--carrier", "mark")
@@ -167,6 +158,7 @@ def test_the_routers_own_packets_count_but_neighbour_discovery_does_not(lab, dir
         assert [daemon.status()["packets_in"] for daemon in daemons] == [5, 5]
 
 
+@IPTABLES
 def test_routing_by_mark_keeps_working_for_the_routers_own_packets(lab, backend):
     """Queueing them in mangle OUTPUT would lose the new route, with the nft back end."""
     lab.start("ppv-marker", "--queue", 10, "--policy", PAPER_POLICY)
@@ -183,9 +175,10 @@ def test_routing_by_mark_keeps_working_for_the_routers_own_packets(lab, backend)
     assert len(receiver.wait_for(3)) == 3
 
 
+@IPTABLES
 def test_a_chain_that_drops_by_default_is_not_opened(lab, backend):
     lab.router.run(f"ip6tables-{backend}", "-w", "-t", "security", "-P", "FORWARD", "DROP")
-    result = ppvctl(lab, "attach", "up", "--out", "r1", *QUEUES, "--backend", backend, check=False)
+    result = ppvctl(lab, "attach", "up", "--in", "r1", *QUEUES, "--backend", backend, check=False)
     assert result.returncode == 1 and "security FORWARD drops by default" in result.stderr
     assert rules(lab) == {}
 
@@ -198,7 +191,7 @@ def test_warnings_name_what_will_not_be_shaped(lab):
     assert len(lines) == 3
     assert "no interface 'lan9'" in lines[0]
     assert "-A FORWARD -p udp -j ACCEPT" in lines[1]
-    assert "'down' takes too" in lines[2]
+    assert "'down' takes too" in lines[2] and "markers" in lines[2]
 
 
 def test_a_failure_halfway_leaves_nothing_attached(lab, tmp_path):
@@ -206,7 +199,7 @@ def test_a_failure_halfway_leaves_nothing_attached(lab, tmp_path):
     broken.write_text("#!/bin/sh\necho 'unable to initialize table' >&2\nexit 1\n")
     broken.chmod(0o755)
     result = ppvctl(lab, "attach", "up", "--out", "r1", *QUEUES, "--backend", "nft", check=False,
-                    env={**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"})
+                    path=tmp_path)
     assert result.returncode == 1
     assert "unable to initialize table" in result.stderr and "--family" in result.stderr
     assert rules(lab) == {}
@@ -216,9 +209,8 @@ def test_a_failure_halfway_leaves_nothing_attached(lab, tmp_path):
     ("NFQUEUE", "xt_NFQUEUE"), ("addrtype", "xt_addrtype"), ("*security", "another --backend"),
     ("PPV-FWD", None)])
 def test_the_advice_after_a_refusal_comes_from_trying_and_not_from_its_words(lab, refused, advice):
-    path = f"{refusing_tools(lab, refused)}:{os.environ['PATH']}"
     result = ppvctl(lab, "attach", "up", "--out", "r1", *QUEUES, "--backend", "nft", check=False,
-                    env={**os.environ, "PATH": path})
+                    path=refusing_tools(lab, refused))
     assert result.returncode == 1 and rules(lab) == {}
     if advice:
         assert advice in result.stderr
@@ -232,6 +224,7 @@ def test_without_the_privilege_it_says_to_use_sudo(lab):
     assert result.returncode == 1 and "try sudo" in result.stderr
 
 
+@IPTABLES
 def test_a_range_of_queues_is_balanced_over(lab, backend):
     ppvctl(lab, "attach", "up", "--in", "r0", "--out", "r1", "--resnode-queue", "4-7",
            "--backend", backend, "--family", "ipv4")
@@ -239,3 +232,43 @@ def test_a_range_of_queues_is_balanced_over(lab, backend):
     overlap = ppvctl(lab, "attach", "up", "--out", "r1", "--marker-queue", 7,
                      "--resnode-queue", "4-7", check=False)
     assert overlap.returncode == 2 and "a queue each" in overlap.stderr
+
+
+@IPTABLES
+def test_any_rule_that_is_missing_or_changed_is_noticed(lab, backend):
+    def warnings():
+        status = ppvctl(lab, "status", "--json").stdout
+        return json.loads(status)["daemons"][0]["warnings"]
+
+    tool = f"iptables-{backend}"
+    lab.router.run(tool, "-w", "-t", "nat", "-A", "POSTROUTING", "-j", "MASQUERADE")
+    start_instance(lab, "up", "shaper", "64kbit")
+    ppvctl(lab, "attach", "up", "--out", "r1", "--family", "ipv4")
+    whole = lab.router.run(f"{tool}-save", "-t", "mangle").stdout
+    ours = [line + "\n" for line in whole.splitlines() if line.startswith("-A") and "PPV" in line]
+    assert len(ours) > 10
+    for damaged in (*(whole.replace(line, "") for line in ours), "*mangle\nCOMMIT\n",
+                    whole.replace("224.0.0.0/24", "0.0.0.0/1")):
+        lab.router.run(f"{tool}-restore", "--wait", input=damaged)
+        listing = ppvctl(lab, "rules", check=False)
+        assert listing.returncode == 1 and "up: rules that were made" in listing.stderr, damaged
+    assert "missing or changed" in warnings()[0]
+    lab.router.run(f"{tool}-restore", "--wait", input=whole)
+    assert ppvctl(lab, "rules").stderr == "" and warnings() == []
+
+    lab.router.run(f"{tool}-restore", "--wait", input="*mangle\nCOMMIT\n")
+    ppvctl(lab, "detach", "up")
+    assert ppvctl(lab, "rules").stdout == ""
+
+
+def test_the_rules_move_out_of_the_way_of_a_native_firewall_that_comes_later(lab):
+    attach = ("attach", "up", "--out", "r1", "--shaper-queue", 1)
+    lab.router.run("iptables-nft", "-A", "INPUT", "-j", "ACCEPT")
+    ppvctl(lab, *attach)
+    assert "iptables-nft" in ppvctl(lab, "rules").stdout
+    nft(lab, "table inet mine { chain input { type filter hook input priority 0; }; }")
+    assert "native rules" in ppvctl(lab, "rules", check=False).stderr
+    assert ppvctl(lab, *attach).stderr == ""
+    assert "iptables-nft" not in ppvctl(lab, "rules").stdout
+    assert "unable to load" in ppvctl(lab, *attach, "--backend", "nft").stderr
+    ppvctl(lab, "rules")

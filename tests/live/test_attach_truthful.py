@@ -5,17 +5,17 @@ import shutil
 
 import pytest
 
-from netlab import lab
+from netlab import BUILD, lab
 from routerlab import nft, packets_in, ppvctl, saved_rules, start_instance
 
 __all__ = ["lab"]
 
 ATTACH = ("attach", "up", "--out", "r1", "--marker-queue", 7700, "--resnode-queue", 7701,
           "--no-bypass", "--backend", "nft")
-# The first two make iptables-save leave the table out; with the last it fails altogether.
+# iptables can read none of these tables.
 NATIVE = ["add chain ip mangle mine; add rule ip mangle mine ct mark set meta mark",
-          "insert rule ip6 security FORWARD ip6 saddr ::3 ct mark set meta mark",
-          "add table ip filter; add chain ip filter mine; add rule ip filter mine ip dscp 4 drop"]
+          "insert rule ip6 security OUTPUT ip6 saddr ::3 ct mark set meta mark",
+          "add rule ip mangle FORWARD ip dscp { 4, 8 } counter drop"]
 
 
 def ruleset(lab):
@@ -47,29 +47,27 @@ def test_rules_and_detach_see_past_native_rules(lab, native):
 def test_shape_avoids_hidden_queues_and_unshape_removes_hidden_rules(lab):
     lab.folder.chmod(0o755)
     ppvctl(lab, *ATTACH, "--family", "ipv4")
-    nft(lab, "insert rule ip security FORWARD ct mark set meta mark; " + NATIVE[0])
+    nft(lab, "insert rule ip security OUTPUT ct mark set meta mark; " + NATIVE[0])
     try:
         ppvctl(lab, "shape", "r0", "--up", "5mbit", "--family", "ipv6", "--backend", "nft")
         assert json.loads(ppvctl(lab, "status", "--json").stdout)["daemons"][0]["queue"] == 7702
-        nft(lab, NATIVE[1])
+        nft(lab, "insert rule ip6 mangle POSTROUTING ct mark set meta mark")
     finally:
         ppvctl(lab, "unshape", "r0")
     assert "r0-up" not in ruleset(lab)
 
 
-def test_detach_fails_if_it_cannot_remove_or_cannot_look(lab, tmp_path):
+def test_detach_fails_if_it_cannot_remove_or_cannot_look(lab):
     ppvctl(lab, *ATTACH)
     lab.iptables("-t", "mangle", "-A", "FORWARD", "-p", "udp", "-j", "PPV-FWD-up")
     result = ppvctl(lab, "detach", "--all", check=False)
     assert result.returncode == 1 and "remove that rule first" in result.stderr
     lab.iptables("-t", "mangle", "-D", "FORWARD", "-p", "udp", "-j", "PPV-FWD-up")
 
-    ppvctl(lab, *ATTACH[:-1], "legacy")
-    (tmp_path / "ip6tables-legacy-save").write_text("#!/bin/sh\necho broken >&2\nexit 1\n")
-    (tmp_path / "ip6tables-legacy-save").chmod(0o755)
     for words in (["rules"], ["detach", "--all"]):
-        result = ppvctl(lab, *words, path=tmp_path, check=False)
-        assert result.returncode == 1 and "broken" in result.stderr
+        result = lab.router.run("setpriv", "--bounding-set=-net_admin", BUILD / "ppvctl", *words,
+                                check=False)
+        assert result.returncode == 1 and "try sudo" in result.stderr
 
 
 @pytest.mark.parametrize("backend", ["nft", "legacy"])
@@ -87,7 +85,7 @@ COMMIT
 """
     for words in (("detach", "old"), ("attach", "old", "--in", "r1", "--shaper-queue", 3)):
         lab.router.run(f"iptables-{backend}-restore", "--wait", input=released)
-        assert [line.split()[1] for line in ppvctl(lab, "rules").stdout.splitlines()] == [
+        assert sorted(line.split()[1] for line in ppvctl(lab, "rules").stdout.splitlines()) == [
             "marker", "resnode"]
         ppvctl(lab, *words)
         assert "-o r1" not in lab.router.run(f"iptables-{backend}-save").stdout
@@ -106,7 +104,7 @@ def test_an_altname_stands_for_its_interface(lab, altname):
     ppvctl(lab, "detach", "up")
     try:
         ppvctl(lab, "shape", altname, "--up", "5mbit")
-        assert "-A PPV-FWD-r1-up -o r1 -j NFQUEUE" in saved_rules(lab)
+        assert "-A PPV-OUT-r1-up -o r1 -j NFQUEUE" in saved_rules(lab)
     finally:
         assert "no longer" in ppvctl(lab, "unshape", altname).stdout
 
@@ -140,8 +138,14 @@ def test_a_table_of_nftables_takes_the_place_of_iptables_rules_and_is_removed(la
     # A first packet of 500 bytes fits the allowance of the last rate once, and then no more.
     for port in range(5001, 5004):
         lab.sender(port).send(1, size=500)
-    for chain in ("forward_marker", "forward_link"):
+    for chain in ("postrouting_marker", "postrouting_link"):
         listing = lab.router.run("nft", "list", "chain", "inet", "ppv-up", chain).stdout
         assert "counter packets 2 " in listing
     ppvctl(lab, "detach", "up")
     assert ruleset(lab) == before
+
+    # A kernel that is built without IPsec refuses the rule that asks about it.
+    (tmp_path / "nft").write_text((tmp_path / "nft").read_text().replace(
+        "sed ", "sed -e s/ipsec/unknown/ -e "))
+    warning = ppvctl(lab, *ATTACH[:-1], "nftables", "--rate", "1mbit", path=tmp_path).stderr
+    assert warning.count("warning") == 1 and "XFRM" in warning

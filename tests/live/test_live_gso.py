@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from netlab import FAMILY, MARKER_QUEUE, NODE_QUEUE, PATIENCE_S, RECEIVER, lab, wait_until
+from routerlab import UDP_SEGMENT, collect, udp
 
 __all__ = ["lab"]
 
@@ -76,3 +77,23 @@ def test_bytes_are_those_of_the_segments_on_the_wire(lab, daemons, version):
     segments, _ = marked_arrivals(lab, version)
     assert all(daemon.stop()["packets_in"] < segments for daemon in daemons)
     assert checksum_errors(lab) == 0
+
+
+@pytest.mark.parametrize("version, header_bytes, mtu", [(4, 28, 1500), (6, 48, 9000)])
+def test_a_link_measures_segments_of_any_size(lab, version, header_bytes, mtu):
+    """Each flow's first aggregate counts by a guess. The node sees the others whole."""
+    node = lab.node("--gso", "--mtu", mtu, "--mode", "fifo", "--rate", "100mbit")
+    receiver = udp(lab, lab.sink, PORT, version)
+    for payload in (100, 1400, 508):
+        sender = udp(lab, lab.source, version=version)
+        sender.setsockopt(socket.SOL_UDP, UDP_SEGMENT, payload)
+        for counts in ([10], [2, 40, 7]):
+            before = node.status()
+            sent = [bytes([number]) * payload for count in counts for number in range(count)]
+            for count in counts:
+                sender.sendto(b"".join(bytes([number]) * payload for number in range(count)),
+                              (RECEIVER[version], PORT))
+            assert [data for data, _ in collect(receiver, len(sent), quiet_s=0.01)] == sent
+        after = node.status()
+        assert after["packets_in"] - before["packets_in"] == 3
+        assert after["bytes_in"] - before["bytes_in"] == 49 * (header_bytes + payload)

@@ -138,9 +138,8 @@ def flushed_rules(router):
 def most_packets_take_a_short_cut(router):
     """As with a flowtable, which not every kernel has."""
     router.shaper()
-    for table in ("mangle", "security"):
-        router.lab.iptables("-t", table, "-I", "FORWARD", "-p", "udp", "--dport", 5001,
-                            "-j", "ACCEPT")
+    router.lab.iptables("-t", "mangle", "-I", "POSTROUTING", "-p", "udp", "--dport", 5001,
+                        "-j", "ACCEPT")
     router.send()
     router.send(5002, 100e3)
 

@@ -11,7 +11,7 @@ from collections import Counter
 from netlab import SO_RCVBUFFORCE
 
 ETH_P_ALL, SIOCETHTOOL, ETHTOOL_STXCSUM = 3, 0x8946, 0x17
-ICMP, IGMP, TCP, UDP, FRAGMENT, ICMPV6 = 1, 2, 6, 17, 44, 58
+ICMP, IGMP, TCP, UDP, FRAGMENT, ESP, ICMPV6 = 1, 2, 6, 17, 44, 50, 58
 HOP_BY_HOP, VXLAN_PORT, DNS_PORT = 0, 4789, 53
 
 
@@ -28,9 +28,9 @@ def sums_up(data):
 
 
 class Tap:
-    """Leaves out what the kernel draws at random: IDs, TCP's numbers, VXLAN's source ports, and the
-    NAT ports of DNS, which are numbered as they appear. TCP, which may be cut up anyhow, counts
-    once for each header.
+    """Leaves out what the kernel draws at random: IDs, TCP's numbers, VXLAN's source ports, ESP's
+    contents, and the NAT ports of DNS, which are numbered as they appear. TCP, which may be cut
+    up anyhow, counts once for each header.
     """
 
     def __init__(self, host, interface):
@@ -73,6 +73,8 @@ class Tap:
         header = (f"{socket.inet_ntop(family, addresses[:half])} > "
                   f"{socket.inet_ntop(family, addresses[half:])} tos {tos & tos_mask:#x} "
                   f"label {label * with_flow_label} hops {hops} fragment {fragment:#x}")
+        if protocol == ESP:
+            return f"{header} esp {body[:4].hex()} {len(body)} bytes"
         if not quoted and not fragment & 0x3fff and not (protocol == UDP and body[6:8] == bytes(2)):
             pseudo = addresses + struct.pack("!HH", protocol, len(body))
             assert sums_up(body if protocol == ICMP else pseudo + body), header

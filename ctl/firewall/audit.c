@@ -1,0 +1,155 @@
+#include "ctl/firewall/audit.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <inttypes.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/system/account.h"
+#include "ctl/cli/files.h"
+#include "ctl/client/client.h"
+#include "ctl/client/daemons.h"
+#include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/kernel_rules.h"
+#include "ctl/firewall/tools.h"
+
+/* What may come about after the rules were made, and call for others. In the order of the bits. */
+static const char *const changes[] = {
+    "IPv4 connections are now tracked, and its rules make no allowance for new flows",
+    "IPv6 connections are now tracked, and its rules make no allowance for new flows",
+    "br_netfilter has been loaded, and its rules may take bridged frames",
+    "its interface is now in a VRF, or one of IPsec, and its rules miss what arrives",
+    "the firewall now has native rules, and nft may be unable to load them beside its own",
+};
+
+static int changes_in(const struct ruleset *ruleset, struct interface_facts interfaces)
+{
+    return ruleset_tracks(ruleset, FAMILY_IPV4) | ruleset_tracks(ruleset, FAMILY_IPV6) << 1 |
+           interfaces.bridges_filter << 2 | (interfaces.in_vrf || interfaces.decrypts) << 3 |
+           ruleset->has_native << 4;
+}
+
+static int changes_that_matter(const struct rule_plan *plan, bool chosen)
+{
+    bool holds = attachment_link_queue(plan->attachment).count > 0;
+    return (holds && plan->family != FAMILY_IPV6) | (holds && plan->family != FAMILY_IPV4) << 1 |
+           plan->interfaces.may_be_bridge << 2 | 1 << 3 |
+           (chosen && plan->backend == BACKEND_NFT) << 4;
+}
+
+/* Namespaces may share the folder. Before Linux 5.14 they have only a number that is used again. */
+static struct short_text record_path(const char *name)
+{
+    struct stat namespace = {0};
+    stat("/proc/self/ns/net", &namespace);
+    uint64_t number = namespace.st_ino;
+#ifdef SO_NETNS_COOKIE
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &number, &(socklen_t){sizeof number});
+    close(fd);
+#endif
+    return formatted("%s/%s.%" PRIu64 ".rules", run_directory(), name ? name : "*", number);
+}
+
+/* Of an instance's rules, and of their order within each chain. */
+static uint32_t digest_of_rules(const struct ruleset *ruleset, const char *name, int *queuing)
+{
+    uint32_t sum = 0;
+    FOR_EACH_CHAIN(chain, ruleset) {
+        uint32_t start = digest_of(chain->family, chain->name, strlen(chain->name)), digest = start;
+        FOR_EACH_RULE(rule, chain) {
+            if (is_instance(rule_owner(chain, rule), name)) {
+                digest = digest_of(digest, &rule->digest, sizeof rule->digest);
+                *queuing += rule->queues.count > 0;
+            }
+        }
+        sum += digest - start;
+    }
+    return sum;
+}
+
+/* The plan's own count tells if the firewall was flushed before the rules could be read again. */
+bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *error)
+{
+    const struct attachment *attachment = plan->attachment;
+    int queuing = 0;
+    FOR_EACH_PLANNED(rule, plan) {
+        if (rule->action == QUEUE)
+            queuing += rule->family == FAMILY_BOTH && plan->backend != BACKEND_NFTABLES ? 2 : 1;
+    }
+    struct account owner; /* of the folder, where the daemons put their sockets */
+    bool ok = mkdir(run_directory(), 0750) != 0 || !account_find("ppv", &owner, error) ||
+              lchown(run_directory(), owner.uid, owner.gid) == 0 ||
+              error_errno(error, "%s", run_directory());
+    struct ruleset now;
+    ok = ruleset_read(&now, error) && ok;
+    struct short_text record =
+        formatted("{\"in\": \"%s\", \"feared\": %d, \"queuing\": %d, \"digest\": %u}\n",
+                  attachment->in ? attachment->in : "",
+                  changes_that_matter(plan, chosen) & ~changes_in(plan->ruleset, plan->interfaces),
+                  queuing, digest_of_rules(&now, attachment->name, &(int){0}));
+    ruleset_free(&now);
+    return file_replace(record_path(attachment->name).text, record.text, error) && ok;
+}
+
+void audit_forget(const char *name)
+{
+    glob_t paths = {0};
+    glob(record_path(name).text, 0, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++)
+        unlink(paths.gl_pathv[i]);
+    globfree(&paths);
+}
+
+static void set_fault(json_t *faults, const char *name, const char *fault)
+{
+    struct short_text text = formatted("%s; attach it again to cure that", fault);
+    make_printable(text.text);
+    json_object_set_new(faults, name, json_string(text.text));
+}
+
+/* The folder may be another user's. */
+static void compare(const struct ruleset *ruleset, const char *name, json_t *faults)
+{
+    int fd = open(record_path(name).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    json_t *record = json_loadfd(fd, 0, NULL);
+    if (record)
+        json_object_set_new(faults, name, json_null());
+    const char *in = reply_text(record, "in");
+    json_int_t come = json_integer_value(json_object_get(record, "feared")) &
+                      changes_in(ruleset, interfaces_read(*in ? in : NULL, NULL));
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
+        if (come & 1 << i)
+            set_fault(faults, name, changes[i]);
+    }
+    int queuing = 0;
+    uint32_t digest = digest_of_rules(ruleset, name, &queuing);
+    if (record &&
+        (digest != reply_number(record, "digest") || queuing != reply_number(record, "queuing")))
+        set_fault(faults, name, "rules that were made for it are missing or changed");
+    json_decref(record);
+    close(fd);
+}
+
+json_t *audit_faults(const struct ruleset *ruleset)
+{
+    json_t *faults = json_object();
+    glob_t paths = {0};
+    glob(record_path(NULL).text, 0, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++) {
+        char *file = strrchr(paths.gl_pathv[i], '/') + 1;
+        compare(ruleset, strsep(&file, "."), faults);
+    }
+    globfree(&paths);
+    FOR_ALL_RULES(chain, rule, ruleset) {
+        const char *owner = rule_owner(chain, rule);
+        const struct rule *skipped = owner ? foreign_rule_after(chain, rule) : NULL;
+        if (skipped)
+            set_fault(
+                faults, owner,
+                formatted("its packets skip the later rule '%s'", quote_rule(chain, skipped).text)
+                    .text);
+    }
+    return faults;
+}
