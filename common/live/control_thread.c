@@ -30,7 +30,7 @@ enum watched {
 struct control_thread {
     struct workers *workers;
     struct daemon *daemon;
-    struct executor executor;
+    struct executor executor, workers_executor;
     pthread_t id;
     bool stopping;
 
@@ -154,6 +154,19 @@ static void do_nothing(void *argument, int64_t now_ns)
     (void)now_ns;
 }
 
+/* Each step shows that the pipeline does not hang, also within a long reload. */
+static void run_and_tell_watchdog(const struct executor *executor, locked_step *step,
+                                  void *argument)
+{
+    struct control_thread *thread = executor->context;
+    execute(&thread->workers_executor, step, argument);
+    int64_t now_ns = clock_ns(CLOCK_MONOTONIC) - thread->workers->start_ns;
+    if (step && now_ns >= thread->watchdog_ns) {
+        service_manager_notify("WATCHDOG=1");
+        thread->watchdog_ns = now_ns + thread->watchdog_period_ns;
+    }
+}
+
 static void run_timers(struct control_thread *thread)
 {
     struct stats *stats = &thread->daemon->stats;
@@ -172,11 +185,8 @@ static void run_timers(struct control_thread *thread)
         thread->monitor_ns = monitor_note(thread->monitor, total) - thread->workers->start_ns;
         json_decref(total);
     }
-    if (thread->now_ns >= thread->watchdog_ns) {
+    if (thread->now_ns >= thread->watchdog_ns)
         execute(&thread->executor, do_nothing, NULL); /* never returns if the pipeline hangs */
-        service_manager_notify("WATCHDOG=1");
-        thread->watchdog_ns = thread->now_ns + thread->watchdog_period_ns;
-    }
 }
 
 static void take_turn(struct control_thread *thread)
@@ -242,7 +252,8 @@ static void *run_thread(void *argument)
 
 bool control_thread_start(struct control_thread *thread, struct error *error)
 {
-    thread->executor = workers_executor(thread->workers);
+    thread->workers_executor = workers_executor(thread->workers);
+    thread->executor = (struct executor){run_and_tell_watchdog, thread};
     thread->record_ns = thread->daemon->config.stats_interval_ns;
     thread->watchdog_period_ns = service_manager_watchdog_period_ns();
     thread->watchdog_ns = thread->watchdog_period_ns ? 0 : NEVER_NS;

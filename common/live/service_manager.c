@@ -8,6 +8,9 @@
 
 void service_manager_notify(const char *state)
 {
+    const char *channel = getenv(NOTIFY_FD_VARIABLE);
+    if (channel)
+        send((int)strtol(channel, NULL, 10), state, strlen(state), MSG_DONTWAIT | MSG_NOSIGNAL);
     const char *path = getenv("NOTIFY_SOCKET");
     struct sockaddr_un address;
     struct error ignored;

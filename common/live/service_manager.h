@@ -4,6 +4,9 @@
 
 #include "common/base/base.h"
 
+/* `ppvctl run` gives its daemons an open socket, which no other process can reach. */
+#define NOTIFY_FD_VARIABLE "PPV_NOTIFY_FD"
+
 /* Sends a state of sd_notify(3), if there is a service manager. Never waits. */
 void service_manager_notify(const char *state);
 /* How often it wants "WATCHDOG=1"; 0 if not at all. */
