@@ -13,6 +13,7 @@ static const struct {
 } commands[] = {
     {"shape", &command_shape, "shape a line in one or both directions, or change its rates"},
     {"unshape", &command_unshape, "undo that"},
+    {"run", &command_run, "start the daemons and rules of an instance, and keep them working"},
     {"attach", &command_attach, "lead an interface's packets through the daemons"},
     {"detach", &command_detach, "remove the rules that attach made"},
     {"rules", &command_rules, "list the rules that attach made"},

@@ -33,3 +33,25 @@ bool file_exists(const char *path)
 {
     return faccessat(AT_FDCWD, path, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
 }
+
+int file_open_own(const char *path, int flags, struct error *error)
+{
+    struct stat file;
+    int fd = open(path, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
+    if (fd < 0) {
+        error_errno(error, "cannot open it");
+        return -1;
+    }
+    if (fstat(fd, &file) == 0 && S_ISREG(file.st_mode) && file.st_uid == geteuid() &&
+        file.st_nlink <= 1)
+        return fd;
+    close(fd);
+    error_failure(error, "another user wrote it");
+    return -1;
+}
+
+const char *file_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}

@@ -1,6 +1,9 @@
 #include "ctl/cli/process.h"
 
+#include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "ctl/cli/files.h"
 #include "ctl/cli/text_buffer.h"
 
 #define STREAM_COUNT 3
@@ -49,7 +53,7 @@ static bool run_on(char *const *argv, const int *streams, struct error *error)
         return error_errno(error, "cannot run %s", argv[0]);
     if (waitpid(child, &status, 0) < 0)
         return error_errno(error, "cannot wait for %s", argv[0]);
-    return status == 0 || process_failure(basename(argv[0]), streams[STDERR_FILENO], error);
+    return status == 0 || process_failure(file_name(argv[0]), streams[STDERR_FILENO], error);
 }
 
 /* Its streams are files in memory, which never fill as pipes do. */
@@ -73,6 +77,37 @@ bool process_run(char *const *argv, const char *input, char **output, char **rem
             close(streams[i]);
     }
     return ok;
+}
+
+static void close_on_exec_all_but(int kept)
+{
+    DIR *open_files = opendir("/proc/self/fd");
+    for (const struct dirent *entry; open_files && (entry = readdir(open_files));) {
+        int fd = (int)strtol(entry->d_name, NULL, 10);
+        fcntl(fd, F_SETFD, fd < STREAM_COUNT || fd == kept ? 0 : FD_CLOEXEC);
+    }
+    if (open_files)
+        closedir(open_files);
+}
+
+pid_t process_start(char *const *argv, int output, int kept)
+{
+    pid_t child = fork();
+    if (child != 0)
+        return child;
+    sigset_t none;
+    sigemptyset(&none);
+    setsid();
+    unsetenv("NOTIFY_SOCKET");
+    dup2(output, STDOUT_FILENO);
+    dup2(output, STDERR_FILENO);
+    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+    close_on_exec_all_but(kept);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    if (chdir("/") == 0)
+        execv(argv[0], argv);
+    notice("%s: %s", argv[0], strerror(errno));
+    _exit(EXIT_FAILURE);
 }
 
 bool process_failure(const char *program, int log, struct error *error)

@@ -1,6 +1,8 @@
-/* Runs another program to its end, without a shell. */
+/* Runs other programs, without a shell. */
 #ifndef PPV_PROCESS_H
 #define PPV_PROCESS_H
+
+#include <sys/types.h>
 
 #include "common/text/error.h"
 
@@ -10,6 +12,12 @@
  */
 bool process_run(char *const *argv, const char *input, char **output, char **remarks,
                  struct error *error);
+
+/*
+ * Starts a program that keeps nothing of ours: no terminal, no folder, no signal mask and no open
+ * file but `output`, for both its streams, and `kept` unless that is -1. Returns -1 with errno.
+ */
+pid_t process_start(char *const *argv, int output, int kept);
 
 /* Sets "PROGRAM failed: " and all that is in the open file `log`. Returns false. */
 bool process_failure(const char *program, int log, struct error *error);

@@ -19,6 +19,7 @@ struct subcommand {
 
 extern const struct subcommand command_shape;
 extern const struct subcommand command_unshape;
+extern const struct subcommand command_run;
 extern const struct subcommand command_attach;
 extern const struct subcommand command_detach;
 extern const struct subcommand command_rules;

@@ -1,31 +1,22 @@
 #include "ctl/client/daemons.h"
 
-#include <dirent.h>
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "ctl/client/client.h"
 
-#define SOCKET_SUFFIX ".sock"
+const char *const role_names[ROLES] = {"marker", "resnode", "shaper"};
 
-const char *run_directory(void)
+struct short_text daemon_socket(const char *instance, enum role role)
 {
-    const char *directory = getenv("PPV_RUN_DIR");
-    return directory && *directory ? directory : "/run/ppv";
-}
-
-struct short_text run_path(const char *name, const char *suffix)
-{
-    return formatted("%s/%s%s", run_directory(), name, suffix);
+    return run_path(instance, formatted(".%s" SOCKET_SUFFIX, role_names[role]).text);
 }
 
 struct short_text shaper_socket(const char *instance)
 {
-    return run_path(instance, ".shaper" SOCKET_SUFFIX);
+    return daemon_socket(instance, ROLE_SHAPER);
 }
 
 struct short_text stem_of(const char *interface)
@@ -46,7 +37,7 @@ static size_t stem_length(const char *text, const char *suffix)
 
 static void add(struct daemon_list *list, const char *path)
 {
-    char *name = xstrdup(basename(path));
+    char *name = xstrdup(run_name(path));
     name[stem_length(name, SOCKET_SUFFIX)] = '\0';
     make_printable(name);
 
@@ -78,19 +69,12 @@ bool instance_has_shaper(const char *instance)
 
 static bool add_all(struct daemon_list *list, struct error *error)
 {
-    struct dirent **entries = NULL;
-    int count = scandir(run_directory(), &entries, NULL, alphasort);
-    if (count < 0 && errno != ENOENT)
-        return error_failure(error, "%s: %s%s", run_directory(), strerror(errno),
-                             errno == EACCES ? "; try sudo" : "");
-    for (int i = 0; i < count; i++) {
-        struct short_text path = run_path(entries[i]->d_name, "");
-        if (stem_length(path.text, SOCKET_SUFFIX) < strlen(path.text) && is_socket(path.text))
-            add(list, path.text);
-        free(entries[i]);
-    }
-    free(entries);
-    return true;
+    struct command_line paths = {0};
+    bool ok = run_folder_sockets(&paths, error);
+    for (size_t i = 0; i < paths.count; i++)
+        add(list, paths.words[i]);
+    command_free(&paths);
+    return ok;
 }
 
 static size_t instance_length(const char *name)
@@ -295,16 +279,4 @@ bool status_queues(const json_t *status, struct queue_range *queues)
     *queues = (struct queue_range){(unsigned)first,
                                    count > 1 && count <= MAX_QUEUES ? (unsigned)count : 1};
     return true;
-}
-
-char *absolute_path(const char *path, struct error *error)
-{
-    if (path[0] == '/')
-        return xstrdup(path);
-    char *here = get_current_dir_name();
-    char *absolute = NULL;
-    bool made = (here && asprintf(&absolute, "%s/%s", here, path) >= 0) ||
-                error_errno(error, "cannot find the working directory");
-    free(here);
-    return made ? absolute : NULL;
 }

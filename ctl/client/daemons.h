@@ -1,7 +1,7 @@
 /*
  * Finds daemons by what the operator calls them. The two daemons of an instance NAME have their
  * control sockets at /run/ppv/NAME.marker.sock and /run/ppv/NAME.resnode.sock, and a shaper has
- * /run/ppv/NAME.shaper.sock. $PPV_RUN_DIR names another folder.
+ * /run/ppv/NAME.shaper.sock. A name finds only daemons of this network namespace.
  */
 #ifndef PPV_DAEMONS_H
 #define PPV_DAEMONS_H
@@ -9,7 +9,7 @@
 #include <jansson.h>
 
 #include "common/daemon/queue_range.h"
-#include "ctl/cli/text_buffer.h"
+#include "ctl/client/run_folder.h"
 
 #define DAEMON_HELP                                                                                \
     "A DAEMON is an instance's name (all its daemons), NAME.marker, NAME.resnode, NAME.shaper,\n"  \
@@ -19,6 +19,16 @@
 /* The instances of `ppvctl shape` are named after their interface, with one of these. */
 #define UP_SUFFIX   "-up"
 #define DOWN_SUFFIX "-down"
+
+enum role {
+    ROLE_MARKER,
+    ROLE_RESNODE,
+    ROLE_SHAPER,
+    ROLES,
+};
+
+/* As in the names of the programs and of their sockets. */
+extern const char *const role_names[ROLES];
 
 struct daemon_contact {
     char *name; /* "upload.marker"; printable */
@@ -65,12 +75,7 @@ bool daemon_has_node(const struct daemon_contact *daemon);
 /* False if the status, which may be NULL, names none. */
 bool status_queues(const json_t *status, struct queue_range *queues);
 
-/* For a daemon, which has another working directory. Links stay. NULL, or else to be freed. */
-char *absolute_path(const char *path, struct error *error);
-
-const char *run_directory(void);
-/* Of the file in that folder whose name is these two. */
-struct short_text run_path(const char *name, const char *suffix);
+struct short_text daemon_socket(const char *instance, enum role role);
 struct short_text shaper_socket(const char *instance);
 bool instance_has_shaper(const char *instance);
 /* An interface's name as it stands in an instance's: what that cannot hold becomes '_'. */

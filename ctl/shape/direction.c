@@ -11,8 +11,8 @@
 
 #include "common/text/units.h"
 #include "ctl/cli/process.h"
+#include "ctl/cli/users.h"
 #include "ctl/client/client.h"
-#include "ctl/client/daemons.h"
 #include "ctl/firewall/firewall.h"
 #include "ctl/shape/runner.h"
 
@@ -26,9 +26,9 @@
 #define LEAST_MTU 576
 #define MOST_MTU  65535
 
-struct direction direction_of(const char *interface, enum plan_key key, const char *default_user)
+struct direction direction_of(const char *interface, enum plan_key key)
 {
-    struct direction direction = {interface, key, .default_user = default_user};
+    struct direction direction = {interface, key};
     direction.instance =
         formatted("%s%s", stem_of(interface).text, key == PLAN_UP ? UP_SUFFIX : DOWN_SUFFIX);
     return direction;
@@ -38,9 +38,8 @@ struct direction direction_of(const char *interface, enum plan_key key, const ch
 static double rate_bps(const struct direction *direction, const struct plan *plan)
 {
     double rate = 0;
-    struct error ignored;
     if (plan->of[direction->key])
-        parse_rate(plan->of[direction->key], &rate, &ignored);
+        parse_rate(plan->of[direction->key], &rate, &(struct error){0});
     return rate;
 }
 
@@ -60,11 +59,6 @@ static unsigned queues_needed(const struct direction *direction, const struct pl
 static const char *text_or(const char *text, const char *fallback)
 {
     return text ? text : fallback;
-}
-
-static const char *user_of(const struct direction *direction, const struct plan *plan)
-{
-    return text_or(plan->of[PLAN_USER], direction->default_user);
 }
 
 static void add_aggregates(struct command_line *command, const char *interface)
@@ -91,15 +85,22 @@ static bool check_further_option(const char *word, struct error *error)
     return true;
 }
 
-static bool make_command(const struct direction *direction, const struct plan *plan,
-                         struct queue_range queues, struct command_line *command,
-                         struct error *error)
+static bool describe(const struct direction *direction, const struct plan *plan,
+                     struct queue_range queues, struct description *description,
+                     struct error *error)
 {
-    if (!command_add_program(command, "ppv-shaper", error))
-        return false;
+    struct short_text range = formatted("%u-%u", queues.first, queue_range_last(queues));
+    struct command_line *attach = &description->of[ATTACH];
+    command_add_option(attach, direction->key == PLAN_UP ? "out" : "in", direction->interface);
+    command_add_option(attach, "shaper-queue", range.text);
+    command_add_option(attach, "rate", plan->of[direction->key]);
+    for (enum plan_key key = PLAN_FAMILY; key <= PLAN_EXEMPT; key++)
+        plan_add_option(plan, key, attach);
+
+    struct command_line *command = &description->of[ROLE_SHAPER];
     command_add_option(command, "rate", plan->of[direction->key]);
     for (enum plan_key key = PLAN_POLICY; key <= PLAN_OVERHEAD; key++)
-        command_add_option(command, shape_options[key].name, plan->of[key]);
+        plan_add_option(plan, key, command);
     if (direction->key == PLAN_DOWN)
         command_add(command, "--ingress");
     if (takes_aggregates(direction, plan))
@@ -111,9 +112,8 @@ static bool make_command(const struct direction *direction, const struct plan *p
             return false;
         word += length;
     }
-    command_add_option(command, "user", user_of(direction, plan));
-    command_add_option(command, "control", shaper_socket(direction->instance.text).text);
-    command_add(command, "--queue=%u-%u", queues.first, queue_range_last(queues));
+    plan_add_option(plan, PLAN_USER, command);
+    command_add_option(command, "queue", range.text);
     return true;
 }
 
@@ -122,7 +122,11 @@ bool direction_check(const struct direction *direction, const struct plan *plan,
 {
     struct command_line command = {0};
     char *output = NULL, *warnings = NULL;
-    bool ok = make_command(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &command, error);
+    struct description description = {direction->instance.text};
+    bool ok =
+        describe(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &description, error) &&
+        description_command(&description, ROLE_SHAPER, &command, error);
+    description_free(&description);
     command_add(&command, "--check");
     setenv(JSON_ERRORS_VARIABLE, "1", 1);
     ok = ok && process_run(command.words, "", &output, &warnings, error);
@@ -142,8 +146,8 @@ bool direction_check(const struct direction *direction, const struct plan *plan,
 static bool can_change_in_place(const struct direction *direction, const struct plan *from,
                                 const struct plan *to)
 {
-    return from->of[direction->key] && !plans_differ(from, to, PLAN_OPTIONS) &&
-           !plans_differ(from, to, PLAN_USER) &&
+    return from->of[direction->key] && runner_is_running(direction->instance.text) &&
+           !plans_differ(from, to, PLAN_OPTIONS) && !plans_differ(from, to, PLAN_USER) &&
            takes_aggregates(direction, from) == takes_aggregates(direction, to) &&
            queues_needed(direction, from) == queues_needed(direction, to);
 }
@@ -151,9 +155,8 @@ static bool can_change_in_place(const struct direction *direction, const struct 
 /* Takes over the request. */
 static bool obeys(const struct direction *direction, json_t *request)
 {
-    struct error ignored;
     return reply_came(client_ask(shaper_socket(direction->instance.text).text, request,
-                                 CHANGE_TIMEOUT_NS, &ignored));
+                                 CHANGE_TIMEOUT_NS, &(struct error){0}));
 }
 
 /*
@@ -163,8 +166,8 @@ static bool obeys(const struct direction *direction, json_t *request)
 static bool change_in_place(struct direction *direction, const struct plan *to,
                             const struct plan *given)
 {
-    struct error ignored;
-    json_t *status = client_status(shaper_socket(direction->instance.text).text, &ignored);
+    json_t *status =
+        client_status(shaper_socket(direction->instance.text).text, &(struct error){0});
     const char *policy = to->of[PLAN_POLICY], *link = text_or(to->of[PLAN_LINK], "raw");
     bool reloads = strcmp(reply_text(status, "policy"), text_or(policy, "")) != 0 ||
                    (policy && given->of[PLAN_POLICY]);
@@ -181,28 +184,6 @@ static bool change_in_place(struct direction *direction, const struct plan *to,
            obeys(direction, json_pack("{ss s{ss ss ss}}", "command", "set", "settings", "rate",
                                       to->of[direction->key], "link", link, "overhead",
                                       text_or(to->of[PLAN_OVERHEAD], "0")));
-}
-
-static int choice_in(const struct plan *plan, enum plan_key key)
-{
-    int choice = 0;
-    struct error ignored;
-    if (plan->of[key])
-        option_choice(&shape_options[key], plan->of[key], &choice, &ignored);
-    return choice;
-}
-
-static bool attach(const struct direction *direction, const struct plan *plan, struct error *error)
-{
-    struct attach_request request = {
-        {direction->instance.text, .shaper_queue = direction->queues,
-         .rate_bps = rate_bps(direction, plan)},
-        .backend = choice_in(plan, PLAN_BACKEND),
-        .family = choice_in(plan, PLAN_FAMILY),
-    };
-    *(direction->key == PLAN_UP ? &request.attachment.out : &request.attachment.in) =
-        direction->interface;
-    return firewall_attach(&request, error);
 }
 
 /* While no shaper reads a rule's queue, its packets pass unshaped. */
@@ -225,14 +206,12 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
     }
     bool in_place =
         can_change_in_place(direction, from, to) && change_in_place(direction, to, given);
-    struct command_line command = {0};
-    bool ok =
-        (in_place || make_room(direction, to, error)) &&
-        make_command(direction, to, direction->queues, &command, error) &&
-        (in_place ? runner_update : runner_start)(direction->instance.text, &command, error) &&
-        attach(direction, to, error) &&
-        reply_came(client_status(shaper_socket(direction->instance.text).text, error));
-    command_free(&command);
+    struct description description = {direction->instance.text};
+    bool ok = (in_place || make_room(direction, to, error)) &&
+              describe(direction, to, direction->queues, &description, error) &&
+              runner_start(&description, in_place, error) &&
+              reply_came(client_status(shaper_socket(direction->instance.text).text, error));
+    description_free(&description);
     return ok;
 }
 
@@ -249,12 +228,12 @@ void direction_describe(const struct direction *direction, const struct plan *pl
         printf("%s: %s\n", direction->instance.text, direction->outcome);
         return;
     }
-    const char *user = user_of(direction, plan);
+    const char *user = text_or(plan->of[PLAN_USER], text_or(default_user(), "root"));
     printf("%s: %s, %s; queue %u", direction->instance.text,
            format_rate(rate_bps(direction, plan)).text, direction->outcome,
            direction->queues.first);
     if (direction->queues.count > 1)
         printf("-%u", queue_range_last(direction->queues));
     printf("%s, user %s\n", takes_aggregates(direction, plan) ? ", aggregates taken whole" : "",
-           user ? user : "root");
+           user);
 }

@@ -2,22 +2,21 @@
 #ifndef PPV_DIRECTION_H
 #define PPV_DIRECTION_H
 
+#include "common/daemon/queue_range.h"
 #include "ctl/cli/text_buffer.h"
-#include "ctl/firewall/attachment.h"
 #include "ctl/shape/plan.h"
 
 struct direction {
     const char *interface;
     enum plan_key key; /* PLAN_UP or PLAN_DOWN */
     struct short_text instance;
-    const char *default_user; /* NULL if the shaper has to stay root */
 
     /* Of the last `direction_change`, in words. */
     const char *outcome;
     struct queue_range queues;
 };
 
-struct direction direction_of(const char *interface, enum plan_key key, const char *default_user);
+struct direction direction_of(const char *interface, enum plan_key key);
 
 /* Whether a shaper would start by this plan. Changes nothing, and prints the shaper's warnings. */
 bool direction_check(const struct direction *direction, const struct plan *plan, bool warn,

@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/packet/prefix.h"
 #include "common/text/units.h"
 #include "ctl/cli/files.h"
 #include "ctl/client/client.h"
@@ -29,6 +29,33 @@ static bool option_choice_text(const struct option_spec *spec, const char *text,
                                struct error *error)
 {
     return option_choice(spec, text, &(int){0}, error) && option_text(spec, text, field, error);
+}
+
+static bool option_flag_text(const struct option_spec *spec, const char *text, void *field,
+                             struct error *error)
+{
+    (void)text;
+    return option_text(spec, strncmp(spec->name, "no-", 3) == 0 ? "off" : "on", field, error);
+}
+
+static bool add_network(void *field, char *network, struct error *error)
+{
+    struct shape_options *options =
+        CONTAINER_OF(field, struct shape_options, given.of[PLAN_EXEMPT]);
+    size_t used = is_none(network) || is_none(options->exempt) ? 0 : strlen(options->exempt);
+    size_t room = sizeof options->exempt - used;
+    options->given.of[PLAN_EXEMPT] = options->exempt;
+    return (is_none(network) || parse_prefix(network, &(struct prefix){0}, error)) &&
+           ((size_t)snprintf(options->exempt + used, room, "%s%s", used ? "," : "", network) <
+                room ||
+            error_usage(error, "there are too many networks"));
+}
+
+static bool option_networks(const struct option_spec *spec, const char *text, void *field,
+                            struct error *error)
+{
+    (void)spec;
+    return option_each_item(text, add_network, field, error);
 }
 
 #define KEY(key)    offsetof(struct shape_options, given.of[key])
@@ -55,6 +82,13 @@ const struct option_spec shape_options[] = {
     [PLAN_BACKEND] = {"backend", "BACKEND", option_choice_text, KEY(PLAN_BACKEND), NULL,
                       "nft or legacy of iptables, nftables, or auto (the default)",
                       .choices = backend_names},
+    [PLAN_FORWARDED_ONLY] = {"forwarded-only", NULL, option_flag_text, KEY(PLAN_FORWARDED_ONLY),
+                             NULL, "leave this machine's own packets alone"},
+    [PLAN_EXEMPT] = {"exempt", "NETWORK", option_networks, KEY(PLAN_EXEMPT), NULL,
+                     "leave alone the packets to and from a network that is not beyond the line, "
+                     "such as the modem's; may be repeated, and replaces those given before"},
+    {"no-forwarded-only", NULL, option_flag_text, KEY(PLAN_FORWARDED_ONLY), NULL,
+     "undo --forwarded-only"},
     {"permanent", NULL, option_flag, FIELD(permanent), NULL, "do the same at every boot"},
     {"early", NULL, option_flag, FIELD(early), NULL,
      "the interface need not be there yet, as ppp0 before it has dialled"},
@@ -77,30 +111,27 @@ bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key)
                                     : a->of[key] != b->of[key];
 }
 
-/* It says what root will run, so it counts only if root wrote it. */
-static json_t *read_record(int fd, struct error *error)
+void plan_add_option(const struct plan *plan, enum plan_key key, struct command_line *command)
 {
-    struct stat file;
-    if (fstat(fd, &file) != 0 || !S_ISREG(file.st_mode) || file.st_uid != geteuid()) {
-        error_failure(error, "another user wrote it");
-        return NULL;
-    }
-    json_error_t failure;
-    json_t *record = json_loadfd(fd, 0, &failure);
-    if (!record)
-        error_failure(error, "line %d: %s", failure.line, failure.text);
-    return record;
+    if (shape_options[key].argument)
+        command_add_option(command, shape_options[key].name, plan->of[key]);
+    else if (plan->of[key])
+        command_add(command, "--%s", shape_options[key].name);
 }
 
 bool plan_load(const char *interface, struct plan *plan, json_t **record, struct error *error)
 {
     struct short_text path = run_path(stem_of(interface).text, RECORD_SUFFIX);
     *plan = (struct plan){0};
-    int fd = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0)
-        return errno == ENOENT || error_errno(error, "%s", path.text);
-    *record = read_record(fd, error);
-    close(fd);
+    int fd = file_open_own(path.text, O_RDONLY, error);
+    if (fd < 0 && error->system_error == ENOENT)
+        return true;
+    if (fd >= 0) {
+        json_error_t failure;
+        if (!(*record = json_loadfd(fd, 0, &failure)))
+            error_failure(error, "line %d: %s", failure.line, failure.text);
+        close(fd);
+    }
     if (!*record) {
         error_append(error, "; 'ppvctl unshape %s' starts afresh", interface);
         return error_prefix(error, "%s", path.text);

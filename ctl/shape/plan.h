@@ -3,9 +3,7 @@
 #define PPV_SHAPE_PLAN_H
 
 #include "common/text/options.h"
-
-/* The record of an interface is the file with its stem and this in the run folder. */
-#define RECORD_SUFFIX ".shape"
+#include "ctl/cli/command_line.h"
 
 enum plan_key {
     PLAN_UP, /* the first two are also the directions */
@@ -17,6 +15,8 @@ enum plan_key {
     PLAN_USER,
     PLAN_FAMILY,
     PLAN_BACKEND,
+    PLAN_FORWARDED_ONLY,
+    PLAN_EXEMPT, /* with commas between the networks */
     PLAN_KEYS,
 };
 
@@ -28,6 +28,7 @@ struct plan {
 
 struct shape_options {
     struct plan given;
+    char exempt[4096];
     bool permanent, early;
 };
 
@@ -37,6 +38,8 @@ extern const struct option_spec shape_options[];
 /* `old`, with what is given in place of its own. "none" and "off" take a setting away. */
 struct plan plan_merge(const struct plan *old, const struct plan *given);
 bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key);
+/* Adds the setting, if there is one, as the option of its name. */
+void plan_add_option(const struct plan *plan, enum plan_key key, struct command_line *command);
 
 /* An interface without a record has an empty plan. Its texts belong to `*record`, or to none. */
 bool plan_load(const char *interface, struct plan *plan, json_t **record, struct error *error);

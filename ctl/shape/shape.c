@@ -1,13 +1,8 @@
 /* ppvctl shape and unshape: all that a line needs, in one command. */
-#include <errno.h>
-#include <fcntl.h>
-#include <glob.h>
 #include <net/if.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/system/account.h"
@@ -18,10 +13,7 @@
 #include "ctl/firewall/ruleset.h"
 #include "ctl/shape/boot.h"
 #include "ctl/shape/direction.h"
-
-/* The user that installing makes, and the one that every machine has. */
-#define OUR_USER "ppv"
-#define ANY_USER "nobody"
+#include "ctl/shape/quoting.h"
 
 struct shaping {
     const char *interface;
@@ -30,55 +22,12 @@ struct shaping {
     struct direction directions[DIRECTIONS];
 };
 
-/* In a user namespace, root may be the only user that there is. */
-static bool is_mapped(uid_t uid)
-{
-    FILE *map = fopen("/proc/self/uid_map", "re");
-    bool mapped = !map;
-    for (char row[128]; !mapped && fgets(row, sizeof row, map);) {
-        char *rest = row;
-        unsigned long first = strtoul(rest, &rest, 10);
-        strtoul(rest, &rest, 10);
-        mapped = uid >= first && uid - first < strtoul(rest, NULL, 10);
-    }
-    if (map)
-        fclose(map);
-    return mapped;
-}
-
-static bool find_user(const char *name, struct account *account)
-{
-    struct error ignored;
-    return account_find(name, account, &ignored) && is_mapped(account->uid);
-}
-
-/*
- * Makes the run folder if it is missing, for our user if there is one. Then waits until no other
- * ppvctl holds it, and holds it until this one ends.
- */
-static bool run_directory_claim(struct error *error)
-{
-    char *path = absolute_path(run_directory(), error);
-    if (!path)
-        return false;
-    setenv("PPV_RUN_DIR", path, 1); /* the shapers have another working directory */
-    struct account owner;
-    bool has_owner = find_user(OUR_USER, &owner);
-    bool made = mkdir(path, 0750) == 0;
-    int fd = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    bool ok = (fd >= 0 && (!made || !has_owner || fchown(fd, owner.uid, owner.gid) == 0) &&
-               flock(fd, LOCK_EX) == 0) ||
-              error_errno(error, "%s", path);
-    free(path);
-    return ok;
-}
-
 /* From here on a signal waits for the end, so that no work is left half done. */
 static bool begin(struct error *error)
 {
     if (geteuid() != 0)
         return error_failure(error, "only root can shape a line, or undo that; try sudo");
-    if (!run_directory_claim(error))
+    if (!run_folder_claim(NEVER_NS, error))
         return false;
     static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
     sigset_t signals;
@@ -132,14 +81,11 @@ static bool check(const struct shaping *shaping, struct error *error)
 static bool make_permanent(const struct shaping *shaping, struct error *error)
 {
     struct command_line command = {0};
-    command_add(&command, "/usr/bin/env");
-    command_add(&command, "PPV_RUN_DIR=%s", run_directory());
-    bool ok = command_add_program(&command, "ppvctl", error);
-    command_add(&command, "shape");
+    bool ok = command_add_ppvctl(&command, "shape", error);
     command_add(&command, "%s", shaping->interface);
     command_add(&command, "--early");
     for (size_t key = 0; key < PLAN_KEYS; key++)
-        command_add_option(&command, shape_options[key].name, shaping->new.of[key]);
+        plan_add_option(&shaping->new, key, &command);
     ok = ok && boot_job_install(stem_of(shaping->interface).text, &command, error);
     command_free(&command);
     return ok;
@@ -202,12 +148,8 @@ static void describe(const struct shaping *shaping)
 
 static bool shape(struct shaping *shaping, struct error *error)
 {
-    struct account account;
-    const char *user = find_user(OUR_USER, &account)   ? OUR_USER
-                       : find_user(ANY_USER, &account) ? ANY_USER
-                                                       : NULL;
     for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++)
-        shaping->directions[key] = direction_of(shaping->interface, key, user);
+        shaping->directions[key] = direction_of(shaping->interface, key);
 
     shaping->new = plan_merge(&shaping->old, &shaping->options->given);
     const char *policy = shaping->new.of[PLAN_POLICY];
@@ -230,6 +172,7 @@ static bool run_shape(void *given, struct operands operands, struct error *error
     json_t *record = NULL;
     bool ok = interface_own_name(operands.words[0], &name, error) && begin(error) &&
               plan_load(shaping.interface, &shaping.old, &record, error) && shape(&shaping, error);
+    run_folder_release();
     json_decref(record);
     return ok;
 }
@@ -240,7 +183,7 @@ static bool unshape(const char *interface, struct error *error)
     bool found = false;
     bool ok = boot_job_remove(stem_of(interface).text, &found, error);
     for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++) {
-        struct direction direction = direction_of(interface, key, NULL);
+        struct direction direction = direction_of(interface, key);
         ok = direction_remove(&direction, &found, error) && ok;
     }
     ok = plan_save(interface, &(struct plan){0}, error) && ok;
@@ -250,21 +193,24 @@ static bool unshape(const char *interface, struct error *error)
     return ok;
 }
 
-/* Each interface whose stem stands between these two in a file's path. */
-static bool unshape_all_in(const char *prefix, const char *suffix, struct error *error)
+static bool unshape_each(struct command_line *stems, struct error *error)
 {
-    glob_t files = {0};
-    glob(formatted("%s*%s", prefix, suffix).text, 0, NULL, &files);
     bool ok = true;
-    for (size_t i = 0; i < files.gl_pathc; i++) {
-        char *stem = files.gl_pathv[i] + strlen(prefix);
-        stem[strlen(stem) - strlen(suffix)] = '\0';
-        struct error ignored;
-        if (check_interface_name(stem, &ignored))
-            ok = unshape(stem, error) && ok;
+    for (size_t i = 0; i < stems->count; i++) {
+        if (check_interface_name(stems->words[i], &(struct error){0}))
+            ok = unshape(stems->words[i], error) && ok;
     }
-    globfree(&files);
+    command_free(stems);
     return ok;
+}
+
+static bool unshape_all(struct error *error)
+{
+    struct command_line stems = {0};
+    run_folder_names(RECORD_SUFFIX, &stems);
+    bool ok = unshape_each(&stems, error);
+    boot_jobs_list(&stems);
+    return unshape_each(&stems, error) && ok;
 }
 
 static bool run_unshape(void *given, struct operands operands, struct error *error)
@@ -273,14 +219,10 @@ static bool run_unshape(void *given, struct operands operands, struct error *err
     if (operands.count != (all ? 0 : 1))
         return error_usage(error, "unshape takes the name of one interface, or --all");
     struct short_text name;
-    if (!all)
-        return interface_own_name(operands.words[0], &name, error) && begin(error) &&
-               unshape(name.text, error);
-    if (!begin(error))
-        return false;
-    bool ok = unshape_all_in(run_path("", "").text, RECORD_SUFFIX, error);
-    ok = unshape_all_in(BOOT_UNIT_PREFIX, BOOT_UNIT_SUFFIX, error) && ok;
-    return unshape_all_in(BOOT_CRON_PREFIX, "", error) && ok;
+    bool ok = (all || interface_own_name(operands.words[0], &name, error)) && begin(error) &&
+              (all ? unshape_all(error) : unshape(name.text, error));
+    run_folder_release();
+    return ok;
 }
 
 const struct subcommand command_shape = {

@@ -1,6 +1,5 @@
 #include "ctl/shape/systemd.h"
 
-#include <string.h>
 #include <sys/stat.h>
 
 #include "ctl/cli/files.h"
@@ -20,23 +19,15 @@ bool systemd_is_usable(void)
 
 bool systemctl(const char *verb, const char *unit, struct error *error)
 {
-    return process_run((char *[]){"systemctl", (char *)verb, (char *)unit, NULL}, "", NULL, NULL,
-                       error);
-}
-
-bool unit_write(const char *path, const char *text, const struct command_line *start,
-                struct error *error)
-{
-    return command_store(start, FOR_SYSTEMD, path, text, error) &&
-           systemctl("daemon-reload", NULL, error);
+    char *words[] = {"systemctl", (char *)verb, unit ? (char *)file_name(unit) : NULL, NULL};
+    return process_run(words, "", NULL, NULL, error);
 }
 
 bool unit_remove(const char *path, const char *verb, struct error *error)
 {
     if (!file_exists(path))
         return true;
-    struct error ignored;
-    bool told = systemctl(verb, basename(path), error);
-    systemctl("reset-failed", basename(path), &ignored);
+    bool told = systemctl(verb, path, error);
+    systemctl("reset-failed", path, &(struct error){0});
     return file_remove(path, error) && systemctl("daemon-reload", NULL, error) && told;
 }

@@ -1,6 +1,8 @@
-"""Under systemd, an instance comes up although something failed at its first start."""
+"""Under systemd, an instance comes up and stays up, whatever fails."""
 
+import json
 import shutil
+import time
 
 import pytest
 
@@ -22,9 +24,9 @@ INSTANCES = {
     "bad": 'SHAPER="--queue 60 --rate fast"',
 }
 LATE = ["marker", "node", "shaper", "rules"]
-# Stands in for ppvctl, and lets one instance's `attach` fail while a file is there.
+# Stands in for ppvctl, and lets one instance's rules fail while a file is there.
 PPVCTL = """#!/bin/sh
-[ "$1 $2" = "attach rules" ] && [ -e /etc/ppv/busy ] && exit 1
+[ "$1 $2" = "run rules" ] && [ -e /etc/ppv/busy ] && exit 1
 exec /srv/ppvctl "$@"
 """
 
@@ -57,11 +59,45 @@ def machine(lab, tmp_path):
 
 
 def attached(machine):
-    return {tuple(line.split()[:2]) for line in machine.shell("./ppvctl rules").stdout.splitlines()}
+    listing = machine.shell("./ppvctl rules", check=False).stdout
+    return {tuple(line.split()[:2]) for line in listing.splitlines()}
 
 
 def units(names):
     return " ".join(f"ppv@{name}" for name in names)
+
+
+def pids(machine, names):
+    """Without asking the daemons, which may hang."""
+    return [int(machine.shell(f"systemctl show -P MainPID {name}").stdout) for name in names]
+
+
+def confinement(machine, unit):
+    report = machine.shell(f"systemd-analyze security --json=short {unit}").stdout
+    return {row["name"]: float(row["exposure"] or 0) for row in json.loads(report)}
+
+
+def check_shape_beside_them(machine):
+    """Both ways have the same confinement, and get over a hang and a flush."""
+    machine.shell("cp bin/ppv-shaper .; ./ppvctl shape wan5 --up 1mbit")
+    daemons = ["ppv-shaper@shaper", "ppv-shaper-wan5-up"]
+    for packaged, written in (daemons, ("ppv@shaper", "ppv-rules-wan5-up")):
+        assert confinement(machine, written) == confinement(machine, packaged)
+
+    wanted, old = attached(machine), pids(machine, daemons)
+    start_s = time.monotonic()
+    machine.shell(f"kill -STOP {old[0]} {old[1]}; iptables -t security -F; iptables -t mangle -F;"
+                  "ip6tables -t security -F; ip6tables -t mangle -F")
+    wait_until(lambda: not set(pids(machine, daemons)) & {0, *old}, "new shapers")
+    print(f"replaced after {time.monotonic() - start_s:.1f} s")
+    wait_until(lambda: attached(machine) == wanted, "the rules")
+
+    # The sandbox hides these folders, and has to show what the shaper needs of them.
+    machine.shell("""mkdir -p '/home/a:b c' /tmp/out; cp ppv-shaper ppvctl /var/tmp
+        cp /etc/ppv/policy.yaml '/home/a:b c'; chmod -R a+rX /home
+        /var/tmp/ppvctl shape wan5 --policy '/home/a:b c/policy.yaml' --options '--stats /tmp/out/s'
+        ./ppvctl reload wan5; ./ppvctl unshape wan5; test -s /tmp/out/s""")
+    assert machine.shell("find /run/systemd/system /run/ppv -name '*wan5*'").stdout == ""
 
 
 def test_an_instance_recovers_from_a_failed_start(lab, machine):
@@ -84,6 +120,8 @@ def test_an_instance_recovers_from_a_failed_start(lab, machine):
     machine.shell("systemctl kill --signal KILL ppv-shaper@shaper")
     wait_until(lambda: '"attached": true' in machine.shell("./ppvctl status shaper --json",
                                                            check=False).stdout, "a restart")
+
+    check_shape_beside_them(machine)
 
     machine.shell(f"systemctl stop {units(INSTANCES)}")
     assert attached(machine) == set()

@@ -17,8 +17,9 @@ GUIDE = (ROOT / "docs" / "deployment.md").read_text()
 GUIDE_RATES_BPS = {"upload": 9e6, "download": 22e6}
 CAP_NET_ADMIN = 12
 
+DESCRIBE = "A marker and a node"
 PACKAGE_WAY = ("Get the source", "As a package", "With systemd", "Remove the package")
-MAKE_WAY = ("Get the source", "With make", "By hand", "Remove what make installed")
+MAKE_WAY = ("Get the source", "With make", "Without systemd", "Remove what make installed")
 ONE_COMMAND = ("Deployment", "Look at it", "Change it", "Write a policy", "Keep it after a reboot",
                "Undo it")
 # Every character that a unit or a crontab has to escape.
@@ -102,7 +103,7 @@ def router(lab, tmp_path):
 
 
 def test_no_block_of_the_guide_is_left_untried():
-    assert set(guide_blocks()) == {*PACKAGE_WAY, *MAKE_WAY, *ONE_COMMAND}
+    assert set(guide_blocks()) == {DESCRIBE, *PACKAGE_WAY, *MAKE_WAY, *ONE_COMMAND}
     assert next(iter(guide_blocks().values())).startswith("ppvctl shape ")
 
 
@@ -112,7 +113,7 @@ def shapers(router):
 
 
 def as_after_a_reboot(router):
-    router.shell("""systemctl stop 'ppv-shaper-*'; ppvctl detach --all
+    router.shell("""systemctl stop 'ppv-rules-*' 'ppv-shaper-*'; ppvctl detach --all
         rm -rf /run/ppv /run/systemd/system/ppv-*; systemctl daemon-reload""")
 
 
@@ -135,6 +136,12 @@ def check_one_command(router):
     router.shell(f"kill -KILL {old_pid}")
     wait_until(lambda: router.daemons()["wan0-up.shaper"].get("pid", old_pid) != old_pid,
                "a restart")
+    assert shapers(router) == expected
+
+    # An upgrade from a version that kept no rules.
+    router.shell("systemctl stop 'ppv-rules-*'; rm /run/systemd/system/ppv-rules-*\n"
+                 "DPKG_MAINTSCRIPT_PACKAGE=ppv /var/lib/dpkg/info/ppv.postinst configure 0.1.0\n"
+                 "systemctl is-active ppv-rules-wan0-up")
     assert shapers(router) == expected
 
     router.follow(keep)
@@ -211,7 +218,7 @@ def check_failed_and_partial_starts(router):
 def check_restart_and_metrics(router):
     router.shell("systemctl start ppv-metrics")
     old_pid = router.daemons()["upload.resnode"]["pid"]
-    assert router.shell("systemctl show -P WatchdogUSec ppv-resnode@upload").stdout == "5s\n"
+    assert router.shell("systemctl show -P WatchdogUSec ppv-resnode@upload").stdout == "3s\n"
     router.shell(f"kill -KILL {old_pid}")
     router.home.stream(router.home.modest, "upload")
     restarted = (f"test $(systemctl show -P MainPID ppv-resnode@upload) != {old_pid};"
@@ -238,6 +245,7 @@ def test_from_the_packages_under_systemd(router):
         router.follow(heading, nice=19)
     check_packages(router)
     check_one_command(router)
+    router.follow(DESCRIBE)
     router.follow(start)
     for name in GUIDE_RATES_BPS:
         example = router.shell(f"grep -v '^#' /usr/share/ppv/examples/{name}.conf").stdout
@@ -272,7 +280,10 @@ def test_from_a_clone_by_hand(router):
     router.follow("Write a policy")
     router.follow("Undo it")
     check_boot_by_cron(router)
+    router.follow(DESCRIBE)
     router.follow(start)
+    wait_until(lambda: router.shell("ppvctl status --json", check=False).stdout.count(
+        '"attached": true') == 4, "both instances")
     router.assert_shapes()
 
     router.shell("rmdir ppv; mv away ppv")

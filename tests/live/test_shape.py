@@ -1,79 +1,21 @@
 """ppvctl shape and unshape on a NAT router, from the checkout and without systemd."""
 
-import contextlib
-import json
 import os
 import pwd
 import shutil
-import signal
+import socket
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from homelab import Home, assert_devices_share_and_a_game_is_unharmed, assert_hosts_share_equally
+from homelab import SERVER, assert_devices_share_and_a_game_is_unharmed, assert_hosts_share_equally
 from netlab import BUILD, lab, wait_until
+from shapelab import POLICY, has_ended, operator
 
-__all__ = ["lab"]
+__all__ = ["lab", "operator"]
 
 CAP_NET_ADMIN = 12
-POLICY = "classes: {{{0}: {{weight: 1}}}}\ndefault: {{class: {0}}}\n"
-
-
-class Operator:
-    def __init__(self, lab):
-        self.home = Home(lab)
-        self.folder, self.router = lab.folder, lab.router
-        self.folder.chmod(0o755)
-        self.run_folder = self.folder / "run"
-        self.environment = {**os.environ, "PPV_RUN_DIR": str(self.run_folder)}
-
-    def close(self):
-        for interface in ("wan0", "wan.7"):
-            self.ppvctl("unshape", interface)
-
-    def ppvctl(self, *words, path=None, **options):
-        environment = {**self.environment, **({"PATH": path} if path else {})}
-        return self.router.run(BUILD / "ppvctl", *words, env=environment, **options)
-
-    def shape(self, words, **options):
-        return self.ppvctl("shape", "wan0", *words.split(), **options)
-
-    def shapers(self):
-        listing = self.ppvctl("status", "--json", check=False).stdout or '{"daemons": []}'
-        return {daemon["name"].removesuffix(".shaper"): daemon
-                for daemon in json.loads(listing)["daemons"]}
-
-    def hurry(self):
-        """A shaper that waits for other tests' processes loses link time."""
-        for shaper in self.shapers().values():
-            self.router.run("chrt", "--fifo", "--pid", 10, shaper["pid"], check=False)
-
-    def rules(self):
-        saved = self.router.run("iptables-save").stdout + self.router.run("ip6tables-save").stdout
-        return sorted(line for line in saved.splitlines() if line.startswith(("-A", ":PPV")))
-
-    def state(self):
-        settings = {name: [shaper[key] for key in ("rate_bps", "policy", "link", "gso")]
-                    for name, shaper in self.shapers().items()}
-        return settings, len(self.rules()), sorted(path.name for path in self.run_folder.glob("*"))
-
-    def policy(self, name, mode=0o644):
-        path = self.folder / f"{name}.yaml"
-        path.write_text(POLICY.format(name))
-        path.chmod(mode)
-        return path
-
-
-@pytest.fixture
-def operator(lab):
-    return lab.own(Operator(lab))
-
-
-def has_ended(pid):
-    with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-        return "\nState:\tZ" in Path(f"/proc/{pid}/status").read_text()
-    return True
 
 
 @pytest.mark.parametrize("direction, rate_bps", [("upload", 9e6), ("download", 22e6)])
@@ -205,6 +147,7 @@ def test_a_failure_at_any_step_undoes_all(operator, before):
             ("--policy /no/policy.yaml", None, 2, "/no/policy.yaml"),
             ("--user no-such-user", None, 2, "no-such-user"),
             ("--options=--rate=1mbit", None, 2, "sets --rate itself"),
+            ("--exempt modem", None, 2, "modem"),
             ("--permanent", None, 2, "namespace"),
             ("--options=--stats=/no/stats", None, 1, "/no/stats"),
             ("", refusing_download_rules(operator), 1, "refused")]:
@@ -232,15 +175,25 @@ def test_it_keeps_clear_of_queues_that_are_read_or_named_in_a_rule(operator):
     assert {shaper["queue"] for shaper in operator.shapers().values()} == {first + 4, first + 5}
 
 
-def test_after_a_kill_packets_pass_and_the_bare_command_repairs_it(operator):
-    operator.shape("--up 9mbit --down 22mbit")
-    state, pid = operator.state(), operator.shapers()["wan0-up"]["pid"]
-    os.kill(pid, signal.SIGKILL)
-    wait_until(lambda: has_ended(pid), "the shaper to end")
-    operator.home.stream(operator.home.modest, "upload")
-    operator.router.run("iptables", "-w", "-t", "security", "-F")
-    operator.shape("")
-    assert operator.state() == state
+def test_forwarded_only_and_exempt_networks_are_kept_until_they_are_taken_away(operator):
+    home = operator.home
+
+    def is_shaped(host):
+        before = operator.shapers()["wan0-up"]["packets_in"]
+        with host.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            for _ in range(50):
+                sender.sendto(bytes(1000), (SERVER[4], 9))
+        return operator.shapers()["wan0-up"]["packets_in"] - before >= 20
+
+    for words, own, forwarded in [("--up 9mbit --forwarded-only", False, True),
+                                  ("--up 8mbit", False, True),
+                                  ("--no-forwarded-only", True, True),
+                                  (f"--exempt {SERVER[4]}/24 --exempt fd00::/8", False, False),
+                                  ("--up 9mbit", False, False),
+                                  ("--exempt 10.0.0.0/8", True, True)]:
+        said = operator.shape(words).stdout
+        assert (is_shaped(home.router), is_shaped(home.modest)) == (own, forwarded), words
+    assert "exempt: 10.0.0.0/8\n" in said and "exempt" not in operator.shape("--exempt none").stdout
 
 
 def test_commands_given_at_once_take_turns(operator):

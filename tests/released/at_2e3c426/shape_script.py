@@ -35,7 +35,7 @@ enable) ln -sf "$unit" /etc/systemd/system/multi-user.target.wants/ ;;
 disable) rm /etc/systemd/system/multi-user.target.wants/"$2" ;;
 stop) [ ! -e "/run/$2.pid" ] || { kill "$(cat "/run/$2.pid")" && rm "/run/$2.pid"; } ;;
 start)
-    eval "words=($(sed -n "s/^ExecStart=//p" "$unit" |
+    eval "words=($(sed -n "s/^ExecStart=!\?//p" "$unit" |
         sed -e "s/\\\\'/'\\\\''/g" -e 's/%%/%/g' -e 's/\$\$/$/g'))"
     grep -qx Type=oneshot "$unit" && exec "${words[@]}"
     "${words[@]}" >/dev/null 2>&1 &

@@ -13,21 +13,13 @@ struct command_line {
 void command_add(struct command_line *command, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Adds nothing for a value of NULL. */
 void command_add_option(struct command_line *command, const char *name, const char *value);
+void command_add_all(struct command_line *command, const struct command_line *more);
 /* Adds the path of one of our programs: the one beside this one, installed or in a checkout. */
 bool command_add_program(struct command_line *command, const char *name, struct error *error);
+/* The value that the word at `index` gives the option, as in --NAME VALUE or --NAME=VALUE. */
+const char *command_value_at(const struct command_line *command, size_t index, const char *name);
+/* The last value of the option. Both give NULL if there is none. */
+const char *command_value(const struct command_line *command, const char *name);
 void command_free(struct command_line *command);
-
-enum quoting {
-    FOR_SYSTEMD,
-    FOR_CRON,
-};
-
-/*
- * Writes a unit or a crontab that runs the command, after the text `before`. Each word arrives as
- * it is. Fails for a line break, which neither can hold, and for a backslash, on which the crons
- * disagree.
- */
-bool command_store(const struct command_line *command, enum quoting quoting, const char *path,
-                   const char *before, struct error *error);
 
 #endif

@@ -1,0 +1,40 @@
+#include "ctl/instance/upkeep.h"
+
+#include "ctl/client/processes.h"
+#include "ctl/firewall/firewall.h"
+
+/* A daemon that has been replaced does not know its interface, which its warnings need. */
+static bool daemons_are_told(const char *name)
+{
+    struct daemon_list daemons = {0};
+    bool told = true;
+    daemons_find(&(char *){(char *)name}, 1, &daemons, &(struct error){0});
+    daemons_ask_status(&daemons);
+    for (size_t i = 0; i < daemons.count; i++)
+        told = told && !json_is_null(json_object_get(daemons.items[i].status, "attached"));
+    daemons_free(&daemons);
+    return told;
+}
+
+static bool is_needed(const char *name, int lock)
+{
+    return lock_keeps_rules(lock) && !(firewall_stands(name) && daemons_are_told(name));
+}
+
+/* It looks again once it has the folder: `shape` or `detach` may have been at work. */
+int upkeep(struct description *description, const char *path, int lock)
+{
+    const char *name = description->name;
+    struct error error;
+    if (!is_needed(name, lock))
+        return EXIT_SUCCESS;
+    if (!run_folder_claim(NEVER_NS, &error))
+        return error_report(&error);
+    if (!is_needed(name, lock))
+        return EXIT_SUCCESS;
+    description_refresh(description, path);
+    if (!description_attach(description, &error))
+        return error_report(&error);
+    notice("%s: attached", name);
+    return firewall_stands(name) ? EXIT_SUCCESS : UPKEEP_IN_VAIN;
+}
