@@ -1,5 +1,6 @@
 /* ppvctl attach, detach and rules: lead an interface's packets through the daemons. */
 #include "ctl/cli/subcommand.h"
+#include "ctl/client/processes.h"
 #include "ctl/firewall/firewall.h"
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/readers.h"
@@ -113,10 +114,13 @@ static bool run_attach(void *given, struct operands operands, struct error *erro
     struct attach_request *request = given;
     struct short_text in;
     struct short_text out;
-    return use_own_name(&request->attachment.in, &in, error) &&
-           use_own_name(&request->attachment.out, &out, error) &&
-           complete_attachment(&request->attachment, operands, error) &&
-           firewall_attach(request, error);
+    bool ok = use_own_name(&request->attachment.in, &in, error) &&
+              use_own_name(&request->attachment.out, &out, error) &&
+              complete_attachment(&request->attachment, operands, error) &&
+              firewall_attach(request, error);
+    if (ok && !request->dry_run)
+        instance_keep_rules(request->attachment.name, true);
+    return ok;
 }
 
 static bool run_detach(void *given, struct operands operands, struct error *error)
@@ -126,8 +130,11 @@ static bool run_detach(void *given, struct operands operands, struct error *erro
         return error_usage(error, "detach takes the name of one instance, or --all");
     const char *name = options->all ? NULL : operands.words[0];
     bool found = false;
-    if ((name && !check_instance_name(name, error)) ||
-        !firewall_detach(name, options->dry_run, &found, error))
+    if (name && !check_instance_name(name, error))
+        return false;
+    if (!options->dry_run)
+        instances_give_up_rules(name);
+    if (!firewall_detach(name, options->dry_run, &found, error))
         return false;
     if (name && !found)
         notice("'%s' was not attached", name);

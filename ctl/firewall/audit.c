@@ -38,18 +38,11 @@ static int changes_that_matter(const struct rule_plan *plan, bool chosen)
            (chosen && plan->backend == BACKEND_NFT) << 4;
 }
 
-/* Namespaces may share the folder. Before Linux 5.14 they have only a number that is used again. */
+/* Namespaces may share the folder. */
 static struct short_text record_path(const char *name)
 {
-    struct stat namespace = {0};
-    stat("/proc/self/ns/net", &namespace);
-    uint64_t number = namespace.st_ino;
-#ifdef SO_NETNS_COOKIE
-    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &number, &(socklen_t){sizeof number});
-    close(fd);
-#endif
-    return formatted("%s/%s.%" PRIu64 ".rules", run_directory(), name ? name : "*", number);
+    return formatted("%s/%s.%" PRIu64 ".rules", run_directory(), name ? name : "*",
+                     namespace_number());
 }
 
 /* Of an instance's rules, and of their order within each chain. */
