@@ -75,3 +75,6 @@ uninstall:
 	$(RM) "$(DESTDIR)$(MANDIR)/man1/ppv-testbed.1" "$(DESTDIR)$(SYSUSERSDIR)/ppv.conf"
 	$(RM) "$(DESTDIR)$(WIRESHARKDIR)/ppv.lua"
 	$(RM) -r "$(DESTDIR)$(DATADIR)/ppv" "$(DESTDIR)$(DOCDIR)"
+
+# ppvctl has these within it, for the units that it writes.
+$(BUILD)/ctl/shape/units.o: $(wildcard packaging/systemd/*)
