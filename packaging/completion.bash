@@ -52,6 +52,7 @@ _ppv_operand() {
     local command=$1 word=$2
     case $command in
     shape | unshape) _ppv_offer "$(_ppv_plain_names /sys/class/net '')" "$word" ;;
+    run) _ppv_offer "$(_ppv_plain_names /etc/ppv .conf)" "$word" ;;
     attach | detach) _ppv_offer "$(_ppv_instances)" "$word" ;;
     status | top | set | reload | metrics | balance)
         if [[ $word == */* ]]; then
