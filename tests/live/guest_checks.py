@@ -96,11 +96,11 @@ def test_the_two_daemons(lab, router):
     assert set(listing) == {"marker", "resnode"}
     if not router:  # once more, from the rules of nftables that it prints
         lab.router.run("sh", "-e", input=ppvctl(lab, *attach, "--dry-run").stdout)
+    save_and_load(lab, f"iptables-{router[1]}" if router else "nft")
+    ppvctl(lab, "rules")
     for host, version in ((lab.source, 4), (lab.router, 6)):
         assert_new_flows_arrive_whole(lab, host, daemons, version, flows=2)
     assert packets_in(daemons) == [2 * 2 * 2] * 2
-    save_and_load(lab, f"iptables-{router[1]}" if router else "nft")
-    ppvctl(lab, "rules")
     assert_shared_and_accounted_for(lab, lambda: [daemon.status() for daemon in daemons])
     for daemon in daemons:
         daemon.stop()
