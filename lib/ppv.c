@@ -5,7 +5,6 @@
 
 #include <locale.h>
 #include <stdlib.h>
-#include <sys/queue.h>
 
 #include "common/base/pool.h"
 #include "common/daemon/requests.h"
@@ -22,14 +21,14 @@ _Static_assert(PPV_NEVER == NEVER_NS && (int)PPV_DROP_OVERFLOW == DROP_OVERFLOW 
 struct given {
     struct packet packet;
     struct ppv_verdict verdict;
-    STAILQ_ENTRY(given) link;
+    struct given *next;
 };
 
 struct ppv_engine {
     struct daemon daemon;
     struct settings settings;
     struct pool pool;
-    STAILQ_HEAD(, given) decided;
+    struct given *first_decided, *last_decided;
     int64_t now_ns, deadline_ns;
     char *warnings;
     char *answer;
@@ -70,7 +69,9 @@ static void keep_verdict(void *context, struct packet *packet, enum verdict verd
     given->verdict.packet.mark = packet->mark;
     given->verdict.outcome = (enum ppv_outcome)verdict;
     given->verdict.time_ns = engine->now_ns;
-    STAILQ_INSERT_TAIL(&engine->decided, given, link);
+    given->next = NULL;
+    *(engine->first_decided ? &engine->last_decided->next : &engine->first_decided) = given;
+    engine->last_decided = given;
 }
 
 static struct ppv_engine *create(const struct program *program, const char *const *words,
@@ -79,7 +80,6 @@ static struct ppv_engine *create(const struct program *program, const char *cons
     struct ppv_engine *engine = xcalloc(1, sizeof *engine);
     engine->daemon = (struct daemon){.program = program, .driver = {keep_verdict, engine}};
     engine->deadline_ns = NEVER_NS;
-    STAILQ_INIT(&engine->decided);
 
     struct error error;
     struct environment environment = {0};
@@ -176,10 +176,10 @@ void ppv_release(struct ppv_engine *engine)
 
 bool ppv_take(struct ppv_engine *engine, struct ppv_verdict *verdict)
 {
-    struct given *given = STAILQ_FIRST(&engine->decided);
+    struct given *given = engine->first_decided;
     if (!given)
         return false;
-    STAILQ_REMOVE_HEAD(&engine->decided, link);
+    engine->first_decided = given->next;
     *verdict = given->verdict;
     pool_return(&engine->pool, given, sizeof *given);
     return true;

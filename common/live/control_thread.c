@@ -226,10 +226,11 @@ static void take_turn(struct control_thread *thread)
 static void give_way_to_workers(void)
 {
     struct sched_param own = {0};
-    if (sched_getparam(0, &own) != 0 || own.sched_priority == 0)
+    int policy = 0;
+    if (pthread_getschedparam(pthread_self(), &policy, &own) != 0 || own.sched_priority == 0)
         return;
     own.sched_priority--;
-    sched_setscheduler(0, own.sched_priority > 0 ? SCHED_FIFO : SCHED_OTHER, &own);
+    pthread_setschedparam(pthread_self(), own.sched_priority > 0 ? SCHED_FIFO : SCHED_OTHER, &own);
 }
 
 static void *run_thread(void *argument)

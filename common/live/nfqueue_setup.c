@@ -214,6 +214,6 @@ struct nfqueue_drops nfqueue_kernel_drops(struct nfqueue *queue)
             (uint32_t)(row.socket_overflow - queue->last_row.socket_overflow);
         queue->last_row = row;
     }
-    return (struct nfqueue_drops){queue->drops.queue_full,
-                                  queue->drops.socket_overflow + queue->ids_missed};
+    queue->drops.socket_overflow += atomic_exchange(&queue->ids_missed, 0);
+    return queue->drops;
 }

@@ -72,8 +72,8 @@ struct nfqueue {
     /* If the kernel's table cannot be read, gaps in the ids still tell of overflows. */
     uint32_t last_id;
     bool has_last_id;
-    atomic_int_least64_t ids_missed;
-    struct nfqueue_drops drops; /* by that table */
+    atomic_uint_least32_t ids_missed; /* and not yet in `drops` */
+    struct nfqueue_drops drops;       /* by that table */
     struct queue_row last_row;
 
     struct mmsghdr headers[NFQUEUE_BATCH];
