@@ -1,4 +1,5 @@
 # make            the programs, in build/
+# make small      only the shaper and ppvctl, without any optional feature, in build/small/
 # make unit       the C tests, under the address and undefined-behaviour sanitizers
 # scripts/test runs these and every other test.
 
@@ -6,8 +7,9 @@ BUILD ?= build
 CFLAGS ?= -O2 -g -flto=auto
 PKG_CONFIG ?= pkg-config
 
-PACKAGES := libnetfilter_queue libmnl libpcap yaml-0.1 jansson libcap-ng libsodium \
-	libmicrohttpd zlib
+include features.mk
+
+PACKAGES := libnetfilter_queue libmnl yaml-0.1 jansson libcap-ng $(call of_features,PACKAGE,$(KEPT))
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.
@@ -16,12 +18,18 @@ WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvl
 PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize \
 	-fno-trapping-math $(WARNINGS) -fPIC -fvisibility=hidden \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
-PPV_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) -lcsv -lm
+# musl takes the size of a thread's stack from the program, and otherwise gives only 128 kB.
+PPV_LIBS := -Wl,--as-needed,-z,stack-size=1048576 \
+	$(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) $(call of_features,LIBS,$(KEPT)) -lm
+SMALL_CFLAGS ?= -Os -flto=auto -fno-asynchronous-unwind-tables -ffunction-sections -fdata-sections
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 MAINS := marker/main.c resnode/main.c shaper/main.c ctl/main.c
 FOLDERS := common policy marker resnode shaper ctl lib
-SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
+ALL_SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
+STAND_INS := $(call stand_ins,$(FEATURES))
+SOURCES := $(filter-out $(STAND_INS) $(call of_features,SOURCES,$(LEFT_OUT)),$(ALL_SOURCES)) \
+	$(call stand_ins,$(LEFT_OUT))
 PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppv-shaper $(BUILD)/ppvctl
 INTERNALS := $(BUILD)/internals.a
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
@@ -29,10 +37,16 @@ UNIT_HELPERS := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
 
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ $(PPV_LIBS)
 
-.PHONY: all libraries unit run-unit sanitized thread-sanitized print-cflags clean
+.PHONY: all small libraries unit run-unit sanitized thread-sanitized print-cflags clean
 .SECONDARY:
 
-all: $(PROGRAMS)
+# The stand-ins are compiled even where unused, for the warnings and for scripts/lint.
+all: $(PROGRAMS) $(STAND_INS:%.c=$(BUILD)/%.o)
+
+small:
+	+$(MAKE) --no-print-directory BUILD=$(BUILD)/small WITHOUT="$(or $(WITHOUT),all)" \
+		CFLAGS="$(SMALL_CFLAGS)" LDFLAGS="$(LDFLAGS) -s -Wl,--gc-sections" \
+		$(BUILD)/small/ppv-shaper $(BUILD)/small/ppvctl
 
 $(BUILD)/ppv-marker: $(BUILD)/marker/main.o $(INTERNALS)
 	$(LINK)
@@ -43,9 +57,14 @@ $(BUILD)/ppv-shaper: $(BUILD)/shaper/main.o $(INTERNALS)
 $(BUILD)/ppvctl: $(BUILD)/ctl/main.o $(INTERNALS)
 	$(LINK)
 
+# No object depends on the features. The archive does, so it is made anew when they change.
+ifneq ($(file <$(INTERNALS).without),$(LEFT_OUT))
+.PHONY: $(INTERNALS)
+endif
 $(INTERNALS): $(SOURCES:%.c=$(BUILD)/%.o)
 	$(RM) $@
 	$(AR) qcs $@ $^
+	@echo $(LEFT_OUT) >$@.without
 
 $(BUILD)/%.o: %.c | libraries
 	@mkdir -p $(@D)
@@ -73,7 +92,7 @@ thread-sanitized:
 run-unit: $(UNIT_TESTS:=.run)
 
 $(BUILD)/%.run: $(BUILD)/%
-	@$<
+	@$(EMULATOR) $<
 
 print-cflags:
 	@echo $(PPV_CFLAGS)

@@ -5,7 +5,8 @@ LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 
 SONAME := libppv.so.0
-LIBPPV_LIBS := -lyaml -ljansson -lsodium -lcsv -lz -lm
+LIBPPV_LIBS := $(strip -lyaml -ljansson $(if $(filter feedback_keys,$(KEPT)),-lsodium) \
+	$(call of_features,LIBS,$(KEPT)) $(if $(filter gzip,$(KEPT)),-lz) -lm)
 # Without this, gcc would leave a partial link's code for a later link to make.
 FINISH_LTO := $(shell $(CC) -flinker-output=nolto-rel -E - </dev/null >/dev/null 2>&1 && \
 	echo -flinker-output=nolto-rel)

@@ -1,9 +1,8 @@
 #include "marker/service.h"
 
-#include <sodium/core.h>
-#include <sodium/randombytes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/random.h>
 
 #include "marker/algorithms/all.h"
 #include "marker/listener.h"
@@ -98,14 +97,13 @@ void marker_service_stop(void *self)
 }
 
 /* Live it is secret whatever the seed. A replay must hash alike every time. */
-static struct hash_key make_hash_key(const struct environment *environment)
+static bool make_hash_key(const struct environment *environment, struct hash_key *key,
+                          struct error *error)
 {
-    struct hash_key key = {{0}};
-    if (environment->live)
-        randombytes_buf(key.bytes, sizeof key.bytes);
-    else
-        memcpy(key.bytes, &environment->seed, sizeof environment->seed);
-    return key;
+    *key = (struct hash_key){{0}};
+    memcpy(key->bytes, &environment->seed, sizeof environment->seed);
+    return !environment->live || getrandom(key->bytes, sizeof key->bytes, 0) > 0 ||
+           error_errno(error, "cannot get random bytes");
 }
 
 static struct policy *first_policy(const char *path, const char *fallback, struct error *error)
@@ -128,13 +126,13 @@ bool marker_service_start(struct marker_service *service, const struct settings 
     if (carrier_rewrites(&environment->carrier) &&
         !check_rewriting(environment->rewriting_obstacle, error))
         return false;
-    if (sodium_init() < 0)
-        return error_failure(error, "cannot start libsodium");
+    struct hash_key key;
+    if (!make_hash_key(environment, &key, error))
+        return false;
     service->listener = listener_create(settings, environment->live, error);
     struct policy *policy = service->listener ? first_policy(path, fallback, error) : NULL;
     if (!policy)
         return false;
-    struct hash_key key = make_hash_key(environment);
     service->marker = marker_create(&service->config, environment->seed, &key);
     return install_policy(service, policy, path, EXECUTOR_AT(0), NULL, error);
 }

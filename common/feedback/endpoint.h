@@ -1,4 +1,4 @@
-/* Where feedback goes, and the key that it needs to go between hosts. */
+/* Where feedback goes. */
 #ifndef PPV_FEEDBACK_ENDPOINT_H
 #define PPV_FEEDBACK_ENDPOINT_H
 
@@ -18,8 +18,7 @@ struct endpoint {
     } address;
 };
 
-option_parser option_endpoint;     /* struct endpoint: a path, 192.0.2.1:7600 or [fd00::1]:7600 */
-option_parser option_feedback_key; /* struct feedback_key, from a file of 64 hexadecimal digits */
+option_parser option_endpoint; /* struct endpoint: a path, 192.0.2.1:7600 or [fd00::1]:7600 */
 
 static inline bool endpoint_is_local(const struct endpoint *endpoint)
 {

@@ -1,6 +1,5 @@
 #include "common/feedback/message.h"
 
-#include <sodium/crypto_auth.h>
 #include <string.h>
 
 #include "common/base/big_endian.h"
@@ -18,8 +17,7 @@ enum offset {
 
 static const uint8_t preamble[AT_NODE] = {'P', 'P', 'V', 'F', 1};
 
-_Static_assert(AT_SIGNATURE + crypto_auth_BYTES == MESSAGE_BYTES, "the layout in message.h");
-_Static_assert(sizeof((struct feedback_key){0}.bytes) == crypto_auth_KEYBYTES, "a whole key");
+_Static_assert(AT_SIGNATURE + SIGNATURE_BYTES == MESSAGE_BYTES, "the layout in message.h");
 
 union float_bits {
     float number;
@@ -49,7 +47,7 @@ void message_write(const struct feedback *feedback, const struct feedback_key *k
     for (size_t step = 0; step < LOAD_STEPS; step++)
         store_float(message + AT_LOAD + 4 * step, feedback->load_bps[step]);
     if (key->present)
-        crypto_auth(message + AT_SIGNATURE, message, AT_SIGNATURE, key->bytes);
+        key_sign(key, message, AT_SIGNATURE);
 }
 
 static bool read_fields(const uint8_t *message, struct feedback *feedback)
@@ -82,8 +80,7 @@ enum message_outcome message_read(struct message_reader *reader, const uint8_t *
 {
     if (size != MESSAGE_BYTES || memcmp(message, preamble, sizeof preamble) != 0)
         return MESSAGE_MALFORMED;
-    if (reader->key.present &&
-        crypto_auth_verify(message + AT_SIGNATURE, message, AT_SIGNATURE, reader->key.bytes) != 0)
+    if (reader->key.present && !key_has_signed(&reader->key, message, AT_SIGNATURE))
         return MESSAGE_FORGED;
     if (!read_fields(message, feedback))
         return MESSAGE_MALFORMED;

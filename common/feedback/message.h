@@ -14,16 +14,12 @@
 #define PPV_FEEDBACK_MESSAGE_H
 
 #include "common/feedback/feedback.h"
+#include "common/feedback/key.h"
 
 #define MESSAGE_BYTES 1084
 
 /* How far a message's time may be from the receiver's clock. */
 #define MAX_CLOCK_SKEW_NS (5 * NS_PER_S)
-
-struct feedback_key {
-    bool present; /* without one, messages are neither signed nor checked */
-    uint8_t bytes[32];
-};
 
 enum message_outcome {
     MESSAGE_ACCEPTED,

@@ -17,9 +17,9 @@ static const struct option_spec input_options[] = {
     {"queue", "N", option_queues, FIELD(queues), NULL,
      "take packets from this NFQUEUE; N-M takes a range, as --queue-balance fills, with a thread "
      "each"},
-    {"read", "FILE", option_text, FIELD(read_path), NULL,
+    {"read", "FILE", option_replay_file, FIELD(read_path), NULL,
      "or replay this pcap or pcapng file; - is standard input"},
-    {"write", "FILE", option_text, FIELD(write_path), NULL,
+    {"write", "FILE", option_replay_file, FIELD(write_path), NULL,
      "and write what passes here, with departure times; - is standard output"},
     {0},
 };
@@ -51,7 +51,7 @@ static const struct option_spec live_options[] = {
 };
 
 static const struct option_spec replay_options[] = {
-    {"commands", "FILE", option_text, FIELD(commands_path), NULL,
+    {"commands", "FILE", option_replay_file, FIELD(commands_path), NULL,
      "control requests to carry out, one JSON object a line, each with its \"time_s\""},
     {0},
 };

@@ -73,7 +73,7 @@ struct nfqueue {
     uint32_t last_id;
     bool has_last_id;
     atomic_uint_least32_t ids_missed; /* and not yet in `drops` */
-    struct nfqueue_drops drops;       /* by that table */
+    struct nfqueue_drops drops;
     struct queue_row last_row;
 
     struct mmsghdr headers[NFQUEUE_BATCH];

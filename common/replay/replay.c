@@ -243,6 +243,12 @@ static bool run(struct replay *replay, struct error *error)
     return whole;
 }
 
+bool option_replay_file(const struct option_spec *spec, const char *text, void *field,
+                        struct error *error)
+{
+    return option_text(spec, text, field, error);
+}
+
 bool drive_replay(struct daemon *daemon, struct error *error)
 {
     const struct daemon_config *config = &daemon->config;

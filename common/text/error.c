@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zlib.h>
 
+#include "common/base/crc32.h"
 #include "common/text/spelling.h"
 #include "common/text/utf8.h"
 
@@ -42,7 +42,7 @@ static bool begin(struct error *error, int exit_status)
 {
     memset(error, 0, offsetof(struct error, text));
     error->exit_status = exit_status;
-    error->identity = (uint32_t)crc32_z(0, (const uint8_t *)error->text, strlen(error->text));
+    error->identity = crc32_of(error->text);
     return false;
 }
 
@@ -74,6 +74,20 @@ bool error_errno(struct error *error, const char *format, ...)
     begin(error, EXIT_FAILURE);
     error->system_error = cause;
     return false;
+}
+
+bool error_unreadable(struct error *error)
+{
+    int cause = errno;
+    error_usage(error, "%s", strerror(cause));
+    error->system_error = cause;
+    return false;
+}
+
+bool error_left_out(struct error *error, const char *what, const char *feature)
+{
+    return error_usage(error, "this build of ppv cannot %s: it was made with WITHOUT=%s", what,
+                       feature);
 }
 
 bool error_append(struct error *error, const char *format, ...)

@@ -30,6 +30,10 @@ bool error_failure(struct error *error, const char *format, ...) PRINTF_LIKE(2, 
 bool error_see_help(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
 /* A failure that ends in ": " and the words for errno. */
 bool error_errno(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
+/* A usage error of only the words for errno, about a file that the caller names with error_at. */
+bool error_unreadable(struct error *error);
+/* A usage error: this build cannot do `what`, since it lacks that feature of features.mk. */
+bool error_left_out(struct error *error, const char *what, const char *feature);
 /* Puts "FILE:LINE: " in front of the text, or "FILE: " for line 0. */
 bool error_at(struct error *error, const char *file, size_t line);
 /* Sets `option`, and leaves the text alone. */

@@ -1,12 +1,13 @@
 #include "common/text/text_file.h"
 
-#include <errno.h>
 #include <iconv.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zlib.h>
 
-#define UTF8_BOM "\xef\xbb\xbf"
+#include "common/text/gzip.h"
+
+#define UTF8_BOM         "\xef\xbb\xbf"
+#define FIRST_ROOM_BYTES 65536
 
 static bool starts_with(const uint8_t *bytes, size_t size, const char *start, size_t length)
 {
@@ -92,24 +93,33 @@ char *text_decode(const char *name, const uint8_t *bytes, size_t size, size_t *n
                                      : text;
 }
 
+/* The room grows with the file: a small router refuses to promise as much as the limit. */
+static bool read_all(struct gzip_file *file, size_t max_bytes, uint8_t **bytes, size_t *size,
+                     struct error *error)
+{
+    for (size_t room = 0; *size == room;) {
+        room = MIN(MAX(2 * room, FIRST_ROOM_BYTES), max_bytes + 1);
+        *bytes = xreallocarray(*bytes, room, 1);
+        size_t added = 0;
+        if (!gzip_read(file, *bytes + *size, room - *size, &added, error))
+            return false;
+        *size += added;
+        if (*size > max_bytes)
+            return error_usage(error, "the file is larger than the limit of %zu bytes", max_bytes);
+    }
+    return true;
+}
+
 uint8_t *text_file_bytes(const char *path, size_t max_bytes, size_t *size, struct error *error)
 {
-    uint8_t *bytes = xreallocarray(NULL, max_bytes + 1, 1);
-    gzFile file = gzopen(path, "rbe"); /* which reads any other file as it is */
-    *size = file ? gzfread(bytes, 1, max_bytes + 1, file) : 0;
-    int cause = errno;
-    int outcome = Z_ERRNO;
-    gzerror(file, &outcome); /* both take NULL */
-    gzclose(file);
-    if (outcome == Z_ERRNO)
-        error_usage(error, "%s", strerror(cause));
-    else if (outcome != Z_OK)
-        error_usage(error, "the gzip data is damaged or cut short");
-    else if (*size > max_bytes)
-        error_usage(error, "the file is larger than the limit of %zu bytes", max_bytes);
-    else
+    uint8_t *bytes = NULL;
+    *size = 0;
+    struct gzip_file *file = gzip_open(path);
+    bool whole = file ? read_all(file, max_bytes, &bytes, size, error) : error_unreadable(error);
+    if (file)
+        gzip_close(file);
+    if (whole)
         return bytes;
-    error->system_error = outcome == Z_ERRNO ? cause : 0;
     error_at(error, path, 0);
     free(bytes);
     return NULL;

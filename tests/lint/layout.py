@@ -49,7 +49,7 @@ def includes(root: Path) -> Uses:
 
 
 def references(root: Path, build: Path) -> Uses:
-    defined: dict[str, PurePath] = {}
+    defined: dict[str, list[PurePath]] = {}  # a stand-in defines the same names again
     needed = []
     for unit in (_unit(path, root) for path in c_files(root) if path.suffix == ".c"):
         listing = subprocess.run(["nm", "--extern-only", "--portability", build / f"{unit}.o"],
@@ -58,8 +58,8 @@ def references(root: Path, build: Path) -> Uses:
             if kind == "U":
                 needed.append((unit, name))
             else:
-                defined[name] = unit
-    return {(unit, defined[name]) for unit, name in needed if name in defined}
+                defined.setdefault(name, []).append(unit)
+    return {(unit, used) for unit, name in needed for used in defined.get(name, ())}
 
 
 def _imported(path: Path, base: Path) -> Iterator[Path]:

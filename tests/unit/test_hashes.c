@@ -1,0 +1,38 @@
+/* The hash functions that stand in the source because their libraries are optional. */
+#include <sodium/crypto_shorthash.h>
+#include <zlib.h>
+
+#include "common/base/crc32.h"
+#include "common/base/random.h"
+#include "marker/flows/keyed_hash.h"
+#include "tests/unit/expect.h"
+
+TEST(siphash_equals_libsodiums_at_every_length_and_alignment)
+{
+    struct random random = {1};
+    for (size_t size = 0; size < 300; size++) {
+        struct hash_key key;
+        uint8_t data[308], theirs[crypto_shorthash_BYTES];
+        for (size_t i = 0; i < sizeof data; i++)
+            data[i] = key.bytes[i % sizeof key.bytes] = (uint8_t)random_bits(&random);
+        crypto_shorthash(theirs, data + size % 7, size, key.bytes);
+        uint64_t ours = keyed_hash(&key, data + size % 7, size);
+        for (size_t i = 0; i < sizeof theirs; i++)
+            assert_int_equal((uint8_t)(ours >> 8 * i), theirs[i]);
+    }
+}
+
+TEST(crc32_equals_zlibs)
+{
+    for (const char *text = "wan0-up, and \xc3\xa9 \xff"; *text; text++)
+        assert_int_equal(crc32_of(text), crc32_z(0, (const uint8_t *)text, strlen(text)));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(siphash_equals_libsodiums_at_every_length_and_alignment),
+        cmocka_unit_test(crc32_equals_zlibs),
+    };
+    return cmocka_run_group_tests_name("hashes", tests, NULL, NULL);
+}
