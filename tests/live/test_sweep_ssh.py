@@ -1,7 +1,7 @@
-"""A sweep over two machines, by the manual's own commands, with a real sshd on each.
+"""A sweep over two machines, by the manual's own commands, with a real SSH server on each.
 
 The machines are the lab's two outer hosts. Each has its own /opt, and its own processes, which all
-end at once when it dies.
+end at once when it dies. The server is Dropbear, whose package brings no service with it.
 """
 
 import csv
@@ -32,8 +32,8 @@ if [ "$1" = simulation.json ] && ! mkdir /opt/first 2>/dev/null; then
 fi
 exec {build}/ppv-simulate "$@"
 """
-BOOT = """mount --bind "$1" /opt; mount -t tmpfs tmpfs /run; mkdir /run/sshd
-exec /usr/sbin/sshd -D -e -f "$2" """
+BOOT = """mount --bind "$1" /opt; mount --bind /opt/passwd /etc/passwd
+exec /usr/sbin/dropbear -F -E -s -P /opt/pid -r "$2" -p "$3:22" """
 
 
 def make_project(folder):
@@ -47,19 +47,23 @@ class Worker:
     def __init__(self, host, address, folder, keys):
         self.opt = make_project(folder / "ppv").parent
         (folder / "bin").mkdir()
-        (folder / "sshd.conf").write_text(
-            f"ListenAddress {address}\nHostKey {keys}\nAuthorizedKeysFile {keys}.pub\nUsePAM no\n"
-            "StrictModes no\nPidFile none\nPasswordAuthentication no\n"
-            f"SetEnv HOME=/opt PPV_BUILD={folder}/bin\n")
+        (folder / "passwd").write_text("root:*:0:0::/opt:/bin/bash\n")
+        (folder / ".bashrc").write_text(f"export PPV_BUILD={folder}/bin\n")
+        (folder / ".ssh").mkdir(0o700)
+        shutil.copy(f"{keys}.pub", folder / ".ssh/authorized_keys")
+        for path in (folder, folder / ".ssh/authorized_keys"):
+            path.chmod(0o700)  # whatever the umask, or the server would not trust the key
+        subprocess.run(["dropbearkey", "-t", "ed25519", "-f", folder / "key"], check=True,
+                       capture_output=True)
         for program in BUILD.glob("ppv*"):
             (folder / "bin" / program.name).symlink_to(program)
         self._log = folder / "log"
         self._process = host.start("unshare", "--pid", "--fork", "--kill-child", "--mount-proc",
-                                   "sh", "-ec", BOOT, "-", folder, folder / "sshd.conf",
+                                   "sh", "-ec", BOOT, "-", folder, folder / "key", address,
                                    log=self._log)
 
     def await_start(self):
-        wait_until(lambda: "listening" in self._log.read_text(), "sshd")
+        wait_until(lambda: "Not backgrounding" in self._log.read_text(), "Dropbear")
 
     def doom(self):
         script = self.opt / "bin/ppv-simulate"
@@ -73,7 +77,7 @@ class Worker:
 
 
 def test_a_sweep_ends_whole_although_a_worker_dies(lab, tmp_path):
-    for tool in ("parallel", "ssh", "/usr/sbin/sshd", "rsync", BUILD / "ppv-simulate"):
+    for tool in ("parallel", "ssh", "/usr/sbin/dropbear", "rsync", BUILD / "ppv-simulate"):
         if not shutil.which(tool):
             pytest.skip(f"needs the program {tool}")
     if any(path.is_relative_to("/opt") for path in (ROOT, BUILD, tmp_path)):
