@@ -12,10 +12,14 @@ include features.mk
 PACKAGES := libnetfilter_queue libmnl yaml-0.1 jansson libcap-ng $(call of_features,PACKAGE,$(KEPT))
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	-Wno-missing-field-initializers
+MACHINE := $(shell $(CC) -dumpmachine)
+# Without a vector unit, gcc 12 packs 16-bit numbers into a word and multiplies that as one number,
+# which ruins the buckets of marker/metering/window.c.
+VECTORIZE := $(if $(filter x86_64-% aarch64-%,$(MACHINE)),-ftree-vectorize,-fno-tree-vectorize)
 # Without contraction, a replay gives the same bytes on processors with and without fused adds.
 # Nothing reads floating-point exceptions, and minding them keeps loops from being vectorised.
 # The same objects go into libppv.
-PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off -ftree-vectorize \
+PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off $(VECTORIZE) \
 	-fno-trapping-math $(WARNINGS) -fPIC -fvisibility=hidden \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
 # musl takes the size of a thread's stack from the program, and otherwise gives only 128 kB.

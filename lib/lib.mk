@@ -1,6 +1,7 @@
 # libppv, shared and static. Both come from one object, in which only the ppv_ names are global.
 
-OBJCOPY ?= objcopy
+NM ?= nm
+OBJCOPY ?= $(shell $(CC) -print-prog-name=objcopy)
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 
@@ -18,7 +19,12 @@ library: $(BUILD)/libppv.a $(BUILD)/$(SONAME)
 
 $(BUILD)/libppv.o: $(BUILD)/lib/ppv.o $(INTERNALS)
 	$(CC) $(filter-out -fsanitize=%,$(CFLAGS)) -fPIC $(FINISH_LTO) -r -nostdlib -o $@.all $^
+ifeq ($(filter mips%,$(MACHINE)),)
 	$(OBJCOPY) --wildcard --keep-global-symbol='ppv_*' $@.all $@
+else # There, code that was made for a global name cannot reach a local one. So they get the prefix.
+	$(NM) --extern-only --defined-only $@.all | awk '$$3 !~ /^ppv_/ { print $$3, "ppv__" $$3 }' >$@.names
+	$(OBJCOPY) --redefine-syms=$@.names $@.all $@
+endif
 	$(RM) $@.all
 
 $(BUILD)/libppv.a: $(BUILD)/libppv.o
