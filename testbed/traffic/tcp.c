@@ -4,7 +4,6 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 #include <unistd.h>
 
 /* TCP's timestamp option, which the MSS includes. */
@@ -23,7 +22,7 @@ struct request {
 /* Either end of a connection. */
 struct peer {
     struct watch watch;
-    LIST_ENTRY(peer) link;
+    struct peer *next, **place; /* in its list: `*place` points to it */
     struct request request;
     size_t request_done; /* bytes of it sent, or received */
     int64_t bytes_left;  /* to receive, or to send */
@@ -34,7 +33,9 @@ struct client {
     size_t tag;
 };
 
-LIST_HEAD(peers, peer);
+struct peers {
+    struct peer *first;
+};
 
 static struct {
     struct flow *flow;
@@ -50,12 +51,18 @@ static char block[BLOCK_BYTES];
 static void peer_open(struct peer *peer, struct peers *list, int fd, void (*ready)(struct watch *))
 {
     peer->watch = (struct watch){.fd = fd, .ready = ready};
-    LIST_INSERT_HEAD(list, peer, link);
+    peer->next = list->first;
+    peer->place = &list->first;
+    if (peer->next)
+        peer->next->place = &peer->next;
+    list->first = peer;
 }
 
 static void peer_close(struct peer *peer)
 {
-    LIST_REMOVE(peer, link);
+    *peer->place = peer->next;
+    if (peer->next)
+        peer->next->place = peer->place;
     close(peer->watch.fd);
     free(peer);
 }
@@ -200,7 +207,7 @@ void tcp_push(struct flow *flow, int64_t bytes)
 {
     (void)flow;
     tcp.is_unlimited = bytes == TCP_UNLIMITED;
-    for (struct peer *server = LIST_FIRST(&tcp.servers); server; server = LIST_NEXT(server, link)) {
+    for (struct peer *server = tcp.servers.first; server; server = server->next) {
         server->bytes_left += MIN(bytes, TCP_UNLIMITED - server->bytes_left);
         server_watch(server);
     }
@@ -210,7 +217,7 @@ void tcp_withdraw(struct flow *flow)
 {
     (void)flow;
     tcp.is_unlimited = false;
-    for (struct peer *server = LIST_FIRST(&tcp.servers); server; server = LIST_NEXT(server, link)) {
+    for (struct peer *server = tcp.servers.first; server; server = server->next) {
         server->bytes_left = 0;
         server_watch(server);
     }
@@ -219,8 +226,8 @@ void tcp_withdraw(struct flow *flow)
 static void reset_all(struct peers *list)
 {
     const struct linger at_once = {.l_onoff = 1};
-    for (struct peer *peer = LIST_FIRST(list), *next; peer; peer = next) {
-        next = LIST_NEXT(peer, link);
+    for (struct peer *peer = list->first, *next; peer; peer = next) {
+        next = peer->next;
         setsockopt(peer->watch.fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
         peer_close(peer);
     }

@@ -10,6 +10,7 @@ bench: all
 	PPV_BUILD=$(BUILD) scripts/bench --json $(BUILD)/bench.json $(BENCH)
 
 $(BUILD)/bench/traffic: $(BUILD)/tests/bench/load.o
+$(BUILD)/bench/traffic: PPV_LIBS += -l:libatomic.a # for 64-bit counters on a 32-bit processor
 $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/tests/bench/support.o $(INTERNALS)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $(filter %.o,$^) $(INTERNALS) $(PPV_LIBS)

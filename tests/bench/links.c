@@ -32,8 +32,13 @@ static void ignore_verdict(void *context, struct packet *packet, enum verdict ve
 
 static double heap_bytes(void)
 {
+#ifdef __GLIBC__
     struct mallinfo2 heap = mallinfo2();
     return (double)(heap.uordblks + heap.hblkhd);
+#else
+    notice("only glibc tells the size of its heap");
+    exit(EXIT_FAILURE);
+#endif
 }
 
 static void offer(struct link *link, struct packet *packet, struct random *random, int64_t now_ns)

@@ -13,8 +13,10 @@ static _Thread_local int64_t held_ns, first_ns;
 /* The linker's --wrap asks for these names. */
 int real_lock(pthread_mutex_t *mutex) __asm__("__real_pthread_mutex_lock");
 int real_unlock(pthread_mutex_t *mutex) __asm__("__real_pthread_mutex_unlock");
+#pragma GCC visibility push(default) /* it also renames the calls of shared libraries */
 int timed_lock(pthread_mutex_t *mutex) __asm__("__wrap_pthread_mutex_lock");
 int timed_unlock(pthread_mutex_t *mutex) __asm__("__wrap_pthread_mutex_unlock");
+#pragma GCC visibility pop
 
 int timed_lock(pthread_mutex_t *mutex)
 {
