@@ -1,8 +1,9 @@
-"""Two ways to run a shell script on Debian's kernel. Both guests see the host's files, read-only,
-and have no network.
+"""Three ways to run a shell script on Debian's kernel. No guest has a network. The first two see
+the host's files, read-only.
 
 User-mode Linux is quick, but Debian builds it without nftables for IPv4 and IPv6. QEMU emulates a
-PC for the ordinary kernel, which scripts/fetch-kernel unpacks.
+PC for the ordinary kernel, which scripts/fetch-kernel unpacks. `run_alone` has QEMU boot only the
+files that it is given.
 """
 
 import os
@@ -20,6 +21,7 @@ from ppv_testbed.live import guest
 END = "the script ended with"
 PATIENCE_S = 900
 KERNEL = Path(os.environ.get("PPV_GUEST_KERNEL", BUILD / "guest-kernel")).resolve()
+MACHINES = {"amd64": ["qemu-system-x86_64"], "mipsel": ["qemu-system-mipsel", "-machine", "malta"]}
 
 
 def _init(script, modules_root):
@@ -65,6 +67,21 @@ def run_in_user_mode(script):
         return _console_of(guest.command(init.fileno()), pass_fds=[init.fileno()])
 
 
+def _pack(files):
+    names = "\n".join(str(path.relative_to(files)) for path in sorted(files.rglob("*")))
+    with files.with_name("initramfs").open("wb") as archive:
+        subprocess.run(["busybox", "cpio", "-o", "-H", "newc", "-R", "0:0"], cwd=files,
+                       stdout=archive, input=names.encode(), stderr=subprocess.DEVNULL, check=True)
+    return archive.name
+
+
+def _emulate(machine, image, initramfs, *options):
+    return _console_of([
+        *machine, "-accel", "tcg", "-m", 512, "-nodefaults", "-no-reboot", "-display", "none",
+        "-serial", "stdio", "-kernel", image, "-initrd", initramfs, "-append",
+        "console=ttyS0 loglevel=1 panic=-1 mitigations=off cryptomgr.notests", *options])
+
+
 def _pack_first_files(folder, release, script):
     """An initramfs that mounts the host's files and runs the script on them."""
     needs = subprocess.run(["modprobe", "--config", "/dev/null", "--dirname", KERNEL, "--all",
@@ -83,11 +100,7 @@ def _pack_first_files(folder, release, script):
         "/busybox mount -t devtmpfs dev /host/dev", "/busybox mount -t tmpfs run /host/run",
         "/busybox cp /script /host/run", "exec /busybox switch_root /host /bin/sh /run/script\n"]))
     (files / "init").chmod(0o755)
-    with (folder / "initramfs").open("wb") as archive:
-        subprocess.run(["busybox", "cpio", "-o", "-H", "newc"], cwd=files, stdout=archive,
-                       input="\n".join(os.listdir(files)).encode(), stderr=subprocess.DEVNULL,
-                       check=True)
-    return folder / "initramfs"
+    return _pack(files)
 
 
 def run_emulated(script):
@@ -96,9 +109,24 @@ def run_emulated(script):
         pytest.skip("needs QEMU and Debian's kernel: run scripts/fetch-kernel")
     with tempfile.TemporaryDirectory() as folder:
         initramfs = _pack_first_files(Path(folder), image.name.removeprefix("vmlinuz-"), script)
-        return _console_of([
-            "qemu-system-x86_64", "-accel", "tcg", "-m", 512, "-nodefaults", "-no-reboot",
-            "-display", "none", "-serial", "stdio", "-kernel", image, "-initrd", initramfs,
-            "-append", "console=ttyS0 loglevel=1 panic=-1 mitigations=off cryptomgr.notests",
-            "-virtfs",
-            "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"])
+        return _emulate(
+            MACHINES["amd64"], image, initramfs, "-virtfs",
+            "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap")
+
+
+def run_alone(arch, image, files, script):
+    """`files` is a folder that holds /bin/busybox and all else that the guest is to have."""
+    (files / "init").write_text(f"""#!/bin/busybox sh
+/bin/busybox mkdir -p /proc /sys /dev /run /tmp /sbin /usr/bin /usr/sbin
+/bin/busybox mount -t proc proc /proc
+/bin/busybox --install -s /bin
+ln -s /bin/busybox /sbin/modprobe
+export PATH=/usr/sbin:/usr/bin:/sbin:/bin
+mount -t sysfs sys /sys
+mount -t devtmpfs dev /dev
+{script}
+echo {END} $?
+while read -r _; do :; done
+""")
+    (files / "init").chmod(0o755)
+    return _emulate(MACHINES[arch], image, _pack(files))
