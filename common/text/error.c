@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/base/crc32.h"
+#include "common/base/random.h"
 #include "common/text/spelling.h"
 #include "common/text/utf8.h"
 
@@ -42,7 +42,8 @@ static bool begin(struct error *error, int exit_status)
 {
     memset(error, 0, offsetof(struct error, text));
     error->exit_status = exit_status;
-    error->identity = crc32_of(error->text);
+    for (const char *at = error->text; *at; at++)
+        error->identity = (uint32_t)mix64((uint64_t)error->identity << 8 | (uint8_t)*at);
     return false;
 }
 

@@ -1,8 +1,5 @@
-/* The hash functions that stand in the source because their libraries are optional. */
 #include <sodium/crypto_shorthash.h>
-#include <zlib.h>
 
-#include "common/base/crc32.h"
 #include "common/base/random.h"
 #include "marker/flows/keyed_hash.h"
 #include "tests/unit/expect.h"
@@ -22,17 +19,10 @@ TEST(siphash_equals_libsodiums_at_every_length_and_alignment)
     }
 }
 
-TEST(crc32_equals_zlibs)
-{
-    for (const char *text = "wan0-up, and \xc3\xa9 \xff"; *text; text++)
-        assert_int_equal(crc32_of(text), crc32_z(0, (const uint8_t *)text, strlen(text)));
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(siphash_equals_libsodiums_at_every_length_and_alignment),
-        cmocka_unit_test(crc32_equals_zlibs),
     };
-    return cmocka_run_group_tests_name("hashes", tests, NULL, NULL);
+    return cmocka_run_group_tests_name("keyed hash", tests, NULL, NULL);
 }
