@@ -49,12 +49,12 @@ measure() {
 # traffic NAME SETTLING SECONDS: downloads, and then an upload.
 traffic() {
     for host in "$one" "$four" "$four" "$four" "$four"; do
-        sleep $(($2 + $3 + 2)) | on "$host" timeout $(($2 + $3 + 2)) nc 10.0.9.2 5001 >/dev/null &
+        sleep $(($2 + $3 + 1)) | on "$host" timeout $(($2 + $3 + 1)) nc 10.0.9.2 5001 >/dev/null &
     done
     sleep "$2"
     measure "$1.down" "$3"
     sleep 3
-    on "$one" timeout $(($2 + $3 + 2)) nc 10.0.9.2 5002 </dev/zero &
+    on "$one" timeout $(($2 + $3 + 1)) nc 10.0.9.2 5002 </dev/zero &
     sleep "$2"
     measure "$1.up" "$3"
     sleep 3
@@ -86,7 +86,7 @@ else
 fi
 on "$far" nc -ll -p 5001 -e cat /dev/zero &
 on "$far" nc -ll -p 5002 -e dd of=/dev/null &
-traffic unshaped 1 2
+traffic unshaped 0 1
 
 ppvctl shape wan0 --up "$UP_BPS"bit --down "$DOWN_BPS"bit
 traffic shaped 8 10
