@@ -95,9 +95,8 @@ claims:
     within: 2%
     control: overreacting
     reason: >
-      The rules of RFC 8033 meet the bound. The paper's own leave a tenth of the link idle. Our
-      guess is that this is because they go on dropping when the queue is nearly empty, which the
-      RFC forbids.
+      The rules of RFC 8033 meet the bound. The paper's own leave the link half idle for about 15 s
+      after slow start, as docs/resnode.md explains.
   codel-5ms-throughput:
     says: CoDel nearly fills the link at a target of 5 ms.
     paper: "9.84 Mbit/s"
