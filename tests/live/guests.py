@@ -115,10 +115,7 @@ def run_emulated(script):
 
 
 def run_alone(arch, image, files, script):
-    """`files` is a folder that holds /bin/busybox and all else that the guest is to have.
-
-    Its clock counts instructions, 250 million a second, so a busy host changes no rate or time.
-    """
+    """`files` is a folder that holds /bin/busybox and all else that the guest is to have."""
     (files / "init").write_text(f"""#!/bin/busybox sh
 /bin/busybox mkdir -p /proc /sys /dev /run /tmp /sbin /usr/bin /usr/sbin
 /bin/busybox mount -t proc proc /proc
@@ -132,4 +129,7 @@ echo {END} $?
 while read -r _; do :; done
 """)
     (files / "init").chmod(0o755)
-    return _emulate(MACHINES[arch], image, _pack(files), "-icount", "shift=2,sleep=off")
+    # The PC's clock counts instructions, so a busy host changes no rate or time. The MIPS guest
+    # hardly advances on such a clock, and so needs a quiet host.
+    clock = ["-icount", "shift=2,sleep=off"] if arch == "amd64" else []
+    return _emulate(MACHINES[arch], image, _pack(files), *clock)
