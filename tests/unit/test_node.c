@@ -388,7 +388,7 @@ static void send_at_random(struct rig *rig, struct random *random)
 
 static bool keeps_order(const struct mode *mode)
 {
-    return strcmp(mode->name, "highest-first") != 0;
+    return strcmp(mode->name, "highest-first") != 0 && strcmp(mode->name, "dualpi2") != 0;
 }
 
 static void change_at_random(struct rig *rig, struct random *random, bool ordered)
