@@ -63,16 +63,14 @@ struct packet {
     uint16_t code_step; /* how coarse the field was from which the label came */
     bool relabelled;    /* by a mode */
     bool parsed;        /* see packet_headers */
+    bool was_marked;    /* for a log: with ECN, by the link */
     struct packet_headers headers;
+    float threshold;        /* for a log: what it met at the link, or NAN */
+    int64_t arrival_ns;     /* for a log */
     int64_t queue_delay_ns; /* so far */
     int64_t due_ns;         /* from the link on: when it is to leave */
     struct packet *next;    /* for the stage that holds it */
     struct packet_origin origin;
-
-    /* Only for a log. */
-    int64_t arrival_ns;
-    float threshold; /* that it met at the link, or NAN */
-    bool was_marked; /* with ECN, by the link */
 };
 
 /*
