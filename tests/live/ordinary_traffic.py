@@ -168,7 +168,10 @@ class Mix:
 
     def _await_error(self, client, data, destination):
         self._set(client, IP_RECVERR, IPV6_RECVERR, 1)
-        client.sendto(data, destination)
+        try:
+            client.sendto(data, destination)
+        except OSError:  # the last one's, which Linux flags only after it has woken its reader
+            client.sendto(data, destination)
         assert select.select([client], [], [], PATIENCE_S)[0], "no ICMP error"
         client.recvmsg(1, 512, socket.MSG_ERRQUEUE)
 

@@ -54,10 +54,12 @@ def test_each_flow_has_its_rtt_congestion_control_and_ecn(tmp_path):
 
 
 def test_events_costs_and_a_starved_flow(tmp_path):
+    """The phases are too short for `credit`, whose flows would still be spending theirs."""
     _, judged = run(tmp_path, """
         duration: 12s
         settle: 1s
         policy: {classes: {a: {weight: 3}, b: {weight: 1}}}
+        marker: {algorithm: buckets}
         node: {mode: drop-smallest, rate: 4mbit}
         flows:
           a: {protocol: udp, rate: 9mbit}
