@@ -66,13 +66,18 @@ static bool parse(char *text, struct description *description, struct error *err
         char *value = take_value(&text);
         if (!value)
             return error_usage(error, "a quote of %.*s is not closed", (int)length, key);
-        for (size_t i = 0; i < COUNT_OF(keys); i++) {
-            if (strlen(keys[i]) != length || strncmp(key, keys[i], length) != 0)
-                continue;
-            command_free(&description->of[i]);
-            while (*(value += strspn(value, BLANKS)))
-                command_add(&description->of[i], "%s", take_word(&value));
+        size_t i = 0;
+        while (i < COUNT_OF(keys) &&
+               (strlen(keys[i]) != length || strncmp(key, keys[i], length) != 0))
+            i++;
+        if (i == COUNT_OF(keys)) {
+            notice("warning: %s: %.*s is ignored; the keys are ATTACH, MARKER, RESNODE and SHAPER",
+                   description->name, (int)length, key);
+            continue;
         }
+        command_free(&description->of[i]);
+        while (*(value += strspn(value, BLANKS)))
+            command_add(&description->of[i], "%s", take_word(&value));
     }
     return description->of[ATTACH].count > 0 ||
            error_usage(error, "it needs a line such as ATTACH=\"--out wan0\"");

@@ -82,7 +82,9 @@ static bool check_further_option(const char *word, struct error *error)
             strncmp(word, taken[i], strlen(taken[i])) == 0)
             return error_see_help(error, "--options: 'ppvctl shape' sets %s itself", taken[i]);
     }
-    return true;
+    /* Both directions would write the one file, and each change or restart would empty it. */
+    return (strcmp(word, "--log") != 0 && strncmp(word, "--log=", strlen("--log=")) != 0) ||
+           error_usage(error, "--options: --log needs a shaper that you start yourself");
 }
 
 static bool describe(const struct direction *direction, const struct plan *plan,

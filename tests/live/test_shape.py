@@ -147,6 +147,7 @@ def test_a_failure_at_any_step_undoes_all(operator, before):
             ("--policy /no/policy.yaml", None, 2, "/no/policy.yaml"),
             ("--user no-such-user", None, 2, "no-such-user"),
             ("--options=--rate=1mbit", None, 2, "sets --rate itself"),
+            ("--options=--log=rows.csv", None, 2, "start yourself"),
             ("--exempt modem", None, 2, "modem"),
             ("--permanent", None, 2, "namespace"),
             ("--options=--stats=/no/stats", None, 1, "/no/stats"),

@@ -145,7 +145,8 @@ RESNODE='--queue 11 --rate 1mbit'
 
     for text, complaint in [('ATTACH="--out wan0"\nSHAPER="--queue 1 --rate fast"', "fast"),
                             ('ATTACH="--up"\nSHAPER="--queue 1 --rate 1mbit"', "ATTACH: "),
-                            ('ATTACH="--out wan0', "not closed"), ("", "needs a line")]:
+                            ('ATTACH="--out wan0', "not closed"), ("", "needs a line"),
+                            ('ATACH="--out wan0"', "ATACH is ignored")]:
         file.write_text(text)
         result = operator.ppvctl("run", "pair", "--file", file, check=False)
         assert result.returncode == 2 and complaint in result.stderr
