@@ -108,10 +108,15 @@ static bool check_input(const struct daemon_config *config, const struct setting
     return refuse_any(live_options, settings, "--queue", error);
 }
 
+static const char *const outputs[] = {"log", "stats", "write"};
+
 static bool is_output(const char *option)
 {
-    return strcmp(option, "write") == 0 || strcmp(option, "stats") == 0 ||
-           strcmp(option, "log") == 0;
+    for (size_t i = 0; i < COUNT_OF(outputs); i++) {
+        if (strcmp(option, outputs[i]) == 0)
+            return true;
+    }
+    return false;
 }
 
 /* True if the setting names a regular file that exists. */
@@ -130,7 +135,6 @@ static bool find_file(const struct option_spec *const *tables, const struct sett
 /* Whether or not the file exists yet. */
 static bool check_output_names(const struct settings *settings, struct error *error)
 {
-    static const char *const outputs[] = {"log", "stats", "write"};
     for (size_t i = 0; i < COUNT_OF(outputs); i++) {
         const char *path = settings_get(settings, outputs[i]);
         for (size_t k = i + 1; path && strcmp(path, "/dev/null") != 0 && k < COUNT_OF(outputs);

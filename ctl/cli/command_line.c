@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "ctl/cli/names.h"
 #include "ctl/cli/text_buffer.h"
 
 void command_add(struct command_line *command, const char *format, ...)
@@ -47,7 +48,7 @@ bool command_add_program(struct command_line *command, const char *name, struct 
 const char *command_value_at(const struct command_line *command, size_t index, const char *name)
 {
     const char *word = command->words[index];
-    if (strncmp(word, "--", 2) != 0 || strncmp(word + 2, name, strlen(name)) != 0)
+    if (!starts_with(word, "--") || !starts_with(word + 2, name))
         return NULL;
     const char *rest = word + 2 + strlen(name);
     return *rest == '=' ? rest + 1 : *rest ? NULL : command->words[index + 1];

@@ -13,6 +13,7 @@
 #include "common/base/clock.h"
 #include "common/system/unix_socket.h"
 #include "ctl/cli/files.h"
+#include "ctl/cli/names.h"
 #include "ctl/cli/users.h"
 
 /* A link, whose text is the prefix of the namespace that has the plain names and needs none. */
@@ -58,12 +59,12 @@ static struct short_text namespace_prefix(void)
 
 static bool has_prefix(const char *name)
 {
-    return strncmp(name, "net", 3) == 0 && name[3 + strspn(name + 3, "0123456789")] == ':';
+    return starts_with(name, "net") && name[3 + strspn(name + 3, "0123456789")] == ':';
 }
 
 static bool has_ends(const char *name, const char *start, const char *end)
 {
-    return strlen(name) > strlen(start) + strlen(end) && strncmp(name, start, strlen(start)) == 0 &&
+    return strlen(name) > strlen(start) + strlen(end) && starts_with(name, start) &&
            strcmp(name + strlen(name) - strlen(end), end) == 0;
 }
 

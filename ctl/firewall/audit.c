@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/system/account.h"
 #include "ctl/cli/files.h"
+#include "ctl/cli/users.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/interfaces.h"
@@ -72,7 +72,7 @@ bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *err
             queuing += rule->family == FAMILY_BOTH && plan->backend != BACKEND_NFTABLES ? 2 : 1;
     }
     struct account owner; /* of the folder, where the daemons put their sockets */
-    bool ok = mkdir(run_directory(), 0750) != 0 || !account_find("ppv", &owner, error) ||
+    bool ok = mkdir(run_directory(), 0750) != 0 || !account_find(OUR_USER, &owner, error) ||
               lchown(run_directory(), owner.uid, owner.gid) == 0 ||
               error_errno(error, "%s", run_directory());
     struct ruleset now;

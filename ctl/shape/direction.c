@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "common/text/units.h"
+#include "ctl/cli/names.h"
 #include "ctl/cli/process.h"
 #include "ctl/cli/users.h"
 #include "ctl/client/client.h"
@@ -72,18 +73,22 @@ static void add_aggregates(struct command_line *command, const char *interface)
     close(fd);
 }
 
+static bool is_option(const char *word, const char *option)
+{
+    return starts_with(word, option) && strcspn(word, "=") == strlen(option);
+}
+
 /* A later change in place would undo it. */
 static bool check_further_option(const char *word, struct error *error)
 {
     static const char *const taken[] = {"--rate", "--policy",  "--link", "--overhead",
                                         "--user", "--control", "--queue"};
     for (size_t i = 0; i < COUNT_OF(taken); i++) {
-        if (strcspn(word, "=") == strlen(taken[i]) &&
-            strncmp(word, taken[i], strlen(taken[i])) == 0)
+        if (is_option(word, taken[i]))
             return error_see_help(error, "--options: 'ppvctl shape' sets %s itself", taken[i]);
     }
     /* Both directions would write the one file, and each change or restart would empty it. */
-    return (strcmp(word, "--log") != 0 && strncmp(word, "--log=", strlen("--log=")) != 0) ||
+    return !is_option(word, "--log") ||
            error_usage(error, "--options: --log needs a shaper that you start yourself");
 }
 
