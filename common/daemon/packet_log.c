@@ -47,7 +47,7 @@ struct packet_log {
     atomic_int write_errno;
     struct row rows[PACKET_LOG_ROWS];
     struct csv_writer csv;
-    char buffer[1 << 16]; /* its file's */
+    char buffer[1 << 15]; /* its file's */
 };
 
 static bool blame(const char *path, struct error *error)
