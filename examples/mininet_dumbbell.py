@@ -8,6 +8,7 @@
 """
 
 import json
+import time
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,7 @@ def main() -> None:
               add_delay(router, "router-eth0", "40ms")):
             print("at 10 Mbit/s:", download(net, seconds=6))
             node.set(rate="3mbit")
+            time.sleep(1)  # An iperf3 server takes no client until it has closed its last test.
             print("at  3 Mbit/s:", download(net, seconds=6))
             print("the node dropped", node.status()["packets_dropped"], "packets")
     finally:
