@@ -69,11 +69,15 @@ look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash
     if (!flow) {
         marker->packets_table_full.total++;
         /* It mixes many subscribers, so one's cap and guarantee cannot be applied to it. */
-        return (struct finding){class->shared_flow, 0, class_index, class_index, found.important};
+        return (struct finding){class->shared_flow, 0,          class_index, class_index,
+                                found.important,    found.route};
     }
     marker->flows_created.total += is_new;
-    struct finding finding = {flow, found.cap_bps, (uint32_t)found.variant_index, class_index,
-                              found.important};
+    double cap_bps =
+        policy_cap_bps(marker->classes->policy, &found, marker->stage.pipeline->line_bps);
+    found.route.cap_bps = (float)cap_bps;
+    struct finding finding = {flow,        cap_bps,         (uint32_t)found.variant_index,
+                              class_index, found.important, found.route};
     if (flow->class_serial != class->serial)
         classes_move_flow(marker->classes, flow, class_index);
 
@@ -188,6 +192,7 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     state->books.fresh.bytes += packet->length;
     packet->origin = (struct packet_origin){flow == state->shared_flow ? NULL : flow, now_ns,
                                             state->serial, found.class_index};
+    packet->route = found.route;
     if (flow->standing != FLOW_ADMITTED &&
         !admission_judge(&marker->admission, flow,
                          &marker->classes->policy->classes[found.class_index], now_ns))

@@ -8,6 +8,7 @@
 #include "common/base/index_table.h"
 #include "common/packet/packet.h"
 #include "common/text/error.h"
+#include "policy/links.h"
 #include "policy/tvf.h"
 
 #define MAX_POLICY_BYTES 1000000
@@ -27,6 +28,8 @@ struct policy_class {
     bool preempt;            /* admitted flows may be cut off when they no longer get that rate */
     uint8_t delay_class;     /* 0 to LAST_DELAY_CLASS */
     struct match *important; /* the flow's base layer; NULL if it has none */
+    struct policy_rate cap;  /* for each flow */
+    uint16_t link;           /* which all its flows cross together */
 };
 
 struct policy {
@@ -36,6 +39,7 @@ struct policy {
     size_t variant_count;
     struct index_table *class_names; /* by fingerprint */
     struct rule_set *rules;
+    struct link_set links;
     char **warnings; /* "file:line: warning: cause" */
     size_t warning_count;
 };
@@ -60,7 +64,8 @@ struct classification {
     struct flow_key key;
     size_t class_index;
     size_t variant_index; /* the class to mark by: the same, or its variant for a subscriber */
-    double cap_bps;       /* a subscriber's; 0 if none */
+    double cap_bps;       /* a subscriber's; 0 if none. See policy_cap_bps */
+    struct route route;   /* without its cap */
     bool important;
 };
 
@@ -77,6 +82,10 @@ void policy_destroy(struct policy *policy);
 /* Every packet gets a class. Allocates nothing. */
 void policy_classify(const struct policy *policy, const struct packet_fields *fields,
                      struct classification *result);
+
+/* The lower of the flow's two caps, its subscriber's and its class's; 0 if it has none. */
+double policy_cap_bps(const struct policy *policy, const struct classification *flow,
+                      double line_bps);
 
 size_t policy_subscriber_count(const struct policy *policy);
 

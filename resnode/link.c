@@ -5,7 +5,12 @@
 static struct packet *dismiss(struct link *link, struct entry *entry)
 {
     struct packet *packet = entry->packet;
-    packet->queue_delay_ns += link->context.now_ns - entry->arrival_ns;
+    int64_t waited_ns = link->context.now_ns - entry->arrival_ns;
+    packet->queue_delay_ns += waited_ns;
+    if ((float)waited_ns > packet->longest_wait_ns) {
+        packet->longest_wait_ns = (float)waited_ns;
+        packet->held_by = link->number;
+    }
     pool_return(link->context.pool, entry, sizeof *entry);
     return packet;
 }
@@ -28,7 +33,9 @@ static void drop(struct link *link, struct entry *entry, enum verdict cause)
 {
     note_refusal(link, entry, false);
     charge_for_drop(link, entry->packet, entry->link_bytes);
-    stage_give_verdict(&link->stage, dismiss(link, entry), cause);
+    struct packet *packet = dismiss(link, entry);
+    packet->held_by = link->number;
+    stage_give_verdict(&link->stage, packet, cause);
     if (cause == DROP_OVERFLOW && link->mode && link->mode->overflow)
         link->mode->overflow(link->mode_state, &link->context);
 }

@@ -34,6 +34,7 @@ struct link_meters {
 
 struct link {
     struct stage stage;
+    uint16_t number; /* for a packet's `held_by`; THE_LINE unless it is one of a shaper's tree */
     const struct link_config *config;
     struct link_meters *meters;
     const struct mode *mode;

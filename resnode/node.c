@@ -159,6 +159,7 @@ static void change_step(void *argument, int64_t now_ns)
             node->line.last->due_ns -= transmitter_hasten(&link->transmitter, now_ns, speed_up);
         change->capacity = node->capacity;
         node->capacity = capacity;
+        link->stage.pipeline->line_bps = capacity_nominal_bps(capacity);
     }
 }
 

@@ -121,6 +121,7 @@ struct pipeline {
     int64_t now_ns;
     int64_t catch_up_ns; /* see pipeline_advance */
     size_t held;
+    double line_bps;  /* the rate of which a policy's percentages are parts; 0 if it is not known */
     bool is_logged;   /* so stages note in each packet what only a log needs */
     struct pool pool; /* for all that the stages need only while packets come */
 };

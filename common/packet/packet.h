@@ -43,6 +43,17 @@ struct packet_origin {
     uint32_t class_serial, class_index;
 };
 
+/* Beside the numbers of a policy's links. */
+#define THE_LINE 0
+#define OWN_CAP  UINT16_MAX
+
+/* The limits that a packet has before it: its flow's cap, and two links with all above them. */
+struct route {
+    float cap_bps; /* 0 if none */
+    uint16_t class_link, network_link;
+    uint8_t direction; /* see policy/links.h */
+};
+
 struct packet {
     uint8_t *data;          /* the IP header */
     uint32_t captured;      /* bytes at `data`; may be fewer than `length` */
@@ -71,6 +82,9 @@ struct packet {
     int64_t due_ns;         /* from the link on: when it is to leave */
     struct packet *next;    /* for the stage that holds it */
     struct packet_origin origin;
+    struct route route;
+    uint16_t held_by;      /* the limit that dropped it, or else where it has waited longest, */
+    float longest_wait_ns; /* and how long */
 };
 
 /*

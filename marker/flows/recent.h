@@ -17,6 +17,7 @@ struct finding {
     uint32_t variant_index;
     uint16_t class_index;
     bool important;
+    struct route route;
 };
 
 _Static_assert(MAX_CLASSES + 2 <= UINT16_MAX, "a finding can name any class");

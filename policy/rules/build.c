@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "common/packet/value.h"
+#include "policy/links/build.h"
 #include "policy/rules/names.h"
 
 struct policy *policy_create(void)
@@ -12,6 +13,7 @@ struct policy *policy_create(void)
     struct policy *policy = xcalloc(1, sizeof *policy);
     policy->class_names = index_table_create(sizeof(uint64_t));
     policy->rules = xcalloc(1, sizeof *policy->rules);
+    links_init(&policy->links);
     return policy;
 }
 
@@ -39,6 +41,7 @@ void policy_destroy(struct policy *policy)
     match_index_destroy(policy->rules->index);
     subscribers_destroy(policy->rules->subscribers);
     free(policy->rules);
+    links_free(&policy->links);
 
     for (size_t i = 0; i < policy->warning_count; i++)
         free(policy->warnings[i]);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "policy/links/build.h"
 #include "policy/rules/rules.h"
 
 static_assert(sizeof(struct flow_key) == 52, "a flow key has no padding");
@@ -33,15 +34,29 @@ void policy_classify(const struct policy *policy, const struct packet_fields *fi
     result->key = (struct flow_key){.origin = rule->origin, .per = rule->per};
     result->class_index = result->variant_index = rule->class_index;
     result->cap_bps = 0;
+    result->route = (struct route){.direction = DIRECTION_UNKNOWN};
     if (subscriber) {
         result->key.origin = subscriber->fingerprint;
         result->class_index = subscriber->class_index;
         result->variant_index = subscriber->variant_index[rule_direction(rule)];
         result->cap_bps = subscriber->rates_bps[rule_direction(rule)][BOUND_MAX];
+        result->route.network_link = subscriber->link;
+        result->route.direction = (uint8_t)rule_direction(rule);
     }
+    result->route.class_link = policy->classes[result->class_index].link;
+    if (result->route.network_link == THE_LINE)
+        links_locate(&policy->links, fields, &result->route);
     fill_key(&result->key, fields);
     const struct match *important = policy->classes[result->class_index].important;
     result->important = important && match_first_miss(important, fields) == FIELD_COUNT;
+}
+
+double policy_cap_bps(const struct policy *policy, const struct classification *flow,
+                      double line_bps)
+{
+    double class_bps = policy_rate_bps(policy->classes[flow->class_index].cap, line_bps);
+    return class_bps > 0 && flow->cap_bps > 0 ? MIN(class_bps, flow->cap_bps)
+                                              : class_bps + flow->cap_bps;
 }
 
 static struct flow_text describe_fields(const struct flow_key *key)

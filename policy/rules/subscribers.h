@@ -9,12 +9,6 @@
 #define MAX_SUBSCRIBERS         1000000
 #define MAX_SUBSCRIBER_PREFIXES 4000000
 
-enum direction {
-    DIRECTION_DOWN, /* to the subscriber */
-    DIRECTION_UP,
-    DIRECTION_COUNT,
-};
-
 enum bound {
     BOUND_MIN, /* the guarantee */
     BOUND_MAX, /* the cap */
@@ -29,6 +23,7 @@ struct subscriber {
     uint32_t class_index;
     uint32_t line;                           /* of its first row */
     uint16_t variant_index[DIRECTION_COUNT]; /* see guarantees.c */
+    uint16_t link;                           /* its Parent Node */
 };
 
 struct subscribers {

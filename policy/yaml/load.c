@@ -10,6 +10,7 @@
 #include "common/text/text_file.h"
 #include "common/text/units.h"
 #include "policy/csv/subscriber_table.h"
+#include "policy/links/network_json.h"
 #include "policy/yaml/read.h"
 
 #define POLICY_VERSION 1
@@ -19,12 +20,14 @@ enum policy_key {
     KEY_RULES,
     KEY_DEFAULT,
     KEY_SUBSCRIBERS,
+    KEY_NETWORK,
+    KEY_LINKS,
     KEY_VERSION,
     POLICY_KEY_COUNT,
 };
 
-static const char *const policy_keys[POLICY_KEY_COUNT] = {"classes", "rules", "default",
-                                                          "subscribers", "version"};
+static const char *const policy_keys[POLICY_KEY_COUNT] = {
+    "classes", "rules", "default", "subscribers", "network", "links", "version"};
 
 /* Comes before the other keys: those of a later version are not misspellings. */
 static bool check_version(const struct element *root, struct error *error)
@@ -51,24 +54,35 @@ static char *decode(struct policy *policy, const char *path, const uint8_t *byte
     return text;
 }
 
-static bool read_subscribers(struct policy *policy, const struct element *element,
-                             table_source *read_table, struct error *error)
+/* A file that the policy names, relative to its own. */
+struct named_file {
+    const char *what;
+    size_t max_bytes;
+    bool (*read)(struct policy *policy, const char *path, const char *text, struct error *error);
+};
+
+static const struct named_file table_file = {"subscribers, the name of a CSV file,",
+                                             MAX_TABLE_BYTES, subscriber_table_read};
+static const struct named_file network_file = {"network, the name of a JSON file,",
+                                               MAX_NETWORK_BYTES, network_json_read};
+
+static bool read_file(struct policy *policy, const struct element *element,
+                      const struct named_file *file, table_source *read_table, struct error *error)
 {
     if (!element)
         return true;
-    if (!element_expect_scalar(element, "subscribers, the name of a CSV file,", error))
+    if (!element_expect_scalar(element, file->what, error))
         return false;
     const char *slash = element->text[0] == '/' ? NULL : strrchr(element->path, '/');
     char path[PATH_MAX];
     if (snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - element->path) : 0,
                  element->path, element->text) >= PATH_MAX)
-        return element_refuse(element, error, "the path of the table is too long");
+        return element_refuse(element, error, "the path of the file is too long");
     size_t size = 0;
-    uint8_t *bytes = read_table(path, MAX_TABLE_BYTES, &size, error);
+    uint8_t *bytes = read_table(path, file->max_bytes, &size, error);
     char *text = bytes ? decode(policy, path, bytes, size, error) : NULL;
     free(bytes);
-    bool ok =
-        text ? subscriber_table_read(policy, path, text, error) : element_blame(element, error);
+    bool ok = text ? file->read(policy, path, text, error) : element_blame(element, error);
     free(text);
     return ok;
 }
@@ -85,7 +99,9 @@ static bool read_root(struct policy *policy, const struct element *root, table_s
             root, error,
             "the policy has no classes; the least it needs is 'classes: {everyone: {weight: 1}}'");
     if ((values[KEY_CLASSES] && !classes_read(policy, values[KEY_CLASSES], error)) ||
-        !read_subscribers(policy, values[KEY_SUBSCRIBERS], read_table, error) ||
+        !read_file(policy, values[KEY_NETWORK], &network_file, read_table, error) ||
+        !links_read(policy, values[KEY_LINKS], error) ||
+        !read_file(policy, values[KEY_SUBSCRIBERS], &table_file, read_table, error) ||
         !rules_read(policy, values[KEY_RULES], values[KEY_DEFAULT], error) ||
         (policy->rules->subscribers && !guarantees_make_variants(policy, error)))
         return false;

@@ -9,6 +9,13 @@
 
 bool classes_read(struct policy *policy, const struct element *classes, struct error *error);
 
+/* The classes must have been read. `links` may be NULL. */
+bool links_read(struct policy *policy, const struct element *links, struct error *error);
+
+/* "5mbit", or "30%" of the line. Leaves the rate alone if the element is NULL. */
+bool rate_or_part_read(const struct element *element, const char *what, struct policy_rate *rate,
+                       struct error *error);
+
 /* Either element may be NULL. The classes and subscribers must have been read. */
 bool rules_read(struct policy *policy, const struct element *rules, const struct element *fallback,
                 struct error *error);

@@ -1,5 +1,6 @@
 /* The `classes` of a policy. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "common/packet/value.h"
 #include "common/text/options.h"
@@ -7,6 +8,7 @@
 #include "policy/rules/names.h"
 #include "policy/yaml/read.h"
 
+#define MIN_PART          1e-4
 #define MIN_WEIGHT        1e-3
 #define MAX_WEIGHT        1e6
 #define MIN_POINT_VALUE   1e-30
@@ -38,6 +40,20 @@ static bool read_rate(const struct element *element, const char *what, double *r
     return !element ||
            (element_expect_scalar(element, what, error) &&
             (parse_rate(element->text, rate_bps, error) || element_blame(element, error)));
+}
+
+bool rate_or_part_read(const struct element *element, const char *what, struct policy_rate *rate,
+                       struct error *error)
+{
+    if (!element)
+        return true;
+    *rate = (struct policy_rate){0};
+    if (!strchr(element->text, '%'))
+        return read_rate(element, what, &rate->bps, error);
+    return (parse_number(element->text, &rate->part, error) && rate->part >= MIN_PART &&
+            rate->part <= 1) ||
+           element_refuse(element, error, "%s '%.80s' is not between %g%% and 100%% of the line",
+                          what, element->text, 100 * MIN_PART);
 }
 
 /* Takes 0, or a number within the bounds. */
