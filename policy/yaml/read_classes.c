@@ -25,11 +25,13 @@ enum class_key {
     KEY_MIN_RATE,
     KEY_PREEMPT,
     KEY_TICKETS,
+    KEY_CAP,
     CLASS_KEY_COUNT,
 };
 
 static const char *const class_keys[CLASS_KEY_COUNT] = {
-    "tvf", "weight", "guarantee", "delay_class", "important", "min_rate", "preempt", "tickets",
+    "tvf",      "weight",  "guarantee", "delay_class", "important",
+    "min_rate", "preempt", "tickets",   "cap",
 };
 
 /* These readers leave their result alone if the element is NULL. */
@@ -224,6 +226,7 @@ static bool read_class(struct policy *policy, const struct element *element, con
     struct policy_class *class = policy_add_class(policy, name);
     return element_read_keys(element, "a class", class_keys, CLASS_KEY_COUNT, values, error) &&
            read_share(policy, class, values, error) &&
+           rate_or_part_read(values[KEY_CAP], "cap", &class->cap, error) &&
            read_delay_class(values[KEY_DELAY_CLASS], &class->delay_class, error) &&
            read_important(policy, class, values[KEY_IMPORTANT], error) &&
            read_admission(policy, class, values, error) &&
