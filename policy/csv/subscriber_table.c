@@ -151,6 +151,34 @@ static bool read_owner(struct table_reading *reading, const struct csv_row *row,
                   : compare_with_first(reading, row, &subscriber, has_terms, error);
 }
 
+/* Of a subscriber's rows, the first that names a link counts. */
+static void read_parent(struct table_reading *reading, const struct csv_row *row)
+{
+    const struct link_set *links = &reading->policy->links;
+    struct subscriber *subscriber = &reading->table->items[reading->current];
+    const char *id = table_cell(&reading->layout, row, COLUMN_PARENT_ID);
+    const char *name = table_cell(&reading->layout, row, COLUMN_PARENT);
+    if (links->count == 1)
+        return;
+    uint32_t link = links_find(links, id);
+    if (link == NO_INDEX)
+        link = links_find(links, name);
+    if (link == NO_INDEX && (!table_means_none(name) || !table_means_none(id))) {
+        struct error cause = {0};
+        if (reading->notes.notes[NOTE_UNKNOWN_PARENT].rows == 0) /* the suggestion is slow */
+            links_expect(links, table_means_none(name) ? id : name, &(uint16_t){0}, &cause);
+        table_note(&reading->notes, NOTE_UNKNOWN_PARENT, row->line,
+                   "this row's parent is not used, so '%s' may sit directly under the line: %s",
+                   subscriber->name, cause.text);
+    } else if (link != NO_INDEX && subscriber->link == THE_LINE) {
+        subscriber->link = (uint16_t)link;
+    } else if (link != NO_INDEX && subscriber->link != link) {
+        table_note(&reading->notes, NOTE_OTHER_PARENT, row->line,
+                   "'%s' is under '%s' by an earlier row, and stays there", subscriber->name,
+                   links->items[subscriber->link].name);
+    }
+}
+
 static bool read_prefixes(struct table_reading *reading, const char *cell, struct error *error)
 {
     for (size_t length = 0; *(cell += strspn(cell, PREFIX_SEPARATORS)); cell += length) {
@@ -190,6 +218,7 @@ static bool read_subscriber_row(struct table_reading *reading, const struct csv_
     }
     if (!read_owner(reading, row, error))
         return false;
+    read_parent(reading, row);
     for (size_t column = 0; column < row->count; column++) {
         if (layout->roles[column] == COLUMN_PREFIX &&
             !read_prefixes(reading, row->cells[column], error))
@@ -229,7 +258,7 @@ bool subscriber_table_read(struct policy *policy, const char *path, const char *
         .policy = policy, .table = subscribers_create(path), .current = NO_INDEX};
     const struct table_layout *layout = &reading.layout;
     policy->rules->subscribers = reading.table;
-    if (!table_find_layout(path, text, &reading.layout, error))
+    if (!table_find_layout(path, text, policy->links.count > 1, &reading.layout, error))
         return false;
     struct csv_dialect dialect = {layout->separator, layout->has_circuits ? "#" : "# "};
     bool ok = csv_read_rows(path, text, dialect, read_row, &reading, error);

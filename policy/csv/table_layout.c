@@ -44,7 +44,7 @@ struct header_search {
     struct table_layout *layout;
     char separator;
     size_t rows_seen; /* comments aside */
-    bool is_past_first, found;
+    bool has_links, is_past_first, found;
     size_t best_score;    /* of the row most like a header, */
     struct error *excuse; /* and why it is none */
     const char *path;
@@ -202,12 +202,26 @@ static bool assign_rates(const struct csv_row *row, struct table_layout *layout)
     return any;
 }
 
+static void assign_parent_roles(const struct csv_row *row, bool has_links,
+                                struct table_layout *layout)
+{
+    /* The narrowest first: the tree knows an access point's site. */
+    static const char *const spellings[] = {"parentnode", "link", "parent", "accesspoint", "ap",
+                                            "sector",     "node", "tower",  "site"};
+    for (size_t i = 0; i < COUNT_OF(spellings) && layout->columns[COLUMN_PARENT] == NO_COLUMN; i++)
+        layout->columns[COLUMN_PARENT] = find_column(row, spellings[i]);
+    layout->columns[COLUMN_PARENT_ID] = find_column(row, "parentnodeid");
+    for (enum column_role role = COLUMN_PARENT; has_links && role <= COLUMN_PARENT_ID; role++) {
+        if (layout->columns[role] != NO_COLUMN)
+            layout->roles[layout->columns[role]] = role;
+    }
+}
+
 static void assign_circuit_roles(const struct csv_row *row, struct table_layout *layout)
 {
     size_t label = find_column(row, "circuitname"), comment = find_column(row, "comment");
     layout->columns[COLUMN_LABEL] = label;
     layout->columns[COLUMN_IPV6] = find_column(row, "ipv6");
-    layout->columns[COLUMN_PARENT_ID] = find_column(row, "parentnodeid");
     if (label != NO_COLUMN)
         layout->roles[label] = COLUMN_LABEL;
     layout->columns[COLUMN_COMMENT] = comment;
@@ -259,6 +273,7 @@ static bool try_as_header(struct header_search *search, const struct csv_row *ro
     layout.written_width = row->written_count;
     enum column_role contested = assign_roles(row, &layout), missing = COLUMN_OTHER;
     bool has_rates = assign_rates(row, &layout);
+    assign_parent_roles(row, search->has_links, &layout);
     if (layout.has_circuits)
         assign_circuit_roles(row, &layout);
     layout.needs_class = !layout.has_circuits && layout.columns[COLUMN_CLASS] != NO_COLUMN;
@@ -326,8 +341,8 @@ static enum row_verdict look_at_row(const struct csv_row *row, void *context, st
     return search->found || search->rows_seen > MAX_TITLE_ROWS ? ROW_STOP : ROW_NEXT;
 }
 
-bool table_find_layout(const char *path, const char *text, struct table_layout *layout,
-                       struct error *error)
+bool table_find_layout(const char *path, const char *text, bool has_links,
+                       struct table_layout *layout, struct error *error)
 {
     /* Excel's way to name the separator is a first line like "sep=;". */
     const char *start = text + (*text == '"');
@@ -337,7 +352,8 @@ bool table_find_layout(const char *path, const char *text, struct table_layout *
 
     error_usage(error, "the table has no header; begin it with a row like 'name,prefix,class,cap'");
     error_at(error, path, 1);
-    struct header_search search = {.layout = layout, .excuse = error, .path = path};
+    struct header_search search = {
+        .layout = layout, .has_links = has_links, .excuse = error, .path = path};
     for (const char *separator = *declared ? declared : ",;\t|"; *separator && !search.found;
          separator++) {
         struct error under_this_separator;

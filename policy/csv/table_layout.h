@@ -15,12 +15,13 @@ enum column_role {
     COLUMN_NAME,
     COLUMN_PREFIX,
     COLUMN_CLASS,
-    COLUMN_CAP,   /* for both directions */
-    COLUMN_RATE,  /* any other rate that is read */
-    COLUMN_LABEL, /* a circuit's name, beside its ID */
-    /* These three are only landmarks: their columns have another role. */
-    COLUMN_IPV6,
+    COLUMN_CAP,    /* for both directions */
+    COLUMN_RATE,   /* any other rate that is read */
+    COLUMN_LABEL,  /* a circuit's name, beside its ID */
+    COLUMN_PARENT, /* these two have their role only if the policy has links */
     COLUMN_PARENT_ID,
+    /* These two are only landmarks: their columns have another role. */
+    COLUMN_IPV6,
     COLUMN_COMMENT, /* if nothing after it is read: its separators may then spill over */
     COLUMN_OTHER,
 };
@@ -42,8 +43,8 @@ struct table_layout {
     size_t width, written_width; /* the header's `count` and `written_count` */
 };
 
-bool table_find_layout(const char *path, const char *text, struct table_layout *layout,
-                       struct error *error);
+bool table_find_layout(const char *path, const char *text, bool has_links,
+                       struct table_layout *layout, struct error *error);
 
 /* True for the header, and for its repetitions in a table that was put together from several. */
 bool table_is_header(const struct table_layout *layout, const struct csv_row *row);

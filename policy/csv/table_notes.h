@@ -9,6 +9,8 @@ enum note_kind {
     NOTE_OLDER_ROW,
     NOTE_OTHER_RATES,
     NOTE_MIN_OVER_MAX,
+    NOTE_UNKNOWN_PARENT,
+    NOTE_OTHER_PARENT,
     NOTE_COLUMN, /* and one for each further column */
     NOTE_KINDS = NOTE_COLUMN + MAX_COLUMNS,
 };

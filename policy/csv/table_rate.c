@@ -16,7 +16,7 @@ struct written_number {
     const char *rest; /* the exponent and the unit */
 };
 
-static bool means_no_rate(const char *cell)
+bool table_means_none(const char *cell)
 {
     static const char *const words[] = {"",   "-",         "\xe2\x80\x93", "\xe2\x80\x94", "none",
                                         "no", "unlimited", "n/a",          "null"};
@@ -85,7 +85,7 @@ bool table_parse_rate(const char *cell, enum bound bound, const char *unit, char
 {
     const char *what = bound == BOUND_MAX ? "cap" : "minimum";
     *rate_bps = 0;
-    if (means_no_rate(cell))
+    if (table_means_none(cell))
         return true;
     struct written_number number = split_number(cell);
     char plain[sizeof number.text];
