@@ -23,6 +23,7 @@ struct marker {
     struct connection_key connection_key;
 
     struct classes *classes;
+    struct policy_follower follower;
     struct flow_table *flows;
     struct counter flows_created, flows_expired, packets_table_full, packets_saturated;
     struct counter bytes_lowest, reloads;
@@ -197,7 +198,8 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
         !admission_judge(&marker->admission, flow,
                          &marker->classes->policy->classes[found.class_index], now_ns))
         return DROP_ADMISSION;
-    if (found.cap_bps > 0 && !within_cap(marker, &found, hash, packet->length))
+    bool polices = !marker->stage.hear_verdict; /* a shaper queues what exceeds a cap */
+    if (found.cap_bps > 0 && polices && !within_cap(marker, &found, hash, packet->length))
         return DROP_CAP;
     give_label(marker, packet, &found, connection, is_ack);
     if (marker->paths.all && !is_ack)
@@ -262,7 +264,8 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
     if (!flow_is_left(origin))
         return;
     const struct algorithm *algorithm = marker->config->algorithm;
-    if (algorithm->hear_refusal && (verdict == DROP_AQM || packet_is_congested(packet)))
+    if (algorithm->hear_refusal &&
+        (verdict == DROP_AQM || verdict == DROP_CAP || packet_is_congested(packet)))
         algorithm->hear_refusal(origin->flow->state, packet);
     struct flow_outcome *outcome = flow_table_outcome(marker->flows, origin->flow);
     flow_outcome_advance(outcome, stage->pipeline->now_ns);
@@ -314,7 +317,6 @@ struct policy_change {
 
 static void swap_policy(void *argument, int64_t now_ns)
 {
-    (void)now_ns;
     const struct policy_change *change = argument;
     struct marker *marker = change->marker;
     struct classes *former = marker->classes;
@@ -326,6 +328,13 @@ static void swap_policy(void *argument, int64_t now_ns)
     }
     recent_forget_all(&marker->recent);
     marker->classes = change->classes;
+    if (marker->follower.self)
+        marker->follower.change(marker->follower.self, now_ns);
+}
+
+void marker_add_follower(struct marker *marker, struct policy_follower follower)
+{
+    marker->follower = follower;
 }
 
 void marker_set_policy(struct marker *marker, struct policy *policy,
@@ -341,7 +350,12 @@ void marker_set_policy(struct marker *marker, struct policy *policy,
         if (policy->classes[i].important)
             flow_table_add_second_states(marker->flows);
     }
+    const struct policy_follower *follower = &marker->follower;
+    if (follower->self)
+        follower->prepare(follower->self, policy);
     execute(executor, swap_policy, &(struct policy_change){marker, classes});
+    if (follower->self)
+        follower->clean_up(follower->self);
     classes_destroy(former);
 }
 

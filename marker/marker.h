@@ -22,6 +22,16 @@ struct stage *marker_stage(struct marker *marker);
 void marker_set_policy(struct marker *marker, struct policy *policy,
                        const struct executor *executor);
 
+/* For a later stage that must change its policy between the same two packets as the marker. */
+struct policy_follower {
+    void (*prepare)(void *self, const struct policy *policy);
+    locked_step *change; /* the former policy is still there */
+    void (*clean_up)(void *self);
+    void *self;
+};
+
+void marker_add_follower(struct marker *marker, struct policy_follower follower);
+
 /* Whoever sets the policies may read the one in force beside packets. */
 const struct classes *marker_classes(const struct marker *marker);
 const struct flow_table *marker_flows(const struct marker *marker);

@@ -5,7 +5,7 @@
 static struct packet *dismiss(struct link *link, struct entry *entry)
 {
     struct packet *packet = entry->packet;
-    int64_t waited_ns = link->context.now_ns - entry->arrival_ns;
+    int64_t waited_ns = link->last_wait_ns = link->context.now_ns - entry->arrival_ns;
     packet->queue_delay_ns += waited_ns;
     if ((float)waited_ns > packet->longest_wait_ns) {
         packet->longest_wait_ns = (float)waited_ns;
@@ -35,7 +35,7 @@ static void drop(struct link *link, struct entry *entry, enum verdict cause)
     charge_for_drop(link, entry->packet, entry->link_bytes);
     struct packet *packet = dismiss(link, entry);
     packet->held_by = link->number;
-    stage_give_verdict(&link->stage, packet, cause);
+    stage_give_verdict(&link->stage, packet, link->number == OWN_CAP ? DROP_CAP : cause);
     if (cause == DROP_OVERFLOW && link->mode && link->mode->overflow)
         link->mode->overflow(link->mode_state, &link->context);
 }
@@ -229,11 +229,13 @@ static void receive(struct stage *stage, struct packet *packet, int64_t now_ns)
         pass_on(link, entry, now_ns);
 }
 
-/* What a marker drops just before the link has used the line too. */
+/* What a shaper drops just before the link has used the line too. */
 static void hear_verdict(struct stage *stage, struct packet *packet, enum verdict verdict)
 {
     struct link *link = CONTAINER_OF(stage, struct link, stage);
-    if (verdict == DROP_CAP || verdict == DROP_ADMISSION)
+    bool is_dropped_within = verdict == DROP_AQM || verdict == DROP_OVERFLOW;
+    if (verdict == DROP_CAP || verdict == DROP_ADMISSION ||
+        (is_dropped_within && packet->held_by != THE_LINE))
         charge_for_drop(link, packet,
                         link_bytes_of(link, packet, cost_of(&link->config->costs, packet)));
 }

@@ -41,6 +41,7 @@ struct link {
     void *mode_state;
     struct mode_context context; /* its `now_ns` is the link's clock */
     int64_t tick_ns, last_arrival_ns;
+    int64_t last_wait_ns; /* of the packet that has just left */
     struct random random;
     struct transmitter transmitter;
     struct debt debt;

@@ -2,6 +2,7 @@
 
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "shaper/link_commands.h"
 
 /* The class `device` of examples/home-link.yaml, for every packet. */
 #define EQUAL_SHARES                                                                               \
@@ -18,6 +19,7 @@
 struct service {
     struct marker_service marker; /* first, so that its functions can be given this service */
     struct node_service node;
+    struct link_tree *tree;
     struct stage feedback; /* takes no packets; see feed_back */
     int64_t feedback_ns, publish_ns;
 };
@@ -86,11 +88,12 @@ static void advance_feedback(struct stage *stage, int64_t now_ns)
     feed_back(CONTAINER_OF(stage, struct service, feedback), EXECUTOR_AT(now_ns), now_ns);
 }
 
-static void tell_marker_of_link(void *self, int64_t now_ns)
+static void tell_others_of_line(void *self, int64_t now_ns)
 {
-    (void)now_ns;
     struct service *service = self;
-    service->marker.config.setup.ingress = service->node.node->config->link.setup.ingress;
+    bool ingress = service->node.node->config->link.setup.ingress;
+    service->marker.config.setup.ingress = ingress;
+    tree_follow_line(service->tree, ingress ? DIRECTION_DOWN : DIRECTION_UP, now_ns);
 }
 
 static bool start(void *self, const struct settings *settings,
@@ -113,11 +116,14 @@ static bool start(void *self, const struct settings *settings,
     if (!started || !node_service_start(&service->node, settings, environment, error))
         return false;
 
-    tell_marker_of_link(service, 0);
     struct node *node = service->node.node;
+    service->tree = tree_create(service->marker.marker, &service->marker.config, &node->link,
+                                environment->seed);
+    tell_others_of_line(service, 0);
     service->feedback.advance = environment->live ? NULL : advance_feedback;
     pipeline_connect(environment->pipeline,
-                     (struct stage *[]){marker_stage(service->marker.marker), &node->link.stage,
+                     (struct stage *[]){marker_stage(service->marker.marker),
+                                        tree_stage(service->tree), &node->link.stage,
                                         &node->line.stage, &node->summary, &service->feedback,
                                         NULL});
     return true;
@@ -126,6 +132,7 @@ static bool start(void *self, const struct settings *settings,
 static void stop(void *self)
 {
     struct service *service = self;
+    tree_destroy(service->tree);
     node_service_stop(&service->node);
     marker_service_stop(&service->marker);
 }
@@ -134,8 +141,31 @@ static bool set(void *self, json_t *request, const struct executor *executor, js
                 struct error *error)
 {
     bool done = node_service_set(&((struct service *)self)->node, request, executor, reply, error);
-    execute(executor, tell_marker_of_link, self);
+    execute(executor, tell_others_of_line, self);
     return done;
+}
+
+static const struct link_set *links_in_force(const struct service *service)
+{
+    return &marker_classes(service->marker.marker)->policy->links;
+}
+
+static bool list_links(void *self, json_t *request, const struct executor *executor, json_t *reply,
+                       struct error *error)
+{
+    (void)request, (void)error;
+    struct service *service = self;
+    json_object_set_new(reply, "links",
+                        links_list(service->tree, links_in_force(service), executor));
+    return true;
+}
+
+static bool set_link(void *self, json_t *request, const struct executor *executor, json_t *reply,
+                     struct error *error)
+{
+    (void)reply;
+    struct service *service = self;
+    return links_set(service->tree, links_in_force(service), request, executor, error);
 }
 
 /* With a threshold it brings another node's feedback, and without one it asks for ours. */
@@ -183,7 +213,9 @@ static void print_options(FILE *output)
 }
 
 static const struct command commands[] = {
-    {"set", set}, {"flows", marker_service_list_flows}, {"feedback", feedback}, {0}};
+    {"set", set},           {"links", list_links},
+    {"set-link", set_link}, {"flows", marker_service_list_flows},
+    {"feedback", feedback}, {0}};
 
 const struct program shaper_program = {
     .name = "ppv-shaper",

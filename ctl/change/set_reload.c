@@ -53,13 +53,13 @@ static bool tell_all(struct operands names, bool (*hears)(const struct daemon_co
 }
 
 /* A name given several times, as `cost` may be, becomes a list. */
-static bool add_setting(json_t *settings, char *word, struct error *error)
+static bool add_setting(json_t *settings, char *word, bool of_line, struct error *error)
 {
     char *equals = strchr(word, '=');
     if (!equals || equals == word)
         return error_usage(error, "'%.80s' is not NAME=VALUE, such as rate=20mbit", word);
     *equals = '\0';
-    if (strcmp(word, "up") == 0 || strcmp(word, "down") == 0)
+    if (of_line && (strcmp(word, "up") == 0 || strcmp(word, "down") == 0))
         return error_usage(
             error, "to change one direction of a line, use 'ppvctl shape INTERFACE --%s RATE'",
             word);
@@ -76,7 +76,7 @@ static bool add_setting(json_t *settings, char *word, struct error *error)
 
 static bool run_set(void *options, struct operands operands, struct error *error)
 {
-    (void)options;
+    const char *link = *(const char **)options;
     size_t names = 0;
     while (names < operands.count && !strchr(operands.words[names], '='))
         names++;
@@ -84,10 +84,12 @@ static bool run_set(void *options, struct operands operands, struct error *error
         return error_usage(error, "name a daemon and a setting: ppvctl set upload rate=20mbit");
 
     json_t *settings = json_object();
-    json_t *request = json_pack("{ss so}", "command", "set", "settings", settings);
-    bool ok = true;
+    json_t *request =
+        json_pack("{ss so}", "command", link ? "set-link" : "set", "settings", settings);
+    bool ok = !link || json_object_set_new(request, "link", json_string(link)) == 0 ||
+              error_usage(error, "the name of the link is not UTF-8 text");
     for (size_t i = names; ok && i < operands.count; i++)
-        ok = add_setting(settings, operands.words[i], error);
+        ok = add_setting(settings, operands.words[i], !link, error);
     ok = ok &&
          tell_all((struct operands){operands.words, names}, daemon_has_node, request, "set", error);
     json_decref(request);
@@ -115,13 +117,22 @@ static bool run_reload(void *given, struct operands operands, struct error *erro
     return ok;
 }
 
+static const struct option_spec set_options[] = {
+    {"link", "NAME", option_text, 0, NULL,
+     "change this link of a shaper's policy, which takes rate, down and up"},
+    {0},
+};
+
 const struct subcommand command_set = {
     .usage =
-        "Usage: ppvctl set DAEMON... NAME=VALUE...\n"
+        "Usage: ppvctl set DAEMON... NAME=VALUE... [OPTION]...\n"
         "Change a running resource node or shaper, until it restarts. A NAME is an option of its\n"
         "link or mode, such as rate, buffer, target or mode. If one is refused, none is "
         "changed.\n\n" DAEMON_HELP,
+    .options = set_options,
+    .values_bytes = sizeof(const char *),
     .examples = "  ppvctl set upload rate=18mbit\n"
+                "  ppvctl set download --link North rate=80mbit\n"
                 "  ppvctl set upload download mode=pvpie target=15ms ecn=on\n",
     .run = run_set,
 };

@@ -84,10 +84,14 @@ void flow_table_add_second_states(struct flow_table *table)
         table->second_states = allocate_array(table->max_flows + 1, table->state_bytes);
 }
 
+size_t flow_table_slot_of(const struct flow_table *table, const struct flow *flow)
+{
+    return (size_t)((const unsigned char *)flow - table->slots) / table->slot_bytes;
+}
+
 void *flow_table_second_state(const struct flow_table *table, const struct flow *flow)
 {
-    size_t slot = (size_t)((const unsigned char *)flow - table->slots) / table->slot_bytes;
-    return table->second_states + slot * table->state_bytes;
+    return table->second_states + flow_table_slot_of(table, flow) * table->state_bytes;
 }
 
 struct flow_outcome *flow_table_outcome(const struct flow_table *table, const struct flow *flow)

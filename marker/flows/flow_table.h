@@ -74,6 +74,7 @@ struct flow *flow_table_walk_on(struct flow_table *table);
  */
 uint32_t flow_table_slots_used(const struct flow_table *table);
 const struct flow *flow_table_in_slot(const struct flow_table *table, uint32_t slot);
+size_t flow_table_slot_of(const struct flow_table *table, const struct flow *flow);
 
 void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns);
 /* What the flow offered in the last whole second. */

@@ -17,8 +17,11 @@ bool links_add(struct link_set *links, const char *name, const char *id, uint16_
 /* Refuses a tree that is too deep. The parent must have got its own before. */
 bool links_set_parent(struct link_set *links, uint16_t index, uint16_t parent, struct error *error);
 
-/* Finds the link of the longest network around either address, and so the direction. */
-void links_locate(const struct link_set *links, const struct packet_fields *fields,
+/*
+ * Finds the link behind which either address lies, and so the direction. A subscriber's packet
+ * crosses their link whichever rule has taken it.
+ */
+void links_locate(const struct policy *policy, const struct packet_fields *fields,
                   struct route *route);
 
 #endif

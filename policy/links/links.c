@@ -3,6 +3,7 @@
 #include "common/base/random.h"
 #include "policy/links/build.h"
 #include "policy/rules/names.h"
+#include "policy/rules/rules.h"
 
 void links_init(struct link_set *links)
 {
@@ -80,18 +81,27 @@ bool links_set_parent(struct link_set *links, uint16_t index, uint16_t parent, s
                        MAX_LINK_DEPTH);
 }
 
-void links_locate(const struct link_set *links, const struct packet_fields *fields,
+static uint16_t link_before(const struct policy *policy, const struct address *address)
+{
+    const struct subscribers *table = policy->rules->subscribers;
+    const struct subscriber *subscriber = table ? subscribers_find(table, address) : NULL;
+    if (subscriber && subscriber->link != THE_LINE)
+        return subscriber->link;
+    const struct prefix_table *networks = policy->links.by_prefix;
+    uint32_t found = networks ? prefix_table_find(networks, address) : NO_INDEX;
+    return found == NO_INDEX ? THE_LINE : (uint16_t)found;
+}
+
+void links_locate(const struct policy *policy, const struct packet_fields *fields,
                   struct route *route)
 {
-    for (enum direction direction = 0; links->by_prefix && direction < DIRECTION_COUNT;
+    for (enum direction direction = 0; policy->links.count > 1 && direction < DIRECTION_COUNT;
          direction++) {
         if (route->direction != DIRECTION_UNKNOWN && route->direction != direction)
             continue;
-        uint32_t found = prefix_table_find(
-            links->by_prefix, direction == DIRECTION_DOWN ? &fields->dst : &fields->src);
-        if (found != NO_INDEX) {
-            route->network_link = (uint16_t)found;
+        route->network_link =
+            link_before(policy, direction == DIRECTION_DOWN ? &fields->dst : &fields->src);
+        if (route->network_link != THE_LINE)
             route->direction = (uint8_t)direction;
-        }
     }
 }

@@ -45,7 +45,7 @@ void policy_classify(const struct policy *policy, const struct packet_fields *fi
     }
     result->route.class_link = policy->classes[result->class_index].link;
     if (result->route.network_link == THE_LINE)
-        links_locate(&policy->links, fields, &result->route);
+        links_locate(policy, fields, &result->route);
     fill_key(&result->key, fields);
     const struct match *important = policy->classes[result->class_index].important;
     result->important = important && match_first_miss(important, fields) == FIELD_COUNT;
