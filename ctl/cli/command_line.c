@@ -28,6 +28,12 @@ void command_add_option(struct command_line *command, const char *name, const ch
     command_add(command, "%s", value);
 }
 
+void command_add_words(struct command_line *command, const char *text)
+{
+    for (; *(text += strspn(text, " \t")); text += strcspn(text, " \t"))
+        command_add(command, "%.*s", (int)strcspn(text, " \t"), text);
+}
+
 void command_add_all(struct command_line *command, const struct command_line *more)
 {
     for (size_t i = 0; i < more->count; i++)

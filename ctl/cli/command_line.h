@@ -13,6 +13,8 @@ struct command_line {
 void command_add(struct command_line *command, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Adds nothing for a value of NULL. */
 void command_add_option(struct command_line *command, const char *name, const char *value);
+/* Splits the text at blanks. */
+void command_add_words(struct command_line *command, const char *text);
 void command_add_all(struct command_line *command, const struct command_line *more);
 /* Adds the path of one of our programs: the one beside this one, installed or in a checkout. */
 bool command_add_program(struct command_line *command, const char *name, struct error *error);

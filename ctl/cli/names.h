@@ -14,6 +14,11 @@ static inline bool equal(const char *a, const char *b)
     return a && b && strcmp(a, b) == 0;
 }
 
+static inline const char *text_or(const char *text, const char *fallback)
+{
+    return text ? text : fallback;
+}
+
 static inline bool starts_with(const char *text, const char *start)
 {
     return strncmp(text, start, strlen(start)) == 0;

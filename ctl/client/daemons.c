@@ -67,6 +67,12 @@ bool instance_has_shaper(const char *instance)
     return is_socket(shaper_socket(instance).text);
 }
 
+bool instance_has_daemon(const char *instance)
+{
+    return instance_has_shaper(instance) || is_socket(daemon_socket(instance, ROLE_MARKER).text) ||
+           is_socket(daemon_socket(instance, ROLE_RESNODE).text);
+}
+
 static bool add_all(struct daemon_list *list, struct error *error)
 {
     struct command_line paths = {0};

@@ -78,6 +78,7 @@ bool status_queues(const json_t *status, struct queue_range *queues);
 struct short_text daemon_socket(const char *instance, enum role role);
 struct short_text shaper_socket(const char *instance);
 bool instance_has_shaper(const char *instance);
+bool instance_has_daemon(const char *instance);
 /* An interface's name as it stands in an instance's: what that cannot hold becomes '_'. */
 struct short_text stem_of(const char *interface);
 

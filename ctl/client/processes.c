@@ -164,25 +164,44 @@ bool instance_stop_supervisor(const char *name, bool *found, struct error *error
            file_remove(run_path(name, LOCK_SUFFIX).text, error);
 }
 
-/* The table's second column is the address of the reader's socket: its id, for its first one. */
-static bool end_readers(const char *socket, bool *found, struct error *error)
+struct command_line queue_reader_command(unsigned queue)
 {
-    struct command_line readers = {0};
-    FILE *table = fopen(QUEUE_TABLE_PATH, "re");
-    for (char row[256], address[16]; table && fgets(row, sizeof row, table);) {
-        if (sscanf(row, "%*s %15s", address) == 1)
-            command_add(&readers, "%s", address);
+    struct queue_table table;
+    struct queue_row row = {0};
+    queue_table_open(&table);
+    queue_table_read(&table, queue, &row);
+    queue_table_close(&table);
+    return command_of((pid_t)row.reader);
+}
+
+struct short_text instance_reading(struct queue_range queues)
+{
+    struct queue_table table;
+    struct short_text name = {""};
+    queue_table_open(&table);
+    for (struct queue_row row; !*name.text && queue_table_next(&table, &row);) {
+        if (!queue_ranges_overlap(queues, (struct queue_range){row.number, 1}))
+            continue;
+        struct command_line command = command_of((pid_t)row.reader);
+        const char *socket = command_value(&command, "control");
+        if (socket && is_controlled_at((pid_t)row.reader, socket))
+            name = formatted("%.*s", (int)strcspn(run_name(socket), "."), run_name(socket));
+        command_free(&command);
     }
-    if (table)
-        fclose(table);
-    bool ok = true;
-    for (size_t i = 0; ok && i < readers.count; i++) {
-        pid_t pid = (pid_t)strtoul(readers.words[i], NULL, 10);
-        *found = *found || is_controlled_at(pid, socket);
-        ok = end_process(pid, is_controlled_at, socket, error);
-    }
-    command_free(&readers);
-    return ok;
+    queue_table_close(&table);
+    return name;
+}
+
+/* The table shrinks as readers end, so it is read anew for each. */
+static pid_t reader_controlled_at(const char *socket)
+{
+    struct queue_table table;
+    pid_t found = 0;
+    queue_table_open(&table);
+    for (struct queue_row row; !found && queue_table_next(&table, &row);)
+        found = is_controlled_at((pid_t)row.reader, socket) ? (pid_t)row.reader : 0;
+    queue_table_close(&table);
+    return found;
 }
 
 bool instance_stop_daemons(const char *name, bool *found, struct error *error)
@@ -191,7 +210,8 @@ bool instance_stop_daemons(const char *name, bool *found, struct error *error)
     for (enum role role = 0; ok && role < ROLES; role++) {
         struct short_text socket = daemon_socket(name, role);
         *found = *found || file_exists(socket.text);
-        ok = end_readers(socket.text, found, error);
+        for (pid_t pid; ok && (pid = reader_controlled_at(socket.text)); *found = true)
+            ok = end_process(pid, is_controlled_at, socket.text, error);
         if (ok && socket_has_listener(socket.text))
             notice("warning: what listened on %s is no daemon of ours, and is left running",
                    socket.text);

@@ -11,7 +11,9 @@
 #ifndef PPV_PROCESSES_H
 #define PPV_PROCESSES_H
 
-#include "common/text/error.h"
+#include "common/daemon/queue_range.h"
+#include "ctl/cli/command_line.h"
+#include "ctl/cli/text_buffer.h"
 
 /* Makes this process the instance's supervisor. Returns the lock's file, or -1. */
 int instance_lock(const char *name, struct error *error);
@@ -22,6 +24,11 @@ bool lock_keeps_rules(int lock);
 void instance_keep_rules(const char *name, bool kept);
 /* Before detaching an instance, or all for NULL. */
 void instances_give_up_rules(const char *name);
+
+/* To be freed. Empty if no process reads the queue. */
+struct command_line queue_reader_command(unsigned queue);
+/* The instance whose daemon reads any of these queues; empty if there is none. */
+struct short_text instance_reading(struct queue_range queues);
 
 /* Both return when the processes have ended, and set `*found` if there was any. */
 bool instance_stop_supervisor(const char *name, bool *found, struct error *error);

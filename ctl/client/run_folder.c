@@ -227,6 +227,16 @@ static bool lock_within(int fd, int64_t patience_ns)
     return true;
 }
 
+/* It belongs to the daemons' user, who puts their sockets there. */
+bool run_folder_make(struct error *error)
+{
+    struct account owner;
+    if (mkdir(run_directory(), 0750) != 0)
+        return errno == EEXIST || error_errno(error, "%s", run_directory());
+    return !user_find(OUR_USER, &owner) || lchown(run_directory(), owner.uid, owner.gid) == 0 ||
+           error_errno(error, "%s", run_directory());
+}
+
 bool run_folder_claim(int64_t patience_ns, struct error *error)
 {
     char *path = absolute_path(run_directory(), error);
@@ -234,16 +244,13 @@ bool run_folder_claim(int64_t patience_ns, struct error *error)
         return false;
     setenv("PPV_RUN_DIR", path, 1); /* the daemons have another working directory */
     free(path);
-    struct account owner;
-    bool has_owner = user_find(OUR_USER, &owner);
-    bool made = mkdir(run_directory(), 0750) == 0;
-    int fd =
-        made || errno == EEXIST ? open(run_directory(), O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    bool ok = (fd >= 0 && (!made || !has_owner || fchown(fd, owner.uid, owner.gid) == 0)) ||
-              error_errno(error, "%s", run_directory());
+    if (!run_folder_make(error))
+        return false;
+    int fd = open(run_directory(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool ok = fd >= 0 || error_errno(error, "%s", run_directory());
     if (ok && lock_within(fd, patience_ns))
         held_folder = fd;
-    else if (fd >= 0)
+    else if (ok)
         close(fd);
     find_prefix();
     if (ok && !*prefix && symlink(namespace_prefix().text, plain_path(CLAIM_NAME).text) != 0)

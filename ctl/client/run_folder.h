@@ -13,6 +13,8 @@
 /* A claim lasts while there is one of these: an interface's record, or an instance's lock. */
 #define RECORD_SUFFIX ".shape"
 #define LOCK_SUFFIX   ".lock"
+/* Only the instances of `ppvctl shape` have their description in this folder. */
+#define DESCRIPTION_SUFFIX ".conf"
 
 /* Of this network namespace. Before Linux 5.14 it is the inode's, which is used again. */
 uint64_t namespace_number(void);
@@ -30,8 +32,10 @@ bool run_folder_sockets(struct command_line *paths, struct error *error);
 /* Also if the listener hangs, or is in another namespace. */
 bool socket_has_listener(const char *path);
 
+/* Unless it is there. */
+bool run_folder_make(struct error *error);
 /*
- * Makes the folder if it is missing, waits for at most `patience_ns` until no other ppvctl is
+ * Makes the folder, waits for at most `patience_ns` until no other ppvctl is
  * changing anything, and keeps those out until the release.
  */
 bool run_folder_claim(int64_t patience_ns, struct error *error);

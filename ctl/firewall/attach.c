@@ -1,9 +1,12 @@
 /* ppvctl attach, detach and rules: lead an interface's packets through the daemons. */
+#include "common/text/units.h"
+#include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
+#include "ctl/client/client.h"
+#include "ctl/client/daemons.h"
 #include "ctl/client/processes.h"
 #include "ctl/firewall/firewall.h"
 #include "ctl/firewall/interfaces.h"
-#include "ctl/firewall/readers.h"
 
 struct detach_options {
     bool all, dry_run;
@@ -81,6 +84,91 @@ static const struct option_spec detach_options[] = {
     {0},
 };
 
+/* The daemons' own defaults. */
+#define DEFAULT_CARRIER   "dscp"
+#define DEFAULT_MARK_MASK 0xffff0000
+
+static bool take_queues(struct attachment *attachment, const struct daemon_contact *daemon,
+                        struct error *error)
+{
+    if (!daemon->status) {
+        *error = daemon->failure;
+        return false;
+    }
+    struct queue_range *queues = !daemon_has_marker(daemon) ? &attachment->resnode_queue
+                                 : daemon_has_node(daemon)  ? &attachment->shaper_queue
+                                                            : &attachment->marker_queue;
+    return status_queues(daemon->status, queues) ||
+           error_failure(error, "%s names no queue", daemon->name);
+}
+
+/* The parts of a status that the options of the queue's reader give. NULL if it is no daemon. */
+static json_t *status_from_command_line(unsigned queue)
+{
+    struct command_line command = queue_reader_command(queue);
+    const char *carrier = text_or(command_value(&command, "carrier"), DEFAULT_CARRIER);
+    double rate_bps = 0;
+    uint64_t mask = 0;
+    parse_rate(text_or(command_value(&command, "rate"), ""), &rate_bps, &(struct error){0});
+    parse_count(text_or(command_value(&command, "mark-mask"), ""), &mask, &(struct error){0});
+    json_t *status = command.count > 0 && starts_with(file_name(command.words[0]), "ppv-")
+                         ? json_pack("{sf sI ss}", "rate_bps", rate_bps, "mark_mask",
+                                     (json_int_t)mask, "carrier", carrier)
+                         : NULL;
+    command_free(&command);
+    return status;
+}
+
+/* To be released; NULL if nothing is known. */
+static json_t *status_at(const struct daemon_list *daemons, struct queue_range queues)
+{
+    for (size_t i = 0; i < daemons->count; i++) {
+        struct queue_range its;
+        if (status_queues(daemons->items[i].status, &its) && queue_ranges_overlap(its, queues))
+            return json_incref(daemons->items[i].status);
+    }
+    return queues.count > 0 ? status_from_command_line(queues.first) : NULL;
+}
+
+static void take_settings(struct attachment *attachment, const struct daemon_list *daemons)
+{
+    json_t *marker = status_at(daemons, attachment->marker_queue);
+    json_t *link = status_at(daemons, attachment_link_queue(attachment));
+
+    if (attachment->rate_bps == 0 && reply_number(link, "rate_bps") > 0)
+        attachment->rate_bps = reply_number(link, "rate_bps");
+    double mask = reply_number(marker, "mark_mask");
+    attachment->carrier = (struct carrier){
+        CARRIER_DSCP, mask > 0 && mask <= UINT32_MAX ? (uint32_t)mask : DEFAULT_MARK_MASK};
+    for (enum carrier_kind kind = 0; carrier_names[kind]; kind++) {
+        if (strcmp(reply_text(marker, "carrier"), carrier_names[kind]) == 0) {
+            attachment->carrier.kind = kind;
+            attachment->carrier_known = true;
+        }
+    }
+    json_decref(marker);
+    json_decref(link);
+}
+
+/* The queues, unless any is given, and the carrier and the rate as far as they can be learnt. */
+static bool ask_daemons(struct attachment *attachment, struct error *error)
+{
+    bool has_queues =
+        attachment->marker_queue.count > 0 || attachment_link_queue(attachment).count > 0;
+    struct daemon_list daemons = {0};
+    bool ok = daemons_find((char *[]){(char *)attachment->name}, 1, &daemons, error) || has_queues;
+    daemons_ask_status(&daemons);
+    for (size_t i = 0; ok && !has_queues && i < daemons.count; i++)
+        ok = take_queues(attachment, &daemons.items[i], error);
+    take_settings(attachment, &daemons);
+    daemons_free(&daemons);
+    return ok ||
+           error_prefix(error,
+                        "without --marker-queue, --resnode-queue or --shaper-queue, the daemons of "
+                        "'%s' must be running",
+                        attachment->name);
+}
+
 static bool complete_attachment(struct attachment *attachment, struct operands operands,
                                 struct error *error)
 {
@@ -91,7 +179,7 @@ static bool complete_attachment(struct attachment *attachment, struct operands o
         return false;
     if (!attachment->in && !attachment->out)
         return error_usage(error, "say which packets to take: --out INTERFACE or --in INTERFACE");
-    if (!readers_complete(attachment, error))
+    if (!ask_daemons(attachment, error))
         return false;
     bool has_pair = attachment->marker_queue.count > 0 || attachment->resnode_queue.count > 0;
     if (has_pair && attachment->shaper_queue.count > 0)

@@ -3,13 +3,12 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <inttypes.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "ctl/cli/files.h"
-#include "ctl/cli/users.h"
 #include "ctl/client/client.h"
-#include "ctl/client/daemons.h"
+#include "ctl/client/processes.h"
+#include "ctl/client/run_folder.h"
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/kernel_rules.h"
 #include "ctl/firewall/tools.h"
@@ -71,19 +70,15 @@ bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *err
         if (rule->action == QUEUE)
             queuing += rule->family == FAMILY_BOTH && plan->backend != BACKEND_NFTABLES ? 2 : 1;
     }
-    struct account owner; /* of the folder, where the daemons put their sockets */
-    bool ok = mkdir(run_directory(), 0750) != 0 || !account_find(OUR_USER, &owner, error) ||
-              lchown(run_directory(), owner.uid, owner.gid) == 0 ||
-              error_errno(error, "%s", run_directory());
     struct ruleset now;
-    ok = ruleset_read(&now, error) && ok;
+    bool ok = ruleset_read(&now, error) && run_folder_make(error);
     struct short_text record =
         formatted("{\"in\": \"%s\", \"feared\": %d, \"queuing\": %d, \"digest\": %u}\n",
                   attachment->in ? attachment->in : "",
                   changes_that_matter(plan, chosen) & ~changes_in(plan->ruleset, plan->interfaces),
                   queuing, digest_of_rules(&now, attachment->name, &(int){0}));
     ruleset_free(&now);
-    return file_replace(record_path(attachment->name).text, record.text, error) && ok;
+    return ok && file_replace(record_path(attachment->name).text, record.text, error);
 }
 
 void audit_forget(const char *name)
@@ -95,9 +90,9 @@ void audit_forget(const char *name)
     globfree(&paths);
 }
 
-static void set_fault(json_t *faults, const char *name, const char *fault)
+static void set_fault(json_t *faults, const char *name, struct short_text fault)
 {
-    struct short_text text = formatted("%s; attach it again to cure that", fault);
+    struct short_text text = formatted("%s; attach it again to cure that", fault.text);
     make_printable(text.text);
     json_object_set_new(faults, name, json_string(text.text));
 }
@@ -114,15 +109,39 @@ static void compare(const struct ruleset *ruleset, const char *name, json_t *fau
                       changes_in(ruleset, interfaces_read(*in ? in : NULL, NULL));
     for (size_t i = 0; i < COUNT_OF(changes); i++) {
         if (come & 1 << i)
-            set_fault(faults, name, changes[i]);
+            set_fault(faults, name, formatted("%s", changes[i]));
     }
     int queuing = 0;
     uint32_t digest = digest_of_rules(ruleset, name, &queuing);
     if (record &&
         (digest != reply_number(record, "digest") || queuing != reply_number(record, "queuing")))
-        set_fault(faults, name, "rules that were made for it are missing or changed");
+        set_fault(faults, name, formatted("rules that were made for it are missing or changed"));
     json_decref(record);
     close(fd);
+}
+
+static bool is_shapes(const char *name)
+{
+    return file_exists(run_path(name, DESCRIPTION_SUFFIX).text);
+}
+
+/* The other instance whose daemon reads the queue of a rule that has no record; else empty. */
+static struct short_text misfed_by(const struct chain *chain, const struct rule *rule)
+{
+    const char *owner = rule->queues.count > 0 ? chain_owner(chain) : NULL;
+    struct short_text reader = {""};
+    if (owner && !file_exists(record_path(owner).text))
+        reader = instance_reading(rule->queues);
+    return equal(reader.text, owner) ? (struct short_text){""} : reader;
+}
+
+bool audit_is_stray(const struct chain *chain, const char *name)
+{
+    FOR_EACH_RULE(rule, chain) {
+        if (equal(misfed_by(chain, rule).text, name))
+            return is_shapes(name);
+    }
+    return false;
 }
 
 json_t *audit_faults(const struct ruleset *ruleset)
@@ -141,8 +160,12 @@ json_t *audit_faults(const struct ruleset *ruleset)
         if (skipped)
             set_fault(
                 faults, owner,
-                formatted("its packets skip the later rule '%s'", quote_rule(chain, skipped).text)
-                    .text);
+                formatted("its packets skip the later rule '%s'", quote_rule(chain, skipped).text));
+        struct short_text reader = misfed_by(chain, rule);
+        if (*reader.text)
+            set_fault(
+                faults, is_shapes(reader.text) ? reader.text : owner,
+                formatted("restored rules of '%s' feed the queue of '%s'", owner, reader.text));
     }
     return faults;
 }

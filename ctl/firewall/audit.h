@@ -14,6 +14,11 @@
 bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *error);
 /* NULL is every instance. */
 void audit_forget(const char *name);
+/*
+ * Whether a saved firewall has restored this chain of another instance, and `shape` has since given
+ * its queue to `name`. Instances that the operator describes may share queues on purpose.
+ */
+bool audit_is_stray(const struct chain *chain, const char *name);
 
 /* The reason, under the name of each instance that has to be attached again; else null. */
 json_t *audit_faults(const struct ruleset *ruleset);

@@ -113,6 +113,20 @@ static bool carry_out(struct rule_plan *plan, struct ruleset *ruleset, bool dry_
     return remove_rules(ruleset, name, plan->backend, dry_run, error);
 }
 
+static bool remove_strays(const char *name, struct ruleset *ruleset, struct error *error)
+{
+    FOR_EACH_CHAIN(chain, ruleset) {
+        if (!audit_is_stray(chain, name))
+            continue;
+        notice("removing the restored rules of '%s', which feed the queue of '%s'",
+               chain_owner(chain), name);
+        bool ok = remove_rules(ruleset, chain_owner(chain), BACKEND_AUTO, false, error);
+        ruleset_free(ruleset);
+        return ok && ruleset_read(ruleset, error) && remove_strays(name, ruleset, error);
+    }
+    return true;
+}
+
 bool firewall_attach(const struct attach_request *request, struct error *error)
 {
     const struct attachment *attachment = &request->attachment;
@@ -121,7 +135,8 @@ bool firewall_attach(const struct attach_request *request, struct error *error)
     struct text_buffer buffer;
     struct error other;
     FILE *warnings = text_buffer_open(&buffer);
-    bool ok = ruleset_read(&ruleset, error);
+    bool ok = ruleset_read(&ruleset, error) &&
+              (request->dry_run || remove_strays(attachment->name, &ruleset, error));
     if (!ok && request->dry_run)
         fprintf(warnings, "planning as if there were no rules yet: %s\n", error->text);
     ok = (ok || request->dry_run) && assess(&plan, request->force, warnings, error);

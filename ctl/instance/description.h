@@ -8,9 +8,8 @@
 
 #include "ctl/client/daemons.h"
 
-#define DESCRIPTION_SUFFIX ".conf"
-#define LOG_SUFFIX         ".shaper.log" /* of one that `ppvctl shape` runs without systemd */
-#define ATTACH             ROLES
+#define LOG_SUFFIX ".shaper.log" /* of one that `ppvctl shape` runs without systemd */
+#define ATTACH     ROLES
 
 struct description {
     const char *name;

@@ -57,11 +57,6 @@ static unsigned queues_needed(const struct direction *direction, const struct pl
                           MIN(processors, MAX_QUEUES));
 }
 
-static const char *text_or(const char *text, const char *fallback)
-{
-    return text ? text : fallback;
-}
-
 static void add_aggregates(struct command_line *command, const char *interface)
 {
     command_add(command, "--gso");
@@ -73,28 +68,8 @@ static void add_aggregates(struct command_line *command, const char *interface)
     close(fd);
 }
 
-static bool is_option(const char *word, const char *option)
-{
-    return starts_with(word, option) && strcspn(word, "=") == strlen(option);
-}
-
-/* A later change in place would undo it. */
-static bool check_further_option(const char *word, struct error *error)
-{
-    static const char *const taken[] = {"--rate", "--policy",  "--link", "--overhead",
-                                        "--user", "--control", "--queue"};
-    for (size_t i = 0; i < COUNT_OF(taken); i++) {
-        if (is_option(word, taken[i]))
-            return error_see_help(error, "--options: 'ppvctl shape' sets %s itself", taken[i]);
-    }
-    /* Both directions would write the one file, and each change or restart would empty it. */
-    return !is_option(word, "--log") ||
-           error_usage(error, "--options: --log needs a shaper that you start yourself");
-}
-
-static bool describe(const struct direction *direction, const struct plan *plan,
-                     struct queue_range queues, struct description *description,
-                     struct error *error)
+static void describe(const struct direction *direction, const struct plan *plan,
+                     struct queue_range queues, struct description *description)
 {
     struct short_text range = formatted("%u-%u", queues.first, queue_range_last(queues));
     struct command_line *attach = &description->of[ATTACH];
@@ -112,16 +87,9 @@ static bool describe(const struct direction *direction, const struct plan *plan,
         command_add(command, "--ingress");
     if (takes_aggregates(direction, plan))
         add_aggregates(command, direction->interface);
-    for (const char *word = plan->of[PLAN_OPTIONS]; word && *(word += strspn(word, " \t"));) {
-        int length = (int)strcspn(word, " \t");
-        command_add(command, "%.*s", length, word);
-        if (!check_further_option(command->words[command->count - 1], error))
-            return false;
-        word += length;
-    }
+    command_add_words(command, text_or(plan->of[PLAN_OPTIONS], ""));
     plan_add_option(plan, PLAN_USER, command);
     command_add_option(command, "queue", range.text);
-    return true;
 }
 
 bool direction_check(const struct direction *direction, const struct plan *plan, bool warn,
@@ -130,9 +98,8 @@ bool direction_check(const struct direction *direction, const struct plan *plan,
     struct command_line command = {0};
     char *output = NULL, *warnings = NULL;
     struct description description = {direction->instance.text};
-    bool ok =
-        describe(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &description, error) &&
-        description_command(&description, ROLE_SHAPER, &command, error);
+    describe(direction, plan, (struct queue_range){FIRST_QUEUE, 1}, &description);
+    bool ok = description_command(&description, ROLE_SHAPER, &command, error);
     description_free(&description);
     command_add(&command, "--check");
     setenv(JSON_ERRORS_VARIABLE, "1", 1);
@@ -209,14 +176,19 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
 {
     if (!to->of[direction->key]) {
         direction->outcome = from->of[direction->key] ? "no longer shaped" : "not shaped";
-        return !from->of[direction->key] || direction_remove(direction, &(bool){false}, error);
+        /* A saved firewall may have brought back rules for which no daemon runs. */
+        return from->of[direction->key]
+                   ? direction_remove(direction, &(bool){false}, error)
+                   : instance_has_daemon(direction->instance.text) ||
+                         firewall_detach(direction->instance.text, false, &(bool){false}, error);
     }
     bool in_place =
         can_change_in_place(direction, from, to) && change_in_place(direction, to, given);
     struct description description = {direction->instance.text};
-    bool ok = (in_place || make_room(direction, to, error)) &&
-              describe(direction, to, direction->queues, &description, error) &&
-              runner_start(&description, in_place, error) &&
+    if (!in_place && !make_room(direction, to, error))
+        return false;
+    describe(direction, to, direction->queues, &description);
+    bool ok = runner_start(&description, in_place, error) &&
               reply_came(client_status(shaper_socket(direction->instance.text).text, error));
     description_free(&description);
     return ok;

@@ -38,24 +38,69 @@ static bool option_flag_text(const struct option_spec *spec, const char *text, v
     return option_text(spec, strncmp(spec->name, "no-", 3) == 0 ? "off" : "on", field, error);
 }
 
-static bool add_network(void *field, char *network, struct error *error)
+/* `attach` would check the networks too, but only once the shapers had been started. */
+static bool check_network(void *field, char *network, struct error *error)
 {
-    struct shape_options *options =
-        CONTAINER_OF(field, struct shape_options, given.of[PLAN_EXEMPT]);
-    size_t used = is_none(network) || is_none(options->exempt) ? 0 : strlen(options->exempt);
-    size_t room = sizeof options->exempt - used;
-    options->given.of[PLAN_EXEMPT] = options->exempt;
-    return (is_none(network) || parse_prefix(network, &(struct prefix){0}, error)) &&
-           ((size_t)snprintf(options->exempt + used, room, "%s%s", used ? "," : "", network) <
-                room ||
-            error_usage(error, "there are too many networks"));
+    (void)field;
+    return is_none(network) || parse_prefix(network, &(struct prefix){0}, error);
 }
 
 static bool option_networks(const struct option_spec *spec, const char *text, void *field,
                             struct error *error)
 {
-    (void)spec;
-    return option_each_item(text, add_network, field, error);
+    struct short_text *all =
+        &CONTAINER_OF(field, struct shape_options, given.of[PLAN_EXEMPT])->exempt;
+    bool adds = *all->text && !is_none(all->text) && !is_none(text);
+    *all = formatted("%s%s%s", adds ? all->text : "", adds ? "," : "", text);
+    return option_each_item(text, check_network, NULL, error) &&
+           option_text(spec, all->text, field, error);
+}
+
+const struct path_option path_options[] = {
+    {"control", true}, {"stats", true}, {"feedback", true}, {"publish"},
+    {"policy"},        {"trace"},       {"feedback-key"},   {0}};
+
+/* Leaves a word alone that is, or may be, an address with a port. */
+static const char *relative_path_at(const struct command_line *words, size_t index)
+{
+    for (const struct path_option *each = path_options; each->name; each++) {
+        const char *path = command_value_at(words, index, each->name);
+        if (path && !strchr("/-", *path) &&
+            (strchr(path, '/') || !strchr(path, ':') ||
+             !is_among(each->name, " feedback publish ")))
+            return path;
+    }
+    return NULL;
+}
+
+/* Paths are made full, since the shapers and a boot job have another working directory. */
+static bool option_words(const struct option_spec *spec, const char *text, void *field,
+                         struct error *error)
+{
+    struct short_text *all =
+        &CONTAINER_OF(field, struct shape_options, given.of[PLAN_OPTIONS])->words;
+    struct command_line words = {0};
+    char *here = absolute_path("", error);
+    bool ok = here;
+    *all = formatted("%s", "");
+    command_add_words(&words, text);
+    for (size_t i = 0; ok && i < words.count; i++) {
+        const char *word = words.words[i], *path = relative_path_at(&words, i);
+        struct short_text name = formatted("%.*s", (int)strcspn(word, "="), word);
+        /* A later change in place would undo these, and each would empty a log. */
+        if (is_among(name.text, " --rate --policy --link --overhead --user --control --queue "))
+            ok = error_see_help(error, "'ppvctl shape' sets %s itself", name.text);
+        else if (equal(name.text, "--log"))
+            ok = error_usage(error, "--log needs a shaper that you start yourself");
+        else if (path && strpbrk(here, " \t"))
+            ok = error_usage(error, "%s needs a full path, without blanks", name.text);
+        *all = formatted("%s%s%s%s%s%s", all->text, i > 0 ? " " : "", path ? name.text : word,
+                         path ? "=" : "", path ? here : "", text_or(path, ""));
+        i += path && path == words.words[i + 1];
+    }
+    free(here);
+    command_free(&words);
+    return ok && option_text(spec, all->text, field, error);
 }
 
 #define KEY(key)    offsetof(struct shape_options, given.of[key])
@@ -73,7 +118,7 @@ const struct option_spec shape_options[] = {
                    "pppoe-ptm, pppoa-vcmux and others; see ppv-shaper --help"},
     [PLAN_OVERHEAD] = {"overhead", "BYTES", option_text, KEY(PLAN_OVERHEAD), NULL,
                        "further framing of each packet, such as 4 for a VLAN tag"},
-    [PLAN_OPTIONS] = {"options", "WORDS", option_text, KEY(PLAN_OPTIONS), NULL,
+    [PLAN_OPTIONS] = {"options", "WORDS", option_words, KEY(PLAN_OPTIONS), NULL,
                       "further options for the shapers, as \"--ecn --target 10ms\""},
     [PLAN_USER] = {"user", "NAME", option_text, KEY(PLAN_USER), NULL,
                    "the shapers' user (default ppv, or nobody if there is no such user)"},

@@ -4,6 +4,7 @@
 
 #include "common/text/options.h"
 #include "ctl/cli/command_line.h"
+#include "ctl/cli/text_buffer.h"
 
 enum plan_key {
     PLAN_UP, /* the first two are also the directions */
@@ -28,9 +29,15 @@ struct plan {
 
 struct shape_options {
     struct plan given;
-    char exempt[4096];
+    struct short_text exempt, words; /* to which it may point */
     bool permanent, early;
 };
+
+/* Those of a shaper's options that name a file or a socket. The last has no name. */
+extern const struct path_option {
+    const char *name;
+    bool written;
+} path_options[];
 
 /* Begins with a row for each key. */
 extern const struct option_spec shape_options[];

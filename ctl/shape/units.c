@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "ctl/client/run_folder.h"
+#include "ctl/shape/plan.h"
 #include "ctl/shape/quoting.h"
 
 #define EMBED(name, file)                                                                          \
@@ -83,19 +84,13 @@ static bool store(const char *path, struct text_buffer *unit, const struct comma
 
 bool shaper_unit_write(const char *path, const struct command_line *shaper, struct error *error)
 {
-    static const struct {
-        const char *option;
-        bool written;
-    } files[] = {{"control", true}, {"stats", true}, {"log", true}, {"feedback", true},
-                 {"publish"},       {"policy"},      {"trace"},     {"feedback-key"}};
     struct text_buffer unit;
     write_packaged(packaged_shaper, "shaper", text_buffer_open(&unit));
     if (command_value(shaper, "user"))
         fprintf(unit.stream, "User=%s\n", command_value(shaper, "user"));
-    for (size_t i = 0; i < COUNT_OF(files); i++) {
+    for (const struct path_option *each = path_options; each->name; each++) {
         for (size_t word = 0; word < shaper->count; word++)
-            show_file(command_value_at(shaper, word, files[i].option), files[i].written,
-                      unit.stream);
+            show_file(command_value_at(shaper, word, each->name), each->written, unit.stream);
     }
     show_file(shaper->words[0], false, unit.stream);
     return store(path, &unit, shaper, "!", error);

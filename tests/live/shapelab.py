@@ -22,8 +22,7 @@ class Operator:
         self.environment = {**os.environ, "PPV_RUN_DIR": str(self.run_folder)}
 
     def close(self):
-        for interface in ("wan0", "wan.7"):
-            self.ppvctl("unshape", interface)
+        self.ppvctl("unshape", "--all")
 
     def ppvctl(self, *words, path=None, host=None, **options):
         environment = {**self.environment, **({"PATH": path} if path else {})}

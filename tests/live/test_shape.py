@@ -197,6 +197,20 @@ def test_forwarded_only_and_exempt_networks_are_kept_until_they_are_taken_away(o
     assert "exempt: 10.0.0.0/8\n" in said and "exempt" not in operator.shape("--exempt none").stdout
 
 
+def test_a_path_among_the_options_is_taken_from_where_the_command_is_given(operator):
+    said = operator.ppvctl("shape", "wan0", "--up", "9mbit", "--options",
+                           "--stats stats --ecn --feedback=./in",
+                           cwd=operator.folder).stdout
+    assert (f"options: --stats={operator.folder}/stats --ecn "
+            f"--feedback={operator.folder}/./in\n") in said
+    (operator.folder / "stats").unlink()
+    operator.shape("--up 500mbit", cwd="/")
+    assert (operator.folder / "stats").exists()
+    (operator.folder / "a b").mkdir()
+    refusal = operator.shape("--options=--stats=stats", cwd=operator.folder / "a b", check=False)
+    assert refusal.returncode == 2 and "--stats needs a full path" in refusal.stderr
+
+
 def test_commands_given_at_once_take_turns(operator):
     commands = [operator.router.start(BUILD / "ppvctl", "shape", "wan0", direction, "3mbit",
                                       env=operator.environment, stdout=subprocess.DEVNULL)

@@ -45,6 +45,35 @@ def test_a_dead_shaper_a_hung_one_and_flushed_rules_all_come_back(operator):
     operator.home.stream(operator.home.modest, "upload")
 
 
+def test_rules_that_an_old_firewall_restores_do_not_feed_another_instance(operator):
+    def owners():
+        return {row.split()[0] for row in operator.ppvctl("rules", check=False).stdout.splitlines()}
+
+    def load():
+        operator.router.run("iptables-restore", "--wait", "--noflush", input=saved)
+
+    operator.shape("--up 9mbit --down 22mbit")
+    queue = operator.shapers()["wan0-down"]["queue"]
+    saved = "".join(line for line in operator.router.run("iptables-save").stdout.splitlines(True)
+                    if line.startswith(("*", "COMMIT")) or "wan0-down" in line)
+    operator.shape("--down none")
+    load()
+    operator.shape("")
+    assert owners() == {"wan0-up"}
+
+    operator.ppvctl("shape", "lan1", "--up", "2mbit")
+    guest = operator.shapers()["lan1-up"]
+    assert guest["queue"] == queue
+    os.kill(parent_of(guest["pid"]), signal.SIGSTOP)
+    load()
+    for command in ("rules", "status"):
+        said = operator.ppvctl(command, check=False).stderr
+        assert "restored rules of 'wan0-down' feed the queue of 'lan1-up'" in said
+    os.kill(parent_of(guest["pid"]), signal.SIGCONT)
+    wait_until(lambda: owners() == {"wan0-up", "lan1-up"}, "the supervisor to remove them")
+    operator.ppvctl("rules")
+
+
 def test_detached_rules_stay_away_until_they_are_attached_again(operator):
     operator.shape("--up 9mbit --down 22mbit")
     operator.ppvctl("detach", "--all")
