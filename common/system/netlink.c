@@ -18,13 +18,15 @@ static int pass_on(const struct nlmsghdr *message, void *data)
 }
 
 /* The kernel answers within `send`, and continues a dump within `recv`: nothing is waited for. */
-static int converse(int bus, const void *messages, size_t bytes, struct reading reading)
+int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, void *context)
 {
+    struct reading reading = {read, context};
     static _Alignas(struct nlmsghdr) char reply[REPLY_BYTES];
     struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC | SOCK_NONBLOCK);
     if (!socket)
         return errno;
-    int state = mnl_socket_sendto(socket, messages, bytes) < 0 ? MNL_CB_ERROR : MNL_CB_OK;
+    int state =
+        mnl_socket_sendto(socket, request, request->nlmsg_len) < 0 ? MNL_CB_ERROR : MNL_CB_OK;
     while (state == MNL_CB_OK) {
         ssize_t length = mnl_socket_recvfrom(socket, reply, sizeof reply);
         state =
@@ -43,7 +45,7 @@ int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, ne
     request->nlmsg_type = type;
     request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
     *(uint8_t *)mnl_nlmsg_put_extra_header(request, header_bytes) = family;
-    return converse(bus, request, request->nlmsg_len, (struct reading){read, context});
+    return netlink_ask(bus, request, read, context);
 }
 
 static int keep(const struct nlattr *attribute, void *data)

@@ -22,6 +22,9 @@ typedef void netlink_reader(const struct nlmsghdr *message, void *context);
 int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, netlink_reader *read,
                  void *context);
 
+/* The same for a request that the caller has put together, with NLM_F_ACK if it is no dump. */
+int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, void *context);
+
 struct attributes attributes_of_message(const struct nlmsghdr *message, size_t header_bytes);
 /* All of these take NULL for an attribute that is absent. */
 struct attributes attributes_in(const struct nlattr *nest);
