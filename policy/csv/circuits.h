@@ -3,7 +3,6 @@
 #define PPV_POLICY_CIRCUITS_H
 
 #include "policy/csv/table_layout.h"
-#include "policy/rules/names.h"
 
 /*
  * The newer layout has two more columns in its middle. True if the row lacks them, as a row pasted
@@ -15,9 +14,5 @@ bool circuit_row_is_older(const struct table_layout *layout, const struct csv_ro
 /* Refuses a row whose cells a comma has pushed under the wrong headings. */
 bool circuit_row_check(const struct table_layout *layout, const struct csv_row *row,
                        struct error *error);
-
-/* Sets the subscriber's fingerprint, circuit and name, which it writes to `name`. */
-void circuit_identify(const struct table_layout *layout, const struct csv_row *row,
-                      struct subscriber *subscriber, char name[MAX_NAME_BYTES + 1]);
 
 #endif

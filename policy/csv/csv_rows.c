@@ -13,7 +13,7 @@ struct row_collector {
     struct csv_row row; /* owns the cells that are not empty */
     size_t column;
     size_t line; /* that is being fed */
-    struct csv_dialect dialect;
+    char separator;
     row_reader *read;
     void *context;
     struct error *error;
@@ -32,6 +32,9 @@ static void take_cell(void *bytes, size_t size, void *context)
     size_t column = collector->column++;
     if (collector->verdict != ROW_NEXT || size == 0)
         return;
+    collector->row.holds_row |= cell_holds_row(bytes, (char *)bytes + size, collector->separator);
+    for (char *quote = bytes; (quote = strchr(quote, HIDDEN_QUOTE));)
+        *quote = '"';
     const char *text = tidy_blanks(bytes);
     if (*text && column >= MAX_COLUMNS) {
         fail(collector, "the row has more columns", MAX_COLUMNS);
@@ -49,6 +52,7 @@ static void clear_row(struct row_collector *collector)
         collector->row.cells[i] = "";
     }
     collector->row.count = collector->column = 0;
+    collector->row.holds_row = false;
 }
 
 static void end_row(int terminator, void *context)
@@ -72,45 +76,11 @@ static void refuse_quote(struct row_collector *collector, const char *cause)
     collector->verdict = ROW_FAILED;
 }
 
-/* Strict, because a forgiving parser lets one stray quote swallow the rows after it. */
-static void open_parser(struct csv_parser *parser, char separator)
-{
-    csv_init(parser, CSV_STRICT | CSV_STRICT_FINI | CSV_APPEND_NULL | CSV_REPALL_NL);
-    csv_set_delim(parser, (unsigned char)separator);
-}
-
-/* The length of the line at `text` if it is a comment that is not CSV, or else 0. */
-static size_t prose_length(const char *text, struct csv_dialect dialect)
-{
-    if (strncmp(text, dialect.comment, strlen(dialect.comment)) != 0)
-        return 0;
-    size_t length = strcspn(text, "\n");
-    struct csv_parser parser;
-    open_parser(&parser, dialect.separator);
-    size_t tried = MIN(length, MAX_CELL_BYTES);
-    bool is_csv = csv_parse(&parser, text, tried, NULL, NULL, NULL) == tried;
-    csv_free(&parser);
-    return is_csv ? 0 : length;
-}
-
-/* Returns where to go on. Of a comment that is not CSV, the parser only gets to see the '#'. */
-static const char *begin_row(struct csv_parser *parser, struct row_collector *collector,
-                             const char *text)
-{
-    size_t skipped = prose_length(text, collector->dialect);
-    collector->row.begins_with_hash = *text == '#';
-    if (skipped)
-        csv_parse(parser, "#", 1, take_cell, end_row, collector);
-    return text + skipped;
-}
-
 static void feed(struct csv_parser *parser, struct row_collector *collector, const char *text)
 {
     for (const char *start = text; *text && collector->verdict == ROW_NEXT;) {
         if (collector->row.line == collector->line && (text == start || text[-1] == '\n'))
-            text = begin_row(parser, collector, text);
-        if (!*text)
-            break;
+            collector->row.begins_with_hash = *text == '#';
         size_t length = 1;
         while (length < PIECE_BYTES && text[length - 1] != '\n' && text[length])
             length++;
@@ -130,15 +100,19 @@ bool csv_read_rows(const char *path, const char *text, struct csv_dialect dialec
 {
     struct row_collector collector = {.row.line = 1,
                                       .line = 1,
-                                      .dialect = dialect,
+                                      .separator = dialect.separator,
                                       .read = read,
                                       .context = context,
                                       .error = error};
     for (size_t i = 0; i < MAX_COLUMNS; i++)
         collector.row.cells[i] = "";
+    char *copy = xstrdup(text);
+    hide_stray_quotes(copy, &dialect);
     struct csv_parser parser;
-    open_parser(&parser, dialect.separator);
-    feed(&parser, &collector, text);
+    csv_init(&parser, CSV_STRICT | CSV_STRICT_FINI | CSV_APPEND_NULL | CSV_REPALL_NL);
+    csv_set_delim(&parser, (unsigned char)dialect.separator);
+    feed(&parser, &collector, copy);
+    free(copy);
     csv_free(&parser);
     clear_row(&collector);
     return collector.verdict != ROW_FAILED || error_at(error, path, collector.row.line);

@@ -3,6 +3,7 @@
 #define PPV_POLICY_CSV_ROWS_H
 
 #include "common/text/error.h"
+#include "policy/csv/stray_quotes.h"
 
 #define MAX_COLUMNS    256
 #define MAX_CELL_BYTES 65536
@@ -13,11 +14,7 @@ struct csv_row {
     size_t written_count;           /* up to the last of all */
     size_t line;
     bool begins_with_hash; /* outside quotes */
-};
-
-struct csv_dialect {
-    char separator;
-    const char *comment; /* a line that begins so may have quotes out of place */
+    bool holds_row;        /* within a quoted cell */
 };
 
 enum row_verdict {

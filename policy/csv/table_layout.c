@@ -10,7 +10,6 @@
 
 #define MAX_HEADING_BYTES 64
 #define NO_RANK           SIZE_MAX
-#define CIRCUIT_RANK      4
 
 /*
  * Headings in lower case, without what is not a letter or a digit. Of the columns for one role,
@@ -24,9 +23,12 @@ static const struct heading {
     {COLUMN_NAME, 0, " subscriber subscribers subscribername "},
     {COLUMN_NAME, 1, " name "},
     {COLUMN_NAME, 2, " customer customername client user username account "},
-    {COLUMN_NAME, 3, " id subscriberid customerid accountid "},
-    {COLUMN_NAME, CIRCUIT_RANK, " circuitid "},
-    {COLUMN_NAME, 5, " circuitname circuit "},
+    {COLUMN_NAME, 3, " circuitname circuit "},
+    {COLUMN_ID, 0, " circuitid "},
+    {COLUMN_ID, 1,
+     " subscriberid customerid accountid clientid userid customerno customernumber accountno "
+     "accountnumber "},
+    {COLUMN_ID, 2, " id "},
     {COLUMN_PREFIX, 0,
      " prefix prefixes ip ips ipv4 ipv6 v4 v6 ipaddress ipaddresses ipv4address ipv6address "
      "ipv4addresses ipv6addresses ipprefix ipprefixes ipv4prefix ipv6prefix ipv4prefixes "
@@ -36,6 +38,14 @@ static const struct heading {
     {COLUMN_CLASS, 1, " plan tariff tier package profile "},
     {COLUMN_CAP, 0, " cap ratecap "},
     {COLUMN_CAP, 1, " limit ratelimit maxrate rate speed bandwidth "},
+    {COLUMN_MASK, 0, " mask netmask subnetmask prefixlength prefixlen masklength "},
+    {COLUMN_MAC, 0, " mac macs macaddress macaddresses "},
+    /* The narrowest first: the tree knows an access point's site. */
+    {COLUMN_PARENT, 0, " parentnode "},
+    {COLUMN_PARENT, 1, " link parent "},
+    {COLUMN_PARENT, 2, " accesspoint ap sector node "},
+    {COLUMN_PARENT, 3, " site tower "},
+    {COLUMN_PARENT_ID, 0, " parentnodeid "},
 };
 
 static const char *const role_names[] = {"name", "prefix", "class", "cap"};
@@ -115,30 +125,6 @@ static const struct heading *find_heading(const char *cell, char *unit, size_t u
     return heading;
 }
 
-/* Returns a role that two columns claim with the same right, or COLUMN_OTHER. */
-static enum column_role assign_roles(const struct csv_row *row, struct table_layout *layout)
-{
-    size_t best[COLUMN_CAP + 1] = {NO_RANK, NO_RANK, NO_RANK, NO_RANK};
-    for (size_t i = 0; i < row->count; i++) {
-        const struct heading *heading = find_heading(row->cells[i], NULL, 0);
-        if (heading && heading->rank < best[heading->role]) {
-            best[heading->role] = heading->rank;
-            layout->columns[heading->role] = i;
-        }
-    }
-    enum column_role contested = COLUMN_OTHER;
-    for (size_t i = 0; i < row->count; i++) {
-        const struct heading *heading = find_heading(row->cells[i], NULL, 0);
-        layout->roles[i] =
-            heading && heading->rank == best[heading->role] ? heading->role : COLUMN_OTHER;
-        if (layout->roles[i] != COLUMN_OTHER && layout->roles[i] != COLUMN_PREFIX &&
-            layout->columns[layout->roles[i]] != i)
-            contested = layout->roles[i];
-    }
-    layout->has_circuits = best[COLUMN_NAME] == CIRCUIT_RANK;
-    return contested;
-}
-
 static size_t find_column(const struct csv_row *row, const char *simplified)
 {
     for (size_t i = 0; i < row->count; i++) {
@@ -202,29 +188,44 @@ static bool assign_rates(const struct csv_row *row, struct table_layout *layout)
     return any;
 }
 
-static void assign_parent_roles(const struct csv_row *row, bool has_links,
-                                struct table_layout *layout)
+/* Returns a role that two columns claim with the same right, or COLUMN_OTHER. */
+static enum column_role assign_roles(const struct csv_row *row, struct table_layout *layout)
 {
-    /* The narrowest first: the tree knows an access point's site. */
-    static const char *const spellings[] = {"parentnode", "link", "parent", "accesspoint", "ap",
-                                            "sector",     "node", "tower",  "site"};
-    for (size_t i = 0; i < COUNT_OF(spellings) && layout->columns[COLUMN_PARENT] == NO_COLUMN; i++)
-        layout->columns[COLUMN_PARENT] = find_column(row, spellings[i]);
-    layout->columns[COLUMN_PARENT_ID] = find_column(row, "parentnodeid");
-    for (enum column_role role = COLUMN_PARENT; has_links && role <= COLUMN_PARENT_ID; role++) {
-        if (layout->columns[role] != NO_COLUMN)
-            layout->roles[layout->columns[role]] = role;
+    const struct heading *found[MAX_COLUMNS], *best[COLUMN_OTHER] = {NULL};
+    for (size_t i = 0; i < row->count; i++) {
+        const struct heading *heading = found[i] = find_heading(row->cells[i], NULL, 0);
+        if (heading && (!best[heading->role] || heading->rank < best[heading->role]->rank)) {
+            best[heading->role] = heading;
+            layout->columns[heading->role] = i;
+        }
     }
+    /* Beside a Circuit ID only a Circuit Name names the circuit: a Username is a device's. */
+    size_t circuit_name = find_column(row, "circuitname");
+    layout->has_circuits =
+        best[COLUMN_ID] && best[COLUMN_ID]->rank == 0 &&
+        (circuit_name != NO_COLUMN || !best[COLUMN_NAME] || best[COLUMN_NAME]->rank == 3);
+    if (layout->has_circuits && circuit_name != NO_COLUMN) {
+        layout->columns[COLUMN_NAME] = circuit_name;
+        best[COLUMN_NAME] = found[circuit_name];
+    }
+
+    enum column_role contested = COLUMN_OTHER;
+    for (size_t i = 0; i < row->count; i++) {
+        enum column_role role = found[i] ? found[i]->role : COLUMN_OTHER;
+        if (!found[i] || found[i] != best[role] || (role >= COLUMN_PARENT && !layout->has_links))
+            continue;
+        if (layout->columns[role] == i || role == COLUMN_PREFIX || role == COLUMN_MASK)
+            layout->roles[i] = role;
+        else if (role <= COLUMN_CAP && !(role == COLUMN_NAME && layout->has_circuits))
+            contested = role;
+    }
+    return contested;
 }
 
-static void assign_circuit_roles(const struct csv_row *row, struct table_layout *layout)
+static void find_landmarks(const struct csv_row *row, struct table_layout *layout)
 {
-    size_t label = find_column(row, "circuitname"), comment = find_column(row, "comment");
-    layout->columns[COLUMN_LABEL] = label;
+    size_t comment = layout->columns[COLUMN_COMMENT] = find_column(row, "comment");
     layout->columns[COLUMN_IPV6] = find_column(row, "ipv6");
-    if (label != NO_COLUMN)
-        layout->roles[label] = COLUMN_LABEL;
-    layout->columns[COLUMN_COMMENT] = comment;
     for (size_t i = comment; i < row->count; i++) {
         if (layout->roles[i] != COLUMN_OTHER)
             layout->columns[COLUMN_COMMENT] = NO_COLUMN;
@@ -257,7 +258,8 @@ static void explain_missing(const struct csv_row *row, const struct table_layout
 static struct table_layout blank_layout(const struct header_search *search,
                                         const struct csv_row *row)
 {
-    struct table_layout layout = {.separator = search->separator, .first_line = row->line};
+    struct table_layout layout = {
+        .separator = search->separator, .first_line = row->line, .has_links = search->has_links};
     for (size_t i = 0; i < MAX_COLUMNS; i++)
         layout.roles[i] = COLUMN_OTHER;
     for (size_t i = 0; i < COUNT_OF(layout.columns); i++)
@@ -273,14 +275,15 @@ static bool try_as_header(struct header_search *search, const struct csv_row *ro
     layout.written_width = row->written_count;
     enum column_role contested = assign_roles(row, &layout), missing = COLUMN_OTHER;
     bool has_rates = assign_rates(row, &layout);
-    assign_parent_roles(row, search->has_links, &layout);
     if (layout.has_circuits)
-        assign_circuit_roles(row, &layout);
+        find_landmarks(row, &layout);
     layout.needs_class = !layout.has_circuits && layout.columns[COLUMN_CLASS] != NO_COLUMN;
     size_t score = has_rates;
     for (enum column_role role = COLUMN_NAME; role < COLUMN_CAP; role++) {
-        score += layout.columns[role] != NO_COLUMN;
-        missing = layout.columns[role] == NO_COLUMN && missing == COLUMN_OTHER ? role : missing;
+        bool is_there = layout.columns[role] != NO_COLUMN ||
+                        (role == COLUMN_NAME && layout.columns[COLUMN_ID] != NO_COLUMN);
+        score += is_there;
+        missing = !is_there && missing == COLUMN_OTHER ? role : missing;
     }
     /* Rates can stand in for classes. A comment that lists the columns is no header. */
     if (missing == COLUMN_CLASS && has_rates && !near_miss(row, &layout, missing) &&
@@ -305,7 +308,7 @@ static bool try_as_header(struct header_search *search, const struct csv_row *ro
 bool table_begins_with_prefix(const char *cell)
 {
     char first[MAX_HEADING_BYTES];
-    snprintf(first, sizeof first, "%.*s", (int)strcspn(cell, PREFIX_SEPARATORS), cell);
+    snprintf(first, sizeof first, "%.*s", (int)strcspn(cell, PREFIX_SEPARATORS "-"), cell);
     struct prefix prefix;
     struct error ignored;
     return parse_prefix(first, &prefix, &ignored);
@@ -366,17 +369,41 @@ bool table_find_layout(const char *path, const char *text, bool has_links,
     return search.found;
 }
 
-bool table_is_header(const struct table_layout *layout, const struct csv_row *row)
+bool table_take_header(struct table_layout *layout, const struct csv_row *row)
 {
-    const char *cell = row->cells[layout->columns[COLUMN_PREFIX]];
-    if (!layout->has_header || isdigit((unsigned char)*cell) || strchr(cell, ':'))
-        return row->line == layout->first_line && layout->has_header;
-    for (size_t i = 0; i < layout->width; i++) {
+    struct header_search search = {.layout = layout,
+                                   .separator = layout->separator,
+                                   .has_links = layout->has_links,
+                                   .best_score = SIZE_MAX};
+    for (size_t i = 0; i < row->count; i++) {
         const struct heading *heading = find_heading(row->cells[i], NULL, 0);
-        if (layout->roles[i] <= COLUMN_CAP && (!heading || heading->role != layout->roles[i]))
-            return false;
+        if (heading && heading->role == COLUMN_PREFIX)
+            return try_as_header(&search, row);
     }
-    return true;
+    return false;
+}
+
+const char *table_addresses(const struct table_layout *layout, const struct csv_row *row,
+                            size_t offset)
+{
+    for (size_t column = offset; column < layout->width; column++) {
+        if (layout->roles[column] == COLUMN_PREFIX &&
+            table_begins_with_prefix(row->cells[column - offset]))
+            return row->cells[column - offset];
+    }
+    return "";
+}
+
+bool table_has_cell(const struct table_layout *layout, const struct csv_row *row,
+                    enum column_role role)
+{
+    for (size_t column = 0; column < row->count; column++) {
+        const char *cell = row->cells[column];
+        if (layout->roles[column] == role && *cell &&
+            (role != COLUMN_PREFIX || cell[strspn(cell, PREFIX_SEPARATORS "-")]))
+            return true;
+    }
+    return false;
 }
 
 const char *table_cell(const struct table_layout *layout, const struct csv_row *row,

@@ -36,6 +36,7 @@ void table_notes_see_header(struct table_notes *notes, const struct table_layout
         const char *heading = header->cells[column];
         if (layout->roles[column] != COLUMN_OTHER || !*heading)
             continue;
+        free(notes->unused[column]);
         notes->unused[column] = xstrdup(heading);
         if (rate_heading_is_likely(heading))
             table_note(notes, NOTE_COLUMN + column, header->line,
@@ -76,14 +77,14 @@ static void warn_of_unused(struct table_notes *notes, const struct table_layout 
                            struct policy *policy)
 {
     struct error list = {0};
-    for (size_t column = 0; column < layout->width; column++) {
+    for (size_t column = 0; column < MAX_COLUMNS; column++) {
         const char *heading = notes->unused[column], *comma = *list.text ? ", " : "";
         if (heading && *heading)
             error_append(&list, "%s'%.80s'", comma, heading);
         else if (heading)
             error_append(&list, "%snumber %zu", comma, column + 1);
         free(notes->unused[column]);
-        if (strlen(list.text) > (column + 1 < layout->width ? LIST_BYTES : 0)) {
+        if (strlen(list.text) > (column + 1 < MAX_COLUMNS ? LIST_BYTES : 0)) {
             policy_warn(policy, policy->rules->subscribers->path, layout->first_line,
                         "these columns are not used: %s", list.text);
             *list.text = '\0';

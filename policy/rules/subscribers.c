@@ -1,5 +1,6 @@
 #include "policy/rules/subscribers.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "policy/rules/names.h"
@@ -62,6 +63,18 @@ bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const str
            error_usage(error, "%s is given twice: it already belongs to '%s' of line %u",
                        format_prefix(prefix).text, table->items[owner].name,
                        table->items[owner].line);
+}
+
+struct flow_text subscriber_label(const struct subscriber *subscriber)
+{
+    struct flow_text label;
+    if (!subscriber->has_namesake)
+        snprintf(label.text, sizeof label.text, "%s", subscriber->name);
+    else if (subscriber->circuit)
+        snprintf(label.text, sizeof label.text, "%s (%s)", subscriber->name, subscriber->circuit);
+    else
+        snprintf(label.text, sizeof label.text, "%s (line %u)", subscriber->name, subscriber->line);
+    return label;
 }
 
 const struct subscriber *subscribers_find(const struct subscribers *table,

@@ -24,6 +24,7 @@ struct subscriber {
     uint32_t line;                           /* of its first row */
     uint16_t variant_index[DIRECTION_COUNT]; /* see guarantees.c */
     uint16_t link;                           /* its Parent Node */
+    bool has_namesake;
 };
 
 struct subscribers {
@@ -42,6 +43,9 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
                      struct error *error);
 bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,
                             struct error *error);
+
+/* Its name, and if another has that too, its ID or else its line: "John Smith (1002)". */
+struct flow_text subscriber_label(const struct subscriber *subscriber);
 
 /* The owner of the longest prefix around the address. NULL if there is none. */
 const struct subscriber *subscribers_find(const struct subscribers *table,
