@@ -83,9 +83,10 @@ static struct flow_text describe_subscriber(const struct subscribers *table,
 {
     uint32_t index = table ? index_table_find(table->by_name, &(uint64_t){key->origin}) : NO_INDEX;
     struct flow_text result;
-    snprintf(result.text, sizeof result.text, "%s %s",
+    snprintf(result.text, sizeof result.text, "%s %.250s",
              key->per == PER_SUBSCRIBER_SRC ? "from" : "to",
-             index == NO_INDEX ? "a former subscriber" : table->items[index].name);
+             index == NO_INDEX ? "a former subscriber"
+                               : subscriber_label(&table->items[index]).text);
     return result;
 }
 
