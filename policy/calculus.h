@@ -6,14 +6,18 @@
  *
  * where no link is overloaded and only a full link has t(l) > 0. Traffic whose effective value
  * equals the threshold, 0 included, gets through in proportion to what is offered at that value.
+ *
+ * A group counts as one flow, and divides what it gets by the same rule, with its members' TVFs.
  */
 #ifndef PPV_CALCULUS_H
 #define PPV_CALCULUS_H
 
 #include "policy/tvf.h"
 
-#define MAX_LINKS 32
-#define NO_LINK   SIZE_MAX
+#define MAX_HOPS 64
+#define NO_LINK  SIZE_MAX
+/* The search for the optimum takes time by the fourth power of this. */
+#define MAX_OPTIMUM_LINKS 32
 
 struct ideal_link {
     double capacity_bps;
@@ -22,23 +26,38 @@ struct ideal_link {
     double load_bps; /* costs included */
 };
 
+struct ideal_group {
+    const struct tvf *tvf;
+    const struct ideal_group *parent; /* an earlier one of the network's, or NULL */
+};
+
+struct hop {
+    size_t link;
+    double cost;
+};
+
 /* `count` flows that are alike. */
 struct ideal_flow {
     const struct tvf *tvf;
+    const struct ideal_group *group; /* or NULL */
     double count;
-    double demand_bps;       /* INFINITY for a greedy flow */
-    double costs[MAX_LINKS]; /* 0 for a link off its route, which has at least one */
+    double demand_bps;         /* INFINITY for a greedy flow */
+    struct hop hops[MAX_HOPS]; /* at least one, and no link twice */
+    size_t hop_count;
 
     double rate_bps;   /* of one flow */
     size_t bottleneck; /* NO_LINK if it gets its demand */
 };
 
 struct network {
-    struct ideal_link links[MAX_LINKS];
-    size_t link_count;
+    struct ideal_link *links;
     struct ideal_flow *flows;
-    size_t flow_count;
+    struct ideal_group *groups;
+    size_t link_count, flow_count, group_count;
 };
+
+/* 0 for a link off its route. */
+double calculus_cost(const struct ideal_flow *flow, size_t link);
 
 /* Fills in the second part of each link and flow. False if the thresholds did not settle. */
 bool calculus_solve(struct network *network);
@@ -46,7 +65,10 @@ bool calculus_solve(struct network *network);
 /* The value delivered each second at the flows' `rate_bps`. */
 double calculus_total_value(const struct network *network);
 
-/* The most that any rates could deliver on these routes (VI-D). The network must be solved. */
+/*
+ * The most that any rates could deliver on these routes (VI-D). The network must be solved. NAN if
+ * it has several links and a group, or more than MAX_OPTIMUM_LINKS.
+ */
 double calculus_optimal_value(const struct network *network);
 
 #endif

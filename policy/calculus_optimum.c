@@ -21,8 +21,8 @@
 /* The points centre + axes u with |u| <= 1. */
 struct ellipsoid {
     size_t size;
-    double centre[MAX_LINKS];
-    double axes[MAX_LINKS][MAX_LINKS];
+    double centre[MAX_OPTIMUM_LINKS];
+    double axes[MAX_OPTIMUM_LINKS][MAX_OPTIMUM_LINKS];
 };
 
 /* D, and its slope, in terms of each link's revenue p C. */
@@ -35,10 +35,10 @@ static double dual_value(const struct network *network, const double *revenues, 
     }
     for (const struct ideal_flow *flow = network->flows;
          flow < network->flows + network->flow_count; flow++) {
-        double parts[MAX_LINKS]; /* of each link, that 1 bit/s of this flow takes */
+        double parts[MAX_OPTIMUM_LINKS]; /* of each link, that 1 bit/s of this flow takes */
         double price = 0, largest_part = 0;
         for (size_t link = 0; link < network->link_count; link++) {
-            parts[link] = flow->costs[link] / network->links[link].capacity_bps;
+            parts[link] = calculus_cost(flow, link) / network->links[link].capacity_bps;
             price += parts[link] * revenues[link];
             largest_part = MAX(largest_part, parts[link]);
         }
@@ -58,7 +58,7 @@ static double dual_value(const struct network *network, const double *revenues, 
 static double cut(struct ellipsoid *ellipsoid, const double *normal)
 {
     size_t size = ellipsoid->size;
-    double direction[MAX_LINKS] = {0};
+    double direction[MAX_OPTIMUM_LINKS] = {0};
     double squares = 0;
     for (size_t j = 0; j < size; j++) {
         for (size_t i = 0; i < size; i++)
@@ -94,7 +94,7 @@ static bool cut_negative_price(struct ellipsoid *ellipsoid)
     }
     if (ellipsoid->centre[lowest] >= 0)
         return false;
-    double normal[MAX_LINKS] = {0};
+    double normal[MAX_OPTIMUM_LINKS] = {0};
     normal[lowest] = -1;
     cut(ellipsoid, normal);
     return true;
@@ -106,8 +106,10 @@ double calculus_optimal_value(const struct network *network)
     double reached = calculus_total_value(network);
     if (size == 1)
         return reached; /* the threshold is the price */
+    if (size > MAX_OPTIMUM_LINKS || network->group_count > 0)
+        return NAN;
 
-    double revenues[MAX_LINKS] = {0}, slope[MAX_LINKS] = {0};
+    double revenues[MAX_OPTIMUM_LINKS] = {0}, slope[MAX_OPTIMUM_LINKS] = {0};
     struct ellipsoid ellipsoid = {.size = size};
     for (size_t link = 0; link < size; link++) {
         revenues[link] = network->links[link].ctv * network->links[link].capacity_bps;

@@ -7,6 +7,8 @@
  * ln V miss it by at most h^2 / 8, in value and in rate: 0.17% at 20 chords a decade.
  */
 #define CHORDS_PER_DECADE 20
+/* Takes a member of a group to 1 Tbit/s at the lowest level. */
+#define SPARE_BPS (1e12 * LOWEST_GROUP_LEVEL)
 
 /*
  * By the part of a guarantee, the value. It falls, so that guarantees which exceed a link all
@@ -115,6 +117,11 @@ double tvf_rate_at(const struct tvf *tvf, double value)
 double tvf_rate_above(const struct tvf *tvf, double value)
 {
     return rate_down_to(tvf, value, false);
+}
+
+double tvf_rate_in_group(const struct tvf *tvf, double level)
+{
+    return tvf_rate_above(tvf, fmax(level, 1)) + SPARE_BPS * fmax(1 / level - 1, 0);
 }
 
 /*

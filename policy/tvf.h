@@ -38,6 +38,13 @@ double tvf_rate_at(const struct tvf *tvf, double value);
 /* The same for a value above `value` (>= 0). The two differ where V is flat at `value`. */
 double tvf_rate_above(const struct tvf *tvf, double value);
 
+/*
+ * Inside a group, a level stands in the place of the threshold. It goes on below the value 1, where
+ * all members grow alike: what has no value still gets its group's rest before any stranger does.
+ */
+#define LOWEST_GROUP_LEVEL 3e-9
+double tvf_rate_in_group(const struct tvf *tvf, double level);
+
 /* The value that `rate_bps` of this flow delivers each second: the integral of V up to it. */
 double tvf_integral(const struct tvf *tvf, double rate_bps);
 

@@ -8,6 +8,7 @@
 
 #include "common/text/blanks.h"
 #include "common/text/units.h"
+#include "policy/party.h"
 
 #define MAX_FLOW_COUNT 1000000000
 #define MIN_COST       1e-3
@@ -15,8 +16,8 @@
 
 static size_t find_link(const struct shares_input *input, const char *name)
 {
-    for (size_t link = 0; link < input->network.link_count; link++) {
-        if (strcasecmp(input->link_names[link], name) == 0)
+    for (size_t link = 0; link < input->link_count; link++) {
+        if (strcasecmp(input->links[link].name, name) == 0)
             return link;
     }
     return NO_LINK;
@@ -33,18 +34,18 @@ static bool is_link_name(const char *name)
 bool shares_add_link(struct shares_input *input, const char *name, const char *rate,
                      struct error *error)
 {
-    size_t link = input->network.link_count;
+    size_t link = input->link_count;
     if (!is_link_name(name))
         return error_usage(error,
                            "'%.80s' is not a name of up to %d letters, digits, '_', '.' and '-'",
                            name, MAX_LINK_NAME);
     if (find_link(input, name) != NO_LINK)
         return error_usage(error, "the link '%s' is given twice", name);
-    if (link == MAX_LINKS)
-        return error_usage(error, "there are more links than the limit of %d", MAX_LINKS);
-    memcpy(input->link_names[link], name, strlen(name) + 1);
-    input->network.link_count++;
-    return parse_rate(rate, &input->network.links[link].capacity_bps, error);
+    if (link == MAX_GIVEN_LINKS)
+        return error_usage(error, "there are more links than the limit of %d", MAX_GIVEN_LINKS);
+    memcpy(input->links[link].name, name, strlen(name) + 1);
+    input->link_count++;
+    return parse_rate(rate, &input->links[link].capacity_bps, error);
 }
 
 /* Ends `text` at `separator`, if that is not NULL, and returns what came after. */
@@ -82,42 +83,72 @@ static bool parse_hop_cost(const char *text, double *cost, struct error *error)
                        MAX_COST);
 }
 
-static bool parse_hop(const struct shares_input *input, char *hop, double *costs,
-                      struct error *error)
+/* One argument, as it is being read. */
+struct reading {
+    const struct shares_input *input;
+    const struct policy *policy;
+    struct ideal_flow flow;
+    struct classification found;
+};
+
+static bool refuse_link(const struct reading *reading, const char *name, struct error *error)
+{
+    const struct link_set *links = &reading->policy->links;
+    const char **names = xcalloc(MAX_GIVEN_LINKS + links->count, sizeof *names);
+    size_t count = 0;
+    for (size_t i = 0; i < reading->input->link_count; i++)
+        names[count++] = reading->input->links[i].name;
+    for (size_t i = THE_LINE + 1; i < links->count; i++)
+        names[count++] = links->items[i].name;
+    error_unknown(error, "link", name, names, count);
+    free(names);
+    return false;
+}
+
+static bool add_hop(struct ideal_flow *flow, size_t link, const char *cost, struct error *error)
+{
+    struct hop *hop = &flow->hops[flow->hop_count++];
+    hop->link = link;
+    return parse_hop_cost(cost, &hop->cost, error);
+}
+
+static bool parse_hop(struct reading *reading, char *hop, struct error *error)
 {
     const char *cost = cut_at(strchr(hop, '/'));
     const char *name = tidy_blanks(hop);
-    size_t link = find_link(input, name);
-    if (link == NO_LINK) {
-        const char *names[MAX_LINKS];
-        for (size_t i = 0; i < input->network.link_count; i++)
-            names[i] = input->link_names[i];
-        return error_unknown(error, "link", name, names, input->network.link_count);
-    }
-    if (costs[link] > 0)
-        return error_usage(error, "the route has the link '%s' twice", name);
-    return parse_hop_cost(cost, &costs[link], error);
+    size_t link = find_link(reading->input, name);
+    if (link != NO_LINK)
+        return calculus_cost(&reading->flow, link) == 0
+                   ? add_hop(&reading->flow, link, cost, error)
+                   : error_usage(error, "the route has the link '%s' twice", name);
+    uint32_t own = links_find(&reading->policy->links, name);
+    if (own == NO_INDEX)
+        return refuse_link(reading, name, error);
+    if (cost || reading->found.route.network_link != THE_LINE)
+        return error_usage(error, "a flow is behind one link of the policy, which takes no cost");
+    reading->found.route.network_link = (uint16_t)own;
+    return true;
 }
 
-static bool parse_route(const struct shares_input *input, char *route, const char *cost,
-                        double *costs, struct error *error)
+static bool parse_route(struct reading *reading, char *route, const char *cost, struct error *error)
 {
-    size_t link_count = input->network.link_count;
-    if (link_count == 0)
+    const struct shares_input *input = reading->input;
+    if (input->link_count == 0)
         return true;
-    if (!route && link_count > 1)
-        return error_usage(error, "with several links a flow needs a route; add one like ':%s,%s'",
-                           input->link_names[0], input->link_names[1]);
-    if (!route)
-        return parse_hop_cost(cost, &costs[0], error);
-    if (cost)
+    if (route && cost)
         return error_usage(error, "a cost goes after the name of its link, as in ':%s/2'",
-                           input->link_names[0]);
+                           input->links[0].name);
     while (route) {
-        if (!parse_hop(input, strsep(&route, ","), costs, error))
+        if (!parse_hop(reading, strsep(&route, ","), error))
             return false;
     }
-    return true;
+    if (reading->flow.hop_count > 0)
+        return true;
+    return input->link_count == 1
+               ? add_hop(&reading->flow, 0, cost, error)
+               : error_usage(error,
+                             "with several links a flow needs a route; add one like ':%s,%s'",
+                             input->links[0].name, input->links[1].name);
 }
 
 static bool parse_flow_count(const char *text, double *count, struct error *error)
@@ -146,38 +177,78 @@ static bool parse_demand(const char *text, double *demand_bps, struct error *err
     return parse_rate(text, demand_bps, error);
 }
 
-static bool parse_parts(struct shares_input *input, const struct policy *policy, char *name,
-                        struct error *error)
+/* Ends `text` before the word, and returns what follows it. NULL if the word is not there. */
+static char *cut_at_word(char *text, const char *word)
 {
-    size_t index = input->network.flow_count - 1, class_index = 0;
-    struct ideal_flow *flow = &input->network.flows[index];
-    char *count = cut_at(strrchr(name, '='));
-    char *rest = count ? count : name;
+    size_t length = strlen(word);
+    for (char *at = text; *at; at++) {
+        if ((at == text || at[-1] == ' ') && strncasecmp(at, word, length) == 0 &&
+            at[length] == ' ')
+            return cut_at(at) + length;
+    }
+    return NULL;
+}
+
+static void set_class(struct reading *reading, size_t index)
+{
+    struct classification *found = &reading->found;
+    if (index != found->class_index)
+        *found = (struct classification){
+            .class_index = index, .variant_index = index, .route = found->route};
+    found->route.class_link = reading->policy->classes[index].link;
+}
+
+/* "CLASS", "WHOM", "[CLASS] to WHOM" or "[CLASS] from WHOM". */
+static bool parse_who(struct reading *reading, char *text, struct error *error)
+{
+    const struct policy *policy = reading->policy;
+    enum direction direction = DIRECTION_DOWN;
+    char *whom = NULL;
+    if (policy_class_index(policy, text) == NO_INDEX) {
+        if (policy_find_party(policy, text, direction, &reading->found))
+            *text = '\0';
+        else if ((whom = cut_at_word(text, "from")))
+            direction = DIRECTION_UP;
+        else
+            whom = cut_at_word(text, "to");
+    }
+    if (whom && !policy_find_party(policy, tidy_blanks(whom), direction, &reading->found))
+        return error_usage(error, "'%.80s' is no address, and no subscriber's name or ID", whom);
+    reading->found.route.direction = (uint8_t)direction;
+    size_t index = reading->found.class_index;
+    if (*text && !policy_find_class(policy, tidy_blanks(text), &index, error))
+        return false;
+    set_class(reading, index);
+    return true;
+}
+
+static bool parse_parts(struct reading *reading, char *who, struct error *error)
+{
+    char *count = cut_at(strrchr(who, '='));
+    char *rest = count ? count : who;
     char *route = cut_at(strchr(rest, ':'));
     const char *cost = cut_cost(rest);
     const char *demand = cut_at(strchr(rest, '@'));
-    if (!policy_find_class(policy, tidy_blanks(name), &class_index, error))
-        return false;
-    input->class_names[index] = policy->classes[class_index].name;
-    flow->tvf = &policy->classes[class_index].tvf;
-    return parse_flow_count(count, &flow->count, error) &&
-           parse_demand(demand, &flow->demand_bps, error) &&
-           parse_route(input, route, cost, flow->costs, error);
+    who = tidy_blanks(who);
+    return (*who || error_usage(error, "the class is missing")) && parse_who(reading, who, error) &&
+           parse_flow_count(count, &reading->flow.count, error) &&
+           parse_demand(demand, &reading->flow.demand_bps, error) &&
+           parse_route(reading, route, cost, error);
 }
 
-bool shares_parse_flow(struct shares_input *input, const struct policy *policy, const char *text,
+bool shares_parse_flow(const struct shares_input *input, struct shares *shares, const char *text,
                        struct error *error)
 {
-    struct network *network = &input->network;
-    if (network->flow_count == MAX_FLOW_ARGUMENTS)
+    if (shares->network.flow_count == MAX_FLOW_ARGUMENTS)
         return error_usage(
             error,
             "there are more flow arguments than the limit of %d; write equal flows as CLASS=COUNT",
             MAX_FLOW_ARGUMENTS);
-    network->flows = input->flows;
-    network->flow_count++;
+    struct reading reading = {input, shares->policy};
     char *copy = xstrdup(text);
-    bool ok = parse_parts(input, policy, copy, error) || error_prefix(error, "%.80s", text);
+    bool ok = parse_parts(&reading, copy, error) || error_prefix(error, "%.80s", text);
     free(copy);
+    if (ok)
+        shares_add_flow(shares, &reading.flow, &reading.found);
     return ok;
 }

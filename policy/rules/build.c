@@ -32,6 +32,9 @@ void policy_destroy(struct policy *policy)
     for (size_t i = 0; i < policy->variant_count; i++)
         free(policy->classes[policy->class_count + i].tvf.points);
     free(policy->classes);
+    for (size_t i = 0; i < policy->group_count; i++)
+        free(policy->groups[i].tvf.points);
+    free(policy->groups);
     index_table_destroy(policy->class_names);
 
     for (size_t i = 0; i < policy->rules->count; i++)

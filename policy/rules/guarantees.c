@@ -10,6 +10,9 @@
 /* Beyond this many, guarantees are rounded up, so that subscribers can share variants. */
 #define MAX_VARIANTS 4096
 
+/* A line whose rate is learnt never rests, and a new TVF is some work. */
+#define LEAST_LINE_CHANGE 0.005
+
 /* By how much a guarantee may be rounded up. The first that leaves few enough variants is taken. */
 static const double roundings[] = {0.0025, 0.01, 0.04};
 
@@ -69,10 +72,23 @@ static void add_variants(struct policy *policy, const struct variants *variants)
         struct policy_class *class = &policy->classes[policy->class_count + i];
         *class = policy->classes[variants->items[i].class_index];
         class->guarantee_bps = variants->items[i].guarantee_bps;
+        class->guarantee_part = 0;
         class->tvf = class->has_weight ? tvf_from_weight(class->weight, class->guarantee_bps)
                                        : tvf_with_floor(&class->tvf, class->guarantee_bps);
     }
     policy->variant_count = variants->count;
+}
+
+bool policy_follow_line(struct policy_class *class, double line_bps)
+{
+    double guarantee_bps = class->guarantee_part * line_bps;
+    if (guarantee_bps == 0 ||
+        fabs(guarantee_bps - class->guarantee_bps) < LEAST_LINE_CHANGE * guarantee_bps)
+        return false;
+    free(class->tvf.points);
+    class->guarantee_bps = guarantee_bps;
+    class->tvf = tvf_from_weight(class->weight, guarantee_bps);
+    return true;
 }
 
 bool guarantees_make_variants(struct policy *policy, struct error *error)

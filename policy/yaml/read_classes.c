@@ -26,12 +26,13 @@ enum class_key {
     KEY_PREEMPT,
     KEY_TICKETS,
     KEY_CAP,
+    KEY_PARENT,
     CLASS_KEY_COUNT,
 };
 
 static const char *const class_keys[CLASS_KEY_COUNT] = {
     "tvf",      "weight",  "guarantee", "delay_class", "important",
-    "min_rate", "preempt", "tickets",   "cap",
+    "min_rate", "preempt", "tickets",   "cap",         "parent",
 };
 
 /* These readers leave their result alone if the element is NULL. */
@@ -58,6 +59,15 @@ bool rate_or_part_read(const struct element *element, const char *what, struct p
                           what, element->text, 100 * MIN_PART);
 }
 
+static bool read_class_rate(struct policy *policy, const struct element *element, const char *what,
+                            struct policy_rate *rate, struct error *error)
+{
+    bool ok = rate_or_part_read(element, what, rate, error);
+    if (element && rate->part > 0 && !policy->first_part_line)
+        policy->first_part_line = element->line;
+    return ok;
+}
+
 /* Takes 0, or a number within the bounds. */
 static bool read_number(const struct element *element, const char *what, double min, double max,
                         double *number, struct error *error)
@@ -82,7 +92,7 @@ static bool read_flag(const struct element *element, const char *what, bool *fla
                                         element->text)));
 }
 
-static bool read_delay_class(const struct element *element, uint8_t *delay_class,
+static bool read_delay_class(const struct element *element, struct policy_class *class,
                              struct error *error)
 {
     uint64_t number = 0;
@@ -92,7 +102,8 @@ static bool read_delay_class(const struct element *element, uint8_t *delay_class
         return element_refuse(element, error,
                               "delay_class is a whole number from 0, the most urgent, to %d",
                               LAST_DELAY_CLASS);
-    *delay_class = (uint8_t)number;
+    class->delay_class = (uint8_t)number;
+    class->has_delay_class = true;
     return true;
 }
 
@@ -176,9 +187,12 @@ static bool read_share(struct policy *policy, struct policy_class *class,
     }
     class->has_weight = true;
     class->weight = 1;
+    struct policy_rate guarantee = {0};
     if (!read_number(values[KEY_WEIGHT], "weight", MIN_WEIGHT, MAX_WEIGHT, &class->weight, error) ||
-        !read_rate(values[KEY_GUARANTEE], "guarantee", &class->guarantee_bps, error))
+        !read_class_rate(policy, values[KEY_GUARANTEE], "guarantee", &guarantee, error))
         return false;
+    class->guarantee_bps = guarantee.bps;
+    class->guarantee_part = guarantee.part;
     class->tvf = tvf_from_weight(class->weight, class->guarantee_bps);
     return true;
 }
@@ -212,7 +226,8 @@ static bool read_admission(struct policy *policy, struct policy_class *class,
     if (values[KEY_PREEMPT] && class->preempt && !min_rate)
         return element_refuse(values[KEY_PREEMPT], error,
                               "preempt needs a min_rate, below which flows are cut off");
-    if (min_rate && tvf_value_at(&class->tvf, class->min_rate_bps) == 0)
+    if (min_rate && class->guarantee_part == 0 &&
+        tvf_value_at(&class->tvf, class->min_rate_bps) == 0)
         policy_warn(policy, min_rate->path, min_rate->line,
                     "'%s' has the value 0 at its min_rate, so any congestion refuses its flows",
                     class->name);
@@ -226,12 +241,20 @@ static bool read_class(struct policy *policy, const struct element *element, con
     struct policy_class *class = policy_add_class(policy, name);
     return element_read_keys(element, "a class", class_keys, CLASS_KEY_COUNT, values, error) &&
            read_share(policy, class, values, error) &&
-           rate_or_part_read(values[KEY_CAP], "cap", &class->cap, error) &&
-           read_delay_class(values[KEY_DELAY_CLASS], &class->delay_class, error) &&
+           read_class_rate(policy, values[KEY_CAP], "cap", &class->cap, error) &&
+           read_delay_class(values[KEY_DELAY_CLASS], class, error) &&
            read_important(policy, class, values[KEY_IMPORTANT], error) &&
            read_admission(policy, class, values, error) &&
            read_number(values[KEY_TICKETS], "tickets", MIN_TICKETS_PER_S, MAX_TICKETS_PER_S,
                        &class->tickets_per_s, error);
+}
+
+const struct element *class_parent_name(const struct element *class)
+{
+    const struct element *values[CLASS_KEY_COUNT];
+    struct error none;
+    element_read_keys(class, "a class", class_keys, CLASS_KEY_COUNT, values, &none);
+    return values[KEY_PARENT];
 }
 
 bool classes_read(struct policy *policy, const struct element *classes, struct error *error)

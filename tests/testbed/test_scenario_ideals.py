@@ -82,3 +82,41 @@ def test_max_min_fills_a_bottleneck_for_every_flow_and_overfills_none(flows):
         assert math.isclose(rate, demands[name]) or rate < demands[name] and any(
             free[link] < 1e-9 and all(levels[name] > levels[other] - 1e-9 for other in rates
                                       if link in usage[other]) for link in usage[name])
+
+
+SITE = """\
+duration: 20s
+shaper: true
+node: {rate: 40mbit}
+policy:
+  classes: {basic: {}, slow: {cap: 5%}, far: {}}
+  links:
+    site: {rate: 20mbit}
+    north: {rate: 6mbit, parent: site}
+    south: {rate: 30mbit, parent: site, classes: far}
+flows:
+  n: {class: basic, count: 2, link: north}
+  far: {}
+  slow: {link: south}
+  direct: {class: basic}
+"""
+
+
+def test_a_shapers_links_and_caps_hold_their_flows(tmp_path):
+    (phase,) = filled(tmp_path, SITE).phases
+    assert {"n-1": 3, "n-2": 3, "far": 12, "slow": 2, "direct": 20} == mbits(phase)
+    assert phase.links_bps["n-1"] == [("north", 6e6), ("site", 20e6)]
+    assert phase.caps_bps == {"slow": 2e6}
+
+
+def test_a_marker_has_groups_and_caps_but_no_links(tmp_path):
+    (phase,) = filled(tmp_path, SITE, "shaper=false", "policy.classes.slow.cap=2mbit",
+                      "policy.classes.all={}", "policy.classes.basic.parent=all").phases
+    assert {"n-1": 19 / 3, "n-2": 19 / 3, "far": 19, "slow": 2, "direct": 19 / 3} == mbits(phase)
+
+
+def test_a_table_gives_flows_their_plans(tmp_path):
+    (tmp_path / "table.csv").write_text("name,address,download max\nfirst,10.2.0.2,3mbit\n")
+    (phase,) = filled(tmp_path, SMALL + "policy: {subscribers: table.csv}",
+                      "flows.a.count=2").phases
+    assert {"a-1": 3, "a-2": 7} == mbits(phase)

@@ -8,6 +8,7 @@
 
 struct example {
     struct network network;
+    struct ideal_link links[MAX_OPTIMUM_LINKS];
     struct ideal_flow flows[MAX_FLOWS];
     struct tvf tvfs[MAX_FLOWS];
     struct tvf_point points[MAX_FLOWS][MAX_RANDOM_POINTS];
@@ -17,8 +18,10 @@ static void make_example(struct example *example, struct random *random, unsigne
                          unsigned flows, bool with_costs)
 {
     static const double costs[] = {1, 1, 1, 2, 4, 0.5, 1.3, 3};
-    *example =
-        (struct example){{.link_count = links, .flows = example->flows, .flow_count = flows}};
+    *example = (struct example){{.links = example->links,
+                                 .link_count = links,
+                                 .flows = example->flows,
+                                 .flow_count = flows}};
     for (size_t link = 0; link < links; link++)
         example->network.links[link].capacity_bps = 1e6 * (1 + pick_below(random, 10));
     for (size_t i = 0; i < flows; i++) {
@@ -28,9 +31,11 @@ static void make_example(struct example *example, struct random *random, unsigne
         flow->count = 1 + pick_below(random, 5);
         flow->demand_bps = pick_below(random, 2) ? INFINITY : 3e6 * random_unit(random);
         unsigned route = 1 + pick_below(random, (1U << links) - 1);
-        for (size_t link = 0; link < links; link++)
-            flow->costs[link] =
-                (route >> link & 1) * (with_costs ? costs[pick_below(random, COUNT_OF(costs))] : 1);
+        for (size_t link = 0; link < links; link++) {
+            double cost = with_costs ? costs[pick_below(random, COUNT_OF(costs))] : 1;
+            if (route >> link & 1)
+                flow->hops[flow->hop_count++] = (struct hop){link, cost};
+        }
     }
 }
 
@@ -38,7 +43,7 @@ static void check_flow(const struct network *network, const struct ideal_flow *f
 {
     double threshold = 0;
     for (size_t link = 0; link < network->link_count; link++)
-        threshold = fmax(threshold, network->links[link].ctv * flow->costs[link]);
+        threshold = fmax(threshold, network->links[link].ctv * calculus_cost(flow, link));
     double least_bps = fmin(flow->demand_bps, tvf_rate_above(flow->tvf, threshold * (1 + SLACK)));
     double most_bps = threshold > 0 ? tvf_rate_at(flow->tvf, threshold * (1 - SLACK)) : INFINITY;
     assert_true(flow->rate_bps >= least_bps * (1 - SLACK));
@@ -48,7 +53,7 @@ static void check_flow(const struct network *network, const struct ideal_flow *f
         return;
     }
     const struct ideal_link *bottleneck = &network->links[flow->bottleneck];
-    assert_true(flow->costs[flow->bottleneck] > 0);
+    assert_true(calculus_cost(flow, flow->bottleneck) > 0);
     assert_relative(bottleneck->load_bps, bottleneck->capacity_bps, SLACK);
 }
 
@@ -57,8 +62,8 @@ static void check_link(const struct network *network, size_t index)
     const struct ideal_link *link = &network->links[index];
     double load_bps = 0;
     for (size_t i = 0; i < network->flow_count; i++)
-        load_bps +=
-            network->flows[i].count * network->flows[i].costs[index] * network->flows[i].rate_bps;
+        load_bps += network->flows[i].count * calculus_cost(&network->flows[i], index) *
+                    network->flows[i].rate_bps;
     assert_relative(link->load_bps, load_bps, SLACK);
     assert_true(load_bps <= link->capacity_bps * (1 + SLACK));
     if (link->ctv > 0)
@@ -87,10 +92,11 @@ static double room_for(const struct network *network, const struct ideal_flow *f
 {
     double rate_bps = flow->demand_bps;
     for (size_t link = 0; link < network->link_count; link++) {
-        double left_bps =
-            network->links[link].capacity_bps - other->count * other->costs[link] * other->rate_bps;
-        if (flow->costs[link] > 0)
-            rate_bps = fmin(rate_bps, fmax(left_bps, 0) / (flow->count * flow->costs[link]));
+        double left_bps = network->links[link].capacity_bps -
+                          other->count * calculus_cost(other, link) * other->rate_bps;
+        if (calculus_cost(flow, link) > 0)
+            rate_bps =
+                fmin(rate_bps, fmax(left_bps, 0) / (flow->count * calculus_cost(flow, link)));
     }
     return rate_bps;
 }

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import statistics
 import tempfile
 from dataclasses import replace
@@ -21,6 +22,9 @@ MAX_ANSWER_FRACTION = 0.5
 # The search for what a link with framing leaves to IP ends when it is this near, or after so long.
 FRAMING_TOLERANCE = 1e-4
 FRAMING_ROUNDS = 40
+# At this cost a link holds nobody back. The keys that make the calculus need such a link:
+NO_COST = 0.001
+_NEEDS_LINE = re.compile(r"^\s*(links|network|parent):|%", re.MULTILINE | re.IGNORECASE)
 
 # What one bit/s of a flow takes of each link it crosses: {flow: {link: cost}}.
 Usage = dict[str, dict[str, float]]
@@ -191,15 +195,45 @@ def total_value(plan: Plan, phase: Phase, rates_bps: Mapping[str, float]) -> flo
     if phase.ideal_total_value is None:
         return None
     sharers = _by_sharer(flow for flow in plan.flows if flow.name in rates_bps and flow.costs)
-    flows = [f"{phase.classes[members[0].name]}=1@{rate:.0f}bit" for members in sharers
+    lines = _lines(plan, phase)
+    flows = [f"{_who(phase, members[0])}=1@{rate:.0f}bit:{_line(plan, members[0])}"
+             for members in sharers
              if (rate := sum(rates_bps[flow.name] for flow in members)) >= 1]
     if not flows:
         return 0.0
-    return float(_shares(plan, phase, ["--value-at", *flows])["total_value"])
+    return float(_shares(plan, phase, ["--value-at", *_link_words(lines), *flows])["total_value"])
 
 
 def _link(plan: Plan, node: str) -> str:
     return f"link{plan.pools.index(plan.pool_of(node))}"
+
+
+def _line(plan: Plan, flow: Flow) -> str:
+    """Stands for whatever marks the flow: its shaper, or else all that marks in its direction."""
+    shaper = next((node for node in flow.costs if plan.node(node).is_shaper), "")
+    return f"line-{_link(plan, shaper) if shaper else flow.is_from_device}"
+
+
+def _lines(plan: Plan, phase: Phase) -> dict[str, float]:
+    """The calculus hangs a policy's links and groups below a flow's first link, and takes
+    percentages of that. So where it matters, these come first, with the narrowest node's rate."""
+    if not _NEEDS_LINE.search(plan.policies[phase.policy_file]):
+        return {}
+    lines: dict[str, float] = {}
+    for flow in plan.flows:
+        for node in [node for node in flow.costs if plan.node(node).is_shaper] or flow.costs:
+            rate_bps = plan.capacity_bps(plan.pool_of(node), phase.measured_from_s, phase.end_s)
+            lines[_line(plan, flow)] = min(lines.get(_line(plan, flow), math.inf), rate_bps)
+    return lines
+
+
+def _link_words(capacities_bps: Mapping[str, float]) -> list[str]:
+    return [word for link, capacity_bps in capacities_bps.items()
+            for word in ("--link", f"{link}={max(capacity_bps, 1):.0f}bit")]
+
+
+def _who(phase: Phase, flow: Flow) -> str:
+    return f"{phase.classes[flow.name]} {'from' if flow.is_from_device else 'to'} {flow.subscriber}"
 
 
 def _usage(plan: Plan, phase: Phase, flows: list[Flow]) -> Usage:
@@ -214,22 +248,28 @@ def _usage(plan: Plan, phase: Phase, flows: list[Flow]) -> Usage:
 def _apply_calculus(plan: Plan, phase: Phase, flows: list[Flow],
                     capacities_bps: Mapping[str, float]) -> None:
     """A device's share is split among its flows by their connections, up to their demands."""
-    words = [word for link, capacity_bps in capacities_bps.items()
-             for word in ("--link", f"{link}={max(capacity_bps, 1):.0f}bit")]
+    lines = _lines(plan, phase)
+    words = _link_words({**capacities_bps, **lines})
     usage = _usage(plan, phase, flows)
     sharers = _by_sharer(flows)
     for members in sharers:
         demand_bps, name = sum(_demands(phase, members).values()), members[0].name
         demand = f"@{max(demand_bps, 1):.0f}bit" if math.isfinite(demand_bps) else ""
-        route = ",".join(f"{link}/{cost:g}" for link, cost in usage[name].items())
-        words.append(f"{phase.classes[name]}=1{demand}:{route}")
+        costs = {_line(plan, members[0]): NO_COST, **usage[name]} if lines else usage[name]
+        route = ",".join(f"{link}/{cost:g}" for link, cost in costs.items())
+        words.append(f"{_who(phase, members[0])}=1{demand}:{route}")
     shares = _shares(plan, phase, words)
-    phase.ideal_bps = {}
+    phase.ideal_bps, phase.links_bps, phase.caps_bps = {}, {}, {}
     for members, entry in zip(sharers, shares["flows"]):
+        behind = [shares["links"][index] for index in entry.get("behind", [])]
+        for flow in members:
+            phase.links_bps[flow.name] = [(link["name"], link["capacity_bps"]) for link in behind]
+            if "cap_bps" in entry:
+                phase.caps_bps[flow.name] = entry["cap_bps"]
         phase.ideal_bps |= {members[0].name: entry["rate_bps"]} if len(members) == 1 else max_min(
             {flow.name: flow.connections for flow in members}, _demands(phase, members),
             {flow.name: {"share": 1} for flow in members}, {"share": entry["rate_bps"]})
-    thresholds = {link["name"]: link["ctv"] for link in shares["links"]}
+    thresholds = {link["name"]: link["ctv"] for link in shares["links"][:len(capacities_bps)]}
     phase.ideal_ctv = {node.name: thresholds[_link(plan, node.name)] for node in plan.nodes}
     phase.ideal_total_value = shares["total_value"]
 

@@ -23,6 +23,8 @@ class FlowClass:
     flow: Flow
     name: Item
     definition: Item | None
+    # The link of the policy that it says it is behind.
+    link: Item | None = None
 
 
 class Policy:
@@ -37,6 +39,7 @@ class Policy:
         self.section = Section(item, [], allow_others=True)
         self.classes = self.section.get("classes").mapping()
         self.has_rules = "rules" in self.section or "default" in self.section
+        self.has_subscribers = "subscribers" in self.section
 
     def spelling(self, name: str) -> str | None:
         return next((known for known in self.classes if normal(known) == normal(name)), None)
@@ -72,7 +75,7 @@ class Policy:
     def _only_ways_to(self, class_name: str) -> list[Section]:
         """Its rules, or none if the default or a subscriber's row may lead there too."""
         is_default = normal(self._default_class() or "") == normal(class_name)
-        return [] if is_default or "subscribers" in self.section else self._rules_of(class_name)
+        return [] if is_default or self.has_subscribers else self._rules_of(class_name)
 
     def _default_class(self) -> str | None:
         default = self.section.get("default")
@@ -81,14 +84,15 @@ class Policy:
         return self.spelling(default.value) if isinstance(default.value, str) else None
 
     def class_of(self, wanted: FlowClass) -> str | None:
-        """A policy with a default puts there the flows whose class it lacks."""
+        """A flow whose class the policy lacks is left to its table, as "", or to its default."""
         if wanted.definition and not self.has_rules:
             return wanted.flow.class_name
-        return self.spelling(wanted.flow.class_name) or self._default_class()
+        return self.spelling(wanted.flow.class_name) or (
+            "" if self.has_subscribers else self._default_class())
 
     def require_classes(self, flows: list[FlowClass]) -> None:
         for wanted in flows:
-            if not self.class_of(wanted):
+            if self.class_of(wanted) is None:
                 name = wanted.flow.class_name
                 wanted.name.fail(f"the policy has no class '{name}'"
                                  + suggestion(name, self.classes))
@@ -97,12 +101,15 @@ class Policy:
         """The policy with the flows' own classes and, if it has no rules, a rule for each class."""
         top = self.section.item
         entries = dict(self.section.values)
-        if "subscribers" in entries:
-            entries["subscribers"] = top.holding(str(entries["subscribers"].path()))
+        for key in (key for key in ("subscribers", "network") if key in entries):
+            entries[key] = top.holding(str(entries[key].path()))
+        if any(wanted.link for wanted in flows):
+            entries["links"] = self._links_with(flows)
         if self.has_rules:
             return top.holding(entries)
         own = {wanted.flow.class_name: wanted.definition for wanted in flows if wanted.definition}
-        entries["classes"] = top.holding({**self.classes, **own})
+        if self.classes or own:
+            entries["classes"] = top.holding({**self.classes, **own})
         addresses: dict[tuple[str, str], dict[str, Item]] = {}
         for wanted in flows:
             flow = wanted.flow
@@ -110,13 +117,32 @@ class Policy:
                 for field in _fields(flow, marker):
                     addresses.setdefault((name, field), {})[flow.subscriber] = top.holding(
                         flow.subscriber)
-        if not addresses:
+        if not addresses and not self.has_subscribers:
             top.fail("no flow has a class of this policy, and it has no rules of its own")
         entries["rules"] = top.holding([
             top.holding({field: top.holding(list(listed.values())), "class": top.holding(name),
                          "per": top.holding(field)})
             for (name, field), listed in addresses.items()])
         return top.holding(entries)
+
+    def _links_with(self, flows: list[FlowClass]) -> Item:
+        """Its links, with the address of each flow that names one among that one's networks."""
+        links = dict(self.section.get("links").mapping())
+        for wanted in flows:
+            if wanted.link:
+                name = wanted.link.choice("link of the policy", links)
+                keys = Section(links[name], [], allow_others=True)
+                networks = [*keys.listed("networks"), wanted.link.holding(wanted.flow.subscriber)]
+                links[name] = links[name].holding({
+                    **{normal(key): value for key, value in links[name].mapping().items()},
+                    "networks": wanted.link.holding(networks)})
+        return self.section.item.holding(links)
+
+
+def without_links(policy: Item) -> Item:
+    """What is left of a completed policy where no shaper enforces it."""
+    return policy.holding({key: value for key, value in policy.mapping().items()
+                           if key not in ("links", "network")})
 
 
 def _may_hold(prefixes: list[Item], address: str) -> bool:
