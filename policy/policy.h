@@ -13,6 +13,7 @@
 
 #define MAX_POLICY_BYTES 1000000
 #define MAX_CLASSES      1024 /* in the file; a policy may imply "default" and "subscriber" as well */
+#define MAX_GROUP_DEPTH  8    /* parents above a class */
 
 struct match;
 struct rule_set;
@@ -23,20 +24,36 @@ struct policy_class {
     bool has_weight; /* its TVF is of the second kind */
     double weight;
     double guarantee_bps;    /* 0 if none */
+    double guarantee_part;   /* of the line, if it is given so; see policy_follow_line */
     double tickets_per_s;    /* for Probabilistic Packet Scheduling; 0 if none */
     double min_rate_bps;     /* what a new flow needs to be admitted; 0 admits all */
     bool preempt;            /* admitted flows may be cut off when they no longer get that rate */
     uint8_t delay_class;     /* 0 to LAST_DELAY_CLASS */
+    bool has_delay_class;    /* of its own */
     struct match *important; /* the flow's base layer; NULL if it has none */
     struct policy_rate cap;  /* for each flow */
     uint16_t link;           /* which all its flows cross together */
+    const struct policy_class *parent; /* one of the policy's groups, or NULL */
 };
+
+static inline bool policy_has_cap(const struct policy_class *class)
+{
+    return class->cap.bps > 0 || class->cap.part > 0;
+}
+
+/* Remakes the TVF of a class whose guarantee is a part of the line. True if it has changed. */
+bool policy_follow_line(struct policy_class *class, double line_bps);
 
 struct policy {
     struct policy_class *classes;
     size_t class_count;
     /* After the classes: copies of them with the guarantees that a table gives its subscribers. */
     size_t variant_count;
+    /* The shares, and caps, that parents have for all below them. Each comes after its own parent.
+     */
+    struct policy_class *groups;
+    size_t group_count;
+    size_t first_part_line; /* in the file, of a class's first percentage; 0 if there is none */
     struct index_table *class_names; /* by fingerprint */
     struct rule_set *rules;
     struct link_set links;

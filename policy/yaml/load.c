@@ -101,6 +101,7 @@ static bool read_root(struct policy *policy, const struct element *root, table_s
     if ((values[KEY_CLASSES] && !classes_read(policy, values[KEY_CLASSES], error)) ||
         !read_file(policy, values[KEY_NETWORK], &network_file, read_table, error) ||
         !links_read(policy, values[KEY_LINKS], error) ||
+        !groups_read(policy, values[KEY_CLASSES], error) ||
         !read_file(policy, values[KEY_SUBSCRIBERS], &table_file, read_table, error) ||
         !rules_read(policy, values[KEY_RULES], values[KEY_DEFAULT], error) ||
         (policy->rules->subscribers && !guarantees_make_variants(policy, error)))

@@ -12,6 +12,11 @@ bool classes_read(struct policy *policy, const struct element *classes, struct e
 /* The classes must have been read. `links` may be NULL. */
 bool links_read(struct policy *policy, const struct element *links, struct error *error);
 
+/* Of a class that has been read; NULL if it has none. */
+const struct element *class_parent_name(const struct element *class);
+/* The classes, which may be NULL, and the links must have been read. */
+bool groups_read(struct policy *policy, const struct element *classes, struct error *error);
+
 /* "5mbit", or "30%" of the line. Leaves the rate alone if the element is NULL. */
 bool rate_or_part_read(const struct element *element, const char *what, struct policy_rate *rate,
                        struct error *error);

@@ -20,7 +20,7 @@ FIRST_PORT = 5001
 SHARED_KEYS = ("rtt", "cc", "packet_size", "connections", "ecn", "pacing", "tcp_pacing")
 
 _VARYING_KEYS = ("class", "rate", "connections", "cc", "packet_size", "rtt", "start", "stop",
-                 "length", "cost", "ideal", "weight", "from", "to", "via", "device")
+                 "length", "cost", "ideal", "weight", "from", "to", "via", "device", "link")
 _KEYS = tuple(dict.fromkeys((*_VARYING_KEYS, "count", "policy", "ecn", "spread", "port",
                              "tcp_pacing", *app_reader.KEYS)))
 _ECN_WORDS = ("true", "false", "ect1")
@@ -140,7 +140,8 @@ class FlowReader:
         self._complete(flow, section, kind)
         flow.tcp_pacing = section.get("tcp_pacing", "false" if flow.app else "true").flag()
         self.flows.append(flow)
-        self.classes.append(FlowClass(flow, class_item, section.values.get("policy")))
+        self.classes.append(FlowClass(flow, class_item, section.values.get("policy"),
+                                      section.values.get("link")))
 
     def _complete(self, flow: Flow, section: Section, kind: str) -> None:
         """A command's words hold the addresses, and a device's ports depend on the application."""

@@ -278,6 +278,9 @@ class Phase:
     ideal_bps: dict[str, float] = field(default_factory=dict)
     ideal_ctv: dict[str, float] = field(default_factory=dict)
     ideal_total_value: float | None = None
+    # The policy's links that each flow is behind, from the flow outwards, and its own cap.
+    links_bps: dict[str, list[tuple[str, float]]] = field(default_factory=dict)
+    caps_bps: dict[str, float] = field(default_factory=dict)
     # Flows that share a link with sporadic traffic. Their `ideal_bps` is what they would get if all
     # sent all the time: enough to set up HTB, but nothing to judge them by.
     unjudged: list[str] = field(default_factory=list)

@@ -160,6 +160,8 @@ class _Builder:
         self.remarks += filter(None, map(policy.remark_on, self.classes))
         file = f"ideal.{len(self.ideal_policies)}.policy.yaml"
         completed = policy.completed(self.classes)
+        if not self.shaping and not any(node.qdisc for node in self.nodes):
+            completed = policies.without_links(completed)
         self.files[file] = policies.render(completed)
         self.trials.append(Trial("ppv-marker", {}, policy.section.item, completed))
         self.ideal_policies.append((time_s, file))
