@@ -240,15 +240,15 @@ static void free_config(struct link_config *config)
     free(config);
 }
 
-void queues_configure(struct queues *queues, const struct link_config *line, int64_t now_ns)
+void queues_configure(struct queues *queues, const struct link_config *like, int64_t now_ns)
 {
     struct link_config *config = xcalloc(1, sizeof *config);
-    *config = *line;
+    *config = *like;
     config->setup.ingress = false;
     config->setup.layer = (struct link_layer){0};
     config->costs = (struct costs){0};
     config->mode_params =
-        memcpy(xcalloc(1, line->mode->params_size + 1), line->mode_params, line->mode->params_size);
+        memcpy(xcalloc(1, like->mode->params_size + 1), like->mode_params, like->mode->params_size);
     for (struct queue *queue = queues->first; queue; queue = queue->next) {
         run(queue, now_ns);
         give_config(queue, config);

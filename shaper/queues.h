@@ -38,8 +38,8 @@ struct queues {
     size_t busy_count, busy_capacity;
 };
 
-/* Needs the first three members. The links are to be like the line's, but count plain IP bytes. */
-void queues_configure(struct queues *queues, const struct link_config *line, int64_t now_ns);
+/* Needs the first three members. The links take this mode, and count plain IP bytes. */
+void queues_configure(struct queues *queues, const struct link_config *like, int64_t now_ns);
 void queues_free(struct queues *queues);
 
 /* If this is false, the packet must be given to queues_hold. */

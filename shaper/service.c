@@ -91,9 +91,8 @@ static void advance_feedback(struct stage *stage, int64_t now_ns)
 static void tell_others_of_line(void *self, int64_t now_ns)
 {
     struct service *service = self;
-    bool ingress = service->node.node->config->link.setup.ingress;
-    service->marker.config.setup.ingress = ingress;
-    tree_follow_line(service->tree, ingress ? DIRECTION_DOWN : DIRECTION_UP, now_ns);
+    service->marker.config.setup.ingress = service->node.node->config->link.setup.ingress;
+    tree_follow_line(service->tree, settings_get(&service->node.settings, "target"), now_ns);
 }
 
 static bool start(void *self, const struct settings *settings,

@@ -33,7 +33,7 @@ struct link_tree {
     struct stage stage;
     struct queues queues;
     struct link *line;
-    enum direction direction;
+    enum direction direction; /* of packets whose route names none */
 
     struct plan plan, next;
 
@@ -152,10 +152,13 @@ static void begin_report(struct stage *stage, const struct report *report)
     *marks = 0;
 }
 
-void tree_follow_line(struct link_tree *tree, enum direction direction, int64_t now_ns)
+void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t now_ns)
 {
-    tree->direction = direction;
-    queues_configure(&tree->queues, tree->line->config, now_ns);
+    struct link_config like = *tree->line->config;
+    if (!has_chosen_target && like.mode->shapers_target)
+        parse_time(like.mode->default_target, &like.setup.target_ns, &(struct error){0});
+    tree->direction = like.setup.ingress ? DIRECTION_DOWN : DIRECTION_UP;
+    queues_configure(&tree->queues, &like, now_ns);
 }
 
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,

@@ -31,8 +31,11 @@ struct link_tree *tree_create(struct marker *marker, const struct marker_config 
 void tree_destroy(struct link_tree *tree);
 struct stage *tree_stage(struct link_tree *tree);
 
-/* A step: takes on the line's mode. `direction` is that of packets whose route names none. */
-void tree_follow_line(struct link_tree *tree, enum direction direction, int64_t now_ns);
+/*
+ * A step: takes on the line's mode. Unless the user has chosen the target, the links keep that of a
+ * separate node: no modem's queue adds to theirs, and with less a lone download misses its plan.
+ */
+void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t now_ns);
 
 /* These two are steps. The rate holds until a reload changes the one in the file. */
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,
