@@ -15,6 +15,16 @@ static bool option_algorithm(const struct option_spec *spec, const char *text, v
     return *algorithm;
 }
 
+static bool option_moment(const struct option_spec *spec, const char *text, void *field,
+                          struct error *error)
+{
+    (void)spec;
+    *(uint32_t *)field = 0;
+    return week_parse_moment(text, field, error);
+}
+
+static const char *const end_names[] = {"auto", "src", "dst", NULL};
+
 const struct option_spec marker_options[] = {
     {"algorithm", "NAME", option_algorithm, FIELD(algorithm), "credit", "how to mark: see below"},
     {"averaging-delay", "TIME", option_time, FIELD(setup.averaging_delay_ns), NULL,
@@ -28,6 +38,11 @@ const struct option_spec marker_options[] = {
      "how far a subscriber may run ahead of its rate cap", 0, 1e11},
     {"reserve-zero", NULL, option_flag, FIELD(reserve_zero), NULL,
      "never write a field of zero, so that a node can tell unmarked packets"},
+    {"device-end", "END", option_choice, FIELD(device_end), "auto",
+     "whose packet it is, for a policy of devices: its src's, its dst's, or auto",
+     .choices = end_names},
+    {"start-time", "WHEN", option_moment, FIELD(start_week_s), NULL,
+     "for trying rules with a time: begin as if it were, say, 'fri 17:59'"},
     {0},
 };
 
@@ -35,6 +50,7 @@ bool marker_config_init(struct marker_config *config, const struct settings *set
                         const struct carrier *carrier, struct error *error)
 {
     config->setup.carrier = *carrier;
+    config->start_week_s = NO_START_TIME;
     if (!options_apply(marker_options, settings, config, error) ||
         !steering_config_init(&config->steering, settings, carrier, error))
         return false;

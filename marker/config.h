@@ -4,6 +4,15 @@
 
 #include "marker/metering/algorithm.h"
 #include "marker/steering/steering_config.h"
+#include "policy/week.h"
+
+enum device_end {
+    END_AUTO,
+    END_SRC,
+    END_DST,
+};
+
+#define NO_START_TIME WEEK_S /* which is also Monday, 00:00 */
 
 struct marker_config {
     const struct algorithm *algorithm;
@@ -12,6 +21,8 @@ struct marker_config {
     int64_t idle_timeout_ns;
     int64_t cap_burst_ns;
     bool reserve_zero;
+    int device_end;
+    uint32_t start_week_s;
     struct steering_config steering;
 };
 

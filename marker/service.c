@@ -5,12 +5,14 @@
 #include <sys/random.h>
 
 #include "marker/algorithms/all.h"
+#include "marker/devices/watcher.h"
 #include "marker/listener.h"
 #include "marker/top_flows.h"
 
 #define DEFAULT_TOP_FLOWS 20
 /* Commands and statistics get their turn however many messages come. */
 #define MESSAGES_PER_TURN 16
+#define DEVICES_PERIOD_NS (200 * NS_PER_MS)
 
 static const struct option_spec policy_options[] = {
     {"policy", "FILE", option_text, 0, NULL, "the classes and rules, in YAML"},
@@ -70,6 +72,9 @@ static bool install_policy(void *self, void *loaded, const char *path,
     (void)error;
     struct marker_service *service = self;
     struct policy *policy = loaded;
+    watcher_stop(service->watcher);
+    service->watcher = NULL;
+    policy_meet_devices(policy, path, service->is_live);
     for (size_t i = 0; i < policy->warning_count; i++)
         warn(reply, policy->warnings[i]);
     warn_of_delay_class(service, policy, path, reply);
@@ -90,6 +95,7 @@ static const char *policy_path(void *self)
 void marker_service_stop(void *self)
 {
     struct marker_service *service = self;
+    watcher_stop(service->watcher);
     listener_destroy(service->listener);
     marker_destroy(service->marker);
     marker_config_free(&service->config);
@@ -133,6 +139,7 @@ bool marker_service_start(struct marker_service *service, const struct settings 
     struct policy *policy = service->listener ? first_policy(path, fallback, error) : NULL;
     if (!policy)
         return false;
+    service->is_live = environment->live;
     service->marker = marker_create(&service->config, environment->seed, &key);
     return install_policy(service, policy, path, EXECUTOR_AT(0), NULL, error);
 }
@@ -191,6 +198,22 @@ static bool connect_listener(void *self, const struct account *user, int *fd, st
     return listener_connect(((struct marker_service *)self)->listener, user, fd, error);
 }
 
+/* The watcher starts only here, when the daemon has given up its privileges. */
+static void follow_devices(struct marker_service *service, const struct executor *executor)
+{
+    const struct policy *policy = marker_classes(service->marker)->policy;
+    if (!service->watcher && policy_asks_for_devices(policy)) {
+        struct error error;
+        service->watcher = watcher_start(policy_lease_files(policy), &error);
+        if (!service->watcher && !service->cannot_watch)
+            notice("warning: %s", error.text);
+        service->cannot_watch = !service->watcher;
+    }
+    struct directory *directory = service->watcher ? watcher_take(service->watcher) : NULL;
+    if (directory)
+        marker_set_directory(service->marker, directory, executor);
+}
+
 static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct marker_service *service = self;
@@ -200,7 +223,8 @@ static int64_t exchange(void *self, const struct executor *executor, int64_t now
          i < MESSAGES_PER_TURN && listener_receive(service->listener, now_ns, &outcome, &feedback);
          i++)
         marker_hear(service->marker, outcome, &feedback, executor);
-    return NEVER_NS;
+    follow_devices(service, executor);
+    return now_ns + DEVICES_PERIOD_NS;
 }
 
 static size_t option_tables(const struct option_spec **tables)

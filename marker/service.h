@@ -12,6 +12,9 @@ struct marker_service {
     struct carrier_writer writer; /* which the shaper leaves out */
     struct listener *listener;
     char *policy_path;
+    bool is_live;
+    struct watcher *watcher; /* for the policy in force, or NULL */
+    bool cannot_watch;
 };
 
 extern const struct program marker_program;

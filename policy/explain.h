@@ -2,8 +2,8 @@
 #ifndef PPV_EXPLAIN_H
 #define PPV_EXPLAIN_H
 
+#include "policy/devices.h"
 #include "policy/fields.h"
-#include "policy/policy.h"
 
 struct rule_place {
     size_t number; /* from 1; 0 for the default, and for a rule that the file only implies */
@@ -13,7 +13,7 @@ struct rule_place {
 
 struct passed_rule {
     struct rule_place place;
-    enum field field; /* in which the packet fails to match */
+    const char *field; /* or condition, in which the packet fails to match */
     char reason[256];
 };
 
@@ -28,8 +28,9 @@ struct explanation {
     struct classification result;
 };
 
-/* `given` has a bit for each field that the user gave; reasons call the others assumed. */
+/* `given` has a bit for each field, and then each condition, that the user gave. Reasons call the
+ * other fields assumed. */
 struct explanation policy_explain(const struct policy *policy, const struct packet_fields *fields,
-                                  unsigned given);
+                                  const struct circumstances *circumstances, unsigned given);
 
 #endif

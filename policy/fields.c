@@ -7,6 +7,7 @@
 
 #include "common/packet/prefix.h"
 #include "common/text/units.h"
+#include "policy/rules/names.h"
 
 #define MAX_WORDS 32
 
@@ -16,6 +17,7 @@ struct word {
 };
 
 const char *const field_names[FIELD_COUNT] = {FIELD_NAMES};
+const char *const condition_names[CONDITION_COUNT] = {CONDITION_NAMES};
 
 /* Not /etc/protocols: a policy means the same on every machine. */
 static const struct word protocols[MAX_WORDS] = {
@@ -105,4 +107,32 @@ struct field_text field_format(enum field field, const struct packet_fields *fie
     default:
         return format_word(code_points, fields->dscp);
     }
+}
+
+uint64_t device_name_tag(const char *name)
+{
+    char label[MAX_DEVICE_NAME_BYTES + 1];
+    snprintf(label, sizeof label, "%.*s", (int)strcspn(name, "."), name);
+    return name_fingerprint(label);
+}
+
+bool device_parse(const char *text, uint64_t *tag, struct error *error)
+{
+    struct mac mac;
+    if (parse_mac(text, &mac)) {
+        *tag = mac_number(&mac);
+        return mac_is_unicast(&mac) ||
+               error_usage(error, "%s is no single device's MAC", format_mac(&mac).text);
+    }
+    if (parse_prefix(text, &(struct prefix){0}, error))
+        return error_usage(error, "'%.80s' is an address; give it as src or dst", text);
+    if (!name_check("device", text, error))
+        return false;
+    size_t label_bytes = strcspn(text, ".");
+    *tag = device_name_tag(text);
+    return (!strpbrk(text, ": *") && label_bytes > 0 && label_bytes <= MAX_DEVICE_NAME_BYTES) ||
+           error_usage(error,
+                       "'%.80s' is neither a MAC, like 02:00:00:00:00:07, nor a name as DHCP has "
+                       "them, like ann-laptop",
+                       text);
 }

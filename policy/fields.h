@@ -19,6 +19,17 @@ enum field {
 #define FIELD_NAMES "src", "dst", "proto", "sport", "dport", "mark", "dscp"
 extern const char *const field_names[FIELD_COUNT];
 
+/* What a rule may ask beyond those; see devices.h. */
+enum condition {
+    CONDITION_DEVICE,
+    CONDITION_LAN,
+    CONDITION_TIME,
+    CONDITION_COUNT,
+};
+
+#define CONDITION_NAMES "device", "lan", "time"
+extern const char *const condition_names[CONDITION_COUNT];
+
 struct field_text {
     char text[64];
 };
@@ -28,5 +39,11 @@ uint32_t field_max(enum field field);
 /* A number, or the name of a protocol ("udp") or of a code point ("EF"). Not for addresses. */
 bool field_parse(enum field field, const char *text, uint32_t *number, struct error *error);
 struct field_text field_format(enum field field, const struct packet_fields *fields);
+
+/* A *tag* is a number for a device's MAC, or for its name in any case and without its domain. */
+#define MAX_DEVICE_NAME_BYTES 63
+uint64_t device_name_tag(const char *name);
+/* The tag of a MAC or a name that a user wrote. */
+bool device_parse(const char *text, uint64_t *tag, struct error *error);
 
 #endif

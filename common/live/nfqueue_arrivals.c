@@ -3,6 +3,7 @@
 #include <linux/rtnetlink.h>
 #include <string.h>
 
+#include "common/base/clock.h"
 #include "common/live/nfqueue_state.h"
 #include "common/packet/offload.h"
 
@@ -13,7 +14,7 @@ struct arrival {
     bool has_id;
     bool out_of_reach; /* too long to be handed back, or at a hook where newer kernels drop that */
     uint32_t id, mark, priority, info;
-    struct passage passage;
+    struct envelope envelope;
     uint32_t captured, wire_length;
     uint8_t *data;
 };
@@ -28,18 +29,28 @@ static struct arrival read_arrival(struct nlmsghdr *message)
          RTA_OK(attribute, left); attribute = RTA_NEXT(attribute, left)) {
         uint8_t *content = (uint8_t *)(attribute + 1);
         switch (attribute->rta_type & NLA_TYPE_MASK) {
-        case NFQA_PACKET_HDR: /* which begins with the id */
+        case NFQA_PACKET_HDR:
             arrival.has_id = true;
             arrival.id = load_be32(content);
+            arrival.envelope.is_for_here =
+                content[offsetof(struct nfqnl_msg_packet_hdr, hook)] == NF_INET_LOCAL_IN;
             break;
         case NFQA_MARK:
             arrival.mark = load_be32(content);
             break;
         case NFQA_IFINDEX_INDEV:
-            arrival.passage.in = load_be32(content);
+            arrival.envelope.in = load_be32(content);
             break;
         case NFQA_IFINDEX_OUTDEV:
-            arrival.passage.out = load_be32(content);
+            arrival.envelope.out = load_be32(content);
+            break;
+        case NFQA_IFINDEX_PHYSOUTDEV:
+            arrival.envelope.is_bridged = true;
+            break;
+        case NFQA_HWADDR: /* which begins with its length */
+            if (load_be16(content) == sizeof(struct mac))
+                memcpy(&arrival.envelope.src,
+                       content + offsetof(struct nfqnl_msg_packet_hw, hw_addr), sizeof(struct mac));
             break;
         case ATTRIBUTE_PRIORITY:
             arrival.priority = load_be32(content);
@@ -108,7 +119,8 @@ static void note_value_aside(const struct nfqueue *queue, struct queued_packet *
 }
 
 static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
-                        struct queued_packet *queued, const struct nfqueue_handler *handler)
+                        struct queued_packet *queued, const struct nfqueue_handler *handler,
+                        int64_t unix_ns)
 {
     struct arrival arrival = read_arrival(message);
     if (!arrival.has_id)
@@ -122,7 +134,9 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     queued->id = arrival.id;
     packet_init(&queued->packet, arrival.data, arrival.captured, arrival.wire_length);
     queued->packet.mark = arrival.mark;
-    queued->packet.is_own = arrival.passage.in == 0;
+    queued->packet.is_own = arrival.envelope.is_from_here = arrival.envelope.in == 0;
+    arrival.envelope.unix_ns = unix_ns;
+    queued->packet.envelope = &arrival.envelope;
     queued->packet.read_only = arrival.captured < arrival.wire_length || arrival.out_of_reach;
     note_offload(queue, queued, arrival.info);
     queued->gauged_bytes = 0;
@@ -132,8 +146,8 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
     }
     note_id(queue, queued->id);
     note_value_aside(queue, queued, &arrival);
-    atomic_store_explicit(&queue->last_in, arrival.passage.in, memory_order_relaxed);
-    atomic_store_explicit(&queue->last_out, arrival.passage.out, memory_order_relaxed);
+    atomic_store_explicit(&queue->last_in, arrival.envelope.in, memory_order_relaxed);
+    atomic_store_explicit(&queue->last_out, arrival.envelope.out, memory_order_relaxed);
     if (queued->for_segmenter)
         nfqueue_give(NULL, &queued->packet, DROP_FLUSHED); /* not passed, and not counted */
     else
@@ -166,6 +180,7 @@ int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler
         return -1;
     }
     bool sound = true;
+    int64_t unix_ns = clock_ns(CLOCK_REALTIME_COARSE);
     queue->first_fresh = queue->taken;
     nfqueue_lock(queue);
     for (int i = 0; i < count; i++) {
@@ -174,7 +189,7 @@ int nfqueue_receive(struct nfqueue *queue, const struct nfqueue_handler *handler
         if (!NLMSG_OK(message, queue->headers[i].msg_len))
             continue;
         if (message->nlmsg_type == (NFNL_SUBSYS_QUEUE << 8 | NFQNL_MSG_PACKET))
-            take_packet(queue, message, &queue->in_place[i], handler);
+            take_packet(queue, message, &queue->in_place[i], handler, unix_ns);
         else if (message->nlmsg_type == NLMSG_ERROR)
             sound = take_error(message, handler, error) && sound;
     }

@@ -4,7 +4,7 @@
 
 #include <netinet/in.h>
 
-#include "common/base/big_endian.h"
+#include "common/packet/mac.h"
 #include "common/packet/value.h"
 
 /* IPv6, or IPv4 mapped into it (::ffff:a.b.c.d), so that one type serves both. */
@@ -34,6 +34,14 @@ struct packet_headers {
     enum fragment fragment;
     uint32_t fragment_id;
     bool bare_ack; /* a TCP acknowledgement without data */
+};
+
+/* What a driver knows of a packet beyond its bytes. What it does not know is zero. */
+struct envelope {
+    int64_t unix_ns;     /* when it came */
+    uint32_t in, out;    /* interfaces */
+    struct mac src, dst; /* of its frame */
+    bool is_from_here, is_for_here, is_bridged;
 };
 
 /* Whose packet it is, so that its verdict can be counted there. Only the marker looks inside. */
@@ -68,6 +76,7 @@ struct packet {
     bool is_own;            /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;
+    const struct envelope *envelope; /* or NULL; lasts only until the packet is held */
 
     /* What stages tell one another. */
     struct label label;

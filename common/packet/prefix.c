@@ -141,3 +141,11 @@ uint32_t prefix_table_find(const struct prefix_table *table, const struct addres
     }
     return NO_INDEX;
 }
+
+bool address_is_private(const struct address *address)
+{
+    if (!address_is_ipv4(address))
+        return (address->bytes[0] & 0xfe) == 0xfc;
+    uint16_t start = load_be16(address->bytes + 12);
+    return start >> 8 == 10 || start >> 4 == 0xac1 || start == 0xc0a8 || start >> 6 == 0x6440 >> 6;
+}

@@ -21,6 +21,9 @@ bool parse_address(const char *text, struct address *address, struct error *erro
 struct prefix_text format_prefix(const struct prefix *prefix);
 struct prefix_text format_address(const struct address *address);
 
+/* Of RFC 1918, 6598 or 4193. */
+bool address_is_private(const struct address *address);
+
 /* An IPv6 prefix, even ::/0, holds no IPv4 address. */
 bool prefix_contains(const struct prefix *prefix, const struct address *address);
 

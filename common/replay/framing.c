@@ -133,10 +133,11 @@ static const struct framing {
     int link_type;
     bool (*skip)(struct cursor *cursor);
     uint32_t bytes, type_offset; /* without `skip`: a header with an EtherType, or 0 for none */
+    uint32_t source_offset;      /* of the sender's MAC in that, or 0 */
 } framings[] = {
-    {DLT_EN10MB, NULL, 14, 12},
-    {DLT_LINUX_SLL, NULL, 16, 14},
-    {DLT_LINUX_SLL2, NULL, 20, 0},
+    {DLT_EN10MB, NULL, 14, 12, 6},
+    {DLT_LINUX_SLL, NULL, 16, 14, 6},
+    {DLT_LINUX_SLL2, NULL, 20, 0, 12},
     {DLT_RAW},
     {DLT_IPV4},
     {DLT_IPV6},
@@ -185,4 +186,19 @@ void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint3
     packet->mark = cursor.mark;
     if (cursor.guessed && (packet->length > room || room - packet->length > MAX_PADDING_BYTES))
         packet->version = 0;
+}
+
+struct envelope framing_find_envelope(int link_type, const struct frame *frame)
+{
+    struct envelope envelope = {frame->unix_ns};
+    const struct framing *framing = find_framing(link_type);
+    if (!framing || !framing->source_offset || frame->captured < framing->bytes)
+        return envelope;
+    /* A cooked header has only the sender's address, which follows its length. */
+    const uint8_t *source = frame->bytes + framing->source_offset;
+    if (link_type == DLT_EN10MB)
+        memcpy(&envelope.dst, frame->bytes, sizeof envelope.dst);
+    if (link_type == DLT_EN10MB || source[-1] == sizeof envelope.src)
+        memcpy(&envelope.src, source, sizeof envelope.src);
+    return envelope;
 }

@@ -3,6 +3,7 @@
 #define PPV_FRAMING_H
 
 #include "common/packet/packet.h"
+#include "common/replay/capture.h"
 
 /* `link_type` is a DLT_ number of libpcap. */
 bool framing_is_known(int link_type);
@@ -10,5 +11,8 @@ bool framing_is_known(int link_type);
 /* Makes `packet` the frame's IP packet; its `version` is 0 if the frame holds none. */
 void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint32_t wire_length,
                          struct packet *packet);
+
+/* Has the frame's date, and as many of its MAC addresses as the link type keeps. */
+struct envelope framing_find_envelope(int link_type, const struct frame *frame);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
+#include <net/if_arp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,6 +22,7 @@ static void take_link(const struct nlmsghdr *message, void *context)
         .lower = found.of[IFLA_LINK_NETNSID] ? 0 : attribute_u32(found.of[IFLA_LINK]),
         .master = attribute_u32(found.of[IFLA_MASTER]),
         .is_loopback = info->ifi_flags & IFF_LOOPBACK,
+        .has_neighbours = info->ifi_type == ARPHRD_ETHER && !(info->ifi_flags & IFF_NOARP),
         .rx_bytes = stats.rx_bytes,
         .tx_bytes = stats.tx_bytes,
         .rx_packets = stats.rx_packets,

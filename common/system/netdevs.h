@@ -12,6 +12,7 @@ struct netdev {
     char name[IF_NAMESIZE];
     char kind[IF_NAMESIZE]; /* "bridge", "vlan"; empty for a card */
     bool is_loopback;
+    bool has_neighbours; /* it finds their MACs by ARP or neighbour discovery */
     uint64_t rx_bytes, tx_bytes, rx_packets, rx_multicast;
     /* Of its root qdisc; all 0 for netem, whose job it is to hold and lose packets. */
     uint32_t queued_packets, queued_bytes, queue_drops;

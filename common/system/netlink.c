@@ -8,20 +8,20 @@
 struct reading {
     netlink_reader *read;
     void *context;
+    size_t most, count; /* messages; 0 for no limit */
 };
 
 static int pass_on(const struct nlmsghdr *message, void *data)
 {
-    const struct reading *reading = data;
+    struct reading *reading = data;
     reading->read(message, reading->context);
-    return MNL_CB_OK;
+    return ++reading->count == reading->most ? MNL_CB_STOP : MNL_CB_OK;
 }
 
 /* The kernel answers within `send`, and continues a dump within `recv`: nothing is waited for. */
-int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, void *context)
+static int converse(int bus, const struct nlmsghdr *request, struct reading reading)
 {
-    struct reading reading = {read, context};
-    static _Alignas(struct nlmsghdr) char reply[REPLY_BYTES];
+    _Alignas(struct nlmsghdr) char reply[REPLY_BYTES];
     struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC | SOCK_NONBLOCK);
     if (!socket)
         return errno;
@@ -37,15 +37,26 @@ int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, v
     return cause;
 }
 
+int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, void *context)
+{
+    return converse(bus, request, (struct reading){read, context});
+}
+
 int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, netlink_reader *read,
                  void *context)
+{
+    return netlink_dump_some(bus, type, family, header_bytes, read, context, 0);
+}
+
+int netlink_dump_some(int bus, uint16_t type, uint8_t family, size_t header_bytes,
+                      netlink_reader *read, void *context, size_t most)
 {
     _Alignas(struct nlmsghdr) char buffer[128] = {0};
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     request->nlmsg_type = type;
     request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
     *(uint8_t *)mnl_nlmsg_put_extra_header(request, header_bytes) = family;
-    return netlink_ask(bus, request, read, context);
+    return converse(bus, request, (struct reading){read, context, most});
 }
 
 static int keep(const struct nlattr *attribute, void *data)

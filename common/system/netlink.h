@@ -1,4 +1,4 @@
-/* Questions to the kernel, over libmnl. For one thread at a time. */
+/* Questions to the kernel, over libmnl. */
 #ifndef PPV_NETLINK_H
 #define PPV_NETLINK_H
 
@@ -21,6 +21,9 @@ typedef void netlink_reader(const struct nlmsghdr *message, void *context);
  */
 int netlink_dump(int bus, uint16_t type, uint8_t family, size_t header_bytes, netlink_reader *read,
                  void *context);
+/* The same, but it stops after so many messages. */
+int netlink_dump_some(int bus, uint16_t type, uint8_t family, size_t header_bytes,
+                      netlink_reader *read, void *context, size_t most);
 
 /* The same for a request that the caller has put together, with NLM_F_ACK if it is no dump. */
 int netlink_ask(int bus, const struct nlmsghdr *request, netlink_reader *read, void *context);

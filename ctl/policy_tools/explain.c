@@ -1,24 +1,17 @@
 /* ppvctl explain: the rule, class and flow that a policy gives a packet, and why. */
-#include <netinet/in.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/packet/prefix.h"
-#include "common/text/blanks.h"
-#include "common/text/spelling.h"
+#include "common/text/record.h"
 #include "common/text/units.h"
-#include "ctl/cli/subcommand.h"
+#include "ctl/policy_tools/explain_input.h"
 #include "ctl/policy_tools/policy_command.h"
-#include "policy/explain.h"
+#include "policy/week.h"
 
 struct explain_options {
     const char *policy;
     bool json;
-};
-
-struct described_packet {
-    struct packet_fields fields;
-    unsigned given; /* a bit for each field */
 };
 
 static const struct option_spec option_table[] = {
@@ -26,82 +19,6 @@ static const struct option_spec option_table[] = {
     {"json", NULL, option_flag, offsetof(struct explain_options, json), NULL, "print JSON"},
     {0},
 };
-
-static bool is_given(const struct described_packet *packet, enum field field)
-{
-    return packet->given >> field & 1;
-}
-
-static bool set_field(struct packet_fields *fields, enum field field, const char *text,
-                      struct error *error)
-{
-    if (field == FIELD_SRC || field == FIELD_DST)
-        return parse_address(text, field == FIELD_SRC ? &fields->src : &fields->dst, error);
-    uint32_t number = 0;
-    if (!field_parse(field, text, &number, error))
-        return false;
-    if (field == FIELD_PROTO)
-        fields->proto = (uint8_t)number;
-    else if (field == FIELD_SPORT)
-        fields->sport = (uint16_t)number;
-    else if (field == FIELD_DPORT)
-        fields->dport = (uint16_t)number;
-    else if (field == FIELD_MARK)
-        fields->mark = number;
-    else
-        fields->dscp = (uint8_t)number;
-    return true;
-}
-
-static bool parse_assignment(struct described_packet *packet, char *text, struct error *error)
-{
-    const char *name = tidy_blanks(strsep(&text, "="));
-    if (!text)
-        return error_usage(error, "'%.80s' is not FIELD=VALUE, as in dport=443", name);
-    enum field field = (enum field)find_spelling(name, field_names, FIELD_COUNT);
-    if (field == FIELD_COUNT)
-        return error_unknown(error, "field", name, field_names, FIELD_COUNT);
-    if (is_given(packet, field))
-        return error_usage(error, "%s is given twice", field_names[field]);
-    packet->given |= 1U << field;
-    return set_field(&packet->fields, field, tidy_blanks(text), error);
-}
-
-/* What is not given is TCP, zero, or the unspecified address of the other one's family. */
-static bool complete_packet(struct described_packet *packet, struct error *error)
-{
-    struct packet_fields *fields = &packet->fields;
-    bool ipv6 = (is_given(packet, FIELD_SRC) && !address_is_ipv4(&fields->src)) ||
-                (is_given(packet, FIELD_DST) && !address_is_ipv4(&fields->dst));
-    struct address unspecified =
-        ipv6 ? (struct address){{0}} : address_from_ipv4((const uint8_t[4]){0});
-    if (!is_given(packet, FIELD_SRC))
-        fields->src = unspecified;
-    if (!is_given(packet, FIELD_DST))
-        fields->dst = unspecified;
-    if (!is_given(packet, FIELD_PROTO))
-        fields->proto = IPPROTO_TCP;
-    fields->has_ports = protocol_has_ports(fields->proto);
-
-    if (address_is_ipv4(&fields->src) != address_is_ipv4(&fields->dst))
-        return error_usage(error, "one of src and dst is IPv4 and the other IPv6");
-    if (!fields->has_ports && (is_given(packet, FIELD_SPORT) || is_given(packet, FIELD_DPORT)))
-        return error_usage(error, "the protocol %s has no ports",
-                           field_format(FIELD_PROTO, fields).text);
-    return true;
-}
-
-static bool parse_packet(struct operands operands, struct described_packet *packet,
-                         struct error *error)
-{
-    if (operands.count == 0)
-        return error_usage(
-            error, "the packet is missing; describe it like src=192.0.2.7 proto=udp dport=53");
-    bool ok = true;
-    for (size_t i = 0; ok && i < operands.count; i++)
-        ok = parse_assignment(packet, operands.words[i], error);
-    return ok && complete_packet(packet, error);
-}
 
 static void print_rule(struct rule_place rule)
 {
@@ -120,13 +37,25 @@ static const char *direction_of(const struct explanation *explanation)
     return explanation->is_upload ? "upload" : "download";
 }
 
+static void print_circumstances(const struct policy *policy, const struct circumstances *found)
+{
+    if (policy_asks_for_devices(policy))
+        printf("\ndevice       %s", policy_name_device(policy, &found->device, "").text);
+    if (policy_asks_for_devices(policy) && *found->lan)
+        printf("\nlan          %s", found->lan);
+    if (policy_asks_for_time(policy))
+        printf("\ntime         %s", week_format(found->week_s).text);
+}
+
 static void print_as_table(const struct policy *policy, const struct packet_fields *fields,
+                           const struct circumstances *circumstances,
                            const struct explanation *explanation)
 {
     const struct policy_class *class = &policy->classes[explanation->result.variant_index];
     fputs("packet      ", stdout);
     for (enum field field = 0; field < FIELD_COUNT; field++)
         printf(" %s=%s", field_names[field], field_format(field, fields).text);
+    print_circumstances(policy, circumstances);
     for (size_t i = 0; i < explanation->passed_count; i++) {
         fputs(i == 0 ? "\npasses       " : "\n             ", stdout);
         print_rule(explanation->passed[i].place);
@@ -186,6 +115,7 @@ static json_t *subscriber_to_json(const struct policy_class *class,
 }
 
 static void print_as_json(const struct policy *policy, const struct packet_fields *fields,
+                          const struct circumstances *circumstances,
                           const struct explanation *explanation)
 {
     const struct policy_class *class = &policy->classes[explanation->result.variant_index];
@@ -194,41 +124,62 @@ static void print_as_json(const struct policy *policy, const struct packet_field
         const struct passed_rule *rule = &explanation->passed[i];
         json_t *entry = rule_to_json(rule->place);
         json_object_set_new(entry, "reason", json_string(rule->reason));
-        json_object_set_new(entry, "field", json_string(field_names[rule->field]));
+        json_object_set_new(entry, "field", json_string(rule->field));
         json_array_append_new(passed, entry);
     }
-    print_json_document(
+    json_t *document =
         json_pack("{s:o, s:o, s:o, s:o, s:s, s:i, s:b, s:s}", "packet", packet_to_json(fields),
                   "passed", passed, "rule", rule_to_json(explanation->rule), "subscriber",
                   subscriber_to_json(class, explanation), "class", class->name, "delay_class",
                   class->delay_class, "important", explanation->result.important, "flow",
-                  policy_describe_flow(policy, &explanation->result.key).text));
+                  policy_describe_flow(policy, &explanation->result.key).text);
+    if (policy_asks_for_devices(policy)) {
+        record_text(document, "device",
+                    policy_name_device(policy, &circumstances->device, "").text);
+        record_text(document, "lan", circumstances->lan);
+    }
+    if (policy_asks_for_time(policy))
+        record_text(document, "time", week_format(circumstances->week_s).text);
+    print_json_document(document);
 }
 
 static bool run_explain(void *context, struct operands operands, struct error *error)
 {
     const struct explain_options *options = context;
     struct described_packet packet = {0};
-    if (!parse_packet(operands, &packet, error))
+    if (!described_packet_parse(operands, &packet, error))
         return false;
     struct policy *policy = load_policy_option(options->policy, error);
     if (!policy)
         return false;
-    struct explanation explanation = policy_explain(policy, &packet.fields, packet.given);
-    (options->json ? print_as_json : print_as_table)(policy, &packet.fields, &explanation);
-    free(explanation.passed);
+    size_t told = policy->warning_count;
+    policy_meet_devices(policy, options->policy, true);
+    while (told < policy->warning_count)
+        notice("%s", policy->warnings[told++]);
+    struct circumstances circumstances;
+    bool ok = described_packet_circumstances(&packet, policy, &circumstances, error);
+    if (ok) {
+        struct explanation explanation =
+            policy_explain(policy, &packet.fields, &circumstances, packet.given);
+        (options->json ? print_as_json : print_as_table)(policy, &packet.fields, &circumstances,
+                                                         &explanation);
+        free(explanation.passed);
+    }
     policy_destroy(policy);
-    return true;
+    return ok;
 }
 
 const struct subcommand command_explain = {
-    .usage = "Usage: ppvctl explain --policy FILE FIELD=VALUE...\n"
-             "Tell which rule, class and flow a packet gets, and why earlier rules let it by.\n\n"
-             "The fields are src, dst, proto, sport, dport, mark and dscp. Unless given, proto is\n"
-             "tcp and the others are zero.\n",
+    .usage =
+        "Usage: ppvctl explain --policy FILE FIELD=VALUE...\n"
+        "Tell which rule, class and flow a packet gets, and why earlier rules let it by.\n\n"
+        "The fields are src, dst, proto, sport, dport, mark and dscp. Unless given, proto is\n"
+        "tcp and the others are zero. You may also give device (a name or a MAC), lan and time;\n"
+        "unless you do, this machine's neighbours, leases and clock tell them.\n",
     .options = option_table,
     .values_bytes = sizeof(struct explain_options),
     .examples = "  ppvctl explain --policy policy.yaml proto=udp dport=8000\n"
+                "  ppvctl explain --policy family.yaml device=console time='fri 19:00'\n"
                 "  ppvctl explain --policy isp.yaml src=203.0.113.9 dst=100.64.0.2 --json\n",
     .run = run_explain,
 };

@@ -126,6 +126,11 @@ static uint32_t *link_to(const struct flow_table *table, const struct flow_key *
     return link;
 }
 
+bool flow_table_would_crowd(const struct flow_table *table, const struct flow_key *key)
+{
+    return 4 * table->count >= 3 * table->max_flows && *link_to(table, key) == NO_SLOT;
+}
+
 static void unlist(struct flow_table *table, const struct flow *flow)
 {
     if (flow == flow_in(table, table->walk_slot))

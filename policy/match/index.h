@@ -18,6 +18,8 @@
 #define MAX_INDEXED (INDEX_WORDS * 64)
 /* A match may belong to a group, 1 or 2, which the caller can pass over as a whole; 0 is none. */
 #define GROUP_SETS 4
+/* In place of a group, for a match that the caller may pass over by itself. */
+#define GROUP_ALONE GROUP_SETS
 
 #define BLOCK_WORDS 8
 #define ROW_BLOCKS  (INDEX_WORDS / BLOCK_WORDS)
@@ -77,8 +79,8 @@ void match_index_destroy(struct match_index *index);
 void match_index_locate(const struct match_index *index, const struct packet_fields *fields,
                         struct index_place *place);
 
-/* The first match that is in none of `passed_groups`; the number of matches if there is none. */
+/* The first match from `from` on that is in none of `passed_groups`, or the number of matches. */
 size_t match_index_first(const struct match_index *index, const struct index_place *place,
-                         const struct packet_fields *fields, unsigned passed_groups);
+                         const struct packet_fields *fields, unsigned passed_groups, size_t from);
 
 #endif

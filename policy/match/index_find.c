@@ -23,14 +23,15 @@ void match_index_locate(const struct match_index *index, const struct packet_fie
 }
 
 size_t match_index_first(const struct match_index *index, const struct index_place *place,
-                         const struct packet_fields *fields, unsigned passed_groups)
+                         const struct packet_fields *fields, unsigned passed_groups, size_t from)
 {
     const struct match_bits *kept = &index->kept[passed_groups];
-    for (uint64_t words = place->words & kept->summary; words; words &= words - 1) {
+    uint64_t later_words = from < MAX_INDEXED ? UINT64_MAX << from / 64 : 0;
+    for (uint64_t words = place->words & kept->summary & later_words; words; words &= words - 1) {
         size_t word = (size_t)__builtin_ctzll(words);
         if (64 * word > place->first_plain)
             break;
-        uint64_t bits = kept->words[word];
+        uint64_t bits = kept->words[word] & UINT64_MAX << (word == from / 64 ? from % 64 : 0);
         for (size_t i = 0; i < place->row_count; i++)
             bits &=
                 index->blocks[place->rows[i]->blocks[word / BLOCK_WORDS]].words[word % BLOCK_WORDS];

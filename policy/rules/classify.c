@@ -7,6 +7,7 @@
 #include "policy/rules/rules.h"
 
 static_assert(sizeof(struct flow_key) == 52, "a flow key has no padding");
+static_assert(sizeof(struct address) == IF_NAMESIZE, "a LAN's name fits in an address's place");
 
 static void fill_key(struct flow_key *key, const struct packet_fields *fields)
 {
@@ -27,8 +28,15 @@ static void fill_key(struct flow_key *key, const struct packet_fields *fields)
 void policy_classify(const struct policy *policy, const struct packet_fields *fields,
                      struct classification *result)
 {
+    static const struct circumstances none;
+    policy_classify_under(policy, fields, &none, result);
+}
+
+void policy_classify_under(const struct policy *policy, const struct packet_fields *fields,
+                           const struct circumstances *circumstances, struct classification *result)
+{
     const struct subscriber *subscriber = NULL;
-    const struct rule *rule = rules_find(policy->rules, fields, &subscriber);
+    const struct rule *rule = rules_find(policy->rules, fields, circumstances, &subscriber);
     /* Member by member: GCC clears a whole result with `rep stos`, which costs as much as a
      * look-up. */
     result->key = (struct flow_key){.origin = rule->origin, .per = rule->per};
@@ -47,6 +55,11 @@ void policy_classify(const struct policy *policy, const struct packet_fields *fi
     if (result->route.network_link == THE_LINE)
         links_locate(policy, fields, &result->route);
     fill_key(&result->key, fields);
+    if (rule->per_device) {
+        flow_key_set_device(&result->key, &circumstances->device);
+        memcpy(&result->key.dst, circumstances->lan, sizeof circumstances->lan);
+        result->key.facing = circumstances->facing;
+    }
     const struct match *important = policy->classes[result->class_index].important;
     result->important = important && match_first_miss(important, fields) == FIELD_COUNT;
 }
@@ -59,7 +72,19 @@ double policy_cap_bps(const struct policy *policy, const struct classification *
                                               : class_bps + flow->cap_bps;
 }
 
-static struct flow_text describe_fields(const struct flow_key *key)
+static struct flow_text describe_device(const struct policy *policy, const struct flow_key *key)
+{
+    static const char *const facings[] = {"", [1 + DIRECTION_DOWN] = "to ",
+                                          [1 + DIRECTION_UP] = "from "};
+    struct flow_text result,
+        name = policy_name_device(policy, &(struct device){key->src, key->device_kind},
+                                  (const char *)key->dst.bytes);
+    snprintf(result.text, sizeof result.text, "%s%.100s", facings[key->facing], name.text);
+    return result;
+}
+
+/* Adds them to the text. */
+static struct flow_text describe_fields(const struct flow_key *key, struct flow_text result)
 {
     struct packet_fields fields = {.src = key->src,
                                    .dst = key->dst,
@@ -68,7 +93,6 @@ static struct flow_text describe_fields(const struct flow_key *key)
                                    .dport = key->dport,
                                    .proto = key->proto,
                                    .has_ports = true};
-    struct flow_text result = {""};
     for (enum field field = 0; field <= FIELD_MARK; field++) {
         size_t used = strlen(result.text);
         if (key->per & 1 << field)
@@ -90,20 +114,32 @@ static struct flow_text describe_subscriber(const struct subscribers *table,
     return result;
 }
 
+/* Rules that differ only in their `time` share a flow, which is called after the one without. */
+static struct flow_text describe_rule(const struct rule_set *rules, uint64_t origin)
+{
+    struct flow_text result = {"a former rule"};
+    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
+        if (rule->origin != origin)
+            continue;
+        char *const *texts = rule_conditions(rules, rule)->texts;
+        if (texts[CONDITION_DEVICE] && !rule_match(rules, rule)->named)
+            snprintf(result.text, sizeof result.text, "%s", texts[CONDITION_DEVICE]);
+        else if (rule->is_default)
+            result = (struct flow_text){"default"};
+        else
+            snprintf(result.text, sizeof result.text, "rule at line %u", rule->line);
+        if (!texts[CONDITION_TIME])
+            break;
+    }
+    return result;
+}
+
 struct flow_text policy_describe_flow(const struct policy *policy, const struct flow_key *key)
 {
-    const struct rule_set *rules = policy->rules;
     if (key->per & PER_SUBSCRIBER)
-        return describe_subscriber(rules->subscribers, key);
-    if (key->per)
-        return describe_fields(key);
-    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
-        if (rule->origin != key->origin)
-            continue;
-        struct flow_text result = {"default"};
-        if (!rule->is_default)
-            snprintf(result.text, sizeof result.text, "rule at line %u", rule->line);
-        return result;
-    }
-    return (struct flow_text){"a former rule"};
+        return describe_subscriber(policy->rules->subscribers, key);
+    if (key->device_kind != DEVICE_NONE)
+        return describe_fields(key, describe_device(policy, key));
+    return key->per ? describe_fields(key, (struct flow_text){""})
+                    : describe_rule(policy->rules, key->origin);
 }

@@ -84,6 +84,13 @@ static bool consider(struct search *search, const struct rule *earlier)
 {
     if (earlier->per & PER_SUBSCRIBER && earlier->per != search->rule->per)
         return false;
+    if (earlier->has_conditions) {
+        const struct conditions *own = rule_conditions(search->rules, search->rule);
+        for (enum condition condition = 0; condition < CONDITION_COUNT; condition++)
+            search->steps += 1 + own->sets[condition].count;
+        if (!conditions_cover(rule_conditions(search->rules, earlier), own))
+            return false;
+    }
     unsigned fields = uncovered_fields(search, rule_match(search->rules, earlier));
     if (__builtin_popcount(fields) != 1)
         return fields == 0;

@@ -4,6 +4,7 @@
 
 #include "policy/match/index.h"
 #include "policy/policy.h"
+#include "policy/rules/conditions.h"
 #include "policy/rules/subscribers.h"
 
 #define MAX_RULES 4096
@@ -19,21 +20,36 @@ struct rule {
     uint32_t line;        /* 0 if the file does not spell it out */
     uint16_t class_index; /* unless it looks for a subscriber, who has a class */
     uint8_t per;
-    bool is_default;
+    bool is_default : 1, per_device : 1, has_conditions : 1;
 };
 
 struct rule_set {
-    struct rule *items;    /* one of them matches every packet */
-    struct match *matches; /* like the items */
+    struct rule *items;            /* one of them matches every packet */
+    struct match *matches;         /* like the items */
+    struct conditions *conditions; /* likewise */
     size_t count;
     struct subscribers *subscribers; /* NULL without a table */
     struct match_index *index;
     size_t indexed_count; /* the rules after these are tried one by one */
+
+    bool asks_for_devices, asks_for_time;
+    struct range_set named_devices; /* the tags of all the rules */
+    struct mention *mentions;
+    size_t mention_count;
+    struct lease_files leases;
+    size_t leases_line;
+    struct directory *directory; /* or NULL */
 };
 
 static inline const struct match *rule_match(const struct rule_set *rules, const struct rule *rule)
 {
     return &rules->matches[rule - rules->items];
+}
+
+static inline const struct conditions *rule_conditions(const struct rule_set *rules,
+                                                       const struct rule *rule)
+{
+    return &rules->conditions[rule - rules->items];
 }
 
 /* Of a rule that looks for a subscriber. */
@@ -44,9 +60,11 @@ static inline enum direction rule_direction(const struct rule *rule)
 
 /* To be called once, when all the rules are there. */
 void rules_index(struct rule_set *rules);
+void rules_destroy(struct rule_set *rules);
 
 /* The rule that takes the packet, and its subscriber or NULL. */
 const struct rule *rules_find(const struct rule_set *rules, const struct packet_fields *fields,
+                              const struct circumstances *circumstances,
                               const struct subscriber **subscriber);
 
 #endif

@@ -1,18 +1,33 @@
-/* The fields of a rule, or of a class's `important`. */
+/* The fields of a rule or of a class's `important`, and a rule's conditions. */
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "common/text/blanks.h"
+#include "policy/rules/names.h"
+#include "policy/week.h"
 #include "policy/yaml/read.h"
 
 #define EN_DASH "\xe2\x80\x93"
 
+/* The values so far. */
+struct written {
+    char text[100];
+    bool is_cut; /* the text is full, and ends in "..." */
+};
+
 struct field_reading {
     struct match *match;
     enum field field;
-    char text[100]; /* the values so far, as written */
-    bool is_cut;    /* the text is full, and ends in "..." */
+    struct written written;
+};
+
+struct condition_reading {
+    struct rule_set *rules;
+    enum condition condition;
+    size_t line;
+    struct range_set *set;
+    struct written written;
 };
 
 static bool add_masked_mark(struct match *match, char *text, struct error *error)
@@ -65,21 +80,21 @@ static bool add_numbers(struct match *match, enum field field, char *text, struc
     return true;
 }
 
-static void note_text(struct field_reading *reading, const char *text)
+static void note_text(struct written *written, const char *text)
 {
-    size_t used = strlen(reading->text);
-    size_t room = sizeof reading->text - used;
-    if (reading->is_cut)
+    size_t used = strlen(written->text);
+    size_t room = sizeof written->text - used;
+    if (written->is_cut)
         return;
-    reading->is_cut = strlen(text) + sizeof ", , ..." > room;
-    snprintf(reading->text + used, room, "%s%s", used ? ", " : "", reading->is_cut ? "..." : text);
-    make_printable(reading->text);
+    written->is_cut = strlen(text) + sizeof ", , ..." > room;
+    snprintf(written->text + used, room, "%s%s", used ? ", " : "", written->is_cut ? "..." : text);
+    make_printable(written->text);
 }
 
 static bool add_item(char *text, void *context, struct error *error)
 {
     struct field_reading *reading = context;
-    note_text(reading, text);
+    note_text(&reading->written, text);
     if (reading->field != FIELD_SRC && reading->field != FIELD_DST)
         return add_numbers(reading->match, reading->field, text, error);
     struct prefix prefix;
@@ -98,8 +113,72 @@ bool match_read(struct match *match, const struct element *const *values, struct
         if (!element_read_items(values[field], field_names[field], add_item, &reading, error))
             return false;
         range_set_sort(&match->sets[field]);
-        match->texts[field] = xstrdup(reading.text);
+        match->texts[field] = xstrdup(reading.written.text);
         match->named |= 1U << field;
+    }
+    return true;
+}
+
+static bool add_tag(char *text, void *context, struct error *error)
+{
+    struct condition_reading *reading = context;
+    struct rule_set *rules = reading->rules;
+    uint64_t tag = name_fingerprint(text);
+    if (reading->condition == CONDITION_DEVICE) {
+        if (!device_parse(text, &tag, error))
+            return false;
+        range_set_add_numbers(&rules->named_devices, tag, tag);
+    } else if (!*text || strlen(text) >= IF_NAMESIZE || strpbrk(text, "/: +*")) {
+        return error_usage(error, "'%.80s' is not the name of one interface, like br-guest", text);
+    }
+    note_text(&reading->written, text);
+    range_set_add_numbers(reading->set, tag, tag);
+    if (rules->mention_count < MAX_MENTIONS &&
+        (reading->condition == CONDITION_LAN || !parse_mac(text, &(struct mac){0}))) {
+        if (!rules->mentions)
+            rules->mentions = xcalloc(MAX_MENTIONS, sizeof *rules->mentions);
+        rules->mentions[rules->mention_count++] =
+            (struct mention){reading->condition, (uint32_t)reading->line, tag, xstrdup(text)};
+    }
+    return true;
+}
+
+/* Not item by item: in "sat, sun 10-12" the comma does not end the first. */
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_TREE_DEPTH */
+static bool add_times(struct condition_reading *reading, const struct element *element,
+                      struct error *error)
+{
+    if (element->kind == ELEMENT_LIST && element->count > 0) {
+        for (size_t i = 0; i < element->count; i++) {
+            if (!add_times(reading, element->items[i], error))
+                return false;
+        }
+        return true;
+    }
+    if (!element_expect_scalar(element, "time, like \"mon-fri 18:00-22:00\",", error))
+        return false;
+    note_text(&reading->written, element->text);
+    return week_add_spans(reading->set, element->text, error) || element_blame(element, error);
+}
+
+bool conditions_read(struct rule_set *rules, const struct element *const *values,
+                     struct error *error)
+{
+    struct conditions *conditions = &rules->conditions[rules->count - 1];
+    for (enum condition condition = 0; condition < CONDITION_COUNT; condition++) {
+        const struct element *value = values[condition];
+        if (!value)
+            continue;
+        rules->items[rules->count - 1].has_conditions = true;
+        *(condition == CONDITION_TIME ? &rules->asks_for_time : &rules->asks_for_devices) = true;
+        struct condition_reading reading = {rules, condition, value->line,
+                                            &conditions->sets[condition]};
+        if (!(condition == CONDITION_TIME ? add_times(&reading, value, error)
+                                          : element_read_items(value, condition_names[condition],
+                                                               add_tag, &reading, error)))
+            return false;
+        range_set_sort(reading.set);
+        conditions->texts[condition] = xstrdup(reading.written.text);
     }
     return true;
 }

@@ -1,4 +1,5 @@
-/* The `rules` and the `default` of a policy. */
+/* The `rules`, the `default` and the `leases` of a policy. */
+#include <limits.h>
 #include <string.h>
 
 #include "common/base/random.h"
@@ -13,21 +14,29 @@ enum rule_key {
     KEY_PER,
     KEY_SUBSCRIBER,
     KEY_FIRST_FIELD,
-    RULE_KEY_COUNT = KEY_FIRST_FIELD + FIELD_COUNT,
+    KEY_FIRST_CONDITION = KEY_FIRST_FIELD + FIELD_COUNT,
+    RULE_KEY_COUNT = KEY_FIRST_CONDITION + CONDITION_COUNT,
     DEFAULT_KEY_COUNT = KEY_PER + 1,
 };
 
-static const char *const rule_keys[RULE_KEY_COUNT] = {"class", "per", "subscriber", FIELD_NAMES};
+static const char *const rule_keys[RULE_KEY_COUNT] = {"class", "per", "subscriber", FIELD_NAMES,
+                                                      CONDITION_NAMES};
 
 static bool add_per(char *text, void *context, struct error *error)
 {
     /* In the order of enum field. */
-    static const char *const words[] = {"src",   "dst",  "proto",     "sport",
-                                        "dport", "mark", "connection"};
+    static const char *const words[] = {"src",   "dst",  "proto",      "sport",
+                                        "dport", "mark", "connection", "device"};
+    struct rule *rule = context;
     size_t index = find_spelling(text, words, COUNT_OF(words));
     if (index < COUNT_OF(words)) {
-        *(uint8_t *)context |= index <= FIELD_MARK ? 1 << index : PER_CONNECTION;
-        return true;
+        if (index == COUNT_OF(words) - 1)
+            rule->per_device = true;
+        else
+            rule->per |= index <= FIELD_MARK ? 1 << index : PER_CONNECTION;
+        return !rule->per_device || !(rule->per & (1 << FIELD_SRC | 1 << FIELD_DST)) ||
+               error_usage(error, "a device stands for all its addresses, so 'per: device' goes "
+                                  "only with proto, sport, dport and mark");
     }
     if (strcasecmp(text, "subscriber") == 0)
         return error_usage(error, "for a flow per subscriber, write 'subscriber: src' or "
@@ -70,8 +79,7 @@ static bool read_outcome(const struct policy *policy, struct rule *rule,
     if (!policy_find_class(policy, class->text, &class_index, error))
         return element_blame(class, error);
     rule->class_index = (uint16_t)class_index;
-    return !values[KEY_PER] ||
-           element_read_items(values[KEY_PER], "per", add_per, &rule->per, error);
+    return !values[KEY_PER] || element_read_items(values[KEY_PER], "per", add_per, rule, error);
 }
 
 static struct rule *add_rule(struct rule_set *rules, size_t line)
@@ -88,6 +96,7 @@ static bool read_rule(struct policy *policy, const struct element *element, stru
     struct rule *rule = add_rule(policy->rules, element->line);
     return element_read_keys(element, "a rule", rule_keys, RULE_KEY_COUNT, values, error) &&
            match_read(match, values + KEY_FIRST_FIELD, error) &&
+           conditions_read(policy->rules, values + KEY_FIRST_CONDITION, error) &&
            read_outcome(policy, rule, element, values, error);
 }
 
@@ -105,7 +114,8 @@ static void imply_subscriber_rules(struct rule_set *rules)
 static bool has_catch_all(const struct rule_set *rules)
 {
     for (size_t i = 0; i < rules->count; i++) {
-        if (!rules->matches[i].named && !(rules->items[i].per & PER_SUBSCRIBER))
+        if (!rules->matches[i].named && !rules->items[i].has_conditions &&
+            !(rules->items[i].per & PER_SUBSCRIBER))
             return true;
     }
     return false;
@@ -128,6 +138,17 @@ static bool read_default(struct policy *policy, const struct element *element, s
            read_outcome(policy, rule, element, values, error);
 }
 
+/*
+ * A flow stays the same when the clock or a lease moves it to another rule. So its origin leaves
+ * out the time, and also the device and LAN where the key has those.
+ */
+static uint64_t origin_of(const struct rule_set *rules, const struct rule *rule)
+{
+    uint64_t whose =
+        rule->per_device ? UINT8_MAX + 1 : conditions_fingerprint(rule_conditions(rules, rule));
+    return mix64(match_fingerprint(rule_match(rules, rule)) + whose + rule->per + 1);
+}
+
 bool rules_read(struct policy *policy, const struct element *rules, const struct element *fallback,
                 struct error *error)
 {
@@ -143,6 +164,7 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
     struct rule_set *set = policy->rules;
     set->items = xcalloc(count + 3, sizeof *set->items); /* two implied ones, and the default */
     set->matches = xcalloc(count + 3, sizeof *set->matches);
+    set->conditions = xcalloc(count + 3, sizeof *set->conditions);
     for (size_t i = 0; i < count; i++) {
         if (!read_rule(policy, rules->items[i], error))
             return false;
@@ -151,8 +173,29 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
         imply_subscriber_rules(set);
     if (!read_default(policy, fallback, error))
         return false;
-    for (struct rule *rule = set->items; rule < set->items + set->count; rule++)
-        rule->origin = mix64(match_fingerprint(rule_match(set, rule)) + rule->per + 1);
+    for (struct rule *rule = set->items; rule < set->items + set->count; rule++) {
+        rule->origin = origin_of(set, rule);
+        set->asks_for_devices |= rule->per_device;
+    }
+    range_set_sort(&set->named_devices);
     rules_index(set);
+    return true;
+}
+
+bool lease_files_read(struct policy *policy, const struct element *leases, struct error *error)
+{
+    bool is_list = leases && leases->kind == ELEMENT_LIST && leases->count > 0;
+    size_t count = is_list ? leases->count : leases != NULL;
+    if (count > MAX_LEASE_FILES)
+        return element_refuse(leases, error, "there are more files of leases than the limit of %d",
+                              MAX_LEASE_FILES);
+    for (size_t i = 0; i < count; i++) {
+        char path[PATH_MAX];
+        if (!element_read_path(is_list ? leases->items[i] : leases, "leases, the name of a file,",
+                               path, error))
+            return false;
+        policy->rules->leases.paths[i] = xstrdup(path);
+        policy->rules->leases_line = leases->line;
+    }
     return true;
 }

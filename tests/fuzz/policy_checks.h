@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "policy/week.h"
 #include "policy/yaml/load.h"
 #include "tests/unit/linear_search.h"
 
@@ -37,7 +38,10 @@ static inline void check_tvf(const struct tvf *tvf)
 static inline void check_packet(const struct policy *policy, const struct packet_fields *fields)
 {
     struct classification result;
-    policy_classify(policy, fields, &result);
+    struct circumstances when =
+        policy_identify(policy, fields, &(struct envelope){0}, DIRECTION_UP);
+    when.week_s = fields->mark % WEEK_S;
+    policy_classify_under(policy, fields, &when, &result);
     assert(result.class_index < policy->class_count);
     assert(result.variant_index < policy->class_count + policy->variant_count);
     const struct policy_class *variant = &policy->classes[result.variant_index];
@@ -46,8 +50,8 @@ static inline void check_packet(const struct policy *policy, const struct packet
     assert(result.cap_bps == 0 || (result.cap_bps >= 1 && isfinite(result.cap_bps)));
     check_printable(policy_describe_flow(policy, &result.key).text);
     const struct subscriber *found = NULL, *expected = NULL;
-    assert(rules_find(policy->rules, fields, &found) ==
-           find_one_by_one(policy->rules, fields, &expected));
+    assert(rules_find(policy->rules, fields, &when, &found) ==
+           find_one_by_one(policy->rules, fields, &when, &expected));
     assert(found == expected);
 }
 

@@ -7,11 +7,14 @@
 
 static inline const struct rule *find_one_by_one(const struct rule_set *rules,
                                                  const struct packet_fields *fields,
+                                                 const struct circumstances *circumstances,
                                                  const struct subscriber **subscriber)
 {
     for (const struct rule *rule = rules->items;; rule++) {
         *subscriber = NULL;
-        if (match_first_miss(rule_match(rules, rule), fields) != FIELD_COUNT)
+        if (match_first_miss(rule_match(rules, rule), fields) != FIELD_COUNT ||
+            (rule->has_conditions &&
+             conditions_first_miss(rule_conditions(rules, rule), circumstances) != CONDITION_COUNT))
             continue;
         if (!(rule->per & PER_SUBSCRIBER))
             return rule;

@@ -225,8 +225,10 @@ static unsigned classify_world(const struct policy *policy, const struct world_r
         packet.mark = sample_marks[samples[3]];
         const struct subscriber *subscriber = NULL;
         size_t expected = first_world_match(rules, samples, packet.has_ports);
-        assert_int_equal(rules_find(policy->rules, &packet, &subscriber) - policy->rules->items,
-                         expected);
+        assert_int_equal(
+            rules_find(policy->rules, &packet, &(struct circumstances){0}, &subscriber) -
+                policy->rules->items,
+            expected);
         used |= 1U << expected;
     }
     return used;

@@ -61,6 +61,7 @@ struct style {
     unsigned breadth;    /* a range has up to 2^breadth numbers */
     unsigned masks;      /* how many different ones there are */
     double subscribers;  /* the part of the rules that looks for one */
+    double timed;        /* and that holds only in one of the first two seconds */
 };
 
 static struct prefix draw_prefix(struct random *random, unsigned breadth)
@@ -143,11 +144,13 @@ static struct policy *draw_policy(size_t count, struct random *random)
         .breadth = pick_below(random, count > 1000 ? 8 : 17),
         .masks = mask_counts[pick_below(random, COUNT_OF(mask_counts))],
         .subscribers = 0.3 * pick_below(random, 3),
+        .timed = 0.4 * pick_below(random, 3),
     };
     struct policy *policy = policy_create();
     struct rule_set *rules = policy->rules;
     *rules = (struct rule_set){.items = xcalloc(count + 3, sizeof *rules->items),
                                .matches = xcalloc(count + 3, sizeof *rules->matches),
+                               .conditions = xcalloc(count + 3, sizeof *rules->conditions),
                                .count = count + 3,
                                .subscribers = make_subscribers()};
     for (size_t i = 0; i < count; i++) {
@@ -155,6 +158,10 @@ static struct policy *draw_policy(size_t count, struct random *random)
             rules->items[i].per = pick_below(random, 2) ? PER_SUBSCRIBER_SRC : PER_SUBSCRIBER_DST;
         if (!random_chance(random, 0.5 / (double)count))
             draw_match(&rules->matches[i], &style, random);
+        rules->items[i].has_conditions = random_chance(random, style.timed);
+        uint64_t second = pick_below(random, 2);
+        if (rules->items[i].has_conditions)
+            range_set_add_numbers(&rules->conditions[i].sets[CONDITION_TIME], second, second);
     }
     rules->items[count].per = PER_SUBSCRIBER_DST;
     rules->items[count + 1].per = PER_SUBSCRIBER_SRC;
@@ -171,8 +178,9 @@ static size_t compare_searches(size_t count, int packets, struct random *random)
     while (packets-- > 0) {
         struct packet_fields fields = packet_near(rules, random);
         const struct subscriber *found = NULL, *expected = NULL;
-        size_t number = (size_t)(rules_find(rules, &fields, &found) - rules->items);
-        assert_int_equal(number, find_one_by_one(rules, &fields, &expected) - rules->items);
+        struct circumstances when = {.week_s = pick_below(random, 2)};
+        size_t number = (size_t)(rules_find(rules, &fields, &when, &found) - rules->items);
+        assert_int_equal(number, find_one_by_one(rules, &fields, &when, &expected) - rules->items);
         assert_ptr_equal(found, expected);
         late += number >= count / 2 && number < rules->indexed_count;
     }

@@ -1,0 +1,56 @@
+#include "policy/rules/conditions.h"
+
+#include <stdlib.h>
+
+#include "common/base/random.h"
+
+void conditions_free(struct conditions *conditions)
+{
+    for (enum condition condition = 0; condition < CONDITION_COUNT; condition++) {
+        range_set_free(&conditions->sets[condition]);
+        free(conditions->texts[condition]);
+    }
+}
+
+static bool allows_any(const struct range_set *set, const uint64_t *numbers, size_t count)
+{
+    bool allows = set->count == 0;
+    for (size_t i = 0; i < count && !allows; i++)
+        allows = range_set_contains(set, (struct wide){0, numbers[i]});
+    return allows;
+}
+
+enum condition conditions_first_miss(const struct conditions *conditions,
+                                     const struct circumstances *circumstances)
+{
+    const struct range_set *sets = conditions->sets;
+    if (!allows_any(&sets[CONDITION_DEVICE], circumstances->tags, circumstances->tag_count))
+        return CONDITION_DEVICE;
+    if (!allows_any(&sets[CONDITION_LAN], &circumstances->lan_tag, 1))
+        return CONDITION_LAN;
+    return allows_any(&sets[CONDITION_TIME], &(uint64_t){circumstances->week_s}, 1)
+               ? CONDITION_COUNT
+               : CONDITION_TIME;
+}
+
+bool conditions_cover(const struct conditions *wider, const struct conditions *conditions)
+{
+    for (enum condition condition = 0; condition < CONDITION_COUNT; condition++) {
+        const struct range_set *set = &wider->sets[condition], *part = &conditions->sets[condition];
+        if (set->count > 0 && (part->count == 0 || !range_set_covers(set, part)))
+            return false;
+    }
+    return true;
+}
+
+uint64_t conditions_fingerprint(const struct conditions *conditions)
+{
+    uint64_t sum = 0;
+    for (enum condition condition = 0; condition < CONDITION_TIME; condition++) {
+        for (size_t i = 0; i < conditions->sets[condition].count; i++) {
+            const struct range *range = &conditions->sets[condition].ranges[i];
+            sum += mix64(mix64(range->first.low + condition) + range->last.low);
+        }
+    }
+    return sum;
+}
