@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/text/record.h"
+#include "marker/devices/observer.h"
 #include "marker/flows/fragments.h"
 #include "marker/flows/recent.h"
 #include "marker/metering/cap.h"
@@ -18,6 +19,7 @@ struct marker {
     const struct marker_config *config;
     size_t state_bytes;
     bool takes_acks;
+    bool observes; /* the policy asks for devices or the time */
     struct random random;
     struct hash_key key;
     struct connection_key connection_key;
@@ -33,6 +35,7 @@ struct marker {
     struct admission admission;
     struct bottlenecks bottlenecks;
 
+    struct observer observer;
     struct fragment_cache fragments;
     struct recent recent;
     struct connection_cache connections; /* as the algorithm sees them */
@@ -55,14 +58,39 @@ __attribute__((noinline)) static void expire_flows(struct marker *marker, int64_
     }
 }
 
+/* Devices that may be made up leave the last part of the table to those that are known. */
+static void classify_observed(struct marker *marker, struct packet *packet,
+                              const struct packet_fields *fields, int64_t now_ns, int64_t *until_ns,
+                              struct classification *found)
+{
+    const struct policy *policy = marker->classes->policy;
+    struct circumstances circumstances =
+        observe(&marker->observer, marker->config, policy, packet,
+                marker->takes_acks && packet_headers(packet)->bare_ack, now_ns, until_ns);
+    policy_classify_under(policy, fields, &circumstances, found);
+    if (found->key.device_kind != DEVICE_NONE && circumstances.crowd.kind != DEVICE_NONE &&
+        flow_table_would_crowd(marker->flows, &found->key)) {
+        flow_key_set_device(&found->key, &circumstances.crowd);
+        marker->packets_table_full.total++;
+        *until_ns = now_ns; /* so that each is counted */
+    }
+}
+
 /* A full table evicts nobody: established flows keep their quota, and new ones share one. */
-__attribute__((noinline)) static struct finding
-look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash, int64_t now_ns)
+__attribute__((noinline)) static struct finding look_up(struct marker *marker,
+                                                        struct packet *packet,
+                                                        const struct packet_fields *fields,
+                                                        uint64_t hash, int64_t now_ns)
 {
     if (marker->config->algorithm->knows_connections)
         connections_prefetch(&marker->connections, hash);
+    /* Until then the flow cannot expire, and the table need not hear of it. */
+    int64_t until_ns = MIN(now_ns + marker->config->idle_timeout_ns, flow_table_due_ns(now_ns));
     struct classification found;
-    policy_classify(marker->classes->policy, fields, &found);
+    if (marker->observes)
+        classify_observed(marker, packet, fields, now_ns, &until_ns, &found);
+    else
+        policy_classify(marker->classes->policy, fields, &found);
     const struct class_state *class = &marker->classes->states[found.class_index];
     bool is_new = false;
     struct flow *flow = flow_table_get(marker->flows, &found.key, now_ns, &is_new);
@@ -81,9 +109,6 @@ look_up(struct marker *marker, const struct packet_fields *fields, uint64_t hash
                               class_index, found.important, found.route};
     if (flow->class_serial != class->serial)
         classes_move_flow(marker->classes, flow, class_index);
-
-    /* Until then the flow cannot expire, and the table need not hear of it. */
-    int64_t until_ns = MIN(now_ns + marker->config->idle_timeout_ns, flow_table_due_ns(now_ns));
     recent_note(&marker->recent, hash, fields, finding, until_ns);
     return finding;
 }
@@ -183,8 +208,10 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     bool is_ack = marker->takes_acks && headers->bare_ack;
     const struct packet_fields *fields = fields_of(marker, headers, is_ack, now_ns, &copy);
     uint64_t hash = connection_hash(&marker->connection_key, fields);
+    if (marker->observes)
+        hash ^= envelope_hash(packet->envelope);
     const struct finding *known = recent_find(&marker->recent, hash, fields, now_ns);
-    struct finding found = known ? *known : look_up(marker, fields, hash, now_ns);
+    struct finding found = known ? *known : look_up(marker, packet, fields, hash, now_ns);
     struct connection *connection = connection_in(marker, &marker->connections, hash);
     struct flow *flow = found.flow;
     struct class_state *state = &marker->classes->states[found.class_index];
@@ -328,6 +355,8 @@ static void swap_policy(void *argument, int64_t now_ns)
     }
     recent_forget_all(&marker->recent);
     marker->classes = change->classes;
+    marker->observes = policy_asks_for_devices(marker->classes->policy) ||
+                       policy_asks_for_time(marker->classes->policy);
     if (marker->follower.self)
         marker->follower.change(marker->follower.self, now_ns);
 }
@@ -357,6 +386,30 @@ void marker_set_policy(struct marker *marker, struct policy *policy,
     if (follower->self)
         follower->clean_up(follower->self);
     classes_destroy(former);
+}
+
+struct directory_change {
+    struct marker *marker;
+    struct directory *directory;
+};
+
+static void swap_directory(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    struct directory_change *change = argument;
+    struct marker *marker = change->marker;
+    change->directory = policy_swap_directory(marker->classes->policy, change->directory);
+    recent_forget_all(&marker->recent);
+    if (marker->stage.pipeline->is_logged)
+        memset(marker->classes->flow_names, 0, sizeof *marker->classes->flow_names);
+}
+
+void marker_set_directory(struct marker *marker, struct directory *directory,
+                          const struct executor *executor)
+{
+    struct directory_change change = {marker, directory};
+    execute(executor, swap_directory, &change);
+    directory_destroy(change.directory);
 }
 
 struct hearing {

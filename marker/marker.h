@@ -9,6 +9,7 @@
 #include "common/feedback/message.h"
 #include "marker/config.h"
 #include "marker/flows/classes.h"
+#include "policy/devices.h"
 
 struct marker;
 
@@ -21,6 +22,10 @@ struct stage *marker_stage(struct marker *marker);
 /* Takes over `policy`. Flows keep their state, and classes that keep their name their counts. */
 void marker_set_policy(struct marker *marker, struct policy *policy,
                        const struct executor *executor);
+
+/* Takes over `directory`, for the policy in force. */
+void marker_set_directory(struct marker *marker, struct directory *directory,
+                          const struct executor *executor);
 
 /* For a later stage that must change its policy between the same two packets as the marker. */
 struct policy_follower {

@@ -74,7 +74,9 @@ struct __attribute__((packed, aligned(4))) flow_key {
     uint16_t sport, dport;
     uint8_t proto;
     uint8_t per; /* which of the fields above are in use */
-    uint8_t reserved[2];
+    /* Unless 0, `src` is a device's ID and `dst` its LAN's name; see devices.h. */
+    uint8_t device_kind;
+    uint8_t facing;
 };
 
 struct classification {
@@ -112,8 +114,8 @@ uint32_t policy_class_index(const struct policy *policy, const char *name);
 bool policy_find_class(const struct policy *policy, const char *name, size_t *class_index,
                        struct error *error);
 
-/* "src=192.0.2.1 dport=5001", "to NAME" or "from NAME" for a subscriber, "rule at line 12" or
- * "default". */
+/* "src=192.0.2.1 dport=5001", "to NAME" or "from NAME" for a subscriber, a device's name,
+ * "rule at line 12" or "default". */
 struct flow_text policy_describe_flow(const struct policy *policy, const struct flow_key *key);
 
 #endif

@@ -30,13 +30,14 @@ struct shaper_options {
     const char *marker_window;
 };
 
-static const char *const per_names[] = {"src", "dst", "connection", NULL};
+static const char *const per_names[] = {"src", "dst", "connection", "device", NULL};
 
 #define FIELD(name) offsetof(struct shaper_options, name)
 
 static const struct option_spec shaper_options[] = {
     {"per", "FIELD", option_choice, FIELD(per), NULL,
-     "without --policy, give an equal share to each src, dst or connection (default src, or dst "
+     "without --policy, give an equal share to each device, src, dst or connection (default src, "
+     "or dst "
      "with --ingress)",
      .choices = per_names},
     {MARKER_WINDOW, "TIME", option_text, FIELD(marker_window), NULL,

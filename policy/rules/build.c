@@ -37,13 +37,7 @@ void policy_destroy(struct policy *policy)
     free(policy->groups);
     index_table_destroy(policy->class_names);
 
-    for (size_t i = 0; i < policy->rules->count; i++)
-        match_free(&policy->rules->matches[i]);
-    free(policy->rules->matches);
-    free(policy->rules->items);
-    match_index_destroy(policy->rules->index);
-    subscribers_destroy(policy->rules->subscribers);
-    free(policy->rules);
+    rules_destroy(policy->rules);
     links_free(&policy->links);
 
     for (size_t i = 0; i < policy->warning_count; i++)

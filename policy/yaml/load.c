@@ -22,12 +22,13 @@ enum policy_key {
     KEY_SUBSCRIBERS,
     KEY_NETWORK,
     KEY_LINKS,
+    KEY_LEASES,
     KEY_VERSION,
     POLICY_KEY_COUNT,
 };
 
 static const char *const policy_keys[POLICY_KEY_COUNT] = {
-    "classes", "rules", "default", "subscribers", "network", "links", "version"};
+    "classes", "rules", "default", "subscribers", "network", "links", "leases", "version"};
 
 /* Comes before the other keys: those of a later version are not misspellings. */
 static bool check_version(const struct element *root, struct error *error)
@@ -71,13 +72,9 @@ static bool read_file(struct policy *policy, const struct element *element,
 {
     if (!element)
         return true;
-    if (!element_expect_scalar(element, file->what, error))
-        return false;
-    const char *slash = element->text[0] == '/' ? NULL : strrchr(element->path, '/');
     char path[PATH_MAX];
-    if (snprintf(path, sizeof path, "%.*s%s", slash ? (int)(slash + 1 - element->path) : 0,
-                 element->path, element->text) >= PATH_MAX)
-        return element_refuse(element, error, "the path of the file is too long");
+    if (!element_read_path(element, file->what, path, error))
+        return false;
     size_t size = 0;
     uint8_t *bytes = read_table(path, file->max_bytes, &size, error);
     char *text = bytes ? decode(policy, path, bytes, size, error) : NULL;
@@ -103,6 +100,7 @@ static bool read_root(struct policy *policy, const struct element *root, table_s
         !links_read(policy, values[KEY_LINKS], error) ||
         !groups_read(policy, values[KEY_CLASSES], error) ||
         !read_file(policy, values[KEY_SUBSCRIBERS], &table_file, read_table, error) ||
+        !lease_files_read(policy, values[KEY_LEASES], error) ||
         !rules_read(policy, values[KEY_RULES], values[KEY_DEFAULT], error) ||
         (policy->rules->subscribers && !guarantees_make_variants(policy, error)))
         return false;

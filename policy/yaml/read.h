@@ -27,5 +27,11 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
 
 /* `values` has an element or NULL for each field. The match is to be freed even after a failure. */
 bool match_read(struct match *match, const struct element *const *values, struct error *error);
+/* Likewise, with one for each condition, for the set's last rule. */
+bool conditions_read(struct rule_set *rules, const struct element *const *values,
+                     struct error *error);
+
+/* `leases` may be NULL. */
+bool lease_files_read(struct policy *policy, const struct element *leases, struct error *error);
 
 #endif

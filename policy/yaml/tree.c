@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <ctype.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -333,4 +334,15 @@ bool element_read_items(const struct element *element, const char *what, item_re
         ok = read(tidy_blanks(strsep(&rest, ",")), context, error) || element_blame(element, error);
     free(copy);
     return ok;
+}
+
+bool element_read_path(const struct element *element, const char *what, char *path,
+                       struct error *error)
+{
+    if (!element_expect_scalar(element, what, error))
+        return false;
+    const char *slash = element->text[0] == '/' ? NULL : strrchr(element->path, '/');
+    return snprintf(path, PATH_MAX, "%.*s%s", slash ? (int)(slash + 1 - element->path) : 0,
+                    element->path, element->text) < PATH_MAX ||
+           element_refuse(element, error, "the path of the file is too long");
 }

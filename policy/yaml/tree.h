@@ -46,6 +46,9 @@ bool element_refuse(const struct element *element, struct error *error, const ch
 bool element_is_empty(const struct element *element);
 /* Refuses all but a scalar that is not empty. */
 bool element_expect_scalar(const struct element *element, const char *what, struct error *error);
+/* The same for a file's name, which is relative to the document's. `path` has PATH_MAX bytes. */
+bool element_read_path(const struct element *element, const char *what, char *path,
+                       struct error *error);
 
 /*
  * Sets values[i] to the value of keys[i] in the mapping, or to NULL. Letter case does not matter
