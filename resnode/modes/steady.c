@@ -45,8 +45,9 @@
 struct steady {
     /* By the short memory. */
     struct value_profile arrivals;
-    double link_bytes; /* what the link could carry of them, at its present rate */
-    double tcp_bytes, refused_bytes;
+    double link_bytes;                /* what the link could carry of them, at its present rate */
+    double tcp_bytes, datagram_bytes; /* only a shaper tells them apart */
+    double refused_bytes;
     double past_forecast_level;
     struct lanes lanes;
     struct crowding crowding;
@@ -113,7 +114,10 @@ static enum action arrive(void *self, const struct mode_context *context, struct
     lanes_assign(&steady->lanes, context->setup, entry);
     if (packet->label.is_exact && packet_is_tcp(packet)) /* only a shaper has streams */
         steady->tcp_bytes += entry->link_bytes;
-    else if (packet->label.is_seldom_refused) /* a stream; a flood is refused too often */
+    else if (packet->label.is_exact)
+        steady->datagram_bytes += entry->link_bytes;
+    if (packet->label.is_seldom_refused &&
+        !packet_is_tcp(packet)) /* a stream; a flood is refused too often */
         entry->code = (uint16_t)fmin(entry->code + steady->stream_lift * TOS_STEP, CODE_MAX);
 
     /* A random place among its equals, so that even they can be cut finely. */
@@ -201,14 +205,22 @@ static void watch(struct steady *steady, double error, double forecast)
     follow(&steady->far_bytes, 0, LONG_MEMORY_S);
 }
 
+/* Datagrams alone overfill the link. Then nobody has backed off, and the arrivals tell the truth.
+ */
+static bool is_flooded(const struct steady *steady)
+{
+    return steady->datagram_bytes > steady->link_bytes;
+}
+
 /* Only a full link tells where the threshold belongs. Otherwise flows may have backed off. */
 static void move_base(struct steady *steady, double error, double forecast, double top)
 {
     double standing = fmax(fmin(error, steady->mean_error), 0);
-    double spare = steady->base_level > forecast + MARGIN_BINS ? fmin(error, 0) : 0;
+    double base = steady->base_level, full = level_filling(steady, 1);
+    bool is_too_high = base > forecast + MARGIN_BINS || (is_flooded(steady) && base > full);
+    double spare = is_too_high ? fmin(error, 0) : 0;
     double rate = GAIN_PER_S * error + FAST_GAIN_PER_S * (standing * standing - spare * spare);
 
-    double base = steady->base_level, full = level_filling(steady, 1);
     double highest = full > 0 ? fmin(top, full + REACH_BINS) : 0;
     if (full > 0 && standing > 0) /* the forecast is clear of guarantees that just fill the link */
         base = fmax(base, fmin(full, forecast) - MARGIN_BINS);
@@ -221,7 +233,8 @@ static void move_base(struct steady *steady, double error, double forecast, doub
 /* While flows come and go there is nothing to hold still, and only what does not fit is cut. */
 static void move_threshold(struct steady *steady, double error, double forecast)
 {
-    bool is_lenient = steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD;
+    bool is_lenient = steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD &&
+                      !(is_flooded(steady) && steady->mean_error > 0);
     double kept = level_filling(steady, is_lenient ? 1 : KEPT_PART);
     /* DCTCP needs many marks. If they are ignored, the drops a step lower must get as far. */
     double top = kept;
@@ -285,6 +298,7 @@ static bool tick(void *self, const struct mode_context *context)
     lanes_review(&steady->lanes, kept, steady->link_bytes);
     profile_age(&steady->arrivals, kept);
     steady->tcp_bytes *= kept;
+    steady->datagram_bytes *= kept;
     steady->refused_bytes *= kept;
     return true;
 }
