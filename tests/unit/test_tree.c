@@ -1,0 +1,282 @@
+/* The shaper's caps and links: their timing, their changes, and their books. */
+#include <stdlib.h>
+
+#include "shaper/service.h"
+#include "tests/unit/records.h"
+#include "tests/unit/rig.h"
+
+#define CLASSES "classes: {all: {}}\ndefault: {class: all, per: dst}\n"
+/* A packet takes 4 ms at the site, and 8 ms at either access point. */
+#define SITE  "site: {rate: 2mbit}"
+#define NORTH "north: {rate: 1mbit, parent: site, networks: 10.0.1.1}"
+#define SOUTH "south: {rate: 1mbit, parent: site, networks: 10.0.1.2}"
+#define TREE  CLASSES "links: {" SITE ", " NORTH ", " SOUTH "}"
+
+#define SHAPER(policy, words)                                                                      \
+    rig_start(&shaper_program, "rate=1000gbit policy=%s " words, rig_file(policy))
+#define FIFO "mode=fifo buffer=100p "
+
+static struct probe *burst(struct rig *rig, double at_ms, uint8_t host, int count)
+{
+    struct probe *last = NULL;
+    for (int i = 0; i < count; i++)
+        last = rig_send(rig, MS(at_ms), (struct ip_sample){.host = host});
+    return last;
+}
+
+static void expect_left_at(const struct probe *probe, double ms)
+{
+    assert_int_equal(probe->verdict, VERDICT_PASS);
+    assert_in_range(probe->decided_ns, MS(ms), MS(ms) + NS_PER_US);
+}
+
+static json_t *ask(struct rig *rig, const char *request)
+{
+    return rig_ask(rig, json_loads(request, 0, NULL));
+}
+
+static void reload(struct rig *rig, const char *policy)
+{
+    expect_fields(
+        rig_ask(rig, json_pack("{ss ss}", "command", "reload", "policy", rig_file(policy))),
+        "{'ok': true}");
+}
+
+static void expect_link(struct rig *rig, size_t row, const char *fields)
+{
+    json_t *reply = ask(rig, "{\"command\": \"links\"}");
+    expect_fields(json_incref(json_array_get(json_object_get(reply, "links"), row)), fields);
+    json_decref(reply);
+}
+
+static void expect_all_passed_in_order(const struct rig *rig)
+{
+    for (size_t i = 0; i < rig->sent; i++) {
+        assert_int_equal(rig->probes[i].verdict, VERDICT_PASS);
+        assert_int_equal(rig->probes[i].rank, i + 1);
+    }
+}
+
+/* The bucket takes the first, and the link that is then opened sends the second at once. */
+TEST(a_link_spaces_packets_and_keeps_its_books)
+{
+    struct rig *rig = SHAPER(TREE, "mode=fifo buffer=3p");
+    struct probe *dropped = burst(rig, 0, 1, 6), *other = burst(rig, 100, 9, 6);
+    rig_run(rig, MS(1000));
+    for (size_t i = 0; i < 5; i++)
+        expect_left_at(&rig->probes[i], i < 2 ? 0 : 8 * ((double)i - 1));
+    assert_int_equal(dropped->verdict, DROP_OVERFLOW);
+    assert_int_equal(dropped->packet.held_by, 2);
+    assert_int_equal(rig->probes[4].packet.held_by, 2);
+    assert_int_equal(other->packet.held_by, THE_LINE);
+    expect_link(rig, 1,
+                "{'name': 'north', 'parent': 'site', 'direction': 'down', 'rate_bps': 1000000,"
+                " 'packets_in': 6, 'packets_out': 5, 'bytes_out': 5000, 'drops': 1,"
+                " 'queue_delay_sum_ms': 48, 'offered_bps': 48000, 'delivered_bps': 40000}");
+    expect_link(rig, 0, "{'name': 'site', 'parent': null, 'packets_in': 5, 'drops': 0}");
+    rig_run(rig, MS(2000));
+    expect_link(rig, 1, "{'packets_in': 6, 'offered_bps': 0, 'queue_delay_ms': null}");
+    rig_stop(rig);
+}
+
+TEST(a_cap_queues_beyond_its_burst_and_its_drops_are_its_own)
+{
+    struct rig *rig = SHAPER("classes: {all: {cap: 1mbit}}\ndefault: {class: all, per: dst}",
+                             "mode=fifo buffer=3p cap-burst=20ms");
+    struct probe *dropped = burst(rig, 0, 1, 8), *other = burst(rig, 0.001, 2, 1);
+    rig_drain(rig);
+    expect_left_at(&rig->probes[6], 24);
+    assert_int_equal(dropped->verdict, DROP_CAP);
+    assert_int_equal(dropped->packet.held_by, OWN_CAP);
+    expect_left_at(other, 0.001);
+    rig_stop(rig);
+}
+
+TEST(a_link_above_both_the_class_and_the_network_is_crossed_once)
+{
+    struct rig *rig = SHAPER(CLASSES "links: {" SITE ", " NORTH
+                                     ", bulk: {rate: 5mbit, parent: site, classes: all}}",
+                             FIFO);
+    burst(rig, 0, 1, 3);
+    rig_drain(rig);
+    for (size_t row = 0; row < 3; row++)
+        expect_link(rig, row, "{'packets_in': 3, 'packets_out': 3}");
+    rig_stop(rig);
+}
+
+TEST(each_direction_has_its_own_rate_and_a_part_follows_the_line)
+{
+    const char *policy = CLASSES "links: {home: {down: 50%, up: 1mbit, networks: 10.0.0.1}}";
+    struct rig *rig = SHAPER(policy, FIFO);
+    struct probe *upload = burst(rig, 0, 1, 4);
+    rig_drain(rig);
+    expect_left_at(upload, 16);
+    expect_link(rig, 0, "{'direction': 'up', 'rate_bps': 1000000}");
+    reload(rig, CLASSES "links: {home: {down: 50%, up: 1mbit, networks: 10.0.1.1}}");
+    assert_true(rig_set(rig, "rate=30mbit"));
+    burst(rig, 100, 1, 1);
+    expect_link(rig, 0, "{'direction': 'down', 'rate_bps': 15000000}");
+    rig_stop(rig);
+}
+
+#define SET_NORTH(settings)                                                                        \
+    "{\"command\": \"set-link\", \"link\": \"NORTH\", \"settings\": " settings "}"
+
+TEST(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it)
+{
+    struct rig *rig = SHAPER(TREE, FIFO);
+    expect_fields(ask(rig, SET_NORTH("{\"down\": \"8bit\"}")), "{'ok': true}");
+    struct probe *last = burst(rig, 0, 1, 5);
+    rig_run(rig, MS(500000)); /* the second is half sent */
+    expect_fields(ask(rig, SET_NORTH("{\"rate\": \"500kbit\"}")), "{'ok': true}");
+    rig_drain(rig);
+    expect_left_at(last, 500000 + 8 + 2 * 16);
+
+    expect_fields(ask(rig, SET_NORTH("{\"mode\": \"pie\"}")), "{'ok': false, 'exit': 2}");
+    reload(rig, CLASSES "links: {" NORTH ", " SITE "}");
+    expect_link(rig, 0, "{'name': 'north', 'rate_bps': 500000, 'packets_out': 5}");
+    reload(rig, CLASSES "links: {north: {rate: 3mbit}}");
+    expect_link(rig, 0, "{'name': 'north', 'rate_bps': 3000000, 'packets_out': 5}");
+    rig_stop(rig);
+}
+
+TEST(what_waits_at_a_link_that_goes_still_crosses_those_above)
+{
+    struct rig *rig = SHAPER(TREE, FIFO);
+    struct probe *last = burst(rig, 0, 1, 10);
+    reload(rig, CLASSES "links: {" SOUTH ", " SITE "}");
+    rig_drain(rig);
+    expect_left_at(last, 8 * 4);
+    expect_all_passed_in_order(rig);
+    rig_stop(rig);
+}
+
+TEST(held_packets_are_released_in_order)
+{
+    struct rig *rig = SHAPER("classes: {all: {cap: 4mbit}}\ndefault: all\nlinks: {"
+                             "north: {rate: 2mbit, parent: site, classes: all}, site: {rate: 1M}}",
+                             FIFO "cap-burst=0");
+    burst(rig, 0, 1, 60);
+    rig_run(rig, MS(61));
+    pipeline_release(&rig->daemon.pipeline);
+    expect_all_passed_in_order(rig);
+    rig_stop(rig);
+}
+
+TEST(after_a_stall_a_link_makes_up_for_no_more_than_the_line_would)
+{
+    struct rig *rig = SHAPER(TREE, FIFO "catch-up=10ms");
+    burst(rig, 0, 1, 20);
+    rig_run(rig, MS(1));
+    rig_jump(rig, MS(1000));
+    rig_run(rig, MS(1001));
+    assert_int_equal(rig->decided, 2 + 2);
+    rig_stop(rig);
+}
+
+/* Five packets find the link full, and each makes the line owe its 1 ms. */
+TEST(behind_a_line_a_links_drops_have_used_it)
+{
+    int64_t end_ns[2];
+    for (size_t ingress = 0; ingress < 2; ingress++) {
+        struct rig *rig = rig_start(&shaper_program, "rate=8mbit mode=fifo buffer=30p policy=%s %s",
+                                    rig_file(CLASSES "links: {a: {rate: 8k, networks: 10.0.1.1}}"),
+                                    ingress ? "ingress" : "");
+        burst(rig, 0, 1, 32 + 5);
+        struct probe *last = burst(rig, 0, 9, 20);
+        rig_run(rig, MS(100));
+        end_ns[ingress] = last->decided_ns;
+        rig_stop(rig);
+    }
+    assert_in_range(end_ns[1] - end_ns[0], MS(4.9), MS(5.1));
+}
+
+/* In bursts and pauses, so that links are opened and given back again and again. */
+static void send_at_random(struct rig *rig, struct random *random, int count)
+{
+    for (int i = 0; i < count; i++) {
+        double gap_ms = random_chance(random, 0.01) ? 3000 : random_chance(random, 0.2) ? 20 : 0;
+        rig_send(rig, rig->now_ns + MS(gap_ms * random_unit(random)),
+                 (struct ip_sample){.host = (uint8_t)(1 + random_bits(random) % 2),
+                                    .length = (uint16_t)(100 + random_bits(random) % 1401)});
+    }
+}
+
+static int by_rank(const void *one, const void *other)
+{
+    return (int)(*(struct probe *const *)one)->rank - (int)(*(struct probe *const *)other)->rank;
+}
+
+TEST(no_span_of_time_sees_more_than_the_rate_the_burst_and_two_packets)
+{
+    struct rig *rig = SHAPER(TREE, "");
+    send_at_random(rig, &(struct random){1}, 5000);
+    rig_drain(rig);
+    struct probe *passed[5000];
+    size_t count = 0;
+    for (struct probe *each = rig->probes; each < rig->probes + rig->sent; each++) {
+        passed[count] = each;
+        count += each->verdict == VERDICT_PASS;
+    }
+    assert_in_range(count, 1000, 4900);
+    qsort(passed, count, sizeof(struct probe *), by_rank);
+    double ahead_bytes = 0; /* of the site's rate, over the worst span that ends here */
+    for (size_t i = 1; i < count; i++) {
+        double gap_s = ns_to_s(passed[i]->decided_ns - passed[i - 1]->decided_ns);
+        ahead_bytes = MAX(ahead_bytes - gap_s * 2e6 / 8, 0) + passed[i]->packet.length;
+        assert_true(ahead_bytes <= 0.002 * 2e6 / 8 + 2 * 1500 + 1);
+    }
+    rig_stop(rig);
+}
+
+TEST(links_that_come_and_go_allocate_nothing)
+{
+    struct rig *rig = SHAPER(TREE, "");
+    send_at_random(rig, &(struct random){2}, 3000);
+    rig_run(rig, rig->now_ns + MS(60000));
+    size_t before = rig_allocations();
+    send_at_random(rig, &(struct random){2}, 3000);
+    assert_int_equal(rig_allocations(), before);
+    rig_stop(rig);
+}
+
+TEST(no_reload_and_no_change_of_mode_loses_a_packet)
+{
+    static const char *const policies[] = {
+        TREE,
+        CLASSES,
+        CLASSES "links: {" SOUTH ", " NORTH ", " SITE "}",
+        CLASSES
+        "links: {site: {rate: 2M, parent: north, networks: 10.0.1.0/24}, north: {rate: 1M}}",
+        "classes: {all: {cap: 1mbit}}\ndefault: all\nlinks: {south: {up: 1M, classes: all}}",
+    };
+    struct random random = {3};
+    struct rig *rig = SHAPER(TREE, "mode=fifo buffer=10000p");
+    for (int round = 0; round < 100; round++) {
+        send_at_random(rig, &random, 30);
+        reload(rig, policies[random_bits(&random) % COUNT_OF(policies)]);
+        assert_true(rig_set(rig, round % 3 ? "mode=fifo" : "mode=drop-smallest"));
+    }
+    rig_drain(rig);
+    assert_true(rig_status(rig, "packets_out") == 3000);
+    rig_stop(rig);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_link_spaces_packets_and_keeps_its_books),
+        cmocka_unit_test(a_cap_queues_beyond_its_burst_and_its_drops_are_its_own),
+        cmocka_unit_test(a_link_above_both_the_class_and_the_network_is_crossed_once),
+        cmocka_unit_test(each_direction_has_its_own_rate_and_a_part_follows_the_line),
+        cmocka_unit_test(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it),
+        cmocka_unit_test(what_waits_at_a_link_that_goes_still_crosses_those_above),
+        cmocka_unit_test(held_packets_are_released_in_order),
+        cmocka_unit_test(after_a_stall_a_link_makes_up_for_no_more_than_the_line_would),
+        cmocka_unit_test(behind_a_line_a_links_drops_have_used_it),
+        cmocka_unit_test(no_span_of_time_sees_more_than_the_rate_the_burst_and_two_packets),
+        cmocka_unit_test(links_that_come_and_go_allocate_nothing),
+        cmocka_unit_test(no_reload_and_no_change_of_mode_loses_a_packet),
+    };
+    return cmocka_run_group_tests_name("tree", tests, NULL, NULL);
+}
