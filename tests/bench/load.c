@@ -10,15 +10,18 @@
 #include <unistd.h>
 
 #include "common/base/clock.h"
+#include "common/base/random.h"
 #include "tests/bench/support.h"
 
-#define FIRST_ADDRESS      0x0a000202
-#define FIRST_PORT         5001
-#define UDP_HEADERS_BYTES  28
-#define MAX_UDP_SEGMENTS   64
-#define MAX_UDP_SEND_BYTES 60000
-#define PATIENCE_S         10
-#define POLL_MS            20
+#define FIRST_ADDRESS       0x0a000202
+#define FIRST_SUBSCRIBER    0x64400000
+#define SUBSCRIBER_SEGMENTS 4 /* few, so that a subscriber's state is seldom in the cache */
+#define FIRST_PORT          5001
+#define UDP_HEADERS_BYTES   28
+#define MAX_UDP_SEGMENTS    64
+#define MAX_UDP_SEND_BYTES  60000
+#define PATIENCE_S          10
+#define POLL_MS             20
 
 static char zeros[128 * 1024];
 
@@ -88,13 +91,21 @@ static void *send_udp(void *argument)
     size_t payload_bytes = packet_bytes - UDP_HEADERS_BYTES;
     size_t count =
         MIN(burst_bytes(load, packet_bytes, MAX_UDP_SEND_BYTES) / packet_bytes, MAX_UDP_SEGMENTS);
+    uint64_t subscribers = load->config.subscribers;
+    count = subscribers ? MIN(count, SUBSCRIBER_SEGMENTS) : count;
     for (size_t i = 0; i < LOAD_FLOWS; i++) {
         set_socket_option(load->senders[i], IPPROTO_UDP, UDP_SEGMENT, (int)payload_bytes);
         set_socket_option(load->receivers[i], SOL_SOCKET, SO_RCVBUF, 0);
     }
     int64_t due_ns = clock_ns(CLOCK_MONOTONIC);
-    for (size_t i = 0; !load->stopping; i = (i + 1) % LOAD_FLOWS) {
-        must(send(load->senders[i], zeros, count * payload_bytes, 0), "cannot send");
+    for (size_t i = 0; !load->stopping; i++) {
+        uint32_t subscriber = subscribers ? (uint32_t)(mix64(i) % subscribers) : 0;
+        struct sockaddr_in to = {
+            AF_INET, htons(FIRST_PORT), {htonl(FIRST_SUBSCRIBER + subscriber)}};
+        must(sendto(load->senders[(subscribers ? subscriber : i) % LOAD_FLOWS], zeros,
+                    count * payload_bytes, 0, subscribers ? (struct sockaddr *)&to : NULL,
+                    subscribers ? sizeof to : 0),
+             "cannot send");
         load->udp_packets_sent += (int64_t)count;
         pace(load, &due_ns, count * packet_bytes);
     }

@@ -24,6 +24,7 @@ struct load_config {
     int kind;
     double rate_bps;       /* of TCP payload or UDP's IP bytes; 0 is as fast as can be */
     uint64_t packet_bytes; /* UDP */
+    uint64_t subscribers;  /* UDP goes to this many addresses from 100.64.0.0 on, if not 0 */
     uint64_t buffer_bytes; /* TCP: of each socket */
 };
 

@@ -37,6 +37,8 @@ static const struct option_spec options[] = {
      .choices = load_names},
     {"rate", "RATE", option_rate, FIELD(load.rate_bps), NULL, "send no faster"},
     {"packet", "BYTES", option_bytes, FIELD(load.packet_bytes), "64", "UDP's IP size", 29, 1500},
+    {"subscribers", "N", option_count, FIELD(load.subscribers), "0",
+     "spread UDP over 100.64.0.0 and on", 0, 1 << 22},
     {"buffer", "BYTES", option_bytes, FIELD(load.buffer_bytes), "384kB", "of a TCP socket", 1, 1e9},
     {"warm-up", "TIME", option_time, FIELD(warm_up_ns), "0", "not measured", 0, 600e9},
     {"duration", "TIME", option_time, FIELD(duration_ns), "1s", "measured", 1e6, 600e9},

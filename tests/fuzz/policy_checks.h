@@ -48,6 +48,8 @@ static inline void check_packet(const struct policy *policy, const struct packet
     assert(variant->name == policy->classes[result.class_index].name);
     assert(tvf_rate_at(&variant->tvf, LEAST_GUARANTEE_VALUE) >= variant->guarantee_bps);
     assert(result.cap_bps == 0 || (result.cap_bps >= 1 && isfinite(result.cap_bps)));
+    for (int crossed = 0; links_take_next(&policy->links, &result.route) != THE_LINE; crossed++)
+        assert(crossed < 2 * MAX_LINK_DEPTH);
     check_printable(policy_describe_flow(policy, &result.key).text);
     const struct subscriber *found = NULL, *expected = NULL;
     assert(rules_find(policy->rules, fields, &when, &found) ==
@@ -69,6 +71,8 @@ static inline void check_outcome(struct policy *policy, const struct error *erro
         check_printable(policy->classes[i].name);
         check_tvf(&policy->classes[i].tvf);
     }
+    for (size_t i = 0; i < policy->links.count; i++)
+        check_printable(policy->links.items[i].name);
     struct address host = address_from_ipv4((const uint8_t[]){10, 0, 0, 1});
     check_packet(policy, &(struct packet_fields){.proto = 58});
     check_packet(policy, &(struct packet_fields){host, host, 16, 53, 5001, 17, 46, true});

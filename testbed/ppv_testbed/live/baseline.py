@@ -21,12 +21,10 @@ from ..results.run_files import VERSION
 from ..scenario.plan import NS3_ONLY_QDISCS, Node, Phase, Plan
 from ..system import programs
 from ..system.hosts import Host, execute
-from . import guest, stopwatch
+from . import guest, htb, stopwatch
 from .dialogue import PIPES, Dialogue
-from .rules import htb_class
 from .stopwatch import CATCH_UP_NS, ETHERNET_HEADER
 
-IDLE_CLASS_BPS = 1000
 # Above this rate, timing each packet would take too much of the machine. A guest is always
 # timed, since nothing else shows that it cannot reach its rate.
 MAX_TIMED_BPS = 200e6
@@ -71,13 +69,11 @@ class Baseline:
         self._last = self._read()
 
     def share_out(self, phase: Phase) -> None:
-        """Gives each flow's class its ideal share."""
+        """Gives each flow's class its ideal share, and each link's the sum of those below it."""
         if self.node.qdisc == "htb":
-            self._tc([self._class(f"change dev {self._device} parent 1:1",
-                                  htb_class(self._plan, self.node, flow),
-                                  min(max(phase.ideal_bps.get(flow.name, 0), IDLE_CLASS_BPS),
-                                      self._rate_bps))
-                      for flow in self._flows])
+            self._tc([self._class(f"change dev {self._device} parent {each.parent}", each.name,
+                                  each.rate_bps, each.ceiling_bps)
+                      for each in htb.classes(self._plan, self.node, self._flows, phase)])
 
     def sample(self) -> Json:
         """What the kernel can tell, in the form of a node's interval record."""
@@ -146,12 +142,13 @@ class Baseline:
 
     def _build_htb(self) -> Dialogue:
         add = f"add dev {self._device}"
-        names = [htb_class(self._plan, self.node, flow) for flow in self._flows]
+        classes = htb.classes(self._plan, self.node, self._flows, self._plan.phases[0])
         self._tc([f"qdisc {add} {_SHAPING_ROOT}",
-                  self._class(f"{add} parent 1:", "1:1", self._rate_bps),
-                  *(self._class(f"{add} parent 1:1", name, IDLE_CLASS_BPS) for name in names),
-                  *(f"qdisc {add} parent {name} bfifo limit {self.node.buffer_bytes}"
-                    for name in names)])
+                  self._class(f"{add} parent 1:", htb.ROOT, self._rate_bps),
+                  *(self._class(f"{add} parent {each.parent}", each.name, each.rate_bps,
+                                each.ceiling_bps) for each in classes),
+                  *(f"qdisc {add} parent {each.name} bfifo limit {self.node.buffer_bytes}"
+                    for each in classes if each.is_leaf)])
         return self._start("tc", _counters_command())
 
     def _build_on_host(self) -> Dialogue:
@@ -223,11 +220,12 @@ class Baseline:
     def _title(self) -> str:
         return f"node '{self.node.name}' ({f'{self.node.qdisc} {self._parameters}'.strip()})"
 
-    def _class(self, place: str, name: str, rate_bps: float) -> str:
+    def _class(self, place: str, name: str, rate_bps: float, ceiling_bps: float = 0) -> str:
+        ceiling_bps = ceiling_bps or self._rate_bps
         burst, ceiling_burst = (1600 + int(rate * CATCH_UP_NS / 8e9)
-                                for rate in (rate_bps, self._rate_bps))
+                                for rate in (rate_bps, ceiling_bps))
         return (f"class {place} classid {name} htb rate {rate_bps:.0f}bit "
-                f"ceil {self._rate_bps:.0f}bit burst {burst} cburst {ceiling_burst} quantum 1500")
+                f"ceil {ceiling_bps:.0f}bit burst {burst} cburst {ceiling_burst} quantum 1500")
 
     def _ip(self, words: str) -> None:
         execute(self._router, [programs.tool("ip"), *words.split()])

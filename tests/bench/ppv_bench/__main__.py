@@ -13,13 +13,14 @@ from ppv_testbed.base.json_files import Json, write_json
 from ppv_testbed.base.units import parse_rate
 from ppv_testbed.system import environment
 
-from . import engines, forwarding, goals, link, pauses, printout, replay, rules, shares, simulation
+from . import (engines, forwarding, goals, link, pauses, printout, replay, rules, shares,
+               simulation, tree)
 from .harness import Cases, Figures, Setup
 from .namespaces import Network
 from .samples import Samples
 
 VERSION = 1
-LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses"}
+LIVE_PARTS = {*forwarding.PARTS, "link", "accuracy", "shares", "pauses", "tree"}
 MAX_ROUNDS, MIN_SECONDS, MAX_SECONDS = 1000, 0.01, 60
 EPILOG = """parts:
   shaper      beside HTB and the limit of NFQUEUE, its time under the lock, and 1 Gbit/s as
@@ -32,6 +33,7 @@ EPILOG = """parts:
   accuracy    the delivered rate, from 64 kbit/s to 1 Gbit/s
   shares      the share error of weighted flows, with and without aggregates
   pauses      the longest wait of a packet during reloads, requests, pre-emption and statistics
+  tree        20,000 subscribers under 500 links: packet rate, memory, loading and pauses
   engines     the engines alone, by flows and buffer (needs no root)
   memory      the bytes of a link, idle and with a queue (needs no root)
   rules       4000 rules beside 4, by their shape (needs no root)
@@ -103,6 +105,8 @@ def _cases_by_table(setup: Setup, cleanup: contextlib.ExitStack) -> dict[str, Ca
             found["shares"] = shares.cases(setup, network)
         if "pauses" in setup.parts:
             found["pauses"] = pauses.cases(setup, network)
+        if "tree" in setup.parts:
+            found["tree"] = tree.cases(setup, network)
     if "engines" in setup.parts:
         found["node engine"] = engines.node_cases(setup)
         found["marker engine"] = engines.marker_cases(setup)

@@ -8,7 +8,8 @@ from typing import Callable, Iterator, Mapping, Sequence
 from ppv_testbed.base.json_files import Json
 from ppv_testbed.base.units import format_rate
 
-from . import engines, forwarding, link, pauses, replay, rule_shapes, rules, shares, simulation
+from . import (engines, forwarding, link, pauses, replay, rule_shapes, rules, shares, simulation,
+               tree)
 from .harness import Setup
 from .samples import Samples, summary
 
@@ -140,6 +141,26 @@ def _pauses(_: Setup, tables: Tables) -> Iterator[Goal]:
                else Goal(f"{text}, in every round", waits, "<=", 10, judged_by=max))
 
 
+def _tree(_: Setup, tables: Tables) -> Iterator[Goal]:
+    samples = tables["tree"]
+    yield Goal(f"packets a second: {tree.TREE} / {tree.FLAT}",
+               samples.ratios(tree.TREE, tree.FLAT, "kpps"), ">=", 0.8)
+    for case, other in ((tree.FULL, tree.FLAT_LARGE), (tree.TWO_QUEUES, tree.TREE)):
+        yield Goal(f"packets a second: {case} / {other}", samples.ratios(case, other, "kpps"))
+    for case in (tree.TREE, tree.FULL):
+        yield Goal(f"MB: {case}", samples.values(case, "peak_mb"), "<", 100)
+    yield Goal(f"memory: {tree.TREE} / {tree.FEWER}",
+               samples.ratios(tree.TREE, tree.FEWER, "peak_mb"), "<=", 10)
+    for figure, what in (("time_ms", "time"), ("peak_kib", "memory")):
+        yield Goal(f"{what}: {tree.LOADING_MORE} / {tree.LOADING}",
+                   samples.ratios(tree.LOADING_MORE, tree.LOADING, figure), "<=", 10)
+    yield Goal(f"longest wait in ms, {tree.UNDISTURBED}",
+               samples.values(tree.UNDISTURBED, "longest_ms"))
+    for case in (tree.RELOADS, tree.SCRAPES):
+        yield Goal(f"longest wait in ms, {case}, in every round",
+                   samples.values(case, "longest_ms"), "<=", 10, judged_by=max)
+
+
 def _node_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
     name, cost = engines.node_name, "ns_per_packet"
     few, *_, many = engines.NODE_FLOWS
@@ -218,8 +239,9 @@ def _simulation(_: Setup, tables: Tables) -> Iterator[Goal]:
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
     "shaper": _shaper,
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "log": _log, "link": _link,
-    "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "engines": _engines,
-    "memory": _memory, "rules": _rules, "replay": _replay, "simulation": _simulation}
+    "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "tree": _tree,
+    "engines": _engines, "memory": _memory, "rules": _rules, "replay": _replay,
+    "simulation": _simulation}
 
 
 def judge(setup: Setup, tables: Tables) -> list[Goal]:

@@ -69,6 +69,7 @@ class Network:
                 host.sysctl("ipv6/conf/default/disable_ipv6", 1)
         wire_router(self._source, self._router, self._sink, ipv6=False,
                     sink_addresses=SINK_ADDRESSES)
+        self._router.ip("route add 100.64.0.0/10 via 10.0.2.2")  # the sink only counts these
 
     @contextlib.contextmanager
     def forwarding(self, stages: Sequence[Stage] = (), htb_rate: str = "",
@@ -119,6 +120,11 @@ class Network:
             yield
         finally:
             ppvctl("unshape", interface)
+
+    def peak_bytes(self) -> float:
+        """The most memory that the first program has had."""
+        status = Path(f"/proc/{self._pids[0]}/status").read_text()
+        return 1024 * float(status.partition("VmHWM:")[2].split()[0])
 
     def log(self, first_queue: int = 0) -> Path:
         """What the latest program on that queue has printed."""

@@ -37,7 +37,7 @@ for sender in [socket.socket(type=socket.SOCK_DGRAM) for _ in range(int(sys.argv
 """
 
 
-def _scaled(setup: Setup, full: int) -> int:
+def scaled(setup: Setup, full: int) -> int:
     """Runs of under a second only try the benchmark out, at smaller sizes."""
     return max(1, round(full * min(setup.seconds, 1) ** 2))
 
@@ -53,7 +53,7 @@ def _largest_policy(setup: Setup, name: str) -> Path:
 
     with (setup.folder / f"{name}.csv").open("w") as table:
         table.write("name,prefix,class\n")
-        table.writelines(map(row, range(_scaled(setup, SUBSCRIBERS))))
+        table.writelines(map(row, range(scaled(setup, SUBSCRIBERS))))
     path = setup.folder / f"{name}.yaml"
     path.write_text("".join([
         f"subscribers: {name}.csv\ndefault: {{class: {name}-0, per: connection}}\nclasses:\n",
@@ -65,11 +65,11 @@ def _largest_policy(setup: Setup, name: str) -> Path:
     return path
 
 
-def _ppvctl(*words: str | Path) -> None:
+def ppvctl(*words: str | Path) -> None:
     run([programs.find("ppvctl"), *map(str, words)])
 
 
-def _probe(setup: Setup, network: Network, disturb: Callable[[int], object] | None) -> Figures:
+def probe(setup: Setup, network: Network, disturb: Callable[[int], object] | None) -> Figures:
     """Calls `disturb` over and over meanwhile, with the number of the call."""
     done = threading.Event()
 
@@ -110,7 +110,7 @@ def _both(setup: Setup, network: Network, **options: programs.OptionValue) -> It
 
 def _undisturbed(setup: Setup, network: Network) -> Figures:
     with _both(setup, network):
-        return _probe(setup, network, None)
+        return probe(setup, network, None)
 
 
 def _stopped_reader(setup: Setup, network: Network) -> Figures:
@@ -123,7 +123,7 @@ def _stopped_reader(setup: Setup, network: Network) -> Figures:
     with open(reader, "rb") as records, ThreadPoolExecutor(1) as pool, \
             _both(setup, network, stats=fifo, stats_interval="10ms"):
         try:
-            return _probe(setup, network, None)
+            return probe(setup, network, None)
         finally:
             pool.submit(records.read)
 
@@ -131,13 +131,13 @@ def _stopped_reader(setup: Setup, network: Network) -> Figures:
 def _with_many_flows(setup: Setup, network: Network, disturb: Callable[[int], object]) -> Figures:
     with _both(setup, network):
         network.run_in_source(sys.executable, "-c", _OPEN_FLOWS, str(FLOW_SOCKETS),
-                              str(_scaled(setup, PORTS)))
-        return _probe(setup, network, disturb)
+                              str(scaled(setup, PORTS)))
+        return probe(setup, network, disturb)
 
 
 def _reloads(setup: Setup, network: Network) -> Figures:
     policies = [_largest_policy(setup, name) for name in ("day", "night")]
-    return _with_many_flows(setup, network, lambda count: _ppvctl(
+    return _with_many_flows(setup, network, lambda count: ppvctl(
         "reload", setup.folder / "marker.sock", "--policy", policies[count % 2]))
 
 
@@ -147,15 +147,15 @@ def _checks_beside(setup: Setup, network: Network) -> Figures:
 
 
 def _top(setup: Setup, network: Network) -> Figures:
-    return _with_many_flows(setup, network, lambda _: _ppvctl(
+    return _with_many_flows(setup, network, lambda _: ppvctl(
         "top", setup.folder / "marker.sock", "--flows", "1000", "--count", "1"))
 
 
 def _status(setup: Setup, network: Network) -> Figures:
     marker_socket = setup.folder / "marker.sock"
     with _both(setup, network):
-        _ppvctl("reload", marker_socket, "--policy", _largest_policy(setup, "day"))
-        return _probe(setup, network, lambda _: _ppvctl("status", marker_socket))
+        ppvctl("reload", marker_socket, "--policy", _largest_policy(setup, "day"))
+        return probe(setup, network, lambda _: ppvctl("status", marker_socket))
 
 
 def _preemption(setup: Setup, network: Network) -> Figures:
@@ -174,11 +174,11 @@ def _preemption(setup: Setup, network: Network) -> Figures:
 def _costs(setup: Setup, network: Network) -> Figures:
     """Half of them at a time, which is what fits in a request."""
     def set_half(count: int) -> None:
-        _ppvctl("set", setup.folder / "node.sock", *(
+        ppvctl("set", setup.folder / "node.sock", *(
             f"cost=11.0.{n >> 8}.{n & 255}={count % 7 + 2}" for n in range(count % 2, COSTS, 2)))
 
     with _both(setup, network):
-        return _probe(setup, network, set_half)
+        return probe(setup, network, set_half)
 
 
 CASES = {UNDISTURBED: _undisturbed, "statistics unread": _stopped_reader,
