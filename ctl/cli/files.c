@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ctl/cli/text_buffer.h"
+
 bool file_replace(const char *path, const char *text, struct error *error)
 {
     /* With a dot in its name, cron ignores it, as does a collector of *.prom. */
@@ -54,4 +56,22 @@ const char *file_name(const char *path)
 {
     const char *slash = strrchr(path, '/');
     return slash ? slash + 1 : path;
+}
+
+bool sysctl_is_on(const char *name)
+{
+    char value = '0';
+    int fd = open(formatted("/proc/sys/net/%s", name).text, O_RDONLY | O_CLOEXEC);
+    bool is_on = fd >= 0 && read(fd, &value, 1) == 1 && value != '0';
+    close(fd);
+    return is_on;
+}
+
+bool sysctl_set(const char *name, bool on, struct error *error)
+{
+    struct short_text path = formatted("/proc/sys/net/%s", name);
+    int fd = open(path.text, O_WRONLY | O_CLOEXEC);
+    bool ok = (fd >= 0 && write(fd, on ? "1" : "0", 1) == 1) || error_errno(error, "%s", path.text);
+    close(fd);
+    return ok;
 }

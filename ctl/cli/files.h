@@ -17,4 +17,8 @@ int file_open_own(const char *path, int flags, struct error *error);
 /* What follows the last slash. */
 const char *file_name(const char *path);
 
+/* `name` is a path below /proc/sys/net. One that is missing is off. */
+bool sysctl_is_on(const char *name);
+bool sysctl_set(const char *name, bool on, struct error *error);
+
 #endif

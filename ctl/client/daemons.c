@@ -222,13 +222,11 @@ void daemons_ask_with_markers(struct daemon_list *list)
     }
 }
 
-void daemons_tell_attachment(const char *instance, const char *in, const char *out,
-                             bool forwarded_only)
+void daemons_tell_attachment(const char *instance, json_t *request)
 {
     struct error ignored;
     struct daemon_list all = {0};
-    json_t *request = json_pack("{ss ss* ss* sb}", "command", "attachment", "in", in, "out", out,
-                                "forwarded_only", forwarded_only);
+    json_object_set_new(request, "command", json_string("attachment"));
     add_all(&all, &ignored);
     for (size_t i = 0; i < all.count; i++) {
         const struct daemon_contact *daemon = &all.items[i];

@@ -63,10 +63,9 @@ void daemons_free(struct daemon_list *list);
 
 /*
  * Tells the daemons of an instance, or all for NULL, which packets their rules now take; without
- * `in` and `out`, none. It serves only their warnings, so one that does not answer is no failure.
+ * "in" and "out", none. One that does not answer is no failure. Takes the request over.
  */
-void daemons_tell_attachment(const char *instance, const char *in, const char *out,
-                             bool forwarded_only);
+void daemons_tell_attachment(const char *instance, json_t *request);
 
 /* By its status. A shaper has both. */
 bool daemon_has_marker(const struct daemon_contact *daemon);

@@ -39,7 +39,8 @@ static struct short_text plain_path(const char *name)
     return formatted("%s/%s", run_directory(), name);
 }
 
-uint64_t namespace_number(void)
+/* Before Linux 5.14 it is the inode's, which is used again. */
+static uint64_t namespace_number(void)
 {
     struct stat own = {0};
     stat("/proc/self/ns/net", &own);
@@ -50,6 +51,11 @@ uint64_t namespace_number(void)
     close(fd);
 #endif
     return number;
+}
+
+struct short_text namespace_path(const char *name, const char *extension)
+{
+    return formatted("%s/%s.%" PRIu64 ".%s", run_directory(), name, namespace_number(), extension);
 }
 
 static struct short_text namespace_prefix(void)

@@ -16,12 +16,11 @@
 /* Only the instances of `ppvctl shape` have their description in this folder. */
 #define DESCRIPTION_SUFFIX ".conf"
 
-/* Of this network namespace. Before Linux 5.14 it is the inode's, which is used again. */
-uint64_t namespace_number(void);
-
 const char *run_directory(void);
 /* Of this namespace's file whose name is these two. */
 struct short_text run_path(const char *name, const char *suffix);
+/* The same for a file that needs no claim, since its name has the namespace's number. */
+struct short_text namespace_path(const char *name, const char *extension);
 /* The file's name, without this namespace's prefix. */
 const char *run_name(const char *path);
 

@@ -1,11 +1,13 @@
 #include "ctl/firewall/assess.h"
 
 #include "common/text/units.h"
+#include "ctl/firewall/bridges.h"
 #include "ctl/firewall/clashes.h"
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/printers.h"
 #include "ctl/firewall/routes.h"
 #include "ctl/firewall/tools.h"
+#include "ctl/firewall/tunnels.h"
 
 /* Has the kernel look at a rule, in a chain that no packet reaches and that does not stay. */
 static bool kernel_takes(const struct rule_plan *plan, enum family family, const char *table,
@@ -81,7 +83,7 @@ void explain_refusal(const struct rule_plan *plan, enum family family, struct er
 static enum backend choose_backend(struct rule_plan trial)
 {
     trial.backend = BACKEND_NFTABLES;
-    if (trial.ruleset->has_native && can_queue(&trial, FAMILY_BOTH))
+    if (trial.ruleset->has_native && !*trial.interfaces.bridge && can_queue(&trial, FAMILY_BOTH))
         return BACKEND_NFTABLES;
     if (trial.ruleset->has_native &&
         tool_run(BACKEND_LEGACY, trial.family, "*security\n-N ppv\nCOMMIT\n", EFFECT_CHECK,
@@ -211,9 +213,13 @@ bool assess(struct rule_plan *plan, bool force, FILE *warnings, struct error *er
     if ((attachment->in && !interface_check(attachment->in, warnings, error)) ||
         (attachment->out && !interface_check(attachment->out, warnings, error)))
         return false;
+    plan->interfaces = interfaces_read(attachment->in, attachment->out);
     if (plan->backend == BACKEND_AUTO)
         plan->backend = choose_backend(*plan);
-    plan->interfaces = interfaces_read(attachment->in, attachment->out);
+    if (*plan->interfaces.bridge && !bridges_check(plan, warnings, error))
+        return false;
+    if (!*plan->interfaces.bridge)
+        plan->tunnels = tunnels_find(attachment, plan->ruleset, warnings);
     for (enum family family = FAMILY_IPV4; family <= FAMILY_IPV6; family++) {
         if (is_routed_anew(plan, family))
             plan->detours[family] = routes_find_detours(attachment, family);

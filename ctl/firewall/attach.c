@@ -7,6 +7,7 @@
 #include "ctl/client/processes.h"
 #include "ctl/firewall/firewall.h"
 #include "ctl/firewall/interfaces.h"
+#include "ctl/firewall/tunnels.h"
 
 struct detach_options {
     bool all, dry_run;
@@ -63,6 +64,9 @@ static const struct option_spec attach_options[] = {
     {"exempt", "NETWORK", option_networks, FIELD(attachment.exempt), NULL,
      "leave alone what goes to this network or comes from it, as it is not beyond the line; may be "
      "repeated"},
+    {"tunnels", "LIST", option_tunnels, FIELD(attachment.tunnels), NULL,
+     "take the packets of this machine's tunnels before they are wrapped: auto, or NAME:PORT with "
+     "the UDP port of each further one"},
     {"no-bypass", NULL, option_flag, FIELD(attachment.no_bypass), NULL,
      "drop packets while no daemon listens, rather than let them pass unshaped"},
     {"family", "FAMILY", option_choice, FIELD(family), "both", "both, ipv4 or ipv6",
@@ -135,7 +139,8 @@ static void take_settings(struct attachment *attachment, const struct daemon_lis
     json_t *marker = status_at(daemons, attachment->marker_queue);
     json_t *link = status_at(daemons, attachment_link_queue(attachment));
 
-    if (attachment->rate_bps == 0 && reply_number(link, "rate_bps") > 0)
+    attachment->rate_is_given = attachment->rate_bps > 0;
+    if (!attachment->rate_is_given && reply_number(link, "rate_bps") > 0)
         attachment->rate_bps = reply_number(link, "rate_bps");
     double mask = reply_number(marker, "mark_mask");
     attachment->carrier = (struct carrier){

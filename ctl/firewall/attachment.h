@@ -22,7 +22,9 @@ struct attachment {
     bool forwarded_only;
     bool no_bypass;
     struct networks exempt; /* behind the interface, but not beyond the line */
+    const char *tunnels;    /* see option_tunnels; or NULL */
     double rate_bps;        /* of the link; 0 if unknown */
+    bool rate_is_given;
     struct carrier carrier; /* the marker's; only its kind and mask */
     bool carrier_known;
 };
@@ -52,6 +54,11 @@ struct attach_request {
     bool dry_run;
     bool force; /* a rule that would read the values is only warned of */
 };
+
+static inline const char *attachment_interface(const struct attachment *attachment)
+{
+    return text_or(attachment->out, attachment->in);
+}
 
 static inline bool attachment_takes_own(const struct attachment *attachment)
 {

@@ -2,16 +2,17 @@
 
 #include <fcntl.h>
 #include <glob.h>
-#include <inttypes.h>
 #include <unistd.h>
 
 #include "ctl/cli/files.h"
 #include "ctl/client/client.h"
 #include "ctl/client/processes.h"
 #include "ctl/client/run_folder.h"
+#include "ctl/firewall/bridges.h"
 #include "ctl/firewall/interfaces.h"
 #include "ctl/firewall/kernel_rules.h"
 #include "ctl/firewall/tools.h"
+#include "ctl/firewall/tunnels.h"
 
 /* What may come about after the rules were made, and call for others. In the order of the bits. */
 static const char *const changes[] = {
@@ -20,13 +21,17 @@ static const char *const changes[] = {
     "br_netfilter has been loaded, and its rules may take bridged frames",
     "its interface is now in a VRF, or one of IPsec, and its rules miss what arrives",
     "the firewall now has native rules, and nft may be unable to load them beside its own",
+    "its interface is now a port of a bridge, and its rules see nothing there",
+    "its interface is no longer a port of a bridge",
+    "a switch of br_netfilter has been turned off, and its rules miss bridged frames",
 };
 
 static int changes_in(const struct ruleset *ruleset, struct interface_facts interfaces)
 {
     return ruleset_tracks(ruleset, FAMILY_IPV4) | ruleset_tracks(ruleset, FAMILY_IPV6) << 1 |
            interfaces.bridges_filter << 2 | (interfaces.in_vrf || interfaces.decrypts) << 3 |
-           ruleset->has_native << 4;
+           ruleset->has_native << 4 | (*interfaces.bridge ? 1 << 5 : 1 << 6) |
+           !bridges_show_all() << 7;
 }
 
 static int changes_that_matter(const struct rule_plan *plan, bool chosen)
@@ -34,14 +39,13 @@ static int changes_that_matter(const struct rule_plan *plan, bool chosen)
     bool holds = attachment_link_queue(plan->attachment).count > 0;
     return (holds && plan->family != FAMILY_IPV6) | (holds && plan->family != FAMILY_IPV4) << 1 |
            plan->interfaces.may_be_bridge << 2 | 1 << 3 |
-           (chosen && plan->backend == BACKEND_NFT) << 4;
+           (chosen && plan->backend == BACKEND_NFT) << 4 | 3 << 5 |
+           (*plan->interfaces.bridge != 0) << 7;
 }
 
-/* Namespaces may share the folder. */
 static struct short_text record_path(const char *name)
 {
-    return formatted("%s/%s.%" PRIu64 ".rules", run_directory(), name ? name : "*",
-                     namespace_number());
+    return namespace_path(text_or(name, "*"), "rules");
 }
 
 /* Of an instance's rules, and of their order within each chain. */
@@ -61,6 +65,11 @@ static uint32_t digest_of_rules(const struct ruleset *ruleset, const char *name,
     return sum;
 }
 
+static uint32_t digest_of_tunnels(struct tunnels tunnels)
+{
+    return digest_of(0, tunnels.items, tunnels.count * sizeof *tunnels.items);
+}
+
 /* The plan's own count tells if the firewall was flushed before the rules could be read again. */
 bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *error)
 {
@@ -72,11 +81,17 @@ bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *err
     }
     struct ruleset now;
     bool ok = ruleset_read(&now, error) && run_folder_make(error);
-    struct short_text record =
-        formatted("{\"in\": \"%s\", \"feared\": %d, \"queuing\": %d, \"digest\": %u}\n",
-                  attachment->in ? attachment->in : "",
-                  changes_that_matter(plan, chosen) & ~changes_in(plan->ruleset, plan->interfaces),
-                  queuing, digest_of_rules(&now, attachment->name, &(int){0}));
+    struct short_text record = formatted(
+        "{\"in\": \"%s\", \"out\": \"%s\", \"feared\": %d, \"queuing\": %d, \"digest\": %u, "
+        "\"tunnels\": \"%s\", \"tunnels_digest\": %u, \"learnt_bps\": %.0f}\n",
+        text_or(attachment->in, ""), text_or(attachment->out, ""),
+        changes_that_matter(plan, chosen) & ~changes_in(plan->ruleset, plan->interfaces), queuing,
+        digest_of_rules(&now, attachment->name, &(int){0}),
+        *plan->interfaces.bridge ? "" : text_or(attachment->tunnels, ""),
+        digest_of_tunnels(plan->tunnels),
+        attachment->rate_is_given  ? 0
+        : attachment->rate_bps > 0 ? attachment->rate_bps
+                                   : ASSUMED_RATE_BPS);
     ruleset_free(&now);
     return ok && file_replace(record_path(attachment->name).text, record.text, error);
 }
@@ -98,26 +113,49 @@ static void set_fault(json_t *faults, const char *name, struct short_text fault)
 }
 
 /* The folder may be another user's. */
-static void compare(const struct ruleset *ruleset, const char *name, json_t *faults)
+static json_t *load_record(const char *name)
 {
     int fd = open(record_path(name).text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     json_t *record = json_loadfd(fd, 0, NULL);
-    if (record)
-        json_object_set_new(faults, name, json_null());
-    const char *in = reply_text(record, "in");
+    close(fd);
+    return record;
+}
+
+bool audit_suits_rate(const char *name, double rate_bps)
+{
+    json_t *record = load_record(name);
+    double learnt_bps = reply_number(record, "learnt_bps");
+    json_decref(record);
+    return !(learnt_bps > 0 && (rate_bps > 2 * learnt_bps || rate_bps < learnt_bps / 2));
+}
+
+static const char *text_in(const json_t *record, const char *key)
+{
+    return *reply_text(record, key) ? reply_text(record, key) : NULL;
+}
+
+static void compare(const struct ruleset *ruleset, const char *name, json_t *faults)
+{
+    json_t *record = load_record(name);
+    if (!record)
+        return;
+    json_object_set_new(faults, name, json_null());
+    struct attachment was = {name, text_in(record, "in"), text_in(record, "out"),
+                             .tunnels = text_in(record, "tunnels")};
     json_int_t come = json_integer_value(json_object_get(record, "feared")) &
-                      changes_in(ruleset, interfaces_read(*in ? in : NULL, NULL));
+                      changes_in(ruleset, interfaces_read(was.in, was.out));
     for (size_t i = 0; i < COUNT_OF(changes); i++) {
         if (come & 1 << i)
             set_fault(faults, name, formatted("%s", changes[i]));
     }
+    if (was.tunnels && digest_of_tunnels(tunnels_find(&was, ruleset, NULL)) !=
+                           reply_number(record, "tunnels_digest"))
+        set_fault(faults, name, formatted("a tunnel has come, gone or changed"));
     int queuing = 0;
-    uint32_t digest = digest_of_rules(ruleset, name, &queuing);
-    if (record &&
-        (digest != reply_number(record, "digest") || queuing != reply_number(record, "queuing")))
+    if (digest_of_rules(ruleset, name, &queuing) != reply_number(record, "digest") ||
+        queuing != reply_number(record, "queuing"))
         set_fault(faults, name, formatted("rules that were made for it are missing or changed"));
     json_decref(record);
-    close(fd);
 }
 
 static bool is_shapes(const char *name)

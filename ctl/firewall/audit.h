@@ -12,6 +12,8 @@
 
 /* Once the plan has been applied. `chosen` says that its back end was not the user's choice. */
 bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *error);
+/* False if new flows have the allowance of a rate that the link had, and that has moved far. */
+bool audit_suits_rate(const char *name, double rate_bps);
 /* NULL is every instance. */
 void audit_forget(const char *name);
 /*

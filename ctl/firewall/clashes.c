@@ -52,8 +52,11 @@ struct short_text find_clash(const struct rule_plan *plan)
     for (size_t next = 0; next < listed; next++) {
         const struct chain *chain = &all->chains[list[next]];
         FOR_EACH_RULE(rule, chain) {
-            if (*clash.text || chain_owner(chain) || !interfaces_meet(rule->in, attachment->in) ||
-                !interfaces_meet(rule->out, attachment->out))
+            /* A frame has a bridge and its port at once. */
+            bool meets = rule->names_port || *plan->interfaces.bridge ||
+                         (interfaces_meet(rule->in, attachment->in) &&
+                          interfaces_meet(rule->out, attachment->out));
+            if (*clash.text || chain_owner(chain) || !meets)
                 continue;
             if (*clash_with(attachment, rule->mark_read, rule->tos_read, "").text)
                 clash = clash_with(attachment, rule->mark_read, rule->tos_read,

@@ -9,6 +9,7 @@
 #include <linux/netfilter/xt_dscp.h>
 #include <linux/netfilter/xt_ecn.h>
 #include <linux/netfilter/xt_mark.h>
+#include <linux/netfilter/xt_physdev.h>
 
 #define ECN_BITS 0x03U
 #define TRACKING_EXTENSIONS                                                                        \
@@ -74,6 +75,7 @@ void read_extension(struct rule *rule, const char *name, unsigned revision, cons
         struct xt_connmark_tginfo1 first;
         struct xt_connmark_tginfo2 second;
         struct xt_NFQ_info_v3 queues;
+        struct xt_physdev_info ports;
     } info = {0};
     memcpy(&info, data, MIN(bytes, sizeof info));
     /* These two come back from a save and a load with other bytes. */
@@ -88,6 +90,15 @@ void read_extension(struct rule *rule, const char *name, unsigned revision, cons
         rule->mark_read |= info.first.nfmask;
     rule->tos_read |= equal(name, "tos") ? info.tos.tos_mask : equal(name, "dscp") ? DSCP_BITS : 0;
     rule->tos_read |= equal(name, "ecn") && info.ecn.operation & XT_ECN_OP_MATCH_IP ? ECN_BITS : 0;
+    rule->drops |= equal(name, "REJECT");
+    if (equal(name, "physdev")) {
+        unsigned named = info.ports.bitmask & ~info.ports.invert;
+        rule->names_port = true;
+        if (named & XT_PHYSDEV_OP_IN)
+            snprintf(rule->in, sizeof rule->in, "%.15s", info.ports.physindev);
+        if (named & XT_PHYSDEV_OP_OUT)
+            snprintf(rule->out, sizeof rule->out, "%.15s", info.ports.physoutdev);
+    }
     if (equal(name, "NFQUEUE")) {
         rule->queues = (struct queue_range){info.queues.queuenum, MAX(info.queues.queues_total, 1)};
         rule->bypasses = info.queues.flags & NFQ_FLAG_BYPASS;
@@ -102,6 +113,7 @@ static void read_action(struct rule *rule, const char *name, const struct attrib
     const struct nlattr *info = data->of[NFTA_MATCH_INFO];
     rule->tracks |= is_among(name, " ct nat masq redir connlimit synproxy ");
     rule->offloads |= equal(name, "flow_offload");
+    rule->drops |= equal(name, "reject");
     rule->is_native |= !is_among(name, IPTABLES_EXPRESSIONS);
     if (info && is_among(name, " match target ")) {
         read_extension(rule, attribute_text(data->of[NFTA_MATCH_NAME]),
@@ -112,6 +124,7 @@ static void read_action(struct rule *rule, const char *name, const struct attrib
             attributes_in(attributes_in(data->of[NFTA_IMMEDIATE_DATA]).of[NFTA_DATA_VERDICT]);
         int code = (int)native_number(verdict.of[NFTA_VERDICT_CODE]);
         rule->lets_go |= code == NF_ACCEPT || code == NFT_RETURN || code == NFT_GOTO;
+        rule->drops |= verdict.of[NFTA_VERDICT_CODE] && code == NF_DROP;
         target = attribute_text(verdict.of[NFTA_VERDICT_CHAIN]);
     } else if (equal(name, "lookup") && data->of[NFTA_LOOKUP_DREG] &&
                native_number(data->of[NFTA_LOOKUP_DREG]) == NFT_REG_VERDICT) {

@@ -4,6 +4,7 @@
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/assess.h"
 #include "ctl/firewall/audit.h"
+#include "ctl/firewall/bridges.h"
 #include "ctl/firewall/kernel_rules.h"
 #include "ctl/firewall/printers.h"
 #include "ctl/firewall/tools.h"
@@ -11,17 +12,17 @@
 const char *const backend_names[] = {"auto", "nft", "legacy", "nftables", NULL};
 const char *const family_names[] = {"both", "ipv4", "ipv6", NULL};
 
-/* Closes the buffer. Prints each row once, since tables and families often say the same. */
+/* Closes the buffer. Prints each row once, since tables and directions often say the same. */
 static void print_warnings(struct text_buffer *warnings)
 {
-    json_t *seen = json_object();
+    static json_t *seen;
+    seen = seen ? seen : json_object();
     for (char *rows = text_buffer_close(warnings), *row; (row = strsep(&rows, "\n")) && *row;) {
         make_printable(row);
         if (!json_object_get(seen, row))
-            notice("warning: %s", row);
+            notice("%s%s", starts_with(row, NOTE) ? "" : "warning: ", row);
         json_object_set_new(seen, row, json_true());
     }
-    json_decref(seen);
     free(warnings->text);
 }
 
@@ -81,7 +82,8 @@ bool firewall_detach(const char *name, bool dry_run, bool *found, struct error *
     ruleset_free(&ruleset);
     if (ok && !dry_run) {
         audit_forget(name);
-        daemons_tell_attachment(name, NULL, NULL, false);
+        bridges_restore();
+        daemons_tell_attachment(name, json_object());
     }
     return ok;
 }
@@ -110,7 +112,21 @@ static bool carry_out(struct rule_plan *plan, struct ruleset *ruleset, bool dry_
         plan_rules(plan);
         family = FAMILY_IPV4;
     }
-    return remove_rules(ruleset, name, plan->backend, dry_run, error);
+    return remove_rules(ruleset, name, plan->backend, dry_run, error) &&
+           (dry_run || !*plan->interfaces.bridge || bridges_switch_on(plan, warnings, error));
+}
+
+static void tell_daemons(const struct rule_plan *plan)
+{
+    const struct attachment *attachment = plan->attachment;
+    json_t *tunnels = json_array();
+    FOR_EACH(tunnel, plan->tunnels.items, plan->tunnels.count)
+        json_array_append_new(tunnels,
+                              json_pack("[ii]", tunnel->cost.index, tunnel->cost.overhead));
+    daemons_tell_attachment(attachment->name,
+                            json_pack("{ss* ss* sb so}", "in", attachment->in, "out",
+                                      attachment->out, "forwarded_only", attachment->forwarded_only,
+                                      "tunnels", tunnels));
 }
 
 static bool remove_strays(const char *name, struct ruleset *ruleset, struct error *error)
@@ -149,8 +165,8 @@ bool firewall_attach(const struct attach_request *request, struct error *error)
     if (ok && !request->dry_run) {
         if (!audit_remember(&plan, request->backend == BACKEND_AUTO, &other))
             fprintf(warnings, "missing rules will not be noticed: %s\n", other.text);
-        daemons_tell_attachment(attachment->name, attachment->in, attachment->out,
-                                attachment->forwarded_only);
+        bridges_restore();
+        tell_daemons(&plan);
     }
     print_warnings(&buffer);
     free(plan.rules);

@@ -1,10 +1,12 @@
 #include "ctl/firewall/interfaces.h"
 
 #include <linux/rtnetlink.h>
-#include <unistd.h>
 
 #include "common/system/netdevs.h"
 #include "common/system/netlink.h"
+#include "ctl/cli/files.h"
+#include "ctl/firewall/routes.h"
+#include "ctl/firewall/tunnels.h"
 
 #define BRIDGE_FILTER_PATH "/proc/sys/net/bridge"
 
@@ -65,39 +67,107 @@ static bool is_a(const struct netdevs *links, uint32_t index, const char *kind)
     return link && equal(link->kind, kind);
 }
 
+static bool is_routed_through(const struct netdevs *links, const char *name)
+{
+    struct addresses found = addresses_of(links, name);
+    return found.on_it && found.elsewhere &&
+           (sysctl_is_on("ipv4/ip_forward") || sysctl_is_on("ipv6/conf/all/forwarding"));
+}
+
+struct short_text interface_other_line(const char *name)
+{
+    struct netdevs links = {0};
+    netdevs_read(&links);
+    bool may_be_inner = is_routed_through(&links, name);
+    FOR_EACH_LINK(link, &links)
+        may_be_inner &=
+            !interfaces_meet(link->name, name) || !is_among(link->kind, TUNNEL_KINDS "ppp ");
+    netdevs_free(&links);
+    return may_be_inner ? routes_find_other_line(name) : (struct short_text){""};
+}
+
+static size_t count_ports(const struct netdevs *links, uint32_t bridge)
+{
+    size_t count = 0;
+    FOR_EACH_LINK(link, links)
+        count += link->master == bridge;
+    return count;
+}
+
+static bool check_link(const struct netdevs *links, const struct netdev *link, FILE *warnings,
+                       struct error *error)
+{
+    const struct netdev *master =
+        is_a(links, link->master, "vrf") ? NULL : netdevs_find(links, link->master);
+    bool is_routed = master && is_routed_through(links, master->name);
+    bool is_alone = master && count_ports(links, master->index) == 1;
+    if (master &&
+        (!equal(master->kind, "bridge") || (is_alone && addresses_of(links, master->name).on_it)))
+        return error_usage(error,
+                           "'%s' is a port of the %s '%s', and rules see its packets only "
+                           "there; give '%s'",
+                           link->name, master->kind, master->name, master->name);
+    if (is_alone || is_routed)
+        fprintf(warnings,
+                "of what leaves by '%s', only bridged frames are seen; for what this "
+                "machine routes, give '%s'\n",
+                link->name, master->name);
+    else if (equal(link->kind, "bridge") && count_ports(links, link->index) > 1 &&
+             !*interface_other_line(link->name).text)
+        fprintf(warnings,
+                "frames that only cross the bridge '%s' are not seen there; for those, give "
+                "its port that leads to the line\n",
+                link->name);
+    else if (!master && !addresses_of(links, link->name).on_it)
+        fprintf(warnings,
+                "'%s' has no address, and may route nothing; if a VLAN or PPPoE runs over it, "
+                "give that interface\n",
+                link->name);
+    return true;
+}
+
 bool interface_check(const char *name, FILE *warnings, struct error *error)
 {
     struct netdevs links = {0};
     netdevs_read(&links);
-    bool ok = true, usable = false;
+    size_t named = 0, usable = 0;
+    bool has_address = strchr(name, '+') && addresses_of(&links, name).on_it;
     FOR_EACH_LINK(link, &links) {
-        const struct netdev *top = link; /* the bridge or bond that takes its place */
-        while (netdevs_find(&links, top->master) && !is_a(&links, top->master, "vrf"))
-            top = netdevs_find(&links, top->master);
-        usable |= top == link && interfaces_meet(link->name, name);
-        if (top != link && interfaces_meet(link->name, name))
-            ok = error_usage(error,
-                             "'%s' is a port of the %s '%s', and rules see routed packets only "
-                             "there; give '%s'",
-                             link->name, top->kind, top->name, top->name);
+        named += interfaces_meet(link->name, name);
+        usable += interfaces_meet(link->name, name) &&
+                  (has_address || check_link(&links, link, warnings, error));
     }
-    if (ok && !usable)
+    if (named == 0)
         fprintf(warnings, "there is no interface '%s' now; the rules apply once there is\n", name);
-    else if (usable && !addresses_of(&links, name).on_it)
-        fprintf(warnings,
-                "'%s' has no address, and may route nothing; if a VLAN or PPPoE runs over it, "
-                "give that interface\n",
-                name);
     netdevs_free(&links);
-    return ok || usable;
+    return named == 0 || usable > 0;
+}
+
+/* Whether all that have this name are ports of a bridge, whose name is then noted. */
+static bool is_port(const struct netdevs *links, const char *name, struct interface_facts *facts)
+{
+    const struct netdev *bridge = NULL;
+    FOR_EACH_LINK(link, links) {
+        if (!name || !interfaces_meet(link->name, name))
+            continue;
+        if (!is_a(links, link->master, "bridge"))
+            return false;
+        bridge = netdevs_find(links, link->master);
+    }
+    if (bridge)
+        memcpy(facts->bridge, bridge->name, sizeof facts->bridge);
+    return bridge;
 }
 
 struct interface_facts interfaces_read(const char *in, const char *out)
 {
-    const char *name = out ? out : in ? in : "";
+    const char *name = text_or(out, text_or(in, ""));
     struct netdevs links = {0};
     netdevs_read(&links);
-    struct interface_facts facts = {true, access(BRIDGE_FILTER_PATH, F_OK) == 0};
+    struct interface_facts facts = {.may_be_bridge = true,
+                                    .bridges_filter = file_exists(BRIDGE_FILTER_PATH)};
+    facts.in_is_port = is_port(&links, in, &facts);
+    facts.out_is_port = is_port(&links, out, &facts);
     FOR_EACH_LINK(link, &links) {
         /* br_netfilter can show a frame as coming from a VLAN of its bridge. */
         if (equal(link->name, name))
@@ -107,6 +177,7 @@ struct interface_facts interfaces_read(const char *in, const char *out)
         facts.in_vrf |= is_in && is_a(&links, link->master, "vrf");
         facts.decrypts |= is_in && is_among(link->kind, " xfrm vti vti6 ");
     }
+    facts.may_be_bridge &= !*facts.bridge;
     /* A router with one arm routes all its packets out by the way that they came. */
     facts.has_other_arm = facts.may_be_bridge && !(in && out) && !strchr(name, '+') &&
                           addresses_of(&links, name).elsewhere;

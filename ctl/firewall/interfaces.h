@@ -7,7 +7,10 @@
 /* Rules never match an altname. Gives the interface's own name, or the valid name as it is. */
 bool interface_own_name(const char *given, struct short_text *name, struct error *error);
 
-/* Refuses an interface that routed packets never pass, and warns of one that they do not now. */
+/* If the interface faces the devices of a router, the one that has the line. Else empty. */
+struct short_text interface_other_line(const char *name);
+
+/* Refuses an interface at which rules see nothing, and warns of what they may miss. */
 bool interface_check(const char *name, FILE *warnings, struct error *error);
 
 /* Either name may be NULL. */

@@ -58,7 +58,8 @@ static struct rule read_rule(const char *block, struct entry entry)
         rule.lets_go = entry.is_goto;
         rule.digest = digest_of(rule.digest, rule.target, strlen(rule.target));
     } else if (is_standard && verdict < 0) {
-        rule.lets_go = verdict != -NF_DROP - 1;
+        rule.drops = verdict == -NF_DROP - 1;
+        rule.lets_go = !rule.drops;
         rule.digest += (uint32_t)verdict;
     }
     return rule;

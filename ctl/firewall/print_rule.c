@@ -17,9 +17,14 @@
 const struct wording wordings[TEST_COUNT] = {
     [IF_IN] = {{"-i {in}", "iifname \"{in}\""}},
     [IF_IN_MEMBER] = {{NULL, "meta sdifname \"{in}\""}},
+    [IF_IN_PORT] = {{"-m physdev --physdev-in {in}"}},
     [IF_OUT] = {{"-o {out}", "oifname \"{out}\""}},
+    [IF_OUT_PORT] = {{"-m physdev --physdev-is-bridged --physdev-out {out}"}},
     [IF_FROM] = {{"-s {network}", "{ip} saddr {network}"}},
     [IF_TO] = {{"-d {network}", "{ip} daddr {network}"}},
+    [IF_PROTOCOL] = {{"-p {number}", "meta l4proto {number}"}},
+    [IF_UDP_FROM] = {{"-p udp -m udp --sport {number}", "udp sport {number}"}},
+    [IF_UDP_TO] = {{"-p udp -m udp --dport {number}", "udp dport {number}"}},
     [IF_DHCP] = {{"-p udp -m udp --sport 67:68 --dport 67:68", "udp sport 67-68 udp dport 67-68"}},
     [IF_SOLICITATION] = {{"-p ipv6-icmp -m icmp6 --icmpv6-type 135", "icmpv6 type 135"}},
     [IF_ADVERTISEMENT] = {{"-p ipv6-icmp -m icmp6 --icmpv6-type 136", "icmpv6 type 136"}},
@@ -105,20 +110,20 @@ static void print_phrase(const struct attachment *of, const struct planned_rule 
     } fields[] = {
         {"{name}", formatted("%s", of->name)},
         {"{id}", limits_name(of)},
-        {"{in}", interface(of->in ? of->in : of->out, native)},
-        {"{out}", interface(of->out ? of->out : of->in, native)},
+        {"{in}", interface(text_or(rule->tunnel, text_or(of->in, of->out)), native)},
+        {"{out}", interface(text_or(rule->tunnel, text_or(of->out, of->in)), native)},
         {"{bypass}", formatted("%s", of->no_bypass ? ""
                                      : native      ? " bypass"
                                                    : " --queue-bypass")},
         {"{family}", formatted("ipv%d", ipv6 ? 6 : 4)},
         {"{ip}", formatted("ip%s", ipv6 ? "6" : "")},
         {"{icmp}", formatted("%sicmp", ipv6 ? "ipv6-" : "")},
-        {"{network}", formatted("%s", rule->network ? rule->network : "")},
+        {"{network}", formatted("%s", text_or(rule->network, ""))},
+        {"{number}", formatted("%u", rule->number)},
         {"{queues}", queue_numbers(rule->queues, native)},
         {"{lengths}", formatted(native ? "%u-%u" : "%u:%u", rule->shortest, rule->longest)},
         {"{class}", formatted("%u", rule->size_class)},
-        {"{rate}",
-         formatted("%u/%s", rule->limit.count, rule->limit.period ? rule->limit.period : "")},
+        {"{rate}", formatted("%u/%s", rule->limit.count, text_or(rule->limit.period, ""))},
         {"{burst}", formatted("%u", rule->limit.burst)},
     };
     for (fputc(' ', script); *phrase;) {

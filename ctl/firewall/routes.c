@@ -5,8 +5,10 @@
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 
+#include "common/system/netdevs.h"
 #include "common/system/netlink.h"
 #include "ctl/firewall/clashes.h"
+#include "ctl/firewall/tunnels.h"
 
 /* FRA_DSCP, which the headers before Linux 6.12 lack. */
 #define RULE_DSCP 25
@@ -20,7 +22,9 @@ struct search {
     bool has_route, has_wide_route; /* by the attached interface */
     unsigned wide_index;            /* an interface with a wide route, */
     bool has_wide_rivals;           /* and whether another has one too */
-    unsigned last_index;            /* a full table has a million routes, by few interfaces */
+    struct netdevs links;
+    const struct netdev *line; /* one with a wide route that is no tunnel, if `links` is read */
+    unsigned last_index;       /* a full table has a million routes, by few interfaces */
     bool last_is_ours;
 };
 
@@ -66,14 +70,17 @@ static void take_route(const struct nlmsghdr *message, void *context)
     if (route->rtm_type != RTN_UNICAST || route->rtm_flags & RTM_F_CLONED)
         return;
     /* A second look-up may pick another of several hops, and go by the ToS. */
-    search->detours.all |= has_our_hop(search, attributes.of[RTA_MULTIPATH]) || route->rtm_tos;
+    bool is_a_hop = has_our_hop(search, attributes.of[RTA_MULTIPATH]);
+    search->detours.all |= is_a_hop || route->rtm_tos;
     unsigned index = attribute_u32(attributes.of[RTA_OIF]);
     bool ours = is_ours(search, index);
     search->has_route |= ours;
     if (wide) {
-        search->has_wide_route |= ours;
+        search->has_wide_route |= ours || is_a_hop;
         search->has_wide_rivals |= search->wide_index && search->wide_index != index;
         search->wide_index = index;
+        const struct netdev *link = netdevs_find(&search->links, index);
+        search->line = link && !is_among(link->kind, TUNNEL_KINDS) ? link : search->line;
     } else if (route->rtm_protocol != RTPROT_KERNEL && /* not just an interface's own network */
                (!ours || strchr(search->attachment->out, '+'))) {
         add_detour(&search->detours, route, attributes.of[RTA_DST]);
@@ -118,4 +125,38 @@ struct short_text routes_find_clash(const struct attachment *attachment, enum fa
     struct search search = {attachment};
     dump(RTM_GETRULE, family, take_rule, &search);
     return search.clash;
+}
+
+struct short_text routes_find_other_line(const char *interface)
+{
+    struct search search = {&(struct attachment){.out = interface}};
+    netdevs_read(&search.links);
+    dump(RTM_GETROUTE, FAMILY_IPV4, take_route, &search);
+    dump(RTM_GETROUTE, FAMILY_IPV6, take_route, &search);
+    struct short_text line =
+        formatted("%s", search.line && !search.has_wide_route ? search.line->name : "");
+    netdevs_free(&search.links);
+    return line;
+}
+
+static void take_way(const struct nlmsghdr *message, void *name)
+{
+    if_indextoname(attribute_u32(attributes_of_message(message, sizeof(struct rtmsg)).of[RTA_OIF]),
+                   name);
+}
+
+struct short_text routes_find_way(const struct address *to, uint32_t mark)
+{
+    _Alignas(struct nlmsghdr) char buffer[128] = {0};
+    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
+    size_t bytes = address_is_ipv4(to) ? sizeof(struct in_addr) : sizeof *to;
+    request->nlmsg_type = RTM_GETROUTE;
+    request->nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK;
+    *(uint8_t *)mnl_nlmsg_put_extra_header(request, sizeof(struct rtmsg)) =
+        address_is_ipv4(to) ? AF_INET : AF_INET6;
+    mnl_attr_put(request, RTA_DST, bytes, to->bytes + sizeof *to - bytes);
+    mnl_attr_put_u32(request, RTA_MARK, mark);
+    struct short_text name = {""};
+    netlink_ask(NETLINK_ROUTE, request, take_way, name.text);
+    return name;
 }

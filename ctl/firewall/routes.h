@@ -1,4 +1,4 @@
-/* What the machine's routes and routing rules mean for a marker. */
+/* What the machine's routes and routing rules mean for the rules. */
 #ifndef PPV_ROUTES_H
 #define PPV_ROUTES_H
 
@@ -9,5 +9,10 @@ struct detours routes_find_detours(const struct attachment *attachment, enum fam
 
 /* Describes the first routing rule that tests bits which the marker writes, or is empty. */
 struct short_text routes_find_clash(const struct attachment *attachment, enum family family);
+
+/* If this interface has no default route, another that has one and is no tunnel. Else empty. */
+struct short_text routes_find_other_line(const char *interface);
+/* The interface by which a packet of the machine's own would leave; empty if there is none. */
+struct short_text routes_find_way(const struct address *to, uint32_t mark);
 
 #endif

@@ -55,9 +55,11 @@ static void add(struct rule_plan *plan, struct planned_rule rule)
     if (rule.tests & plan->lacking || !families_meet(rule.family, plan->family))
         return;
     rule.family = rule.family == FAMILY_BOTH ? plan->family : rule.family;
-    if (rule.site != GATE)
-        rule.tests |=
-            (plan->attachment->in ? BIT(IF_IN) : 0) | (plan->attachment->out ? BIT(IF_OUT) : 0);
+    rule.tunnel = plan->tunnel;
+    if (rule.site != GATE && plan->attachment->in)
+        rule.tests |= BIT(plan->interfaces.in_is_port ? IF_IN_PORT : IF_IN);
+    if (rule.site != GATE && plan->attachment->out)
+        rule.tests |= BIT(plan->interfaces.out_is_port ? IF_OUT_PORT : IF_OUT);
     plan->rules = xreallocarray(plan->rules, plan->count + 2, sizeof rule);
     plan->rules[plan->count++] = rule;
     if (rule.tests & BIT(IF_IN) && plan->interfaces.in_vrf && is_native(plan)) {
@@ -162,12 +164,25 @@ static void skip_uncharged(struct rule_plan *plan, enum site site)
     }
 }
 
+static void skip_outer_packets(struct rule_plan *plan, enum site site, uint32_t if_own)
+{
+    FOR_EACH(tunnel, plan->tunnels.items, plan->tunnels.count) {
+        for (size_t i = 0; i < 2; i++) {
+            enum test test = !tunnel->port ? IF_PROTOCOL : i ? IF_UDP_TO : IF_UDP_FROM;
+            unsigned number = tunnel->port ? tunnel->port : tunnel->protocols[i];
+            if (number)
+                add(plan, (struct planned_rule){site, FAMILY_BOTH, BIT(test) | if_own, RETURN,
+                                                .number = number});
+        }
+    }
+}
+
 static void add_site(struct rule_plan *plan, enum site site, bool marker, enum takes takes)
 {
     const struct attachment *attachment = plan->attachment;
     int hook = is_native(plan) ? sites[site].native_hook : sites[site].hook;
     bool sees_all = hook == NF_INET_POST_ROUTING || hook == NF_INET_PRE_ROUTING;
-    takes &= attachment_takes_own(attachment) ? ALL : FORWARDED;
+    takes &= attachment_takes_own(attachment) && !plan->interfaces.out_is_port ? ALL : FORWARDED;
     if (!takes ||
         (marker ? attachment->marker_queue : attachment_link_queue(attachment)).count == 0)
         return;
@@ -176,6 +191,11 @@ static void add_site(struct rule_plan *plan, enum site site, bool marker, enum t
     if (takes & OWN)
         skip_upkeep(plan, site,
                     sees_all ? BIT(attachment->in ? IF_TO_INTERFACE : IF_FROM_INTERFACE) : 0);
+    else if (*plan->interfaces.bridge) /* the routers on both sides have their upkeep too */
+        skip_upkeep(plan, site, BIT(IF_FROM_HERE));
+    if (takes & OWN && !plan->tunnel)
+        skip_outer_packets(plan, site,
+                           sees_all ? BIT(attachment->in ? IF_TO_INTERFACE : IF_FROM_HERE) : 0);
     for (size_t i = 0; sees_all && takes == FORWARDED && i < COUNT_OF(own_tests); i++)
         skip(plan, site, FAMILY_BOTH, BIT(own_tests[i]));
     if (takes & FORWARDED && knows_bridged(plan))
@@ -250,7 +270,10 @@ const char *rival_at(const struct rule_plan *plan, enum site site)
 {
     const struct attachment *ours = plan->attachment;
     FOR_ALL_RULES(chain, rule, plan->ruleset) {
-        const char *owner = rule->queues.count > 0 ? chain_owner(chain) : NULL;
+        /* An instance gives up a tunnel for which another is made. */
+        bool is_tunnels =
+            !equal(rule->in, chain->rules->in) || !equal(rule->out, chain->rules->out);
+        const char *owner = rule->queues.count > 0 && !is_tunnels ? chain_owner(chain) : NULL;
         if (owner && !equal(owner, ours->name) && interfaces_meet(rule->in, ours->in) &&
             interfaces_meet(rule->out, ours->out) && !equal(rule->out, ours->in) &&
             !equal(rule->in, ours->out) && is_site(plan, site, base_of(plan->ruleset, chain)))
@@ -268,7 +291,7 @@ static bool leaves_as_one(const struct rule_plan *plan)
     const struct attachment *attachment = plan->attachment;
     bool hides_bridged =
         plan->interfaces.has_other_arm && plan->interfaces.bridges_filter && !knows_bridged(plan);
-    if (attachment->in || hides_bridged)
+    if (attachment->in || hides_bridged || plan->interfaces.out_is_port)
         return false;
     if (is_native(plan))
         return !attachment->forwarded_only;
@@ -314,7 +337,10 @@ void plan_rules(struct rule_plan *plan)
 {
     plan->count = 0;
     memset(plan->has_marker, 0, sizeof plan->has_marker);
-    add_sites(plan);
+    for (size_t i = 0; i <= plan->tunnels.count; i++) {
+        plan->tunnel = i > 0 ? plan->tunnels.items[i - 1].name : NULL;
+        add_sites(plan);
+    }
     for (enum family family = FAMILY_IPV4; family <= FAMILY_IPV6; family++) {
         bool is_asked = false;
         FOR_EACH_PLANNED(rule, plan)

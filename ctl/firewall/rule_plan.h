@@ -16,9 +16,15 @@
 #ifndef PPV_RULE_PLAN_H
 #define PPV_RULE_PLAN_H
 
+#include <assert.h>
+#include <net/if.h>
+
+#include "common/live/tunnel_cost.h"
 #include "ctl/firewall/ruleset.h"
 
 #define ASSUMED_RATE_BPS 10e6
+/* Begins a row among the warnings that is none. */
+#define NOTE "note: "
 
 enum site {
     ARRIVAL, /* only for iptables and the members of a VRF */
@@ -42,9 +48,14 @@ extern const struct site_place {
 enum test {
     IF_IN,        /* or if only the other is given, by that interface; so too IF_OUT */
     IF_IN_MEMBER, /* of a VRF, which has taken its place */
+    IF_IN_PORT,   /* of a bridge */
     IF_OUT,
+    IF_OUT_PORT, /* which is known only of bridged frames */
     IF_FROM,
     IF_TO,
+    IF_PROTOCOL,
+    IF_UDP_FROM,
+    IF_UDP_TO,
     IF_DHCP,
     IF_SOLICITATION,
     IF_ADVERTISEMENT,
@@ -71,6 +82,7 @@ enum test {
 };
 
 #define BIT(test) (UINT32_C(1) << (test))
+static_assert(TEST_COUNT <= 32, "each test needs a bit");
 
 enum action {
     RETURN,
@@ -85,6 +97,8 @@ struct planned_rule {
     uint32_t tests;
     enum action action;
     const char *network;
+    const char *tunnel; /* whose name stands for the interface's */
+    unsigned number;    /* of a protocol or a UDP port */
     struct queue_range queues;
     unsigned shortest, longest;
     struct packet_limit {
@@ -105,7 +119,18 @@ struct detours {
     struct networks networks; /* or the datagrams to these */
 };
 
+struct tunnels {
+    size_t count;
+    struct tunnel {
+        char name[IF_NAMESIZE];
+        struct tunnel_cost cost;
+        unsigned port, protocols[2]; /* of its outer packets; 0 for none */
+    } items[MAX_TUNNELS];
+};
+
 struct interface_facts {
+    bool in_is_port, out_is_port;
+    char bridge[IF_NAMESIZE]; /* of either; else empty */
     bool may_be_bridge;
     bool bridges_filter; /* br_netfilter is loaded; -m physdev would load it */
     bool has_other_arm;  /* so only bridged frames both come and go by this one */
@@ -120,6 +145,7 @@ struct rule_plan {
     enum family family;
     const struct ruleset *ruleset;
     struct interface_facts interfaces;
+    struct tunnels tunnels;
     struct detours detours[FAMILY_IPV6 + 1];
     uint32_t lacking; /* the tests that the kernel cannot make */
 
@@ -127,6 +153,7 @@ struct rule_plan {
     struct planned_rule *rules;
     size_t count;
     bool has_marker[GATE];
+    const char *tunnel; /* for which rules are being added, or NULL for the interface itself */
 };
 
 #define FOR_EACH_PLANNED(each, plan) FOR_EACH(each, (plan)->rules, (plan)->count)

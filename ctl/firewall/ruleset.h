@@ -26,8 +26,9 @@ struct rule {
     char *target;                                   /* a chain, or NULL */
     bool only_jumps;                                /* there, whatever the packet */
     bool lets_go;                                   /* packets may pass, and skip the later rules */
-    bool tracks, offloads, bypasses;
-    bool is_native; /* iptables did not make it */
+    bool drops, tracks, offloads, bypasses;
+    bool names_port; /* it asks about bridging, and `in` and `out` may be a bridge's ports */
+    bool is_native;  /* iptables did not make it */
     struct queue_range queues;
     uint32_t mark_read, tos_read; /* the bits that it tests or saves */
 };

@@ -1,24 +1,28 @@
 #include "ctl/instance/upkeep.h"
 
+#include "ctl/client/client.h"
 #include "ctl/client/processes.h"
+#include "ctl/firewall/audit.h"
 #include "ctl/firewall/firewall.h"
 
-/* A daemon that has been replaced does not know its interface, which its warnings need. */
-static bool daemons_are_told(const char *name)
+/* One that has been replaced does not know its interface, and a link's rate may have moved. */
+static bool daemons_are_suited(const char *name)
 {
     struct daemon_list daemons = {0};
-    bool told = true;
+    bool suited = true;
     daemons_find(&(char *){(char *)name}, 1, &daemons, &(struct error){0});
     daemons_ask_status(&daemons);
     for (size_t i = 0; i < daemons.count; i++)
-        told = told && !json_is_null(json_object_get(daemons.items[i].status, "attached"));
+        suited = suited && !json_is_null(json_object_get(daemons.items[i].status, "attached")) &&
+                 (!daemon_has_node(&daemons.items[i]) ||
+                  audit_suits_rate(name, reply_number(daemons.items[i].status, "rate_bps")));
     daemons_free(&daemons);
-    return told;
+    return suited;
 }
 
 static bool is_needed(const char *name, int lock)
 {
-    return lock_keeps_rules(lock) && !(firewall_stands(name) && daemons_are_told(name));
+    return lock_keeps_rules(lock) && !(firewall_stands(name) && daemons_are_suited(name));
 }
 
 /* It looks again once it has the folder: `shape` or `detach` may have been at work. */

@@ -9,6 +9,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "common/text/rate_range.h"
 #include "common/text/units.h"
 #include "ctl/cli/names.h"
 #include "ctl/cli/process.h"
@@ -36,25 +37,27 @@ struct direction direction_of(const char *interface, enum plan_key key)
 }
 
 /* 0 if the direction is not shaped. */
-static double rate_bps(const struct direction *direction, const struct plan *plan)
+static struct rate_range rates(const struct direction *direction, const struct plan *plan)
 {
-    double rate = 0;
-    if (plan->of[direction->key])
-        parse_rate(plan->of[direction->key], &rate, &(struct error){0});
-    return rate;
+    struct rate_range range = {0};
+    parse_rate_range(text_or(plan->of[direction->key], ""), &range, &(struct error){0});
+    return range;
 }
 
 static bool takes_aggregates(const struct direction *direction, const struct plan *plan)
 {
-    return rate_bps(direction, plan) >= AGGREGATES_FROM_BPS;
+    return rates(direction, plan).most_bps >= AGGREGATES_FROM_BPS;
 }
 
+/* Lines whose rate nobody knows are not that fast. */
 static unsigned queues_needed(const struct direction *direction, const struct plan *plan)
 {
     cpu_set_t usable;
     int processors = sched_getaffinity(0, sizeof usable, &usable) == 0 ? CPU_COUNT(&usable) : 1;
-    return (unsigned)fmin(ceil(rate_bps(direction, plan) / RATE_PER_QUEUE_BPS),
-                          MIN(processors, MAX_QUEUES));
+    struct rate_range range = rates(direction, plan);
+    bool is_open = rate_is_learnt(range) && range.most_bps == AUTO_MOST_BPS;
+    return (unsigned)fmin(ceil(range.most_bps / RATE_PER_QUEUE_BPS),
+                          is_open ? 1 : MIN(processors, MAX_QUEUES));
 }
 
 static void add_aggregates(struct command_line *command, const char *interface)
@@ -73,9 +76,11 @@ static void describe(const struct direction *direction, const struct plan *plan,
 {
     struct short_text range = formatted("%u-%u", queues.first, queue_range_last(queues));
     struct command_line *attach = &description->of[ATTACH];
-    command_add_option(attach, direction->key == PLAN_UP ? "out" : "in", direction->interface);
+    command_add_option(attach, (direction->key == PLAN_UP) != plan_is_inner(plan) ? "out" : "in",
+                       direction->interface);
     command_add_option(attach, "shaper-queue", range.text);
-    command_add_option(attach, "rate", plan->of[direction->key]);
+    command_add_option(attach, "tunnels",
+                       plan_is_inner(plan) ? NULL : text_or(plan->of[PLAN_TUNNELS], "auto"));
     for (enum plan_key key = PLAN_FAMILY; key <= PLAN_EXEMPT; key++)
         plan_add_option(plan, key, attach);
 
@@ -145,9 +150,13 @@ static bool change_in_place(struct direction *direction, const struct plan *to,
     const char *policy = to->of[PLAN_POLICY], *link = text_or(to->of[PLAN_LINK], "raw");
     bool reloads = strcmp(reply_text(status, "policy"), text_or(policy, "")) != 0 ||
                    (policy && given->of[PLAN_POLICY]);
-    bool differs = reloads || given->of[PLAN_OVERHEAD] ||
-                   fabs(reply_number(status, "rate_bps") - rate_bps(direction, to)) >= 1 ||
-                   strcasecmp(reply_text(status, "link"), link) != 0;
+    struct rate_range range = rates(direction, to);
+    bool learns = reply_number(status, "rate_most_bps") > 0;
+    bool differs =
+        reloads || given->of[PLAN_OVERHEAD] ||
+        fabs(reply_number(status, learns ? "rate_least_bps" : "rate_bps") - range.least_bps) >= 1 ||
+        fabs(reply_number(status, learns ? "rate_most_bps" : "rate_bps") - range.most_bps) >= 1 ||
+        strcasecmp(reply_text(status, "link"), link) != 0;
     bool runs = status_queues(status, &direction->queues);
     json_decref(status);
 
@@ -208,8 +217,11 @@ void direction_describe(const struct direction *direction, const struct plan *pl
         return;
     }
     const char *user = text_or(plan->of[PLAN_USER], text_or(default_user(), "root"));
-    printf("%s: %s, %s; queue %u", direction->instance.text,
-           format_rate(rate_bps(direction, plan)).text, direction->outcome,
+    struct rate_range range = rates(direction, plan);
+    printf("%s: ", direction->instance.text);
+    if (rate_is_learnt(range))
+        printf("learnt between %s and ", format_rate(range.least_bps).text);
+    printf("%s, %s; queue %u", format_rate(range.most_bps).text, direction->outcome,
            direction->queues.first);
     if (direction->queues.count > 1)
         printf("-%u", queue_range_last(direction->queues));

@@ -7,11 +7,12 @@
 #include <unistd.h>
 
 #include "common/packet/prefix.h"
-#include "common/text/units.h"
+#include "common/text/rate_range.h"
 #include "ctl/cli/files.h"
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
 #include "ctl/firewall/firewall.h"
+#include "ctl/firewall/tunnels.h"
 
 static bool is_none(const char *text)
 {
@@ -21,7 +22,7 @@ static bool is_none(const char *text)
 static bool option_rate_text(const struct option_spec *spec, const char *text, void *field,
                              struct error *error)
 {
-    return (is_none(text) || parse_rate(text, &(double){0}, error)) &&
+    return (is_none(text) || parse_rate_range(text, &(struct rate_range){0}, error)) &&
            option_text(spec, text, field, error);
 }
 
@@ -108,9 +109,10 @@ static bool option_words(const struct option_spec *spec, const char *text, void 
 
 const struct option_spec shape_options[] = {
     [PLAN_UP] = {"up", "RATE", option_rate_text, KEY(PLAN_UP), NULL,
-                 "the rate of what leaves by the interface; a little under the line's"},
+                 "the rate of uploads; a little under the line's. auto, or a range such as "
+                 "10mbit..60mbit, learns it"},
     [PLAN_DOWN] = {"down", "RATE", option_rate_text, KEY(PLAN_DOWN), NULL,
-                   "the rate of what arrives by it; about 10% under the line's"},
+                   "the rate of downloads; about 10% under the line's, or auto, or a range"},
     [PLAN_POLICY] = {"policy", "FILE", option_text, KEY(PLAN_POLICY), NULL,
                      "who gets how much (default: an equal share for each address)"},
     [PLAN_LINK] = {"link", "NAME", option_text, KEY(PLAN_LINK), NULL,
@@ -132,6 +134,13 @@ const struct option_spec shape_options[] = {
     [PLAN_EXEMPT] = {"exempt", "NETWORK", option_networks, KEY(PLAN_EXEMPT), NULL,
                      "leave alone the packets to and from a network that is not beyond the line, "
                      "such as the modem's; may be repeated, and replaces those given before"},
+    [PLAN_TUNNELS] = {"tunnels", "LIST", option_tunnels, KEY(PLAN_TUNNELS), NULL,
+                      "this machine's tunnels, in which devices get their own shares: auto (the "
+                      "default), ignore, or NAME:PORT with the UDP port of each further one"},
+    [PLAN_SIDE] = {"side", "SIDE", option_choice_text, KEY(PLAN_SIDE), NULL,
+                   "line if uploads leave by the interface, inner if they arrive by it (default: "
+                   "as the routes say at first; line with --early)",
+                   .choices = (const char *const[]){"line", "inner", "none", NULL}},
     {"no-forwarded-only", NULL, option_flag_text, KEY(PLAN_FORWARDED_ONLY), NULL,
      "undo --forwarded-only"},
     {"permanent", NULL, option_flag, FIELD(permanent), NULL, "do the same at every boot"},
@@ -148,6 +157,11 @@ struct plan plan_merge(const struct plan *old, const struct plan *given)
             merged.of[key] = is_none(given->of[key]) ? NULL : given->of[key];
     }
     return merged;
+}
+
+bool plan_is_inner(const struct plan *plan)
+{
+    return plan->of[PLAN_SIDE] && strcasecmp(plan->of[PLAN_SIDE], "inner") == 0;
 }
 
 bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key)
@@ -194,7 +208,7 @@ bool plan_load(const char *interface, struct plan *plan, json_t **record, struct
 bool plan_save(const char *interface, const struct plan *plan, struct error *error)
 {
     struct short_text path = run_path(stem_of(interface).text, RECORD_SUFFIX);
-    if (!plan->of[PLAN_UP] && !plan->of[PLAN_DOWN])
+    if (!plan_shapes(plan))
         return file_remove(path.text, error);
     json_t *record = json_pack("{ss}", "interface", interface);
     bool ok = true;

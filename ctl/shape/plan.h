@@ -18,6 +18,8 @@ enum plan_key {
     PLAN_BACKEND,
     PLAN_FORWARDED_ONLY,
     PLAN_EXEMPT, /* with commas between the networks */
+    PLAN_TUNNELS,
+    PLAN_SIDE,
     PLAN_KEYS,
 };
 
@@ -26,6 +28,11 @@ enum plan_key {
 struct plan {
     const char *of[PLAN_KEYS]; /* as the user wrote them; NULL where there is none */
 };
+
+static inline bool plan_shapes(const struct plan *plan)
+{
+    return plan->of[PLAN_UP] || plan->of[PLAN_DOWN];
+}
 
 struct shape_options {
     struct plan given;
@@ -44,6 +51,7 @@ extern const struct option_spec shape_options[];
 
 /* `old`, with what is given in place of its own. "none" and "off" take a setting away. */
 struct plan plan_merge(const struct plan *old, const struct plan *given);
+bool plan_is_inner(const struct plan *plan);
 bool plans_differ(const struct plan *a, const struct plan *b, enum plan_key key);
 /* Adds the setting, if there is one, as the option of its name. */
 void plan_add_option(const struct plan *plan, enum plan_key key, struct command_line *command);

@@ -59,8 +59,8 @@ static bool check(const struct shaping *shaping, struct error *error)
 {
     const struct plan *new = &shaping->new;
     const char *interface = shaping->interface;
-    bool is_known = shaping->old.of[PLAN_UP] || shaping->old.of[PLAN_DOWN];
-    if (!new->of[PLAN_UP] && !new->of[PLAN_DOWN])
+    bool is_known = plan_shapes(&shaping->old);
+    if (!plan_shapes(new))
         return is_known ? error_usage(error, "that leaves nothing shaped; use 'ppvctl unshape %s'",
                                       interface)
                         : error_see_help(error, "give a rate with --up, --down or both");
@@ -146,12 +146,32 @@ static void describe(const struct shaping *shaping)
            shaping->interface);
 }
 
+/* At boot the routes may be incomplete, and a line that is shaped must keep its directions. */
+static void find_side(struct shaping *shaping)
+{
+    const char *name = shaping->interface;
+    struct short_text line = interface_other_line(name);
+    if (shaping->new.of[PLAN_SIDE] || !*line.text)
+        return;
+    if (shaping->options->early || plan_shapes(&shaping->old)) {
+        notice("warning: '%s' looks like an inner interface, where --up and --down are the wrong "
+               "way round; give '%s', or --side inner or line",
+               name, line.text);
+        return;
+    }
+    shaping->new.of[PLAN_SIDE] = "inner";
+    notice(NOTE "the default route leaves by '%s', so '%s' is taken for an inner interface, and "
+                "--down is what it sends to the devices; --side line says otherwise",
+           line.text, name);
+}
+
 static bool shape(struct shaping *shaping, struct error *error)
 {
     for (enum plan_key key = PLAN_UP; key < DIRECTIONS; key++)
         shaping->directions[key] = direction_of(shaping->interface, key);
 
     shaping->new = plan_merge(&shaping->old, &shaping->options->given);
+    find_side(shaping);
     const char *policy = shaping->new.of[PLAN_POLICY];
     char *absolute = policy ? absolute_path(policy, error) : NULL;
     shaping->new.of[PLAN_POLICY] = absolute;

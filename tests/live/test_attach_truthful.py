@@ -109,9 +109,10 @@ def test_an_altname_stands_for_its_interface(lab, altname):
         assert "no longer" in ppvctl(lab, "unshape", altname).stdout
 
 
-def test_a_port_is_refused_and_an_interface_that_routes_nothing_is_warned_of(lab):
+def test_the_only_port_of_a_bridge_is_refused_and_an_interface_that_routes_nothing_is_warned_of(lab):
     lab.folder.chmod(0o755)
-    lab.router.ip("link add br0 type bridge", "link add port0 master br0 type veth peer name bare")
+    lab.router.ip("link add br0 type bridge", "link add port0 master br0 type veth peer name bare",
+                  "address add 10.0.3.1/24 dev br0")
     for words in (("attach", "up", "--out", "port0", "--shaper-queue", 1),
                   ("attach", "up", "--in", "port+", "--out", "r1", "--shaper-queue", 1),
                   ("shape", "port0", "--up", "5mbit")):
