@@ -90,6 +90,8 @@ static void describe(const struct direction *direction, const struct plan *plan,
         plan_add_option(plan, key, command);
     if (direction->key == PLAN_DOWN)
         command_add(command, "--ingress");
+    command_add_option(command, "device-end", direction->key == PLAN_UP ? "src" : "dst");
+    command_add_option(command, "per", plan->of[PLAN_POLICY] ? NULL : "device");
     if (takes_aggregates(direction, plan))
         add_aggregates(command, direction->interface);
     command_add_words(command, text_or(plan->of[PLAN_OPTIONS], ""));

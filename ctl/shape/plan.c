@@ -114,7 +114,7 @@ const struct option_spec shape_options[] = {
     [PLAN_DOWN] = {"down", "RATE", option_rate_text, KEY(PLAN_DOWN), NULL,
                    "the rate of downloads; about 10% under the line's, or auto, or a range"},
     [PLAN_POLICY] = {"policy", "FILE", option_text, KEY(PLAN_POLICY), NULL,
-                     "who gets how much (default: an equal share for each address)"},
+                     "who gets how much (default: an equal share for each device)"},
     [PLAN_LINK] = {"link", "NAME", option_text, KEY(PLAN_LINK), NULL,
                    "the kind of line, whose framing then counts in the rates: ethernet, docsis, "
                    "pppoe-ptm, pppoa-vcmux and others; see ppv-shaper --help"},

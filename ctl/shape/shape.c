@@ -134,7 +134,7 @@ static void describe(const struct shaping *shaping)
     for (size_t i = 0; i < DIRECTIONS; i++)
         direction_describe(&shaping->directions[i], plan);
     if (!plan->of[PLAN_POLICY])
-        print_setting("policy", "an equal share for each address");
+        print_setting("policy", "an equal share for each device");
     for (size_t key = PLAN_POLICY; key < PLAN_KEYS; key++)
         print_setting(shape_options[key].name, key == PLAN_USER ? NULL : plan->of[key]);
     struct short_text job = boot_job_path(stem_of(shaping->interface).text);

@@ -18,7 +18,7 @@ __all__ = ["lab", "operator"]
 
 SWITCHES = ["call-iptables", "call-ip6tables", "filter-vlan-tagged", "filter-pppoe-tagged"]
 EVERY_TYPE = 3
-TUNSETIFF, IFF_TUN = 0x400454CA, 1
+TUNSETIFF, IFF_TUN, SIOCGIFHWADDR = 0x400454CA, 1, 0x8927
 
 
 def counts(operator, key):
@@ -188,10 +188,12 @@ def test_a_tunnels_packets_are_charged_once_inside_it_with_their_size_on_the_lin
         # Ethernet, VXLAN, UDP and IPv4.
         assert charged(operator, up) == {"wan0-up": 100 + 14 + 8 + 8 + 20}
         assert charged(operator, down) == {"wan0-down": 200 + 14 + 8 + 8 + 20}
-    up, _ = exchange(operator, operator.home.greedy, address)
-    assert "192.168.1.10" in wait_until(
-        lambda: up() and "192.168.1.10" in (text := operator.ppvctl(
-            "top", "wan0-up", "--count", "1").stdout) and text, "the device's own flow", 10)
+    up, down = exchange(operator, operator.home.greedy, address)
+    with operator.home.greedy.socket() as handle:
+        mac = fcntl.ioctl(handle, SIOCGIFHWADDR, struct.pack("16s24x", b"eth0"))[18:24].hex(":")
+    for name, send in (("wan0-up", up), ("wan0-down", down)):
+        wait_until(lambda: (send(), mac in operator.ppvctl("top", name, "--count", "1").stdout)[1],
+                   "the device's own flow", 10)
 
     # A host cannot pass for the tunnel.
     stranger = udp(operator.home.lab, operator.home.greedy, 4789)
