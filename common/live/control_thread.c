@@ -105,12 +105,33 @@ static void finish_reload(struct control_thread *thread)
     loader_move_on(&thread->loader);
 }
 
-static json_t *answer(struct control_thread *thread, json_t *request)
+struct tunnels_change {
+    struct workers *workers;
+    struct tunnel_costs costs;
+};
+
+static void change_tunnels(void *argument, int64_t now_ns)
+{
+    (void)now_ns;
+    const struct tunnels_change *change = argument;
+    for (size_t i = 0; i < change->workers->count; i++)
+        nfqueue_set_tunnels(change->workers->each[i].queue, &change->costs);
+}
+
+static json_t *take_attachment(struct control_thread *thread, const json_t *request)
 {
     struct error error;
+    if (!monitor_hear(thread->monitor, request, &error))
+        return error_reply(&error);
+    execute(&thread->executor, change_tunnels,
+            &(struct tunnels_change){thread->workers, tunnel_costs_read(request)});
+    return json_pack("{sb}", "ok", true);
+}
+
+static json_t *answer(struct control_thread *thread, json_t *request)
+{
     if (request_is(request, "attachment"))
-        return monitor_hear(thread->monitor, request, &error) ? json_pack("{sb}", "ok", true)
-                                                              : error_reply(&error);
+        return take_attachment(thread, request);
     count_kernel_drops(thread);
     json_t *reply = request_answer(thread->daemon, request, &thread->executor);
     if (request_is(request, "status"))

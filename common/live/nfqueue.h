@@ -5,6 +5,7 @@
 #include <pthread.h>
 
 #include "common/engine/pipeline.h"
+#include "common/live/tunnel_cost.h"
 #include "common/text/error.h"
 
 #define NFQUEUE_BATCH 64
@@ -52,6 +53,8 @@ void nfqueue_add_gauge(struct nfqueue *queue, struct nfqueue *other, uint32_t mt
 
 int nfqueue_fd(const struct nfqueue *queue);
 void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs);
+/* Under the lock. */
+void nfqueue_set_tunnels(struct nfqueue *queue, const struct tunnel_costs *tunnels);
 /* Before a flood of verdicts: the kernel may answer each with an error, and none may be lost. */
 void nfqueue_make_room(struct nfqueue *queue);
 /* From now on the kernel passes new packets by, so that closing the queue loses none. */

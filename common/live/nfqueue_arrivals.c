@@ -144,6 +144,7 @@ static void take_packet(struct nfqueue *queue, struct nlmsghdr *message,
         queued->gauged_bytes = queued->packet.length;
         segment_gauge_count(queue->gauge, &queued->packet);
     }
+    tunnel_costs_add(&queue->tunnels, arrival.envelope.in, arrival.envelope.out, &queued->packet);
     note_id(queue, queued->id);
     note_value_aside(queue, queued, &arrival);
     atomic_store_explicit(&queue->last_in, arrival.envelope.in, memory_order_relaxed);

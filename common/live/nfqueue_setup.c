@@ -72,6 +72,11 @@ void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs)
     send_config(queue, message);
 }
 
+void nfqueue_set_tunnels(struct nfqueue *queue, const struct tunnel_costs *tunnels)
+{
+    queue->tunnels = *tunnels;
+}
+
 void nfqueue_make_room(struct nfqueue *queue)
 {
     queue->config.socket_buffer_bytes = (uint64_t)MAX_SOCKET_BUFFER_BYTES;

@@ -58,6 +58,7 @@ struct nfqueue {
     bool holds;
     struct segment_gauge *gauge; /* or NULL */
     struct nfqueue *gauge_queue;
+    struct tunnel_costs tunnels;
     struct queued_packet *first_decided, *last_decided; /* under the lock */
     /* A packet that gets its verdict at once stays in the receive buffer. */
     struct queued_packet in_place[NFQUEUE_BATCH];
