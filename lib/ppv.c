@@ -155,14 +155,19 @@ int64_t ppv_advance(struct ppv_engine *engine, int64_t now_ns)
     return engine->deadline_ns;
 }
 
+static void unwrap(struct packet *own, const struct ppv_packet *packet)
+{
+    packet_init(own, packet->data, packet->data ? packet->captured : 0,
+                MAX(packet->length, packet->captured));
+    own->mark = packet->mark;
+}
+
 int64_t ppv_give(struct ppv_engine *engine, const struct ppv_packet *packet, int64_t now_ns)
 {
     ppv_advance(engine, now_ns);
     struct given *given = pool_take(&engine->pool, sizeof *given);
     given->verdict.packet = *packet;
-    packet_init(&given->packet, packet->data, packet->data ? packet->captured : 0,
-                MAX(packet->length, packet->captured));
-    given->packet.mark = packet->mark;
+    unwrap(&given->packet, packet);
     daemon_receive(&engine->daemon, &given->packet, engine->now_ns);
     step(engine, engine->now_ns);
     return engine->deadline_ns;
@@ -183,6 +188,36 @@ bool ppv_take(struct ppv_engine *engine, struct ppv_verdict *verdict)
     *verdict = given->verdict;
     pool_return(&engine->pool, given, sizeof *given);
     return true;
+}
+
+void ppv_help_with_line(struct ppv_engine *engine)
+{
+    struct follower *follower = follower_of(&engine->daemon.pipeline);
+    if (follower)
+        follower_expect_help(follower);
+}
+
+void ppv_overhear(struct ppv_engine *engine, const struct ppv_packet *packet)
+{
+    struct follower *follower = follower_of(&engine->daemon.pipeline);
+    struct packet own;
+    unwrap(&own, packet);
+    if (follower && own.version != 0)
+        follower_overhear(follower, &own, engine->now_ns);
+}
+
+bool ppv_take_probe(struct ppv_engine *engine, uint16_t *number)
+{
+    struct follower *follower = follower_of(&engine->daemon.pipeline);
+    return follower && follower_take_probe(follower, engine->now_ns, number);
+}
+
+void ppv_give_answer(struct ppv_engine *engine, uint16_t number, int64_t round_trip_ns,
+                     int64_t stamp_ms)
+{
+    struct follower *follower = follower_of(&engine->daemon.pipeline);
+    if (follower && round_trip_ns >= 0 && round_trip_ns <= engine->now_ns)
+        follower_hear_answer(follower, number, round_trip_ns, stamp_ms, engine->now_ns);
 }
 
 /* Takes `record` over. */

@@ -86,6 +86,19 @@ void ppv_release(struct ppv_engine *engine);
 bool ppv_take(struct ppv_engine *engine, struct ppv_verdict *verdict);
 
 /*
+ * Optional help for a node or a shaper that learns its rate (--rate auto), as a daemon gets it from
+ * its sockets. Announce it before the first packet. All act at the latest time given.
+ */
+void ppv_help_with_line(struct ppv_engine *engine);
+/* Shows it a packet that has come from the line against its direction. It keeps nothing. */
+void ppv_overhear(struct ppv_engine *engine, const struct ppv_packet *packet);
+/* Ask every 10 ms. If true, send the probe `*number` to a host just beyond the line. */
+bool ppv_take_probe(struct ppv_engine *engine, uint16_t *number);
+/* `stamp_ms` is that host's clock when the probe came, or -1. */
+void ppv_give_answer(struct ppv_engine *engine, uint16_t number, int64_t round_trip_ns,
+                     int64_t stamp_ms);
+
+/*
  * Both act at the latest time given, and return one JSON object. The text lasts until the next call
  * of either on this engine.
  *

@@ -103,6 +103,7 @@ struct node *node_create(struct pipeline *pipeline, const struct carrier *carrie
     seed = mix64(~seed); /* not the marker's numbers, when both are given one seed */
     node->reader = carrier_reader_create(carrier, &node->link.random);
     link_init(&node->link, pipeline, &node->meters, seed);
+    follower_init(&node->follower, &node->link);
     node->line = line_create(&node->meters.tally, mix64(seed));
     node->summary = (struct stage){.add_needs = add_needs, begin_report, finish_report};
     return node;
@@ -152,6 +153,7 @@ static void change_step(void *argument, int64_t now_ns)
         change->config = node->config;
         node->config = config;
     }
+    follower_configure(&node->follower, capacity ? capacity : node->capacity);
     if (capacity) {
         /* The packet on the wire goes on at a higher rate, so one set far too low can be undone. */
         double speed_up = link_set_capacity(link, capacity);

@@ -5,12 +5,15 @@
 #include "common/engine/carrier_stages.h"
 #include "common/engine/executor.h"
 #include "resnode/config.h"
+#include "resnode/follower.h"
 
 struct node {
+    struct follower follower;
     struct carrier_reader reader; /* which the shaper leaves out */
     struct link link;
     struct line line;
-    struct stage summary; /* takes no packets, but tells the needs and statistics of those three */
+    struct stage
+        summary; /* takes no packets, but tells the needs and statistics of the last three */
 
     struct node_config *config;
     struct capacity *capacity;

@@ -6,13 +6,21 @@
 #include "resnode/modes/all.h"
 
 struct link_choice {
-    double rate_bps;
+    struct rate_range rate;
     const char *schedule, *trace;
 };
 
+static bool option_rate_range(const struct option_spec *spec, const char *text, void *field,
+                              struct error *error)
+{
+    (void)spec;
+    return parse_rate_range(text, field, error);
+}
+
 static const struct option_spec link_options[] = {
-    {"rate", "RATE", option_rate, offsetof(struct link_choice, rate_bps), NULL,
-     "the link's rate, as 10mbit: in IP bits, unless --link or --overhead say more"},
+    {"rate", "RATE", option_rate_range, offsetof(struct link_choice, rate), NULL,
+     "the link's rate, as 10mbit: in IP bits, unless --link or --overhead say more; auto, or a "
+     "range such as 10mbit..60mbit, follows the real line before or behind it"},
     {"rate-schedule", "LIST", option_text, offsetof(struct link_choice, schedule), NULL,
      "or rates from the first packet on, as 0s=10mbit,30s=50mbit"},
     {"trace", "FILE", option_text, offsetof(struct link_choice, trace), NULL,
@@ -27,15 +35,15 @@ static bool make_capacity(const struct settings *settings, struct capacity **cap
     struct link_choice choice = {0};
     if (!options_apply(link_options, settings, &choice, error))
         return false;
-    int given = (choice.rate_bps > 0) + (choice.schedule != NULL) + (choice.trace != NULL);
+    int given = (choice.rate.most_bps > 0) + (choice.schedule != NULL) + (choice.trace != NULL);
     if (given > 1)
         return error_usage(error, "give only one of --rate, --rate-schedule and --trace");
     if (choice.trace)
         *capacity = capacity_load_trace(choice.trace, error);
     else if (choice.schedule && !(*capacity = capacity_parse_schedule(choice.schedule, error)))
         error_prefix(error, "--rate-schedule");
-    else if (choice.rate_bps > 0)
-        *capacity = capacity_constant(choice.rate_bps);
+    else if (choice.rate.most_bps > 0)
+        *capacity = capacity_within(choice.rate);
     return given == 0 || *capacity;
 }
 
@@ -101,6 +109,7 @@ void node_service_stop(void *self)
 {
     struct node_service *service = self;
     publisher_close(&service->publisher);
+    wan_close(&service->wan);
     if (service->node)
         node_destroy(service->node);
     settings_free(&service->settings);
@@ -120,6 +129,7 @@ bool node_service_start(struct node_service *service, const struct settings *set
     service->node = node_create(environment->pipeline, &environment->carrier, environment->seed);
     service->rewriting_obstacle = environment->rewriting_obstacle;
     return change(service, settings, EXECUTOR_AT(0), error) &&
+           wan_init(&service->wan, &service->node->follower, settings, error) &&
            publisher_init(&service->publisher, settings, environment->live, error) &&
            (service->publisher.count == 0 || has_threshold(service, error) ||
             error_prefix(error, "--publish"));
@@ -132,8 +142,9 @@ static bool start(void *self, const struct settings *settings,
         return false;
     struct node *node = ((struct node_service *)self)->node;
     pipeline_connect(environment->pipeline,
-                     (struct stage *[]){&node->reader.stage, &node->link.stage, &node->line.stage,
-                                        &node->summary, NULL});
+                     (struct stage *[]){&node->follower.stage, &node->reader.stage,
+                                        &node->link.stage, &node->line.stage, &node->summary,
+                                        NULL});
     return true;
 }
 
@@ -153,6 +164,7 @@ static size_t settable_tables(const struct option_spec **tables)
 static size_t option_tables(const struct option_spec **tables)
 {
     size_t count = settable_tables(tables);
+    tables[count++] = wan_options;
     tables[count++] = publisher_options;
     return count;
 }
@@ -190,20 +202,27 @@ bool node_service_tell_feedback(void *self, json_t *request, const struct execut
     return true;
 }
 
-static bool connect_publisher(void *self, const struct account *user, int *fd, struct error *error)
+static bool connect_sockets(void *self, const struct account *user, int *fd, struct error *error)
 {
     (void)user;
+    struct node_service *service = self;
     *fd = -1;
-    return publisher_connect(&((struct node_service *)self)->publisher, error);
+    wan_connect(&service->wan);
+    return publisher_connect(&service->publisher, error);
 }
 
 /* After a `set` to a mode without a threshold the node is silent, and its feedback goes stale. */
 static int64_t exchange(void *self, const struct executor *executor, int64_t now_ns)
 {
     struct node_service *service = self;
-    struct feedback feedback;
-    bool measured = node_service_measure(service, executor, &feedback);
-    return publisher_send(&service->publisher, measured ? &feedback : NULL, now_ns);
+    if (now_ns >= service->publish_ns) {
+        struct feedback feedback;
+        bool measured = node_service_measure(service, executor, &feedback);
+        service->publish_ns =
+            publisher_send(&service->publisher, measured ? &feedback : NULL, now_ns);
+    }
+    int64_t turn_ns = wan_exchange(&service->wan, executor, now_ns);
+    return MIN(service->publish_ns, turn_ns);
 }
 
 static const char *trace_path(void *self)
@@ -242,6 +261,7 @@ static void print_options(FILE *output)
 {
     fputs("\nLink:\n", output);
     options_print(link_options, output);
+    options_print(wan_options, output);
     fputs("\nNode:\n", output);
     options_print(node_options, output);
     fputs("\nFeedback:\n", output);
@@ -281,6 +301,6 @@ const struct program resnode_program = {
     .stop = node_service_stop,
     .commands = commands,
     .file = &trace_file,
-    .connect = connect_publisher,
+    .connect = connect_sockets,
     .exchange = exchange,
 };

@@ -5,10 +5,13 @@
 #include "common/daemon/program.h"
 #include "resnode/node.h"
 #include "resnode/publisher.h"
+#include "resnode/wan.h"
 
 struct node_service {
     struct node *node;
     struct publisher publisher;
+    struct wan wan;
+    int64_t publish_ns;
     const char *rewriting_obstacle;
     struct settings settings; /* the command line, as `set` has changed it */
 };

@@ -8,6 +8,9 @@
 #define AUTO_LEAST_BPS 250e3
 #define AUTO_MOST_BPS  10e9
 
+/* From here on the largest aggregate, of 64 kB, takes little over a millisecond. */
+#define WHOLE_AGGREGATES_BPS 400e6
+
 struct rate_range {
     double least_bps, most_bps; /* equal for a fixed rate */
 };

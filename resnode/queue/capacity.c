@@ -16,11 +16,17 @@ static void add_step(struct capacity *capacity, struct rate_step step)
     capacity->steps[capacity->step_count++] = step;
 }
 
-struct capacity *capacity_constant(double rate_bps)
+struct capacity *capacity_within(struct rate_range range)
 {
     struct capacity *capacity = xcalloc(1, sizeof *capacity);
-    add_step(capacity, (struct rate_step){0, rate_bps});
+    add_step(capacity, (struct rate_step){0, range.most_bps});
+    capacity->range = range;
     return capacity;
+}
+
+struct capacity *capacity_constant(double rate_bps)
+{
+    return capacity_within((struct rate_range){rate_bps, rate_bps});
 }
 
 static bool parse_step(void *schedule, char *text, struct error *error)

@@ -2,7 +2,7 @@
 #ifndef PPV_CAPACITY_H
 #define PPV_CAPACITY_H
 
-#include "common/text/error.h"
+#include "common/text/rate_range.h"
 
 /* What one line of a mahimahi trace lets through. */
 #define OPPORTUNITY_BYTES 1500
@@ -18,9 +18,12 @@ struct capacity {
     size_t step_count;
     uint32_t *opportunities_ms; /* never falling; they repeat after the last, which is above 0 */
     size_t opportunity_count;
+    struct rate_range range; /* of a single rate, which a follower moves within it; else zeros */
 };
 
 struct capacity *capacity_constant(double rate_bps);
+/* It begins at the highest rate. */
+struct capacity *capacity_within(struct rate_range range);
 /* "0s=10mbit,30s=50mbit" */
 struct capacity *capacity_parse_schedule(const char *text, struct error *error);
 struct capacity *capacity_load_trace(const char *path, struct error *error);

@@ -1,6 +1,8 @@
 #include "testbed/simulator/connections.h"
 
+#include <netinet/tcp.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "testbed/simulator/files.h"
 #include "testbed/simulator/glue/clock.h"
@@ -93,6 +95,13 @@ static void on_segment(void *context, const struct tcp_segment *segment)
     struct client *client = context;
     struct hosts *hosts = client->hosts;
     enum direction direction = (enum direction)segment->from;
+    /* Only a node that watches its line reads the timestamps, so both models get theirs here. */
+    uint8_t header[TCP_HEADER_BYTES + TCPOLEN_TSTAMP_APPA];
+    uint32_t stamp = (uint32_t)(clock_now_ns() / NS_PER_MS) + 1;
+    memcpy(header, segment->header, TCP_HEADER_BYTES);
+    store_be32(header + TCP_HEADER_BYTES, TCPOPT_TSTAMP_HDR);
+    store_be32(header + TCP_HEADER_BYTES + 4, stamp);
+    store_be32(header + TCP_HEADER_BYTES + 8, hosts->stamps[!direction]);
     struct transit *transit = hosts_make_packet(
         hosts, direction,
         (struct transit_fields){.source_port = client->server_port,
@@ -100,10 +109,11 @@ static void on_segment(void *context, const struct tcp_segment *segment)
                                 .protocol = IPPROTO_TCP,
                                 .tos =
                                     segment->ecn && hosts->ecn ? (uint8_t)hosts->ecn : segment->ecn,
-                                .start = segment->header,
-                                .start_bytes = sizeof segment->header,
+                                .start = header,
+                                .start_bytes = sizeof header,
                                 .length = segment->length});
     transit->segment = segment->packet;
+    transit->stamp = stamp;
     transit->goes_round = hosts->is_plain && !client->is_accepted;
     transit->way = &hosts->ways[direction];
     int64_t *departure_ns = &hosts->departures_ns[direction];
@@ -117,6 +127,7 @@ static void deliver(struct hosts *hosts, struct transit *transit)
 {
     void *segment = transit->segment;
     transit->segment = NULL;
+    hosts->stamps[transit->way - hosts->ways] = transit->stamp;
     tcp_deliver(hosts->stack, segment,
                 transit->is_ecn_capable ? packet_tos(&transit->packet) & 3 : 0);
 }

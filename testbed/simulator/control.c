@@ -6,6 +6,7 @@
 #include "testbed/apps/flow.h"
 #include "testbed/simulator/files.h"
 #include "testbed/simulator/glue/clock.h"
+#include "testbed/simulator/probes.h"
 #include "testbed/simulator/station.h"
 #include "testbed/simulator/way.h"
 
@@ -154,7 +155,10 @@ void control_start(json_t *script, const struct places *places)
     static const struct {
         const char *key;
         void (*add)(json_t *script, const struct places *places);
-    } lists[] = {{"starts", add_start}, {"events", add_event}, {"feedback", add_subscription}};
+    } lists[] = {{"starts", add_start},
+                 {"events", add_event},
+                 {"feedback", add_subscription},
+                 {"probes", probes_start}};
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
         json_t *list = json_object_get(script, lists[i].key);
         for (size_t item = 0; item < json_array_size(list); item++)

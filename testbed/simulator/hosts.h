@@ -21,6 +21,7 @@ struct hosts {
     struct way ways[2];
     int64_t departures_ns[2]; /* the latest */
     uint16_t ids[2];
+    uint32_t stamps[2]; /* the latest of TCP's timestamps that have arrived */
     struct random random;
     int64_t alarm_ns; /* the application's, for which the clock has been set */
     int ecn;          /* the bits that its packets have if they are capable, or 0 */

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/ppv.h"
 #include "testbed/apps/flow.h"
 #include "testbed/simulator/files.h"
 #include "testbed/simulator/glue/clock.h"
@@ -83,16 +82,28 @@ struct place *station_create(json_t *script)
     return &station->place;
 }
 
-json_t *station_ask(struct place *place, const json_t *request)
+struct ppv_engine *station_engine(struct place *place)
 {
     if (place->enter != enter)
         give_up("%s takes no commands", place->name);
     struct station *station = CONTAINER_OF(place, struct station, place);
     advance(station);
+    return station->engine;
+}
+
+void station_overhear(struct place *place, const struct transit *transit)
+{
+    const struct packet *own = &transit->packet;
+    ppv_overhear(station_engine(place),
+                 &(struct ppv_packet){own->data, own->captured, own->length});
+}
+
+json_t *station_ask(struct place *place, const json_t *request)
+{
     char *text = json_dumps(request, 0);
-    json_t *reply = json_loads(ppv_command(station->engine, text), 0, NULL);
+    json_t *reply = json_loads(ppv_command(station_engine(place), text), 0, NULL);
     free(text);
-    advance(station);
+    advance(CONTAINER_OF(place, struct station, place));
     return reply;
 }
 

@@ -17,6 +17,7 @@ struct transit {
     int64_t queued_ns; /* at a baseline */
     uint64_t row;      /* of a timed datagram */
     void *segment;     /* ns-3's, of TCP */
+    uint32_t stamp;
     bool is_ecn_capable;
 };
 

@@ -3,12 +3,13 @@
 #include "testbed/apps/flow.h"
 #include "testbed/simulator/files.h"
 #include "testbed/simulator/glue/clock.h"
+#include "testbed/simulator/station.h"
 
 /* Routes by mark can make a loop. */
 #define MAX_HOPS 64
 
 struct step {
-    struct place *place;
+    struct place *place, *listener;
     bool is_fork;
     uint32_t mark, mask;
     const struct step *then, *next;
@@ -25,11 +26,13 @@ void way_open(struct way *way, json_t *steps, const struct places *places)
 {
     way->steps = xcalloc(json_array_size(steps), sizeof *way->steps);
     for (size_t i = 0; i < json_array_size(steps); i++) {
-        const char *name = NULL;
+        const char *name = NULL, *listener = NULL;
         json_int_t mark = -1, mask = 0, then = -1, next;
-        script_unpack(json_array_get(steps, i), "{s?s, s?I, s?I, s?I, s:I}", "place", &name, "mark",
-                      &mark, "mask", &mask, "then", &then, "next", &next);
+        script_unpack(json_array_get(steps, i), "{s?s, s?s, s?I, s?I, s?I, s:I}", "place", &name,
+                      "overheard", &listener, "mark", &mark, "mask", &mask, "then", &then, "next",
+                      &next);
         way->steps[i] = (struct step){.place = name ? places_find(places, name) : NULL,
+                                      .listener = listener ? places_find(places, listener) : NULL,
                                       .is_fork = mark >= 0,
                                       .mark = (uint32_t)mark,
                                       .mask = (uint32_t)mask,
@@ -68,7 +71,9 @@ void way_go_on(struct transit *transit)
             step->place->enter(step->place, transit);
             return;
         }
-        if (step->is_fork) {
+        if (step->listener) {
+            station_overhear(step->listener, transit);
+        } else if (step->is_fork) {
             if (((transit->packet.mark ^ step->mark) & step->mask) == 0)
                 transit->step = step->then;
         } else if (++transit->hops > MAX_HOPS) {

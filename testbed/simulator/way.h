@@ -4,6 +4,7 @@
  *
  *     {"next": N}                                  comes to a router, which knows no earlier mark
  *     {"place": NAME, "next": N}
+ *     {"overheard": NAME, "next": N}               shows it to a node of the other direction
  *     {"mark": M, "mask": K, "then": T, "next": N} goes to T if the mark matches
  */
 #ifndef PPV_SIMULATOR_WAY_H

@@ -48,7 +48,8 @@ TRANSFERS = [(1, 500, 9), (2, 500, 2.1), (3, 10_000, 3.3), (4, 10_001, 6), (9, 1
 
 def test_transfers_count_where_they_began(tmp_path):
     app, series = results(tmp_path, "{app: transfers, size: 1}", TRANSFERS)
-    assert app["completion_s"] == {"count": 3, "mean": 0.8, "p50": 0.3, "p99": 2, "max": 2}
+    assert app["completion_s"] == {"count": 3, "mean": 0.8, "p50": 0.3, "p95": 2, "p99": 2,
+                                   "max": 2}
     assert app["unfinished"] == 1
     assert [(each["up_to_bytes"], each["completion_s"]["mean"]) for each in app["by_size"]] == [
         (10**4, 0.2), (10**5, 2), (10**7, None)]
@@ -74,7 +75,8 @@ def test_delay_loss_gaps_and_reordering(tmp_path):
     app, series = results(tmp_path, "{app: probe}", [
         (1, 1.9, 1.99), (2.0, 2.01, 2.05), (2.1, 2.25, NEVER), (2.2, 2.22, 2.26),
         (2.3, NEVER, NEVER), (2.4, 2.44, 2.5)])
-    assert app["one_way_ms"] == {"count": 4, "mean": 55, "p50": 20, "p99": 150, "max": 150}
+    assert app["one_way_ms"] == {"count": 4, "mean": 55, "p50": 20, "p95": 150, "p99": 150,
+                                 "max": 150}
     assert app["round_trip_ms"]["mean"] == 70
     assert (app["loss"], app["reordered"], app["longest_gap_ms"]) == (0.2, 0.25, 210)
     assert series["one_way_cdf"] == [[10, 0.25], [20, 0.5], [40, 0.75], [150, 1]]

@@ -27,9 +27,9 @@ def spread(values: Array) -> Json:
     """A percentile is the smallest value that so large a part of all do not exceed."""
     known = np.sort(values[~np.isnan(values)])
     if not len(known):
-        return {"count": 0, **dict.fromkeys(("mean", "p50", "p99", "max"))}
+        return {"count": 0, **dict.fromkeys(("mean", "p50", "p95", "p99", "max"))}
     return {"count": len(known), "mean": float(known.mean()), "p50": _quantile(known, 0.5),
-            "p99": _quantile(known, 0.99), "max": float(known[-1])}
+            "p95": _quantile(known, 0.95), "p99": _quantile(known, 0.99), "max": float(known[-1])}
 
 
 def measures(recording: Recording, flow: Flow, spans: Sequence[Span],

@@ -109,6 +109,8 @@ class Experiment:
         for node in (node for node in plan.nodes if not node.qdisc):
             start(node.name, node.router, "ppv-shaper" if node.is_shaper else "ppv-resnode",
                   {**node.options, **log_options(node, self.raw),
+                   "wan": node.line and plan.topology.interface(node.router, plan.wan_of(node))
+                   or None,
                    "policy": self.raw / node.policy_file if node.is_shaper else None})
         for delay in rules.delay_nodes(plan):
             start(delay.name, delay.host, "ppv-resnode",

@@ -13,6 +13,8 @@ _TRAFFIC = {
     "forward": [f"-p tcp --sport {_DATA_PORTS}", f"-p udp --sport {_DATA_PORTS}"],
     "reverse": [f"-p tcp --dport {_DATA_PORTS}"],
 }
+_PROBES = {4: ["-p icmp"],
+           6: [f"-p icmpv6 --icmpv6-type {kind}" for kind in ("echo-request", "echo-reply")]}
 # A rule's text, and the flow that it is for if it is for one alone.
 _Rule = tuple[Flow | None, str]
 
@@ -76,6 +78,9 @@ def route_commands(plan: Plan, name: str) -> list[str]:
 
     commands = [f"route add {topology.host_prefix(host)} {via(paths[host][1])}"
                 for host in topology.hosts if host != name]
+    if any(node.line for node in plan.nodes):  # probes go from and to the addresses of links
+        commands += [f"route add {topology.link_address(a, b)} {via(paths[a][1])}"
+                     for link in topology.links if name not in link for a, b in (link, link[::-1])]
     # The flows of a device share the route to it.
     routes: dict[str, dict[str, str]] = {}
     for flow in (flow for flow in plan.flows if name in flow.path):
@@ -181,8 +186,10 @@ def _marker_rules(plan: Plan, marker: Marker, queue: int) -> list[_Rule]:
 def _node_rules(plan: Plan, node: Node, queue: int) -> list[_Rule]:
     link = f"-o {plan.topology.interface(node.router, node.next_hop)}"
     if not node.qdisc:
-        return [(flow, f"{link} {match} -j NFQUEUE --queue-num {queue}")
-                for direction in _TRAFFIC for flow, match in _all_traffic(plan, direction)]
+        matches = [each for direction in _TRAFFIC for each in _all_traffic(plan, direction)]
+        if any(each.line == node.name for each in plan.nodes):
+            matches += [(None, match) for match in _PROBES[plan.topology.ip]]
+        return [(flow, f"{link} {match} -j NFQUEUE --queue-num {queue}") for flow, match in matches]
     crossing = [flow for flow in plan.flows if node.name in flow.costs]
     classes = [(flow, "forward", flow) for flow in crossing]
     for flow in (flow for flow in plan.flows if node.name in flow.answer_nodes):

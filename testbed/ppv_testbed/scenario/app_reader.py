@@ -30,6 +30,7 @@ KINDS: dict[str, tuple[str, ...]] = {
     "pages": ("first", "objects", "pause", "connections"),
     "video": ("bitrate", "chunk", "buffer"),
     **dict.fromkeys(TIMED_KINDS, _TIMED),
+    "bulk": (),
     "command": ("command", "server", "runs_at", "protocol"),
 }
 _PLAIN_KEYS = ("rate", "layers", "connections", "protocol", "pacing", *_SWITCH)
@@ -41,6 +42,7 @@ DEFAULTS: dict[str, dict[str, str]] = {
     "call": {"protocol": "udp", "per_second": "30", "packets": "8", "packet_size": "1200"},
     "game": {"protocol": "udp", "per_second": "60", "packets": "1", "packet_size": "200"},
     "probe": {"protocol": "udp", "per_second": "20", "packets": "1", "packet_size": "68"},
+    "bulk": {"protocol": "udp"},
     "command": {"connections": "1"},
 }
 
@@ -79,7 +81,7 @@ class AppReader:
         self.dice.begin(self.flow.name, self.section.item)
         readers: dict[str, Callable[[str], App]] = {
             "transfers": self._transfers, "pages": self._pages, "video": self._video,
-            "command": self._command, STREAM: self._stream}
+            "command": self._command, "bulk": self._bulk, STREAM: self._stream}
         self.flow.app = readers.get(kind, self._timed)(kind)
 
     def _steps(self, item: Item, amount: Callable[[Item], float]) -> Steps:
@@ -121,6 +123,10 @@ class AppReader:
             gap_s = 8 * flow.packet_size * flow.connections / value_at(steps, start_s)
             periods.append(Period.paced(start_s, stop_s, gap_s, flow.pacing_s))
         return Paced(kind, periods, 0)
+
+    def _bulk(self, _: str) -> App:
+        return Paced(STREAM, [Period(self.start_s, self.flow.stop_s, 0.0, 1)],
+                     self.header + 8 + ECHO_PAYLOAD)
 
     def _timed(self, kind: str) -> App:
         flow, section = self.flow, self.section

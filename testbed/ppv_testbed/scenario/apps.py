@@ -17,7 +17,7 @@ STREAM = "stream"
 class Period:
     """From its start and before its stop, `packets` leave back to back every `gap_s`.
 
-    A gap of 0 means as fast as TCP allows. Over TCP, each connection sends this much.
+    A gap of 0 means as fast as a window allows. Over TCP, each connection sends this much.
     """
 
     start_s: float

@@ -15,7 +15,8 @@ APP_MEASURES: dict[str, tuple[str, str, tuple[str, ...]]] = {
     **{f"{name}_{figure}": (f"{name}_{unit}.{figure}", unit, kinds) for name, unit, kinds in (
         ("completion", "s", ("transfers",)), ("load_time", "s", ("pages",)),
         ("chunk_time", "s", ("video",)), ("one_way", "ms", TIMED_KINDS),
-        ("round_trip", "ms", TIMED_KINDS)) for figure in ("mean", "p50", "p99", "max")},
+        ("round_trip", "ms", TIMED_KINDS))
+       for figure in ("mean", "p50", "p95", "p99", "max")},
     "unfinished": ("unfinished", "", ("transfers", "pages")), "stalls": ("stalls", "", ("video",)),
     "stalled_time": ("stalled_s", "s", ("video",)), "bitrate": ("bitrate_bps", "bps", ("video",)),
     "longest_gap": ("longest_gap_ms", "ms", TIMED_KINDS),

@@ -216,6 +216,8 @@ class Node:
     has_capture: bool = False
     # Without `has_log`, one in so many packets is logged for the analysis alone, or none with 0.
     sampling: int = 0
+    # The node that stands for the real line just before or behind it, if it is to watch one.
+    line: str = ""
 
     @property
     def is_shaper(self) -> bool:
@@ -352,6 +354,10 @@ class Plan:
         return {marker.name: marker.name for marker in self.markers} | {
             name: node.name for node in self.nodes for name in node.markers
             if taken.count(name) == 1}
+
+    def wan_of(self, node: Node) -> str:
+        """The neighbour by which a node's router reaches its `line`."""
+        return self.topology.paths_from(node.router)[self.node(node.line).router][1]
 
     def pool_of(self, name: str) -> Pool:
         return next(pool for pool in self.pools if name in pool.nodes)

@@ -70,5 +70,6 @@ def app_script(plan: Plan, flow: Flow) -> Json:
                          for each in app.periods]
     if not is_udp:
         return {**common, "app": "stream", "connections": flow.connections}
-    return {**common, "app": "datagrams", "timed": app.kind in TIMED_KINDS,
+    is_bulk = any(each.gap_s == 0 for each in app.periods)
+    return {**common, "app": "bulk" if is_bulk else "datagrams", "timed": app.kind in TIMED_KINDS,
             "answer_bytes": max(0, app.echo_size - headers), "tos": flow.ecn_bits}

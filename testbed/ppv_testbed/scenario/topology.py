@@ -91,11 +91,29 @@ def read_nodes(top: Section, topology: Topology, time_scale: float, simulated: b
             if (other.router, other.next_hop) == (node.router, node.next_hop):
                 item.fail(f"node '{other.name}' is already on this link")
         nodes.append(node)
+    for node, item in zip(nodes, node_items(top).values()):
+        _read_line(node, Section(item, [], allow_others=True), nodes)
     return nodes
 
 
+def _is_learnt(rate: Item) -> bool:
+    return rate.text().lower() == "auto" or ".." in rate.text()
+
+
+def _read_line(node: Node, section: Section, nodes: list[Node]) -> None:
+    """A rate that is learnt is judged by the capacity of the line."""
+    if "line" in section:
+        others = {each.name: each for each in nodes
+                  if each.router != node.router and each.capacity_bps and not each.line}
+        node.line = section["line"].choice("node with a known rate on another router", others)
+        node.capacity_bps = node.capacity_bps or others[node.line].capacity_bps
+    elif not node.capacity_bps:
+        section["rate"].fail("a rate that is learnt needs 'line': the node that it is to follow")
+
+
 def _read_node(name: str, item: Item, top: Section, topology: Topology, time_scale: float) -> Node:
-    section = Section(item, ["link", "qdisc", "rate_schedule", "log", "capture"], allow_others=True)
+    section = Section(item, ["link", "qdisc", "rate_schedule", "log", "capture", "line"],
+                      allow_others=True)
     router, next_hop, kind = _read_link(section, topology, in_dumbbell="node" in top)
     section.refuse_together("mode", "qdisc")
     if "qdisc" in section:
@@ -112,7 +130,7 @@ def _read_node(name: str, item: Item, top: Section, topology: Topology, time_sca
     elif "trace" in section:
         capacity = _read_trace(section["trace"], top["duration"].time() * time_scale)
     else:
-        capacity = [(0.0, section["rate"].rate())]
+        capacity = [] if _is_learnt(section["rate"]) else [(0.0, section["rate"].rate())]
     if "carrier" in top:
         options.setdefault("carrier", top["carrier"].text())
     return Node(name, router, next_hop, section.get("mode", "").text().lower(), options, capacity)

@@ -11,7 +11,7 @@ from ..scenario.plan import Flow, Marker, Node, Plan
 from ..scenario.scripts import ns
 from ..system import programs
 from . import limits, qdiscs
-from .ways import way
+from .ways import probe_ways, way
 
 # Live, iperf3 takes about this long to begin, and no two flows begin together.
 START_SPREAD_S = 0.01
@@ -38,6 +38,7 @@ def script(plan: Plan) -> Json:
                          str(node.options.get("publish_interval", DEFAULT_PUBLISH_INTERVAL))))]
                      for node in plan.nodes for marker in plan.markers
                      if _hears(plan, marker, node)],
+        "probes": [[node.name, *probe_ways(plan, node)] for node in plan.nodes if node.line],
         "balance": {"nodes": plan.balanced_nodes, "words": programs.arguments(plan.balance_options)}
         if plan.balanced_nodes else None}
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..base.json_files import Json
-from ..scenario.plan import FIRST_HOOK_AFTER_ROUTING, Flow, Marker, Plan
+from ..scenario.plan import FIRST_HOOK_AFTER_ROUTING, Flow, Marker, Node, Plan
 
 END = -1
 
@@ -15,6 +15,15 @@ def way(plan: Plan, flow: Flow, direction: str, at_host: list[str]) -> list[Json
     builder = _Builder(plan, flow, direction, path, [start])
     start["next"] = builder.through(at_host, builder.arrival(path[0], path[1]))
     return builder.steps
+
+
+def probe_ways(plan: Plan, node: Node) -> list[list[Json]]:
+    """Out and back, through the lines that the nodes of its router watch."""
+    outward: dict[bool, list[Json]] = {True: [{"next": END}], False: [{"next": END}]}
+    for each in plan.nodes:
+        if each.line and each.router == node.router:
+            outward[each.next_hop == plan.wan_of(each)] = [{"place": each.line, "next": END}]
+    return list(outward.values())
 
 
 @dataclass
@@ -39,7 +48,11 @@ class _Builder:
                 following = self._add({
                     "mark": int(mark, 0), "mask": int(mask or "0xffffffff", 0), "next": following,
                     "then": self._departure(before, here, route.next_hop)})
-            self.steps[first]["next"] = self.through(self._markers(before, here, ""), following)
+            following = self.through(self._markers(before, here, ""), following)
+            for node in self.plan.nodes:
+                if node.line and (node.router, node.next_hop) == (here, before):
+                    following = self._add({"overheard": node.name, "next": following})
+            self.steps[first]["next"] = following
         return self.arrivals[before, here]
 
     def _departure(self, before: str, here: str, after: str) -> int:

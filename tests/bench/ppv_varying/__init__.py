@@ -1,0 +1,1 @@
+"""Tries a learnt rate on lines that vary."""
