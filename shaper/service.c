@@ -122,7 +122,7 @@ static bool start(void *self, const struct settings *settings,
     tell_others_of_line(service, 0);
     service->feedback.advance = environment->live ? NULL : advance_feedback;
     pipeline_connect(environment->pipeline,
-                     (struct stage *[]){marker_stage(service->marker.marker),
+                     (struct stage *[]){&node->follower.stage, marker_stage(service->marker.marker),
                                         tree_stage(service->tree), &node->link.stage,
                                         &node->line.stage, &node->summary, &service->feedback,
                                         NULL});

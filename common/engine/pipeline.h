@@ -48,6 +48,7 @@ struct pipeline_needs {
     uint32_t header_bytes; /* how far the stages read */
     bool rewrites;         /* they may change a packet's bytes */
     bool holds;            /* a verdict may come after pipeline_receive has returned */
+    bool wants_segments;   /* the driver is to have aggregates cut up, even with --gso */
     double rate_bps;       /* of the link; 0 if there is none */
 };
 

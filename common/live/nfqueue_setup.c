@@ -57,8 +57,19 @@ static void size_socket_buffer(const struct nfqueue *queue)
         setsockopt(queue->fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof size); /* in a container */
 }
 
+static void take_aggregates(const struct nfqueue *queue, bool whole)
+{
+    struct config_message buffer;
+    struct nlmsghdr *message = begin_config(queue, &buffer);
+    mnl_attr_put_u32(message, NFQA_CFG_FLAGS, htonl(whole ? NFQA_CFG_F_GSO : 0));
+    mnl_attr_put_u32(message, NFQA_CFG_MASK, htonl(NFQA_CFG_F_GSO));
+    send_config(queue, message);
+}
+
 void nfqueue_set_needs(struct nfqueue *queue, struct pipeline_needs needs)
 {
+    if (queue->config.gso && needs.wants_segments != queue->config.needs.wants_segments)
+        take_aggregates(queue, !needs.wants_segments);
     int old_range = copy_range(queue);
     double old_bps = queue->config.needs.rate_bps;
     queue->config.needs = needs;
@@ -120,8 +131,9 @@ static int bind_queue(struct nfqueue *queue)
     nfq_nlmsg_cfg_put_cmd(message, AF_UNSPEC, NFQNL_CFG_CMD_BIND);
     nfq_nlmsg_cfg_put_params(message, NFQNL_COPY_PACKET, copy_range(queue));
     nfq_nlmsg_cfg_put_qmaxlen(message, KERNEL_QUEUE_PACKETS);
-    put_flags(message, (queue->config.fail_open ? NFQA_CFG_F_FAIL_OPEN : 0) |
-                           (queue->config.gso ? NFQA_CFG_F_GSO : 0));
+    put_flags(message,
+              (queue->config.fail_open ? NFQA_CFG_F_FAIL_OPEN : 0) |
+                  (queue->config.gso && !queue->config.needs.wants_segments ? NFQA_CFG_F_GSO : 0));
     int cause = send_config(queue, message);
 
     struct {

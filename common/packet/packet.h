@@ -85,6 +85,7 @@ struct packet {
     bool parsed;        /* see packet_headers */
     bool was_marked;    /* for a log: with ECN, by the link */
     struct packet_headers headers;
+    uint32_t stamp;         /* TCP's timestamp, until the packet leaves for the line; or 0 */
     float threshold;        /* for a log: what it met at the link, or NAN */
     int64_t arrival_ns;     /* for a log */
     int64_t queue_delay_ns; /* so far */

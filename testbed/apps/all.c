@@ -5,8 +5,8 @@
 
 #include "common/text/error.h"
 
-static const struct app *const apps[] = {&datagrams_app, &stream_app, &transfers_app, &pages_app,
-                                         &video_app};
+static const struct app *const apps[] = {&datagrams_app, &stream_app, &transfers_app,
+                                         &pages_app,     &video_app,  &bulk_app};
 
 const struct app *app_find(json_t *script)
 {

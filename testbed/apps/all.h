@@ -14,6 +14,8 @@ extern const struct app transfers_app;
 extern const struct app pages_app;
 /* Rows of {asked for, bit rate, arrived}. */
 extern const struct app video_app;
+/* A long transfer over UDP. Rows: those of timed datagrams. */
+extern const struct app bulk_app;
 
 const struct app *app_find(json_t *script);
 /* The flow keeps pointers into the script. */
