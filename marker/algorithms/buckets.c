@@ -18,6 +18,14 @@ static void *prepare(const struct algorithm_setup *setup, const struct policy_cl
     return ladder;
 }
 
+static void narrow(void *prepared, const struct tvf *part)
+{
+    struct ladder *ladder = prepared;
+    unsigned code_step = ladder->code_step;
+    *ladder = (struct ladder){0};
+    ladder_init(ladder, part, code_step, 0);
+}
+
 static uint16_t mark(struct marking *marking)
 {
     return ladder_take(marking, ladder_first_with_tokens(marking));
@@ -28,5 +36,6 @@ const struct algorithm buckets_algorithm = {
     .summary = "the PPV paper's hierarchical token buckets",
     .state_bytes_for = state_bytes,
     .prepare = prepare,
+    .narrow = narrow,
     .mark = mark,
 };

@@ -44,6 +44,11 @@ static void *prepare(const struct algorithm_setup *setup, const struct policy_cl
     return scale_create(&class->tvf, 2 * (double)setup->averaging_delay_ns);
 }
 
+static void narrow(void *prepared, const struct tvf *part)
+{
+    scale_narrow(prepared, part);
+}
+
 /* A sender that could choose its packets' phase would gain three steps from being rounded up. */
 static bool phases_are_even(struct credit *credit, unsigned phase)
 {
@@ -54,15 +59,27 @@ static bool phases_are_even(struct credit *credit, unsigned phase)
     return own < 3 * MAX_PHASE_EXCESS;
 }
 
-/* Credit is earned: a new flow has only a short memory's worth, for its slow start. */
-static void update(struct buckets *buckets, const struct marking *marking, struct credit *credit)
+/*
+ * Credit is earned: a new flow has only a short memory's worth, for its slow start. Nor does
+ * silence earn a member of a group any. And since every bucket lets a first packet by, a member
+ * begins with part of that paid, or a crowd of short flows would exceed its group's share.
+ */
+static void update(struct buckets *buckets, const struct marking *marking, struct credit *credit,
+                   float allowed_ns)
 {
     *buckets = (struct buckets){&credit->window, marking->prepared, marking->random};
+    float opening_ns =
+        (float)MAX((double)marking->setup->averaging_delay_ns - SHORT_MEMORY_S * NS_PER_S, 0);
     if (!credit->window.is_open)
-        window_open(
-            &credit->window, marking->prepared, marking->age_ns,
-            (float)MAX((double)marking->setup->averaging_delay_ns - SHORT_MEMORY_S * NS_PER_S, 0));
+        window_open(&credit->window, marking->prepared, marking->age_ns, opening_ns);
     buckets_update(buckets, marking->age_ns);
+    if (!marking->is_back)
+        return;
+    /* The division counts it for one silence: the packet passes as often as its share fills that.
+     */
+    float silences = (allowed_ns - opening_ns) / (float)(MEMBER_SILENCE_S * NS_PER_S);
+    buckets_forfeit(buckets, opening_ns,
+                    random_float(marking->random) * (float)marking->length * silences);
 }
 
 /* A random place in its tier's part of the flow's recent rate, less the lift and the burst. */
@@ -105,13 +122,13 @@ static unsigned take(const struct marking *marking, struct search search)
 {
     const struct scale *scale = marking->prepared;
     struct buckets own, whole;
-    update(&own, marking, marking_own_state(marking));
+    update(&own, marking, marking_own_state(marking), search.debt_ns);
     unsigned rung = buckets_find(&own, search);
     if (rung == scale->ladder.count)
         return rung;
     buckets_charge(&own, rung, marking->length);
     if (marking->important) {
-        update(&whole, marking, marking->state);
+        update(&whole, marking, marking->state, search.debt_ns);
         buckets_charge(&whole, rung, marking->length);
     }
     return rung;
@@ -238,6 +255,7 @@ const struct algorithm credit_algorithm = {
     .knows_connections = true,
     .state_bytes = sizeof(struct credit),
     .prepare = prepare,
+    .narrow = narrow,
     .mark = mark,
     .hear_refusal = hear_refusal,
 };

@@ -15,6 +15,32 @@ static uint32_t next_serial(struct classes *classes, const struct classes *forme
     return classes->last_serial;
 }
 
+static void prepare(struct classes *classes, size_t index)
+{
+    const struct marker_config *config = classes->config;
+    const struct policy_class *class = &classes->policy->classes[index];
+    if (!config->algorithm->prepare || class->parent)
+        return;
+    free(classes->states[index].prepared);
+    classes->states[index].prepared = config->algorithm->prepare(&config->setup, class);
+}
+
+void classes_prepare(struct classes *classes, const struct marker_config *config)
+{
+    struct policy *policy = classes->policy;
+    classes->config = config;
+    for (size_t i = 0; i < policy->class_count + policy->variant_count; i++)
+        prepare(classes, i);
+    if (policy->group_count > 0)
+        classes->division = division_create(policy, config->algorithm, &config->setup);
+}
+
+void classes_follow_line(struct classes *classes, size_t index, double line_bps)
+{
+    if (policy_follow_line(&classes->policy->classes[index], line_bps))
+        prepare(classes, index);
+}
+
 struct classes *classes_create(struct policy *policy, const struct classes *former,
                                size_t state_bytes)
 {
@@ -48,6 +74,7 @@ void classes_destroy(struct classes *classes)
         free(classes->states[i].shared_flow);
     }
     free(classes->states);
+    division_destroy(classes->division);
     free(classes->flow_names);
     index_table_destroy(classes->by_serial);
     policy_destroy(classes->policy);

@@ -7,7 +7,9 @@
 #ifndef PPV_CLASSES_H
 #define PPV_CLASSES_H
 
+#include "marker/config.h"
 #include "marker/flows/flow_table.h"
+#include "marker/groups/division.h"
 
 struct class_counts {
     int64_t packets, bytes; /* offered */
@@ -17,7 +19,7 @@ struct class_counts {
 struct class_state {
     uint32_t serial;
     uint32_t former_index;    /* in the policy before; NO_INDEX if the class is new */
-    void *prepared;           /* the marking algorithm's; freed with the class */
+    void *prepared;           /* the marking algorithm's; NULL in a group */
     struct flow *shared_flow; /* stands for the flows that found the table full */
     struct class_books {
         int64_t flows;
@@ -31,6 +33,8 @@ struct class_state {
 struct classes {
     struct policy *policy;
     struct class_state *states; /* like the policy's classes; a variant has only `prepared` */
+    const struct marker_config *config;
+    struct division *division; /* NULL without groups */
     struct index_table *by_serial;
     uint32_t last_serial;
     struct memo *flow_names; /* for the log; untouched without one */
@@ -43,6 +47,11 @@ struct classes {
 struct classes *classes_create(struct policy *policy, const struct classes *former,
                                size_t state_bytes);
 void classes_destroy(struct classes *classes);
+
+/* Before their first packet. `config` must outlive them. */
+void classes_prepare(struct classes *classes, const struct marker_config *config);
+/* Brings a guarantee that is a part of the line up to date. */
+void classes_follow_line(struct classes *classes, size_t index, double line_bps);
 
 /* Moves the counts and shared flows of the classes that keep their names. Quick. */
 void classes_take_over(struct classes *classes, struct classes *former);

@@ -12,6 +12,8 @@
 #include "policy/policy.h"
 
 #define PAPER_AVERAGING_DELAY_NS (40 * NS_PER_MS)
+/* A member of a group counts in its division until it has been silent this long. */
+#define MEMBER_SILENCE_S 1.0
 
 /* The marker's options that an algorithm may depend on. */
 struct algorithm_setup {
@@ -34,6 +36,7 @@ struct marking {
     uint32_t length;
     bool is_ack;    /* of the flow's reverse direction; see `takes_acks` */
     bool important; /* of the flow's base layer */
+    bool is_back;   /* in its group, whose other members have had its share meanwhile */
 
     void *state;
     void *base_state; /* a second one, for the base layer; NULL if the class has none */
@@ -70,6 +73,11 @@ struct algorithm {
     size_t (*state_bytes_for)(const struct algorithm_setup *setup); /* instead, if that varies */
     /* Optional: what it works out once for each class, in one block to be freed. */
     void *(*prepare)(const struct algorithm_setup *setup, const struct policy_class *class);
+    /*
+     * With `prepare`: turns what that gave for a parent into that for a member's part of its TVF,
+     * again and again. The part has a point for each 8-bit code from some code down to 0.
+     */
+    void (*narrow)(void *prepared, const struct tvf *part);
     /* Optional: if true, a bare TCP acknowledgement belongs to the flow that it acknowledges. */
     bool (*takes_acks)(const struct algorithm_setup *setup);
 

@@ -1,5 +1,5 @@
 /*
- * A subscriber's cap: a token bucket that drops, and that light connections may overdraw. Downloads
+ * A flow's cap: a token bucket that drops, and that light connections may overdraw. Downloads
  * keep the bucket empty and pay back what the calls and games beside them took.
  *
  * Over any time t, at most cap * (t + 2 * burst) and one packet pass.

@@ -22,6 +22,11 @@
 /* Most packets are this small and meet counters this low, and so cannot reach the knee. */
 #define SMALL_BYTES   9216
 #define SHALLOW_COUNT (KNEE - KNEE * SMALL_BYTES / SPARE_BYTES - 1)
+/*
+ * The less is spare, the more a counter stands for a time and not for bytes, so that a new rate
+ * neither gives credit nor takes it. With this, packets of up to 1584 bytes are still small.
+ */
+#define NARROWED_SPARE_BYTES 22528
 
 /* Just above a guarantee, rates hardly grow: a bucket for each code would use up the window. */
 #define LEAST_GROWTH 0.005
@@ -37,6 +42,28 @@
 
 _Static_assert((MAX_RUNGS - WINDOW_COUNTERS) % (GROUP - 1) == 0, "it can rise to the last rung");
 
+static void set_units(struct scale *scale, double spare_bytes)
+{
+    const struct ladder *ladder = &scale->ladder;
+    unsigned count = (unsigned)ladder->count;
+    scale->small_bytes = (uint32_t)(spare_bytes * SMALL_BYTES / SPARE_BYTES);
+    /* Beyond the ladder's end its last rung is repeated. */
+    for (unsigned k = 0; count > 0 && k < MAX_RUNGS; k++) {
+        double bytes_per_ns = SURPLUS * ladder->rungs[MIN(k, count - 1)].rate_bps / 8e9;
+        double bytes = bytes_per_ns * scale->span_ns + spare_bytes;
+        scale->counts_per_byte[k] = (float)(KNEE / bytes);
+        scale->counts_per_ns[k] = (float)(KNEE / bytes * bytes_per_ns);
+        scale->counts_in_span[k] = (uint16_t)lround(KNEE / bytes * bytes_per_ns * scale->span_ns);
+    }
+    for (unsigned cell = 0, k = 0; cell < RATE_CELLS; cell++) {
+        double fraction = (cell % CELLS_PER_OCTAVE + 0.5) / CELLS_PER_OCTAVE;
+        double middle_bps = (1 + fraction) * (double)(INT64_C(1) << cell / CELLS_PER_OCTAVE);
+        while (k + 1 < count && ladder->rungs[k].rate_bps < middle_bps)
+            k++;
+        scale->rung_at[cell] = (uint8_t)k;
+    }
+}
+
 struct scale *scale_create(const struct tvf *tvf, double max_debt_ns)
 {
     struct scale *scale = xcalloc(1, sizeof *scale);
@@ -44,32 +71,32 @@ struct scale *scale_create(const struct tvf *tvf, double max_debt_ns)
     ladder_init(&scale->ladder, tvf, TOS_STEP, LEAST_GROWTH);
     unsigned count = (unsigned)ladder->count;
     scale->epoch_length_ns = MIN_EPOCH_NS + (int64_t)(max_debt_ns / 10);
-    double span_ns = 1.1 * (max_debt_ns + (double)scale->epoch_length_ns);
-    scale->ticks_per_ns = (float)(65536 / span_ns);
+    scale->span_ns = 1.1 * (max_debt_ns + (double)scale->epoch_length_ns);
+    scale->ticks_per_ns = (float)(65536 / scale->span_ns);
     scale->max_groups = (MAX(count, WINDOW_COUNTERS) - WINDOW_COUNTERS + GROUP - 2) / (GROUP - 1);
-
-    /* Beyond the ladder's end its last rung is repeated. */
     for (unsigned k = 0; count > 0 && k < MAX_RUNGS; k++) {
         unsigned rung = MIN(k, count - 1);
-        double bytes_per_ns = SURPLUS * ladder->rungs[rung].rate_bps / 8e9;
-        double bytes = bytes_per_ns * span_ns + SPARE_BYTES;
-        scale->counts_per_byte[k] = (float)(KNEE / bytes);
-        scale->counts_per_ns[k] = (float)(KNEE / bytes * bytes_per_ns);
-        scale->counts_in_span[k] = (uint16_t)lround(KNEE / bytes * bytes_per_ns * span_ns);
         for (unsigned phase = 0; phase < PHASES; phase++) {
             bool takes =
                 ladder->rungs[rung].slot % PHASES == phase || scale_takes_any_phase(scale, rung);
             scale->is_other[phase][k] = takes ? 0 : UINT16_MAX;
         }
     }
-    for (unsigned cell = 0, k = 0; cell < RATE_CELLS; cell++) {
-        double fraction = (cell % CELLS_PER_OCTAVE + 0.5) / CELLS_PER_OCTAVE;
-        double middle_bps = ldexp(1 + fraction, (int)(cell / CELLS_PER_OCTAVE));
-        while (k + 1 < count && ladder->rungs[k].rate_bps < middle_bps)
-            k++;
-        scale->rung_at[cell] = (uint8_t)k;
-    }
+    set_units(scale, SPARE_BYTES);
     return scale;
+}
+
+/* Each rung stays a little faster than the one before, as those who divide by that step expect. */
+void scale_narrow(struct scale *scale, const struct tvf *part)
+{
+    struct ladder *ladder = &scale->ladder;
+    double rate_bps = 1e-3;
+    for (struct rung *rung = ladder->rungs; rung < ladder->rungs + ladder->count; rung++) {
+        double part_bps =
+            rung->slot < part->count ? part->points[part->count - 1 - rung->slot].rate_bps : 0;
+        rung->rate_bps = rate_bps = MAX(part_bps, rate_bps * (1 + 1e-6));
+    }
+    set_units(scale, NARROWED_SPARE_BYTES);
 }
 
 /* The bits of a positive float rise with it, and are nearly its logarithm. */
@@ -271,6 +298,21 @@ void buckets_update(struct buckets *buckets, int64_t age_ns)
         rise(buckets);
 }
 
+__attribute__((noinline)) void buckets_forfeit(struct buckets *buckets, float debt_ns, float bytes)
+{
+    struct window *window = buckets->window;
+    const struct scale *scale = buckets->scale;
+    window->opening_ns = buckets->now_ns + debt_ns;
+    uint16_t ticks = to_ticks(scale, window->opening_ns);
+    for (unsigned i = 0; i < WINDOW_COUNTERS; i++) {
+        unsigned rung = rung_of(window, i);
+        uint16_t least = raised(to_counts(ticks, scale->counts_in_span[rung]),
+                                bytes * scale->counts_per_byte[rung], 0);
+        window->full_at[i] = MAX(window->full_at[i], least);
+    }
+    check_depth(window);
+}
+
 void window_prefetch(const struct window *window)
 {
     __builtin_prefetch(window);
@@ -412,7 +454,8 @@ void buckets_charge(struct buckets *buckets, unsigned rung, uint32_t length)
     unsigned first = counter_of(window, rung);
     struct charge charge = {(float)length, draw_dither(buckets),
                             to_ticks(buckets->scale, buckets->now_ns)};
-    if (window->is_deep || length > SMALL_BYTES || first - first % CHARGE_BLOCK < window->groups)
+    if (window->is_deep || length > buckets->scale->small_bytes ||
+        first - first % CHARGE_BLOCK < window->groups)
         charge_any(window, buckets->scale, first, charge);
     else
         charge_quickly(window, buckets->scale, first, charge);

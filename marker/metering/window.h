@@ -25,7 +25,9 @@
 /* A class's ladder, with the unit of each rung's counter. */
 struct scale {
     float ticks_per_ns; /* 2^16 ticks span an epoch and the deepest debt */
+    double span_ns;     /* which is this */
     unsigned max_groups;
+    uint32_t small_bytes; /* such a packet takes no shallow counter to its knee */
     int64_t epoch_length_ns;
     float counts_per_ns[MAX_RUNGS], counts_per_byte[MAX_RUNGS];
     uint16_t counts_in_span[MAX_RUNGS]; /* in 2^16 ticks */
@@ -47,6 +49,9 @@ struct window {
 
 /* One block, to be freed. No search may allow a bucket more than `max_debt_ns`. */
 struct scale *scale_create(const struct tvf *tvf, double max_debt_ns);
+
+/* Gives the rungs the rates of `part` (see algorithm.h). They keep their codes, and their debts. */
+void scale_narrow(struct scale *scale, const struct tvf *part);
 
 /* The first rung that is as fast as `rate_bps`, to within 1%, or else the last. */
 unsigned scale_rung_at(const struct scale *scale, float rate_bps);
@@ -76,6 +81,9 @@ bool window_is_below(const struct window *window, unsigned rung);
 
 /* Lets time pass, and moves the window after the flow's rate. */
 void buckets_update(struct buckets *buckets, int64_t age_ns);
+
+/* Leaves every bucket at least `debt_ns` and `bytes` short of full. */
+void buckets_forfeit(struct buckets *buckets, float debt_ns, float bytes);
 
 /* A bucket's debt is the time that it needs to fill. */
 struct search {

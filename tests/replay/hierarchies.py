@@ -1,9 +1,24 @@
-"""Random policies with groups, caps and links, and their ideal shares by progressive filling."""
+"""Random policies with groups, caps and links, and their ideal shares by progressive filling.
 
+    python3 tests/replay/hierarchies.py FIRST_SEED COUNT
+
+floods that many of them through ppv-shaper, and prints the flows that miss their shares.
+"""
+
+import random
+import sys
+import tempfile
 from dataclasses import dataclass, field
 from math import inf
+from pathlib import Path
 
 import yaml
+
+from captures import Replay, constant_rate, dport_of, mix, rates_bps, udp, write_pcap
+
+LINE = 20e6
+# After a sudden overload the node's threshold takes long to come to rest.
+SETTLE_S, DURATION_S = 25, 50
 
 
 @dataclass(eq=False)
@@ -100,3 +115,32 @@ def ideal(shares, line, links=()):
         rates = _divide(shares, total * (1 - 1e-5), limits)
         limits |= {flow: rates[flow] for flow in overloaded(total * (1 + 1e-9))[0]}
     return _divide(shares, line, limits)
+
+
+def misses(folder, rng):
+    """The flows that are off by over 3%, and by over a packet a second: (rate, ideal)."""
+    shares = draw(rng, LINE)
+    (folder / "policy.yaml").write_text(policy_text(shares))
+    packets = {flow: (udp(port, sport=flow[1]), demand)
+               for port, (share, _) in enumerate(walk(shares), 5000)
+               for flow, demand in zip(share.flows(), share.demands)}
+    capture = write_pcap(folder / "in.pcap", mix(*(
+        constant_rate(packet, demand, DURATION_S, jitter=1)
+        for packet, demand in packets.values())))
+    shaped = Replay("ppv-shaper", capture, "--policy", folder / "policy.yaml", "--rate",
+                    f"{LINE:.0f}bit")
+
+    def ports(packet):
+        return packet[21], dport_of(packet)
+
+    rates = rates_bps(shaped.frames, SETTLE_S, DURATION_S, ports)
+    return {flow: (round(got), round(due)) for flow, due in ideal(shares, LINE).items()
+            if abs((got := rates[ports(packets[flow][0])]) - due) > max(0.03 * due, 8000)}
+
+
+if __name__ == "__main__":
+    first, count = map(int, sys.argv[1:])
+    for seed in range(first, first + count):
+        with tempfile.TemporaryDirectory() as name:
+            flows = sum(len(share.flows()) for share in draw(random.Random(seed), LINE))
+            print(seed, f"of {flows} flows", misses(Path(name), random.Random(seed)), flush=True)
