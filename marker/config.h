@@ -20,6 +20,7 @@ struct marker_config {
     uint64_t max_flows;
     int64_t idle_timeout_ns;
     int64_t cap_burst_ns;
+    double line_bps; /* of a marker alone; 0 if it is not known */
     bool reserve_zero;
     int device_end;
     uint32_t start_week_s;

@@ -6,6 +6,7 @@
 #include "marker/devices/observer.h"
 #include "marker/flows/fragments.h"
 #include "marker/flows/recent.h"
+#include "marker/groups/members.h"
 #include "marker/metering/cap.h"
 #include "marker/steering/admission.h"
 
@@ -31,6 +32,7 @@ struct marker {
     struct counter bytes_lowest, reloads;
 
     int64_t next_expiry_ns; /* no flow can expire sooner */
+    struct members members;
     struct paths paths;
     struct admission admission;
     struct bottlenecks bottlenecks;
@@ -91,6 +93,7 @@ __attribute__((noinline)) static struct finding look_up(struct marker *marker,
         classify_observed(marker, packet, fields, now_ns, &until_ns, &found);
     else
         policy_classify(marker->classes->policy, fields, &found);
+    classes_follow_line(marker->classes, found.class_index, marker->stage.pipeline->line_bps);
     const struct class_state *class = &marker->classes->states[found.class_index];
     bool is_new = false;
     struct flow *flow = flow_table_get(marker->flows, &found.key, now_ns, &is_new);
@@ -147,11 +150,16 @@ static struct connection *connection_in(const struct marker *marker, struct conn
     return marker->config->algorithm->knows_connections ? connections_find(cache, hash) : NULL;
 }
 
-static bool within_cap(struct marker *marker, const struct finding *found, uint64_t hash,
-                       uint32_t length)
+static bool within_caps(struct marker *marker, const struct finding *found,
+                        const struct membership *membership, uint64_t hash, uint32_t length)
 {
-    return cap_admits((struct cap){found->cap_bps, marker->config->cap_burst_ns}, found->flow,
-                      connection_in(marker, &marker->capped, hash), length);
+    struct cap cap = {found->cap_bps, marker->config->cap_burst_ns};
+    bool shares_one = membership->portion && membership->portion->cap_bps > 0;
+    if (shares_one && (cap.rate_bps == 0 || membership->portion->cap_bps < cap.rate_bps))
+        cap.rate_bps = membership->portion->cap_bps;
+    return cap.rate_bps == 0 ||
+           (cap_admits(cap, found->flow, connection_in(marker, &marker->capped, hash), length) &&
+            (!shares_one || members_admit(membership, found->flow, cap.burst_ns, length)));
 }
 
 static void *base_state_of(const struct marker *marker, const struct class_state *class,
@@ -162,24 +170,29 @@ static void *base_state_of(const struct marker *marker, const struct class_state
 }
 
 static void give_label(struct marker *marker, struct packet *packet, const struct finding *found,
-                       struct connection *connection, bool is_ack)
+                       const struct membership *membership, struct connection *connection,
+                       bool is_ack)
 {
     struct flow *flow = found->flow;
     const struct marker_config *config = marker->config;
     const struct carrier *carrier = &config->setup.carrier;
     const struct class_state *state = &marker->classes->states[found->class_index];
-    const struct policy_class *class = &marker->classes->policy->classes[found->variant_index];
+    const struct portion *portion = membership->portion;
+    const struct policy_class *class =
+        portion ? &portion->class : &marker->classes->policy->classes[found->variant_index];
     struct marking marking = {
         .setup = &config->setup,
         .random = &marker->random,
         .class = class,
-        .prepared = marker->classes->states[found->variant_index].prepared,
+        .prepared =
+            portion ? portion->prepared : marker->classes->states[found->variant_index].prepared,
         .packet = packet,
         .age_ns = flow->last_ns - flow->created_ns,
         .now_ns = flow->last_ns,
         .length = packet->length,
         .is_ack = is_ack,
         .important = found->important,
+        .is_back = membership->is_back,
         .state = flow->state,
         .base_state = class->important ? base_state_of(marker, state, flow) : NULL,
         .connection = connection,
@@ -225,10 +238,14 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
         !admission_judge(&marker->admission, flow,
                          &marker->classes->policy->classes[found.class_index], now_ns))
         return DROP_ADMISSION;
+    struct membership membership = {0};
+    if (marker->classes->policy->classes[found.variant_index].parent)
+        membership = members_count(&marker->members, marker->classes, &found, packet->length,
+                                   marker->stage.pipeline->line_bps);
     bool polices = !marker->stage.hear_verdict; /* a shaper queues what exceeds a cap */
-    if (found.cap_bps > 0 && polices && !within_cap(marker, &found, hash, packet->length))
+    if (polices && !within_caps(marker, &found, &membership, hash, packet->length))
         return DROP_CAP;
-    give_label(marker, packet, &found, connection, is_ack);
+    give_label(marker, packet, &found, &membership, connection, is_ack);
     if (marker->paths.all && !is_ack)
         paths_route(&marker->paths, flow, packet);
     return VERDICT_PASS;
@@ -283,7 +300,7 @@ static void name_packet(const struct stage *stage, const struct packet *packet,
 
 static void hear_verdict(struct stage *stage, struct packet *packet, enum verdict verdict)
 {
-    const struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
+    struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
     const struct packet_origin *origin = &packet->origin;
     uint32_t index = class_now(marker->classes, origin);
     if (index != NO_INDEX)
@@ -294,6 +311,8 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
     if (algorithm->hear_refusal &&
         (verdict == DROP_AQM || verdict == DROP_CAP || packet_is_congested(packet)))
         algorithm->hear_refusal(origin->flow->state, packet);
+    if (index != NO_INDEX && (verdict == DROP_AQM || verdict == DROP_OVERFLOW))
+        members_hear_drop(&marker->members, marker->classes->policy, index, packet);
     struct flow_outcome *outcome = flow_table_outcome(marker->flows, origin->flow);
     flow_outcome_advance(outcome, stage->pipeline->now_ns);
     outcome_count(&outcome->this_second, packet, verdict);
@@ -304,6 +323,8 @@ static void advance(struct stage *stage, int64_t now_ns)
     struct marker *marker = CONTAINER_OF(stage, struct marker, stage);
     if (now_ns >= marker->next_expiry_ns)
         expire_flows(marker, now_ns);
+    if (now_ns >= marker->members.due_ns)
+        members_step(&marker->members, marker->classes, stage->pipeline->line_bps, now_ns);
 }
 
 static void add_needs(const struct stage *stage, struct pipeline_needs *needs)
@@ -357,6 +378,7 @@ static void swap_policy(void *argument, int64_t now_ns)
     marker->classes = change->classes;
     marker->observes = policy_asks_for_devices(marker->classes->policy) ||
                        policy_asks_for_time(marker->classes->policy);
+    members_change_policy(&marker->members, marker->classes);
     if (marker->follower.self)
         marker->follower.change(marker->follower.self, now_ns);
 }
@@ -369,13 +391,10 @@ void marker_add_follower(struct marker *marker, struct policy_follower follower)
 void marker_set_policy(struct marker *marker, struct policy *policy,
                        const struct executor *executor)
 {
-    const struct marker_config *config = marker->config;
     struct classes *former = marker->classes;
     struct classes *classes = classes_create(policy, former, 2 * marker->state_bytes);
+    classes_prepare(classes, marker->config);
     for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
-        if (config->algorithm->prepare)
-            classes->states[i].prepared =
-                config->algorithm->prepare(&config->setup, &policy->classes[i]);
         if (policy->classes[i].important)
             flow_table_add_second_states(marker->flows);
     }
@@ -456,6 +475,7 @@ struct marker *marker_create(const struct marker_config *config, uint64_t seed,
     marker->key = *key;
     marker->connection_key = connection_key_from(key);
     marker->flows = flow_table_create(config->max_flows, marker->state_bytes, hears_verdicts, key);
+    members_init(&marker->members, marker->flows, config->max_flows, !hears_verdicts);
     marker->bottlenecks.timeout_ns = config->steering.feedback_timeout_ns;
     paths_init(&marker->paths, &config->steering, &marker->bottlenecks);
     marker->admission = (struct admission){&config->steering, &marker->bottlenecks, &marker->paths};
@@ -467,6 +487,7 @@ void marker_destroy(struct marker *marker)
     if (!marker)
         return;
     classes_destroy(marker->classes);
+    members_free(&marker->members);
     flow_table_destroy(marker->flows);
     free(marker);
 }

@@ -66,12 +66,36 @@ static void warn_of_max_flows(const struct marker_service *service, const struct
     warn(reply, text.text);
 }
 
+/* A marker alone has no queues, and no link whose rate it could know. */
+static bool check_without_node(const struct marker_service *service, const struct policy *policy,
+                               const char *path, json_t *reply, struct error *error)
+{
+    size_t policed_links = 0;
+    for (size_t i = 0; i < policy->group_count; i++)
+        policed_links += policy_has_cap(&policy->groups[i]);
+    struct error text;
+    error_usage(&text,
+                "%s: warning: 'links' and 'network' have no effect in ppv-marker; only a "
+                "shaper enforces them",
+                path);
+    if (policy->links.count > 1 + policed_links)
+        warn(reply, text.text);
+    if (!policy->first_part_line || service->config.line_bps > 0 || service->is_check)
+        return true;
+    error_usage(error, "a percentage needs the link's rate; start ppv-marker with --link-rate");
+    return error_at(error, path, policy->first_part_line);
+}
+
 static bool install_policy(void *self, void *loaded, const char *path,
                            const struct executor *executor, json_t *reply, struct error *error)
 {
-    (void)error;
     struct marker_service *service = self;
     struct policy *policy = loaded;
+    if (service->config.setup.carrier.kind != CARRIER_MEMORY &&
+        !check_without_node(service, policy, path, reply, error)) {
+        policy_destroy(policy);
+        return false;
+    }
     watcher_stop(service->watcher);
     service->watcher = NULL;
     policy_meet_devices(policy, path, service->is_live);
@@ -132,6 +156,10 @@ bool marker_service_start(struct marker_service *service, const struct settings 
     if (carrier_rewrites(&environment->carrier) &&
         !check_rewriting(environment->rewriting_obstacle, error))
         return false;
+    if (environment->carrier.kind == CARRIER_MEMORY && service->config.line_bps > 0)
+        return error_usage(error, "a shaper has no --link-rate: percentages are of its --rate");
+    environment->pipeline->line_bps = service->config.line_bps;
+    service->is_check = settings_get(settings, "check");
     struct hash_key key;
     if (!make_hash_key(environment, &key, error))
         return false;

@@ -13,6 +13,7 @@ struct marker_service {
     struct listener *listener;
     char *policy_path;
     bool is_live;
+    bool is_check;           /* no packet will come */
     struct watcher *watcher; /* for the policy in force, or NULL */
     bool cannot_watch;
 };
