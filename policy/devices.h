@@ -35,8 +35,9 @@ struct circumstances {
     struct device crowd;
     uint64_t tags[MAX_DEVICE_TAGS]; /* what rules may call it: its MAC and its names */
     size_t tag_count;
-    bool is_named;  /* some rule does */
-    uint8_t facing; /* 1 + the direction, if each has flows of its own; else 0 */
+    bool is_named; /* some rule does */
+    enum direction direction;
+    bool parts_directions; /* each is to have flows of its own */
     char lan[IF_NAMESIZE];
     uint64_t lan_tag;
     uint32_t week_s; /* on the local clock, since Monday began */
@@ -68,7 +69,7 @@ struct directory *policy_swap_directory(struct policy *policy, struct directory 
 /* Which way a packet goes, as the default routes tell. */
 enum direction policy_direction_by_routes(const struct policy *policy,
                                           const struct envelope *envelope);
-/* Whose packet it is, if it goes that way. Leaves `facing` and `week_s` zero. Allocates nothing. */
+/* Whose packet it is, if it goes that way. Allocates nothing. */
 struct circumstances policy_identify(const struct policy *policy,
                                      const struct packet_fields *fields,
                                      const struct envelope *envelope, enum direction direction);

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "common/packet/prefix.h"
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 #include "policy/rules/names.h"
 
@@ -18,6 +19,7 @@ struct word {
 
 const char *const field_names[FIELD_COUNT] = {FIELD_NAMES};
 const char *const condition_names[CONDITION_COUNT] = {CONDITION_NAMES};
+const char *const direction_names[DIRECTION_COUNT] = {"download", "upload"};
 
 /* Not /etc/protocols: a policy means the same on every machine. */
 static const struct word protocols[MAX_WORDS] = {
@@ -107,6 +109,15 @@ struct field_text field_format(enum field field, const struct packet_fields *fie
     default:
         return format_word(code_points, fields->dscp);
     }
+}
+
+bool direction_parse(const char *text, enum direction *direction, struct error *error)
+{
+    static const char *const words[] = {"download", "upload", "down", "up"};
+    size_t index = find_spelling(text, words, COUNT_OF(words));
+    *direction = (enum direction)(index % DIRECTION_COUNT);
+    return index < COUNT_OF(words) ||
+           error_unknown(error, "direction", text, direction_names, DIRECTION_COUNT);
 }
 
 uint64_t device_name_tag(const char *name)

@@ -4,6 +4,7 @@
 
 #include "common/packet/packet.h"
 #include "common/text/error.h"
+#include "policy/links.h"
 
 enum field {
     FIELD_SRC,
@@ -23,11 +24,12 @@ extern const char *const field_names[FIELD_COUNT];
 enum condition {
     CONDITION_DEVICE,
     CONDITION_LAN,
+    CONDITION_DIRECTION,
     CONDITION_TIME,
     CONDITION_COUNT,
 };
 
-#define CONDITION_NAMES "device", "lan", "time"
+#define CONDITION_NAMES "device", "lan", "direction", "time"
 extern const char *const condition_names[CONDITION_COUNT];
 
 struct field_text {
@@ -39,6 +41,10 @@ uint32_t field_max(enum field field);
 /* A number, or the name of a protocol ("udp") or of a code point ("EF"). Not for addresses. */
 bool field_parse(enum field field, const char *text, uint32_t *number, struct error *error);
 struct field_text field_format(enum field field, const struct packet_fields *fields);
+
+extern const char *const direction_names[DIRECTION_COUNT];
+/* One of those, or "up" or "down". */
+bool direction_parse(const char *text, enum direction *direction, struct error *error);
 
 /* A *tag* is a number for a device's MAC, or for its name in any case and without its domain. */
 #define MAX_DEVICE_NAME_BYTES 63

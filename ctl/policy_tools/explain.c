@@ -34,13 +34,69 @@ static void print_rule(struct rule_place rule)
 
 static const char *direction_of(const struct explanation *explanation)
 {
-    return explanation->is_upload ? "upload" : "download";
+    return direction_names[explanation->is_upload];
+}
+
+static void print_rate(struct policy_rate rate)
+{
+    if (rate.part > 0)
+        printf("%g%% of the line", 100 * rate.part);
+    else
+        fputs(rate.bps > 0 ? format_rate(rate.bps).text : "no limit", stdout);
+}
+
+static struct policy_rate guarantee_of(const struct policy_class *class)
+{
+    return (struct policy_rate){class->guarantee_part > 0 ? 0 : class->guarantee_bps,
+                                class->guarantee_part};
+}
+
+static void print_group(const struct policy_class *group)
+{
+    printf("group        %s", group->name);
+    if (group->has_weight)
+        printf(", weight %g", group->weight);
+    if (group->guarantee_bps > 0 || group->guarantee_part > 0) {
+        fputs(", guarantee ", stdout);
+        print_rate(guarantee_of(group));
+    }
+    putchar('\n');
+}
+
+static void print_link(const struct policy_link *link, enum direction direction)
+{
+    const struct policy_rate *down = &link->rates[DIRECTION_DOWN], *up = &link->rates[DIRECTION_UP];
+    printf("link         %s, ", link->name);
+    print_rate(direction == DIRECTION_UP ? *up : *down);
+    if (direction == DIRECTION_UNKNOWN && (down->bps != up->bps || down->part != up->part)) {
+        fputs(" down, ", stdout);
+        print_rate(*up);
+        fputs(" up", stdout);
+    }
+    putchar('\n');
+}
+
+/* From the narrowest scope outwards, as the packet meets them. */
+static void print_limits(const struct policy *policy, const struct classification *flow)
+{
+    const struct policy_class *class = &policy->classes[flow->class_index];
+    if (policy_has_cap(class)) {
+        fputs("class's cap  ", stdout);
+        print_rate(class->cap);
+        putchar('\n');
+    }
+    for (const struct policy_class *group = class->parent; group; group = group->parent)
+        print_group(group);
+    struct route route = flow->route;
+    for (uint16_t link; (link = links_take_next(&policy->links, &route)) != THE_LINE;)
+        print_link(&policy->links.items[link], route.direction);
 }
 
 static void print_circumstances(const struct policy *policy, const struct circumstances *found)
 {
     if (policy_asks_for_devices(policy))
-        printf("\ndevice       %s", policy_name_device(policy, &found->device, "").text);
+        printf("\ndevice       %s, %s", policy_name_device(policy, &found->device, "").text,
+               direction_names[found->direction]);
     if (policy_asks_for_devices(policy) && *found->lan)
         printf("\nlan          %s", found->lan);
     if (policy_asks_for_time(policy))
@@ -80,6 +136,7 @@ static void print_as_table(const struct policy *policy, const struct packet_fiel
     if (class->important)
         printf("important    %s\n", explanation->result.important ? "yes" : "no");
     printf("flow         %s\n", policy_describe_flow(policy, &explanation->result.key).text);
+    print_limits(policy, &explanation->result);
 }
 
 /* Its number and line are null where the file has none for it. */
@@ -114,6 +171,32 @@ static json_t *subscriber_to_json(const struct policy_class *class,
                      explanation->circuit, "direction", direction_of(explanation));
 }
 
+static json_t *rate_to_json(struct policy_rate rate)
+{
+    if (rate.part > 0)
+        return json_pack("{s:f}", "part", rate.part);
+    return rate.bps > 0 ? json_pack("{s:f}", "bps", rate.bps) : json_null();
+}
+
+static json_t *limits_to_json(const struct policy *policy, const struct classification *flow)
+{
+    const struct policy_class *class = &policy->classes[flow->class_index];
+    json_t *groups = json_array(), *links = json_array();
+    for (const struct policy_class *group = class->parent; group; group = group->parent)
+        json_array_append_new(groups, json_pack("{s:s, s:o?, s:o}", "name", group->name, "weight",
+                                                group->has_weight ? json_real(group->weight) : NULL,
+                                                "guarantee", rate_to_json(guarantee_of(group))));
+    struct route route = flow->route;
+    for (uint16_t index; (index = links_take_next(&policy->links, &route)) != THE_LINE;) {
+        const struct policy_link *link = &policy->links.items[index];
+        json_array_append_new(links, json_pack("{s:s, s:o, s:o}", "name", link->name, "down",
+                                               rate_to_json(link->rates[DIRECTION_DOWN]), "up",
+                                               rate_to_json(link->rates[DIRECTION_UP])));
+    }
+    return json_pack("{s:o, s:o, s:o}", "cap", rate_to_json(class->cap), "groups", groups, "links",
+                     links);
+}
+
 static void print_as_json(const struct policy *policy, const struct packet_fields *fields,
                           const struct circumstances *circumstances,
                           const struct explanation *explanation)
@@ -133,10 +216,12 @@ static void print_as_json(const struct policy *policy, const struct packet_field
                   subscriber_to_json(class, explanation), "class", class->name, "delay_class",
                   class->delay_class, "important", explanation->result.important, "flow",
                   policy_describe_flow(policy, &explanation->result.key).text);
+    json_object_update_new(document, limits_to_json(policy, &explanation->result));
     if (policy_asks_for_devices(policy)) {
         record_text(document, "device",
                     policy_name_device(policy, &circumstances->device, "").text);
         record_text(document, "lan", circumstances->lan);
+        record_text(document, "direction", direction_names[circumstances->direction]);
     }
     if (policy_asks_for_time(policy))
         record_text(document, "time", week_format(circumstances->week_s).text);
@@ -174,8 +259,8 @@ const struct subcommand command_explain = {
         "Usage: ppvctl explain --policy FILE FIELD=VALUE...\n"
         "Tell which rule, class and flow a packet gets, and why earlier rules let it by.\n\n"
         "The fields are src, dst, proto, sport, dport, mark and dscp. Unless given, proto is\n"
-        "tcp and the others are zero. You may also give device (a name or a MAC), lan and time;\n"
-        "unless you do, this machine's neighbours, leases and clock tell them.\n",
+        "tcp and the others are zero. You may also give device (a name or a MAC), lan,\n"
+        "direction and time; unless you do, this machine's neighbours, leases and clock tell.\n",
     .options = option_table,
     .values_bytes = sizeof(struct explain_options),
     .examples = "  ppvctl explain --policy policy.yaml proto=udp dport=8000\n"

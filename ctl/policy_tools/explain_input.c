@@ -91,7 +91,7 @@ static int weigh_end(const struct described_packet *packet, const struct policy 
                      enum direction direction, struct circumstances *found)
 {
     bool is_up = direction == DIRECTION_UP;
-    *found = (struct circumstances){.device.kind = DEVICE_STRANGERS};
+    *found = (struct circumstances){.device.kind = DEVICE_STRANGERS, .direction = direction};
     if (!is_given(packet, is_up ? FIELD_SRC : FIELD_DST))
         return -1;
     *found = policy_identify(policy, &packet->fields, &(struct envelope){0}, direction);
@@ -104,10 +104,16 @@ bool described_packet_circumstances(const struct described_packet *packet,
                                     struct error *error)
 {
     const char *const *given = packet->conditions;
-    struct circumstances receiver;
-    if (weigh_end(packet, policy, DIRECTION_UP, found) <
-        weigh_end(packet, policy, DIRECTION_DOWN, &receiver))
-        *found = receiver;
+    struct circumstances ends[DIRECTION_COUNT];
+    enum direction direction =
+        weigh_end(packet, policy, DIRECTION_UP, &ends[DIRECTION_UP]) <
+                weigh_end(packet, policy, DIRECTION_DOWN, &ends[DIRECTION_DOWN])
+            ? DIRECTION_DOWN
+            : DIRECTION_UP;
+    if (given[CONDITION_DIRECTION] &&
+        !direction_parse(given[CONDITION_DIRECTION], &direction, error))
+        return false;
+    *found = ends[direction];
     if (given[CONDITION_DEVICE] &&
         !policy_suppose_device(policy, given[CONDITION_DEVICE], found, error))
         return false;

@@ -70,9 +70,9 @@ struct circumstances observe(struct observer *observer, const struct marker_conf
             *until_ns = MIN(*until_ns, now_ns + GUESS_NS);
         }
         found = policy_identify(policy, fields, envelope, direction);
+        found.direction ^= is_reversed;
         /* A shaper has one line, but a marker may serve both directions of one. */
-        if (config->setup.carrier.kind != CARRIER_MEMORY)
-            found.facing = (uint8_t)(1 + (direction ^ is_reversed));
+        found.parts_directions = config->setup.carrier.kind != CARRIER_MEMORY;
     }
     if (policy_asks_for_time(policy))
         found.week_s = find_time(observer, config, packet->envelope, now_ns, until_ns);

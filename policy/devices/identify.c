@@ -150,7 +150,7 @@ struct circumstances policy_identify(const struct policy *policy,
 {
     const struct directory *directory = directory_of(policy);
     struct end end = find_end(directory, fields, envelope, direction == DIRECTION_UP);
-    struct circumstances found = {0};
+    struct circumstances found = {.direction = direction};
     struct mac via;
     if (end.is_here && !end.netdev) /* else a transparent proxy speaks for a neighbour */
         found.device.kind = DEVICE_ROUTER;

@@ -58,7 +58,8 @@ void policy_classify_under(const struct policy *policy, const struct packet_fiel
     if (rule->per_device) {
         flow_key_set_device(&result->key, &circumstances->device);
         memcpy(&result->key.dst, circumstances->lan, sizeof circumstances->lan);
-        result->key.facing = circumstances->facing;
+        if (circumstances->parts_directions || policy->rules->asks[CONDITION_DIRECTION])
+            result->key.facing = (uint8_t)(1 + circumstances->direction);
     }
     const struct match *important = policy->classes[result->class_index].important;
     result->important = important && match_first_miss(important, fields) == FIELD_COUNT;

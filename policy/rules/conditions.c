@@ -23,14 +23,17 @@ static bool allows_any(const struct range_set *set, const uint64_t *numbers, siz
 enum condition conditions_first_miss(const struct conditions *conditions,
                                      const struct circumstances *circumstances)
 {
-    const struct range_set *sets = conditions->sets;
-    if (!allows_any(&sets[CONDITION_DEVICE], circumstances->tags, circumstances->tag_count))
+    const uint64_t numbers[CONDITION_COUNT] = {[CONDITION_LAN] = circumstances->lan_tag,
+                                               [CONDITION_DIRECTION] = circumstances->direction,
+                                               [CONDITION_TIME] = circumstances->week_s};
+    if (!allows_any(&conditions->sets[CONDITION_DEVICE], circumstances->tags,
+                    circumstances->tag_count))
         return CONDITION_DEVICE;
-    if (!allows_any(&sets[CONDITION_LAN], &circumstances->lan_tag, 1))
-        return CONDITION_LAN;
-    return allows_any(&sets[CONDITION_TIME], &(uint64_t){circumstances->week_s}, 1)
-               ? CONDITION_COUNT
-               : CONDITION_TIME;
+    enum condition condition = CONDITION_LAN;
+    while (condition < CONDITION_COUNT &&
+           allows_any(&conditions->sets[condition], &numbers[condition], 1))
+        condition++;
+    return condition;
 }
 
 bool conditions_cover(const struct conditions *wider, const struct conditions *conditions)

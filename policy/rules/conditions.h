@@ -7,8 +7,9 @@
 #include "policy/match/ranges.h"
 
 struct conditions {
-    struct range_set sets[CONDITION_COUNT]; /* of tags, or of seconds; empty if it does not ask */
-    char *texts[CONDITION_COUNT];           /* the values as written, cut short if long */
+    struct range_set
+        sets[CONDITION_COUNT];    /* of tags, directions or seconds; empty if it does not ask */
+    char *texts[CONDITION_COUNT]; /* the values as written, cut short if long */
 };
 
 /* A name that only the machine can tell to be right. Later ones than so many go unchecked. */
@@ -29,7 +30,7 @@ enum condition conditions_first_miss(const struct conditions *conditions,
 /* True if `wider` is met whenever `conditions` is. */
 bool conditions_cover(const struct conditions *wider, const struct conditions *conditions);
 
-/* The same for the same devices and LANs, at whatever times; 0 if it names none. */
+/* Stands for all but the time; 0 if it asks nothing else. */
 uint64_t conditions_fingerprint(const struct conditions *conditions);
 
 #endif

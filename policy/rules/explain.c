@@ -23,8 +23,9 @@ static bool blame_condition(const struct policy *policy, const struct rule *rule
         return false;
     struct flow_text device = policy_name_device(policy, &circumstances->device, "");
     struct week_text time = week_format(circumstances->week_s);
-    const char *values[CONDITION_COUNT] = {
-        device.text, *circumstances->lan ? circumstances->lan : "none", time.text};
+    const char *values[CONDITION_COUNT] = {device.text,
+                                           *circumstances->lan ? circumstances->lan : "none",
+                                           direction_names[circumstances->direction], time.text};
     passed->field = condition_names[condition];
     snprintf(passed->reason, sizeof passed->reason, "%s %.100s%s is not in %s", passed->field,
              values[condition], given >> (FIELD_COUNT + condition) & 1 ? "" : " (assumed)",

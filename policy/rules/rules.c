@@ -49,12 +49,13 @@ void rules_destroy(struct rule_set *rules)
 
 bool policy_asks_for_devices(const struct policy *policy)
 {
-    return policy->rules->asks_for_devices;
+    const bool *asks = policy->rules->asks;
+    return asks[CONDITION_DEVICE] || asks[CONDITION_LAN] || asks[CONDITION_DIRECTION];
 }
 
 bool policy_asks_for_time(const struct policy *policy)
 {
-    return policy->rules->asks_for_time;
+    return policy->rules->asks[CONDITION_TIME];
 }
 
 struct search {

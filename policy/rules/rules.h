@@ -32,7 +32,7 @@ struct rule_set {
     struct match_index *index;
     size_t indexed_count; /* the rules after these are tried one by one */
 
-    bool asks_for_devices, asks_for_time;
+    bool asks[CONDITION_COUNT];     /* some rule does; `per: device` asks for the device too */
     struct range_set named_devices; /* the tags of all the rules */
     struct mention *mentions;
     size_t mention_count;

@@ -119,27 +119,40 @@ bool match_read(struct match *match, const struct element *const *values, struct
     return true;
 }
 
-static bool add_tag(char *text, void *context, struct error *error)
+static void add_mention(const struct condition_reading *reading, const char *name, uint64_t tag)
+{
+    struct rule_set *rules = reading->rules;
+    if (!rules->mentions)
+        rules->mentions = xcalloc(MAX_MENTIONS, sizeof *rules->mentions);
+    if (rules->mention_count < MAX_MENTIONS)
+        rules->mentions[rules->mention_count++] =
+            (struct mention){reading->condition, (uint32_t)reading->line, tag, xstrdup(name)};
+}
+
+static bool add_value(char *text, void *context, struct error *error)
 {
     struct condition_reading *reading = context;
-    struct rule_set *rules = reading->rules;
-    uint64_t tag = name_fingerprint(text);
+    uint64_t number = 0;
     if (reading->condition == CONDITION_DEVICE) {
-        if (!device_parse(text, &tag, error))
+        if (!device_parse(text, &number, error))
             return false;
-        range_set_add_numbers(&rules->named_devices, tag, tag);
-    } else if (!*text || strlen(text) >= IF_NAMESIZE || strpbrk(text, "/: +*")) {
-        return error_usage(error, "'%.80s' is not the name of one interface, like br-guest", text);
+        range_set_add_numbers(&reading->rules->named_devices, number, number);
+        if (!parse_mac(text, &(struct mac){0}))
+            add_mention(reading, text, number);
+    } else if (reading->condition == CONDITION_LAN) {
+        if (!*text || strlen(text) >= IF_NAMESIZE || strpbrk(text, "/: +*"))
+            return error_usage(error, "'%.80s' is not the name of one interface, like br-guest",
+                               text);
+        number = name_fingerprint(text);
+        add_mention(reading, text, number);
+    } else {
+        enum direction direction = DIRECTION_UNKNOWN;
+        if (!direction_parse(text, &direction, error))
+            return false;
+        number = direction;
     }
     note_text(&reading->written, text);
-    range_set_add_numbers(reading->set, tag, tag);
-    if (rules->mention_count < MAX_MENTIONS &&
-        (reading->condition == CONDITION_LAN || !parse_mac(text, &(struct mac){0}))) {
-        if (!rules->mentions)
-            rules->mentions = xcalloc(MAX_MENTIONS, sizeof *rules->mentions);
-        rules->mentions[rules->mention_count++] =
-            (struct mention){reading->condition, (uint32_t)reading->line, tag, xstrdup(text)};
-    }
+    range_set_add_numbers(reading->set, number, number);
     return true;
 }
 
@@ -170,12 +183,12 @@ bool conditions_read(struct rule_set *rules, const struct element *const *values
         if (!value)
             continue;
         rules->items[rules->count - 1].has_conditions = true;
-        *(condition == CONDITION_TIME ? &rules->asks_for_time : &rules->asks_for_devices) = true;
+        rules->asks[condition] = true;
         struct condition_reading reading = {rules, condition, value->line,
                                             &conditions->sets[condition]};
         if (!(condition == CONDITION_TIME ? add_times(&reading, value, error)
                                           : element_read_items(value, condition_names[condition],
-                                                               add_tag, &reading, error)))
+                                                               add_value, &reading, error)))
             return false;
         range_set_sort(reading.set);
         conditions->texts[condition] = xstrdup(reading.written.text);

@@ -140,7 +140,7 @@ static bool read_default(struct policy *policy, const struct element *element, s
 
 /*
  * A flow stays the same when the clock or a lease moves it to another rule. So its origin leaves
- * out the time, and also the device and LAN where the key has those.
+ * out the time, and the other conditions too where the key stands for them.
  */
 static uint64_t origin_of(const struct rule_set *rules, const struct rule *rule)
 {
@@ -175,7 +175,7 @@ bool rules_read(struct policy *policy, const struct element *rules, const struct
         return false;
     for (struct rule *rule = set->items; rule < set->items + set->count; rule++) {
         rule->origin = origin_of(set, rule);
-        set->asks_for_devices |= rule->per_device;
+        set->asks[CONDITION_DEVICE] |= rule->per_device;
     }
     range_set_sort(&set->named_devices);
     rules_index(set);

@@ -4,6 +4,7 @@ What each host is due is written out here, from what the policy's page or commen
 senders are UDP, which does not back off, so nothing but the policy can protect the other host.
 """
 
+import ipaddress
 import itertools
 import re
 import shlex
@@ -92,8 +93,11 @@ def measure(passed, groups, from_s=FROM_S, to_s=TO_S):
 def shape(folder, policy, link, *groups, **when):
     if isinstance(policy, str):
         policy = write(folder / "policy.yaml", policy)
+    first = groups[0][0][0].data  # which has no MAC to tell its direction by
+    source = str(ipaddress.ip_address(first[12:16] if first[0] >> 4 == 4 else first[8:24]))
+    end = "dst" if source.startswith(("203.0.113.", "2001:db8:f::")) else "src"
     replay = Replay("ppv-shaper", capture(folder, groups), "--policy", policy, "--rate",
-                    f"{link}mbit")
+                    f"{link}mbit", "--device-end", end)
     return measure(replay.frames, groups, **when)
 
 
@@ -111,6 +115,7 @@ def near(rates):
 
 def test_no_example_is_left_untried():
     tried = {example.policy for example in POLICIES.values()}
+    tried.add(EXAMPLES / "family.yaml")  # by tests/live/test_devices.py
     assert set(EXAMPLES.glob("*.yaml")) - tried == {EXAMPLES / "paper-policy.yaml"}
     assert "not for real users" in (EXAMPLES / "paper-policy.yaml").read_text().splitlines()[0]
 

@@ -1,5 +1,7 @@
 """ppvctl explain, and through it what each kind of rule matches."""
 
+import json
+
 import pytest
 
 from captures import PAPER_POLICY, run
@@ -55,14 +57,47 @@ def test_important_selects_a_layer_of_the_same_flow(tmp_path):
 
 
 @pytest.mark.parametrize("packet, expected", [
-    ("src=192.168.1.5 dst=203.0.113.1 dport=443", ("upload", "src=192.168.1.5", False)),
-    ("src=203.0.113.1 dst=192.168.1.5 proto=udp sport=3478", ("download", "dst=192.168.1.5", True)),
-    ("src=2001:db8:1::5 proto=udp dport=3478", ("upload", "src=2001:db8:1::5", True)),
-    ("src=192.168.1.5 dscp=LE", ("upload", "src=192.168.1.5", False)),
+    ("src=10.213.1.5 dst=203.0.113.1 dport=443", ("upload", "from 10.213.1.5", False)),
+    ("src=203.0.113.1 dst=10.213.1.5 proto=udp sport=3478", ("download", "to 10.213.1.5", True)),
+    ("src=2001:db8:1::5 proto=udp dport=3478", ("upload", "from 2001:db8:1::5", True)),
+    ("src=2001:db8:f::1 dst=2001:db8:1::5 direction=down", ("download", "to 2001:db8:1::5", False)),
 ])
 def test_the_home_link_example(packet, expected):
     result = explain(EXAMPLES / "home-link.yaml", packet)
     assert (result["class"], result["flow"], result["important"]) == expected
+
+
+@pytest.mark.parametrize("packet, reason, expected", [
+    ("device=console time=21:59", "device console is not in laptop", "limited"),
+    ("src=10.213.1.9 time=22:00", "time 22:00 is not in 18:00-22:00", "home"),
+    ("device=02:00:00:00:00:09 time=6pm", "lan none (assumed) is not in br-guest", "limited"),
+    ("device=laptop lan=br-guest", "", "guest")])
+def test_devices_and_times(tmp_path, packet, reason, expected):
+    write(tmp_path / "leases", "0 02:00:00:00:00:09 10.213.1.9 console *")
+    policy = write(tmp_path / "p.yaml", (EXAMPLES / "family.yaml").read_text() + "leases: leases")
+    result = json.loads(
+        run("ppvctl", "explain", "--policy", policy, "--json", *packet.split()).stdout)
+    reasons = " ".join(rule["reason"] for rule in result["passed"])
+    assert result["class"] == expected and reason in reasons.replace(result["time"][:4], "")
+
+
+def test_the_cap_the_groups_and_the_links_from_the_inside_out(tmp_path):
+    policy = write(tmp_path / "p.yaml", """
+        classes:
+          visitors: {weight: 2, guarantee: 10%, cap: 30%}
+          guests: {parent: visitors}
+          guest: {parent: guests, cap: 5mbit}
+        links: {annex: {down: 20mbit, up: 2mbit, networks: 10.0.0.0/8}}
+        default: guest""")
+    lines = run("ppvctl", "explain", "--policy", policy, "src=10.0.0.1").stdout.splitlines()
+    assert [" ".join(line.split()) for line in lines[-5:]] == [
+        "class's cap 5 Mbit/s", "group guests, weight 1",
+        "group visitors, weight 2, guarantee 10% of the line",
+        "link visitors, 30% of the line", "link annex, 2 Mbit/s"]
+    result = explain(policy, "src=10.0.0.1")
+    assert result["cap"] == {"bps": 5e6}
+    assert result["groups"][1] == {"name": "visitors", "weight": 2, "guarantee": {"part": 0.1}}
+    assert result["links"][1] == {"name": "annex", "down": {"bps": 2e7}, "up": {"bps": 2e6}}
 
 
 @pytest.mark.parametrize("words, cause", [

@@ -34,7 +34,8 @@ def packet(address, port, direction="up"):
 
 
 def stream(mac, address, port, rate_bps, direction="up", duration_s=20, start_s=0):
-    frames = constant_rate(packet(address, port, direction), rate_bps, duration_s, start_s, jitter=1)
+    frames = constant_rate(packet(address, port, direction), rate_bps, duration_s, start_s,
+                           jitter=1)
     return framed(frames, *((mac, ROUTER) if direction == "up" else (ROUTER, mac)))
 
 
@@ -151,7 +152,8 @@ def timed(time):
     ("18:00-22:00", lambda local: 18 <= local.hour < 22),
     ("sat 22:00-02:30", lambda local: (local.weekday(), local.hour, local.minute) >= (5, 22, 0)
      and (local.weekday(), local.hour, local.minute) < (6, 2, 30)),
-    (["weekend", "mon 0-1"], lambda local: local.weekday() > 4 or local.strftime("%a%H") == "Mon00")])
+    (["weekend", "mon 0-1"],
+     lambda local: local.weekday() > 4 or local.strftime("%a%H") == "Mon00")])
 @pytest.mark.parametrize("first_day", ["2026-03-27", "2026-10-23"])
 def test_a_time_is_the_local_clocks_when_that_is_changed(tmp_path, monkeypatch, first_day, time,
                                                          holds):
@@ -206,7 +208,7 @@ def check(folder, *rules, more="leases: leases\n"):
 
 @pytest.mark.parametrize("rules, warning", [
     (["device: laptop", "device: lapotp"], "4: warning: no lease has the name 'lapotp', so it "
-                                           "matches nothing until one does; did you mean 'laptop'?"),
+     "matches nothing until one does; did you mean 'laptop'?"),
     (["lan: no-such-lan"], "3: warning: there is no interface 'no-such-lan'"),
     (["time: 8-20", "device: laptop, time: sat 9-10"], "4: warning: this rule can never match"),
     (["device: laptop, time: 8-20", "device: laptop", "time: sat", "dport: 1"], None)])

@@ -144,7 +144,7 @@ static const uint8_t sample_protocols[SAMPLES] = {1, 6, 17, 47, 132};
 static const uint16_t sample_ports[SAMPLES] = {0, 79, 80, 81, 65535};
 static const uint32_t sample_marks[SAMPLES] = {0, 1, 3, 0x13, UINT32_MAX};
 
-static const struct condition {
+static const struct clause {
     const char *text;
     unsigned samples;
 } conditions[WORLD_FIELDS][6] = {
@@ -175,7 +175,7 @@ static const struct condition {
 };
 
 struct world_rule {
-    const struct condition *conditions[WORLD_FIELDS]; /* NULL for any */
+    const struct clause *conditions[WORLD_FIELDS]; /* NULL for any */
 };
 
 static struct policy *make_world_policy(struct random *random, struct world_rule *rules)
