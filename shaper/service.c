@@ -4,7 +4,7 @@
 #include "resnode/service.h"
 #include "shaper/link_commands.h"
 
-/* The class `device` of examples/home-link.yaml, for every packet. */
+/* The share of examples/home-link.yaml, for every packet. */
 #define EQUAL_SHARES                                                                               \
     "classes: {device: {guarantee: 256kbit, weight: 4}}\n"                                         \
     "default: {class: device, per: %s}\n"

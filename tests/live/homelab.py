@@ -15,7 +15,7 @@ import struct
 import threading
 import time
 
-from netlab import Daemon, Receiver, Sender
+from netlab import FAMILY, Daemon, Receiver, Sender
 from netns import PATIENCE_S, Cable, End, Host, wait_until
 
 SERVER = {4: "203.0.113.1", 6: "2001:db8:f::1"}
@@ -89,17 +89,18 @@ class Home:
                                    ("--queue", 1, "--delay", delay)))
         wait_until(line.ready, "the emulated line")
         self.server.run("chrt", "--fifo", "--pid", 10, line.process.pid, check=False)
-        self.server.run("iptables", "-w", "-A", "INPUT", "-p", "tcp", "-j", "NFQUEUE",
-                        "--queue-num", 1)
+        for tool in ("iptables", "ip6tables"):
+            self.server.run(tool, "-w", "-A", "INPUT", "-p", "tcp", "-j", "NFQUEUE",
+                            "--queue-num", 1)
 
-    def connect(self, host, direction):
+    def connect(self, host, direction, version=4):
         """A TCP connection: its sending and its receiving end."""
-        with self.server.socket() as listener:
+        with self.server.socket(FAMILY[version]) as listener:
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
-            listener.bind((SERVER[4], 0))
+            listener.bind((SERVER[version], 0))
             listener.listen()
             listener.settimeout(PATIENCE_S)
-            inner = self.lab.own(host.socket())
+            inner = self.lab.own(host.socket(FAMILY[version]))
             inner.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
             inner.settimeout(PATIENCE_S)
             inner.connect(listener.getsockname())

@@ -28,7 +28,8 @@ def shape(home, carrier="dscp", backend="auto", policy=ROOT / "examples" / "home
     run.mkdir()
     for name, queue, option in (("upload", 10, "--out"), ("download", 12, "--in")):
         common = ("--carrier", carrier, "--stats-interval", "200ms")
-        marker = home.lab.start("ppv-marker", "--queue", queue, "--policy", policy, *common)
+        marker = home.lab.start("ppv-marker", "--queue", queue, "--policy", policy, *common,
+                                "--device-end", "src" if name == "upload" else "dst")
         node = home.lab.start("ppv-resnode", "--queue", queue + 1, "--mode", "drop-smallest",
                               "--rate", f"{RATES_BPS[name]}bit", "--clear", *common)
         for daemon in (marker, node):
@@ -49,9 +50,9 @@ def test_hosts_share_both_directions_equally(home, version, carrier, backend):
     assert_hosts_share_equally(home, RATES_BPS, version=version, settle_s=1)
 
     frame = ppvctl(home, "top", "--count", "1").stdout
-    for net in (1, 2):
-        address = f"192.168.{net}.10" if version == 4 else f"2001:db8:1:{net}::10"
-        assert f"src={address}" in frame and f"dst={address}" in frame
+    for host in (home.greedy, home.modest):
+        mac = host.ip("link show eth0").partition("link/ether ")[2].split()[0]
+        assert f"from {mac}" in frame and f"to {mac}" in frame
 
 
 def test_an_operator_steers_and_observes(home):

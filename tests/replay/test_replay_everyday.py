@@ -8,6 +8,7 @@ from captures import (MS, ROOT, SECOND, START_NS, Frame, constant_rate, dport_of
                       node, number_of, numbered, rates_bps, sojourns_ms, tcp, udp, write_pcap)
 
 HOME = ROOT / "examples/home-link.yaml"
+DOWN = ("--device-end", "dst")
 LINK_BPS = 10e6
 PACKET_MS = 1500 * 8 / LINK_BPS * 1000
 GAME, CALL = 9001, 9002
@@ -34,7 +35,7 @@ def flood(device, port, rate_bps, duration_s, start_s=0):
 
 def shape(tmp_path, arrivals, carrier="wide", *marking, policy=HOME, mode="steady"):
     marked = marker(write_pcap(tmp_path / "in.pcap", arrivals), "--carrier", carrier, *marking,
-                    policy=policy)
+                    *DOWN, policy=policy)
     return node(marked.path, "--rate", f"{LINK_BPS}bit", "--carrier", carrier, "--mode", mode)
 
 
@@ -103,7 +104,8 @@ def test_a_call_on_a_slow_link_loses_nothing_to_the_first_windows_of_a_page(tmp_
     """They fill the queue to its limit, and their device has been quiet, so it has credit."""
     arrivals = mix(call(1, 8), flood(2, 4000, 1e6, 0.1), *first_windows(2, 3.995),
                    *first_windows(2, 6.995))
-    marked = marker(write_pcap(tmp_path / "in.pcap", arrivals), "--carrier", "wide", policy=HOME)
+    marked = marker(write_pcap(tmp_path / "in.pcap", arrivals), "--carrier", "wide", *DOWN,
+                    policy=HOME)
     shaped = node(marked.path, "--rate", "3mbit", "--carrier", "wide")
     assert shaped.total["packets_dropped"] > 0
     assert len(of(shaped.frames, CALL)) == 8 * 30 * 4
@@ -199,5 +201,6 @@ def test_a_link_that_swings_is_kept_full(tmp_path):
     """12 Mbit/s for 0.4 s, then 3 for as long."""
     trace = tmp_path / "trace"
     trace.write_text("".join(f"{ms}\n" for ms in [*range(1, 401), *range(404, 801, 4)]))
-    marked = marker(write_pcap(tmp_path / "in.pcap", flood(1, 5000, 20e6, 12)), policy=HOME)
+    marked = marker(write_pcap(tmp_path / "in.pcap", flood(1, 5000, 20e6, 12)), *DOWN,
+                    policy=HOME)
     assert rates_bps(node(marked.path, "--trace", trace).frames, 4, 12)[5000] >= 0.95 * 7.5e6

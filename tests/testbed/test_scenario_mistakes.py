@@ -184,3 +184,14 @@ def test_a_class_that_a_flow_cannot_reach_is_warned_of(tmp_path, addresses, defa
 """))
     assert done.returncode == 0
     assert ("s.yaml:4: 'a' will not be in the class 'a'" in done.stderr) == warned
+
+
+def test_rules_of_devices_give_way_to_the_testbeds_own(tmp_path):
+    text = SMALL + """policy:
+  classes: {a: {weight: 3}, b: {weight: 1}}
+  rules: [{device: laptop, time: 18-22, class: a}]
+  default: {class: b, per: device}
+"""
+    assert "s.yaml:5: the policy's rules speak of" in call("check", write(tmp_path, text)).stderr
+    for policy in map(yaml.safe_load, load(tmp_path, text).plans[0].policies.values()):
+        assert [(rule["class"], rule["per"]) for rule in policy["rules"]] == [("a", "src")]

@@ -30,7 +30,7 @@ class FlowClass:
 class Policy:
     """A policy from a file or from the scenario itself. Only ppv-marker judges its contents."""
 
-    def __init__(self, item: Item) -> None:
+    def __init__(self, item: Item, is_for_capture: bool = False) -> None:
         if isinstance(item.value, str):
             path = item.path()
             if not path.exists() and (programs.SCENARIOS / item.text()).is_file():
@@ -38,7 +38,11 @@ class Policy:
             item = document.read(path, blame=f"{item.where}: ")
         self.section = Section(item, [], allow_others=True)
         self.classes = self.section.get("classes").mapping()
-        self.has_rules = "rules" in self.section or "default" in self.section
+        # The testbed's hosts have no names, MACs or hours of their own, so it replaces such rules.
+        self.loses_rules = not is_for_capture and any(
+            map(_speaks_of_devices, [*self.section.listed("rules"), self.section.get("default")]))
+        self.has_rules = (("rules" in self.section or "default" in self.section)
+                          and not self.loses_rules)
         self.has_subscribers = "subscribers" in self.section
 
     def spelling(self, name: str) -> str | None:
@@ -59,6 +63,9 @@ class Policy:
 
     def remark_on(self, wanted: FlowClass) -> str | None:
         """Rules that were written for a real network miss the addresses that flows get here."""
+        if self.loses_rules:
+            return (f"{self.section.item.where}: the policy's rules speak of devices or times, so "
+                    "they are left out: each flow is a device in the class that it names")
         flow, own = wanted.flow, self._only_ways_to(wanted.flow.class_name)
         if not own or any(_may_hold(rule.listed("src"), flow.source)
                           and _may_hold(rule.listed("dst"), flow.destination) for rule in own):
@@ -68,7 +75,8 @@ class Policy:
                 "the policy only its classes, and the testbed writes the rules")
 
     def _rules_of(self, class_name: str) -> list[Section]:
-        rules = [Section(item, [], allow_others=True) for item in self.section.listed("rules")]
+        rules = [Section(item, [], allow_others=True) for item in self.section.listed("rules")
+                 if self.has_rules]
         return [rule for rule in rules
                 if normal(rule.get("class", "").text()) == normal(class_name)]
 
@@ -103,10 +111,14 @@ class Policy:
         entries = dict(self.section.values)
         for key in (key for key in ("subscribers", "network") if key in entries):
             entries[key] = top.holding(str(entries[key].path()))
+        if "leases" in entries:
+            entries["leases"] = top.holding([top.holding(str(file.path()))
+                                             for file in self.section.listed("leases")])
         if any(wanted.link for wanted in flows):
             entries["links"] = self._links_with(flows)
         if self.has_rules:
             return top.holding(entries)
+        entries.pop("default", None)
         own = {wanted.flow.class_name: wanted.definition for wanted in flows if wanted.definition}
         if self.classes or own:
             entries["classes"] = top.holding({**self.classes, **own})
@@ -143,6 +155,14 @@ def without_links(policy: Item) -> Item:
     """What is left of a completed policy where no shaper enforces it."""
     return policy.holding({key: value for key, value in policy.mapping().items()
                            if key not in ("links", "network")})
+
+
+def _speaks_of_devices(rule: Item) -> bool:
+    if not isinstance(rule.value, dict):
+        return False
+    keys = Section(rule, [], allow_others=True)
+    return (any(key in keys for key in ("device", "lan", "direction", "time"))
+            or any("device" in normal(field.text()) for field in keys.listed("per")))
 
 
 def _may_hold(prefixes: list[Item], address: str) -> bool:

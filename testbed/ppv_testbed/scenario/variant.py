@@ -44,14 +44,14 @@ class _Builder:
         self.seed = top.get("seed", "1").integer(0, 2**31 - 1)
         self.topology = topology.read_topology(top)
         self.nodes = topology.read_nodes(top, self.topology, time_scale, simulated)
-        self.policy = Policy(top["policy"]) if "policy" in top else None
+        self.policy = Policy(top["policy"], bool(capture)) if "policy" in top else None
         reader = FlowReader(top, self.topology, self.nodes, self.policy, time_scale, self.seed,
                             MAX_SIMULATED_FLOWS if simulated else MAX_LIVE_FLOWS)
         self.flows = (captured.read_flows(top, capture, self.topology, self.nodes[0]) if capture
                       else reader.read())
         self.classes = reader.classes
         if not self.policy and any(wanted.definition for wanted in self.classes):
-            self.policy = Policy(top.get("policy"))
+            self.policy = Policy(top.get("policy"), bool(capture))
         self.sections = marker_sections(top, bool(self.policy))
         for name, section in self.sections.items():
             if normal(name) in (normal(node.name) for node in self.nodes):
@@ -123,7 +123,8 @@ class _Builder:
                           f"values, and starve: add a marker between '{flow.path[-1]}' and it")
 
     def _policy_of(self, section: Section) -> Policy:
-        policy = Policy(section["policy"]) if "policy" in section else self.policy
+        policy = (Policy(section["policy"], bool(self.capture)) if "policy" in section
+                  else self.policy)
         if not policy:
             section.item.fail("a marker needs a 'policy', its own or the scenario's")
         return policy
@@ -228,7 +229,7 @@ class _Builder:
     def _reload(self, time_s: float, section: Section) -> Event:
         common = [name for name, each in self.sections.items() if "policy" not in each]
         names = [item.choice("marker", self.sections) for item in section.listed("marker")]
-        policy = Policy(section["policy"])
+        policy = Policy(section["policy"], bool(self.capture))
         if self.policy and set(common) <= set(names or common) and (common or not names):
             self._add_ideal_policy(time_s, policy)
         requests: dict[str, dict[str, Any]] = {}
