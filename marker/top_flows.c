@@ -65,12 +65,9 @@ static json_t *describe(const struct ranked *ranked, const struct policy *policy
     record_text(item, "class", policy->classes[ranked->class_index].name);
     record_number(item, "rate_bps", ranked->rate_bps);
     record_count(item, "bytes", (int64_t)ranked->bytes);
-    const struct flow_outcome *outcome = &ranked->outcome;
-    struct outcome total = outcome->earlier;
-    outcome_merge(&total, &outcome->last_second);
-    outcome_merge(&total, &outcome->this_second);
+    struct outcome total = flow_outcome_total(&ranked->outcome);
     if (with_outcome)
-        outcome_report(&total, &outcome->last_second, NS_PER_S, item);
+        outcome_report(&total, &ranked->outcome.last_second, NS_PER_S, item);
     return item;
 }
 

@@ -31,6 +31,12 @@ bool request_is(const json_t *request, const char *command)
     return command_of(request) && strcmp(command_of(request), command) == 0;
 }
 
+bool request_only_looks(const json_t *request)
+{
+    return request_is(request, "status") || request_is(request, "ledger") ||
+           request_is(request, "links");
+}
+
 bool reload_from_request(const struct daemon *daemon, const json_t *request, struct reload *reload)
 {
     const json_t *file = json_object_get(request, daemon->program->file->option);

@@ -7,6 +7,8 @@
 /* Answers any request; a reload reads its file here and now. */
 json_t *request_answer(struct daemon *daemon, json_t *request, const struct executor *executor);
 bool request_is(const json_t *request, const char *command);
+/* True for those that only monitoring needs, and so the status socket answers. */
+bool request_only_looks(const json_t *request);
 json_t *error_reply(const struct error *error);
 
 /* A reload in steps, so that the file can be read while other requests are answered. */

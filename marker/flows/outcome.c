@@ -54,3 +54,11 @@ void flow_outcome_advance(struct flow_outcome *outcome, int64_t now_ns)
     }
     outcome->second = second;
 }
+
+struct outcome flow_outcome_total(const struct flow_outcome *outcome)
+{
+    struct outcome total = outcome->earlier;
+    outcome_merge(&total, &outcome->last_second);
+    outcome_merge(&total, &outcome->this_second);
+    return total;
+}

@@ -12,7 +12,17 @@ struct outcome {
     int64_t longest_delay_ns;
 };
 
+/* Where the shaper's ledger counts a flow's packets, so that it need not search for each. */
+struct bookmark {
+    struct flow *entries[2];
+    int64_t until_ns;
+    uint64_t addresses; /* unless it has one owner: a hash of those that this holds for */
+    uint8_t kind;
+    bool has_one_owner;
+};
+
 struct flow_outcome {
+    struct bookmark bookmark;
     int64_t second;
     struct outcome this_second, last_second, earlier;
 };
@@ -25,5 +35,6 @@ void outcome_report(const struct outcome *total, const struct outcome *recent, i
 
 /* Makes `this_second` the second in which `now_ns` lies. */
 void flow_outcome_advance(struct flow_outcome *outcome, int64_t now_ns);
+struct outcome flow_outcome_total(const struct flow_outcome *outcome);
 
 #endif

@@ -43,6 +43,19 @@ static void read_parent(struct table_reading *reading, const struct csv_row *row
     }
 }
 
+/* They serve only to find a subscriber, and LibreQoS keeps other text there too. */
+static void read_macs(struct table_reading *reading, const char *cell)
+{
+    for (size_t length = 0; *(cell += strspn(cell, PREFIX_SEPARATORS)); cell += length) {
+        char word[32];
+        struct mac mac;
+        length = strcspn(cell, PREFIX_SEPARATORS);
+        snprintf(word, sizeof word, "%.*s", (int)length, cell);
+        if (parse_mac(word, &mac))
+            subscribers_add_mac(reading->table, reading->current, &mac);
+    }
+}
+
 static bool check_cells(const struct table_layout *layout, const struct csv_row *row,
                         struct error *error)
 {
@@ -80,6 +93,7 @@ static bool read_subscriber_row(struct table_reading *reading, const struct csv_
         !table_read_prefixes(layout, row, reading->table, reading->current, &reading->notes, error))
         return false;
     read_parent(reading, row);
+    read_macs(reading, table_cell(layout, row, COLUMN_MAC));
     return reading->table->prefix_count > known_prefixes || (layout->has_circuits && !has_prefix) ||
            error_usage(error, "the row has no prefix for '%s'",
                        reading->table->items[reading->current].name);

@@ -11,6 +11,7 @@ struct subscribers *subscribers_create(const char *path)
     table->path = xstrdup(path);
     table->by_prefix = prefix_table_create();
     table->by_name = index_table_create(sizeof(uint64_t));
+    table->by_mac = index_table_create(sizeof(uint64_t));
     return table;
 }
 
@@ -25,6 +26,7 @@ void subscribers_destroy(struct subscribers *table)
     free(table->items);
     prefix_table_destroy(table->by_prefix);
     index_table_destroy(table->by_name);
+    index_table_destroy(table->by_mac);
     free(table->path);
     free(table);
 }
@@ -52,6 +54,11 @@ bool subscribers_add(struct subscribers *table, const struct subscriber *row, ui
     return true;
 }
 
+void subscribers_add_mac(struct subscribers *table, uint32_t index, const struct mac *mac)
+{
+    index_table_put(table->by_mac, &(uint64_t){mac_number(mac)}, index);
+}
+
 bool subscribers_add_prefix(struct subscribers *table, uint32_t index, const struct prefix *prefix,
                             struct error *error)
 {
@@ -77,9 +84,23 @@ struct flow_text subscriber_label(const struct subscriber *subscriber)
     return label;
 }
 
+bool subscriber_is_called(const struct subscriber *subscriber, const char *text)
+{
+    return (subscriber->circuit && strcmp(subscriber->circuit, text) == 0) ||
+           name_fingerprint(subscriber->name) == name_fingerprint(text) ||
+           (subscriber->has_namesake && strcasecmp(subscriber_label(subscriber).text, text) == 0);
+}
+
 const struct subscriber *subscribers_find(const struct subscribers *table,
                                           const struct address *address)
 {
     uint32_t index = prefix_table_find(table->by_prefix, address);
+    return index == NO_INDEX ? NULL : &table->items[index];
+}
+
+const struct subscriber *subscribers_find_mac(const struct subscribers *table,
+                                              const struct mac *mac)
+{
+    uint32_t index = index_table_find(table->by_mac, &(uint64_t){mac_number(mac)});
     return index == NO_INDEX ? NULL : &table->items[index];
 }
