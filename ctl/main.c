@@ -19,6 +19,7 @@ static const struct {
     {"rules", &command_rules, "list the rules that attach made"},
     {"status", &command_status, "show the daemons' counters, rates and warnings"},
     {"top", &command_top, "watch classes, flows, delay and threshold live"},
+    {"flows", &command_flows, "show what each subscriber or device got, and what holds it"},
     {"set", &command_set, "change a running resource node's rate, target or mode"},
     {"reload", &command_reload, "make a marker read its policy again"},
     {"metrics", &command_metrics, "print, write or serve Prometheus metrics"},

@@ -54,7 +54,7 @@ _ppv_operand() {
     shape | unshape) _ppv_offer "$(_ppv_plain_names /sys/class/net '')" "$word" ;;
     run) _ppv_offer "$(_ppv_plain_names /etc/ppv .conf)" "$word" ;;
     attach | detach) _ppv_offer "$(_ppv_instances)" "$word" ;;
-    status | top | set | reload | metrics | balance)
+    status | top | flows | set | reload | metrics | balance)
         if [[ $word == */* ]]; then
             _ppv_files "$word"
         else

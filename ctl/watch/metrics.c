@@ -5,12 +5,14 @@
 #include "ctl/cli/files.h"
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
+#include "ctl/watch/ledger_metrics.h"
 #include "ctl/watch/metrics_server.h"
 #include "ctl/watch/prometheus.h"
 
 struct metrics_options {
     const char *output;
     const char *listen;
+    uint64_t flows;
 };
 
 /*
@@ -19,6 +21,7 @@ struct metrics_options {
  */
 struct exporter {
     struct operands names;
+    size_t flow_limit;
     struct daemon_list daemons;
 };
 
@@ -31,6 +34,8 @@ static char *collect(void *context, struct error *error)
     struct text_buffer text;
     daemons_ask_with_markers(&exporter->daemons);
     prometheus_write(&exporter->daemons, text_buffer_open(&text));
+    if (exporter->flow_limit > 0)
+        ledger_metrics_write(&exporter->daemons, exporter->flow_limit, text.stream);
     return text_buffer_close(&text);
 }
 
@@ -61,7 +66,7 @@ static bool run_metrics(void *given, struct operands operands, struct error *err
     const struct metrics_options *options = given;
     if (options->listen && options->output)
         return error_usage(error, "give --listen or --output, not both");
-    struct exporter exporter = {.names = operands};
+    struct exporter exporter = {operands, (size_t)options->flows};
     bool ok = options->listen
                   ? metrics_serve(options->listen, collect, &exporter, error)
                   : daemons_find(operands.words, operands.count, &exporter.daemons, error) &&
@@ -75,6 +80,9 @@ static const struct option_spec metrics_options[] = {
      "replace this file in one step, for a textfile collector"},
     {"listen", "[ADDRESS:]PORT", option_text, offsetof(struct metrics_options, listen), NULL,
      "serve /metrics over HTTP until stopped; the address is 127.0.0.1 unless given"},
+    {"flows", "N", option_count, offsetof(struct metrics_options, flows), "0",
+     "add each shaper's links, and its N subscribers, devices or addresses that have got the most",
+     0, 100000},
     {0},
 };
 
@@ -87,6 +95,6 @@ const struct subcommand command_metrics = {
     .values_bytes = sizeof(struct metrics_options),
     .examples = "  ppvctl metrics\n"
                 "  ppvctl metrics --output /var/lib/prometheus/node-exporter/ppv.prom\n"
-                "  ppvctl metrics --listen 9464\n",
+                "  ppvctl metrics --listen 9464 --flows 5000\n",
     .run = run_metrics,
 };

@@ -1,15 +1,10 @@
 #include "ctl/watch/prometheus.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "ctl/client/client.h"
+#include "ctl/watch/samples.h"
 #include "ctl/watch/warnings.h"
-
-/* Prometheus counts in seconds and bytes. */
-#define FROM_MS   1e-3
-#define FROM_BITS 0.125
 
 /* One metric of one daemon, and where its samples go. */
 struct series {
@@ -28,30 +23,11 @@ struct metric {
     const char *member; /* and, if its values are objects too, which number of theirs */
 };
 
-static void write_label(const char *name, const char *value, FILE *output)
-{
-    fprintf(output, "%s=\"", name);
-    char *safe = xstrdup(value);
-    make_printable(safe);
-    for (size_t i = 0; value[i]; i++) {
-        if (value[i] == '\n' || value[i] == '"' || value[i] == '\\')
-            fputc('\\', output);
-        fputc(value[i] == '\n' ? 'n' : safe[i], output);
-    }
-    free(safe);
-    fputc('"', output);
-}
-
-/* `labels` has names and values in turn, up to a NULL. It may be NULL itself. */
 static void write_sample(const struct series *series, const char *suffix, const char *const *labels,
                          double value)
 {
     fprintf(series->output, "%s%s{", series->metric->name, suffix);
-    write_label("daemon", series->daemon->name, series->output);
-    for (; labels && *labels; labels += 2) {
-        fputc(',', series->output);
-        write_label(labels[0], labels[1], series->output);
-    }
+    write_labels(series->daemon->name, labels, series->output);
     fprintf(series->output, "} %.15g\n", value);
 }
 
@@ -156,6 +132,10 @@ static const struct metric metrics[] = {
     {"ppv_packets_held", write_plain, "packets_held", "Packets that await their verdict."},
 
     {"ppv_link_rate_bytes_per_second", write_plain, "rate_bps", "The link's rate.", FROM_BITS},
+    {"ppv_line_rate_bytes_per_second", write_plain, "line_rate_bps",
+     "What the line carried when it was last full.", FROM_BITS},
+    {"ppv_line_delay_seconds", write_plain, "line_delay_ms",
+     "The queue in the line, beyond the link.", FROM_MS},
     {"ppv_target_delay_seconds", write_plain, "target_ms", "The queue delay aimed at.", FROM_MS},
     {"ppv_queue_delay_seconds", write_histogram, "queue_delay_ms",
      "Time from a packet's arrival to the start of its transmission."},
@@ -178,6 +158,8 @@ static const struct metric metrics[] = {
     {"ppv_flows_expired_total", write_plain, "flows_expired", "Flows that left it when idle."},
     {"ppv_packets_table_full_total", write_plain, "packets_table_full",
      "Packets whose flow found no room in the table."},
+    {"ppv_packets_ledger_full_total", write_plain, "packets_ledger_full",
+     "Packets whose owner found no room in the ledger."},
     {"ppv_flows_admitted_total", write_plain, "flows_admitted",
      "Admissions of flows that have a minimum rate."},
     {"ppv_flows_refused_total", write_plain, "flows_refused", "Flows refused at their first try."},
@@ -198,18 +180,11 @@ static const struct metric metrics[] = {
      .member = "flows"},
 };
 
-static const char *type_of(const struct metric *metric)
-{
-    if (metric->write == write_histogram)
-        return "histogram";
-    return strcmp(strrchr(metric->name, '_'), "_total") == 0 ? "counter" : "gauge";
-}
-
 void prometheus_write(const struct daemon_list *daemons, FILE *output)
 {
     for (const struct metric *metric = metrics; metric < metrics + COUNT_OF(metrics); metric++) {
-        fprintf(output, "# HELP %s %s\n", metric->name, metric->help);
-        fprintf(output, "# TYPE %s %s\n", metric->name, type_of(metric));
+        write_heading(metric->name, metric->help,
+                      metric->write == write_histogram ? "histogram" : NULL, output);
         for (size_t i = 0; i < daemons->count; i++)
             metric->write(&(struct series){metric, &daemons->items[i], output});
     }

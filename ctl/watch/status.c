@@ -1,6 +1,7 @@
 /* ppvctl status: what the daemons are doing. */
 #include "ctl/cli/subcommand.h"
 #include "ctl/firewall/firewall.h"
+#include "ctl/watch/cells.h"
 #include "ctl/watch/status_view.h"
 #include "ctl/watch/warnings.h"
 
@@ -47,10 +48,7 @@ static void print_json(const struct daemon_list *daemons, const json_t *faults)
             json_object_set_new(entry, "error", json_string(daemon->failure.text));
         json_array_append_new(entries, entry);
     }
-    json_t *document = json_pack("{si so}", "version", 1, "daemons", entries);
-    json_dumpf(document, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
-    putchar('\n');
-    json_decref(document);
+    print_daemons(entries);
 }
 
 static bool run_status(void *given, struct operands operands, struct error *error)

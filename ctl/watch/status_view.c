@@ -3,25 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "common/text/units.h"
 #include "ctl/client/client.h"
+#include "ctl/watch/cells.h"
 
-#define LABEL    "  %-14s"
 #define FULL_BAR "####################"
-
-/* Class and flow names are the users' own text. */
-static struct short_text printable(const char *text)
-{
-    struct short_text copy = formatted("%.159s", text);
-    make_printable(copy.text);
-    return copy;
-}
-
-static struct quantity_text rate_of(const json_t *record, const char *key)
-{
-    double rate_bps = reply_number(record, key);
-    return isnan(rate_bps) ? (struct quantity_text){"-"} : format_rate(rate_bps);
-}
 
 static struct short_text format_uptime(double time_s)
 {
@@ -51,23 +36,6 @@ static void view_heading(const struct daemon_contact *daemon, FILE *output)
             format_uptime(reply_number(status, "time_s")).text);
 }
 
-/* "7 dropped (aqm 5, cap 2)" */
-static void view_drops(const json_t *record, FILE *output)
-{
-    fprintf(output, "%.0f dropped", reply_number(record, "packets_dropped"));
-    const char *cause = NULL;
-    json_t *count = NULL;
-    bool listed = false;
-    json_object_foreach(json_object_get(record, "drops"), cause, count) {
-        if (json_number_value(count) > 0) {
-            fprintf(output, "%s%s %.0f", listed ? ", " : " (", printable(cause).text,
-                    json_number_value(count));
-            listed = true;
-        }
-    }
-    fputs(listed ? ")" : "", output);
-}
-
 static void view_packets(json_t *status, FILE *output)
 {
     fprintf(output, LABEL "%.0f in, %.0f out, %.0f held, ", "packets",
@@ -92,6 +60,13 @@ static void view_node(const json_t *status, const json_t *interval, FILE *output
         fprintf(output, LABEL "-\n", "queue delay");
     fprintf(output, LABEL "%.0f packets, %.0f bytes\n", "backlog",
             reply_number(status, "backlog_packets"), reply_number(status, "backlog_bytes"));
+
+    if (reply_number(status, "rate_most_bps") > 0)
+        fprintf(output, LABEL "%s, between %s and %s\n", "link's rate",
+                printable(reply_text(status, "rate_state")).text,
+                rate_of(status, "rate_least_bps").text, rate_of(status, "rate_most_bps").text);
+    if (!isnan(reply_number(status, "line_delay_ms")))
+        fprintf(output, LABEL "%.1f ms\n", "line's queue", reply_number(status, "line_delay_ms"));
 
     double probability = reply_number(status, "probability");
     if (!isnan(probability))

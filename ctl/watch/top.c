@@ -10,6 +10,8 @@
 #include "ctl/cli/subcommand.h"
 #include "ctl/cli/text_buffer.h"
 #include "ctl/client/client.h"
+#include "ctl/watch/ledger_client.h"
+#include "ctl/watch/ledger_view.h"
 #include "ctl/watch/status_view.h"
 #include "ctl/watch/warnings.h"
 
@@ -60,6 +62,20 @@ static void draw_flows(const struct daemon_contact *marker, uint64_t limit, FILE
     json_decref(reply);
 }
 
+static void draw_ledger(const struct daemon_contact *shaper, size_t limit, FILE *frame)
+{
+    struct error error;
+    json_t *rows = ledger_fetch_busiest(shaper, NULL, limit, &error);
+    if (rows) {
+        fprintf(frame, "%s: who gets the most\n", shaper->name);
+        view_ledger(rows, frame);
+    } else {
+        fprintf(frame, "%s\n", error.text);
+    }
+    fputc('\n', frame);
+    json_decref(rows);
+}
+
 /* Flows come last, as they are what a short window can best do without. */
 static char *draw_frame(struct daemon_list *daemons, uint64_t flow_limit)
 {
@@ -68,6 +84,10 @@ static char *draw_frame(struct daemon_list *daemons, uint64_t flow_limit)
     daemons_ask_with_markers(daemons);
     for (size_t i = 0; i < daemons->count; i++)
         draw_daemon(&daemons->items[i], frame.stream);
+    for (size_t i = 0; flow_limit > 0 && i < daemons->count; i++) {
+        if (daemon_has_ledger(&daemons->items[i]))
+            draw_ledger(&daemons->items[i], (size_t)flow_limit, frame.stream);
+    }
     for (size_t i = 0; flow_limit > 0 && i < daemons->count; i++) {
         if (daemon_has_marker(&daemons->items[i]))
             draw_flows(&daemons->items[i], flow_limit, frame.stream);
@@ -155,7 +175,7 @@ static const struct option_spec top_options[] = {
      "time between frames; rates change once in each --stats-interval of the daemon",
      100 * NS_PER_MS, 3600 * NS_PER_S},
     {"flows", "N", option_count, offsetof(struct top_options, flows), "10",
-     "how many flows to show for each marker", 0, 1000},
+     "how many flows, and devices or subscribers, to show for each daemon", 0, 1000},
     {"count", "N", option_count, offsetof(struct top_options, count), NULL, "stop after N frames",
      1, 1e15},
     {0},

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "common/text/units.h"
 #include "ctl/client/client.h"
+#include "ctl/watch/cells.h"
 
 /* A stall is worth a warning from this part of the running time on. */
 #define STALL_FRACTION 0.01
@@ -77,7 +77,8 @@ static json_t *bypassed(const struct daemon_contact *daemon)
     double seen_bps = reply_number(bypass, "seen_bps");
     return json_sprintf(
         "%s carries %s, but %s%s reaches the daemon; if 'ppvctl rules' does not list it, %s; if it "
-        "does, turn off flow offloading (a flowtable), or remove the rule that takes packets first",
+        "does, turn off flow offloading (a flowtable), or remove the rule that takes packets "
+        "first; on a bridge, frames with two VLAN tags or MPLS are not seen",
         reply_text(bypass, "interface"), format_rate(reply_number(bypass, "rate_bps")).text,
         seen_bps > 0 ? "only " : "no packet", seen_bps > 0 ? format_rate(seen_bps).text : "",
         json_is_true(attached)
@@ -96,6 +97,26 @@ static json_t *queue_behind(const struct daemon_contact *daemon)
                         "interface's, or remove its qdisc ('tc -s qdisc show dev %s')",
                         interface, reply_number(queue, "delay_ms"),
                         reply_number(queue, "drops_per_s"), interface);
+}
+
+static json_t *queue_in_line(const struct daemon_contact *daemon)
+{
+    const json_t *status = daemon->status;
+    if (isnan(reply_number(status, "advised_rate_bps")))
+        return NULL;
+    return json_sprintf("the queue stands in the modem, where ppv cannot manage it: the line "
+                        "carries about %s; set the rate to %s, or to auto",
+                        rate_of(status, "line_rate_bps").text,
+                        rate_of(status, "advised_rate_bps").text);
+}
+
+static json_t *rate_held(const struct daemon_contact *daemon)
+{
+    if (strcmp(reply_text(daemon->status, "rate_state"), "held") != 0)
+        return NULL;
+    return json_sprintf("nothing shows the line's delay, so the rate is held at %s; name a host "
+                        "that answers pings with --probe",
+                        rate_of(daemon->status, "rate_bps").text);
 }
 
 static json_t *carriers_differ(const struct daemon_contact *daemon)
@@ -245,7 +266,8 @@ json_t *warnings_by_kind(const struct daemon_contact *daemon)
         {"not_attached", not_attached},   {"bypassed", bypassed},
         {"queue_behind", queue_behind},   {"carriers_differ", carriers_differ},
         {"unmarked", unmarked},           {"missing", missing},
-        {"own_throttled", own_throttled},
+        {"own_throttled", own_throttled}, {"queue_in_line", queue_in_line},
+        {"rate_held", rate_held},
     };
     json_t *warnings = json_object();
     if (!daemon->status)
