@@ -43,6 +43,7 @@ install-programs: $(PROGRAMS) $(MAN_PAGES)
 	$(INSTALL) -D -m 755 -t "$(DESTDIR)$(BINDIR)" $(PROGRAMS)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(MANDIR)/man8" $(MAN_PAGES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/examples" $(EXAMPLES)
+	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/grafana" packaging/grafana/ppv.json
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.*)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(WIRESHARKDIR)" packaging/wireshark/ppv.lua
 	$(INSTALL) -D -m 644 packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/ppv.conf"
