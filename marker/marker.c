@@ -271,12 +271,6 @@ static uint32_t class_now(const struct classes *classes, const struct packet_ori
     return has_stayed ? index : index_table_find(classes->by_serial, &origin->class_serial);
 }
 
-/* Its flow may have expired, and a later one have taken the slot. */
-static bool flow_is_left(const struct packet_origin *origin)
-{
-    return origin->flow && origin->flow->created_ns <= origin->marked_ns;
-}
-
 static void copy_name(char to[MEMO_TEXT_BYTES], const char *name)
 {
     *(char *)mempcpy(to, name, strnlen(name, MEMO_TEXT_BYTES - 1)) = '\0';
@@ -505,4 +499,9 @@ const struct classes *marker_classes(const struct marker *marker)
 const struct flow_table *marker_flows(const struct marker *marker)
 {
     return marker->flows;
+}
+
+const struct hash_key *marker_hash_key(const struct marker *marker)
+{
+    return &marker->key;
 }

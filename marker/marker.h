@@ -40,6 +40,13 @@ void marker_add_follower(struct marker *marker, struct policy_follower follower)
 /* Whoever sets the policies may read the one in force beside packets. */
 const struct classes *marker_classes(const struct marker *marker);
 const struct flow_table *marker_flows(const struct marker *marker);
+const struct hash_key *marker_hash_key(const struct marker *marker);
+
+/* A packet's flow may have expired, and a later one have taken the slot. */
+static inline bool flow_is_left(const struct packet_origin *origin)
+{
+    return origin->flow && origin->flow->created_ns <= origin->marked_ns;
+}
 
 /*
  * Counts a message, and takes its feedback if it was accepted. That must have a rate if it is a

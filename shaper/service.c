@@ -2,6 +2,7 @@
 
 #include "marker/service.h"
 #include "resnode/service.h"
+#include "shaper/ledger/ledger_command.h"
 #include "shaper/link_commands.h"
 
 /* The share of examples/home-link.yaml, for every packet. */
@@ -20,6 +21,7 @@ struct service {
     struct marker_service marker; /* first, so that its functions can be given this service */
     struct node_service node;
     struct link_tree *tree;
+    struct ledger *ledger;
     struct stage feedback; /* takes no packets; see feed_back */
     int64_t feedback_ns, publish_ns;
 };
@@ -119,19 +121,21 @@ static bool start(void *self, const struct settings *settings,
     struct node *node = service->node.node;
     service->tree = tree_create(service->marker.marker, &service->marker.config, &node->link,
                                 environment->seed);
+    service->ledger = ledger_create(service->marker.marker, &service->marker.config);
     tell_others_of_line(service, 0);
     service->feedback.advance = environment->live ? NULL : advance_feedback;
     pipeline_connect(environment->pipeline,
                      (struct stage *[]){&node->follower.stage, marker_stage(service->marker.marker),
-                                        tree_stage(service->tree), &node->link.stage,
-                                        &node->line.stage, &node->summary, &service->feedback,
-                                        NULL});
+                                        ledger_stage(service->ledger), tree_stage(service->tree),
+                                        &node->link.stage, &node->line.stage, &node->summary,
+                                        &service->feedback, NULL});
     return true;
 }
 
 static void stop(void *self)
 {
     struct service *service = self;
+    ledger_destroy(service->ledger);
     tree_destroy(service->tree);
     node_service_stop(&service->node);
     marker_service_stop(&service->marker);
@@ -158,6 +162,14 @@ static bool list_links(void *self, json_t *request, const struct executor *execu
     json_object_set_new(reply, "links",
                         links_list(service->tree, links_in_force(service), executor));
     return true;
+}
+
+static bool read_ledger(void *self, json_t *request, const struct executor *executor, json_t *reply,
+                        struct error *error)
+{
+    struct service *service = self;
+    return ledger_answer(service->ledger, marker_classes(service->marker.marker), request, executor,
+                         reply, error);
 }
 
 static bool set_link(void *self, json_t *request, const struct executor *executor, json_t *reply,
@@ -212,10 +224,13 @@ static void print_options(FILE *output)
     marker_program.print_options(output);
 }
 
-static const struct command commands[] = {
-    {"set", set},           {"links", list_links},
-    {"set-link", set_link}, {"flows", marker_service_list_flows},
-    {"feedback", feedback}, {0}};
+static const struct command commands[] = {{"set", set},
+                                          {"links", list_links},
+                                          {"set-link", set_link},
+                                          {"flows", marker_service_list_flows},
+                                          {"feedback", feedback},
+                                          {"ledger", read_ledger},
+                                          {0}};
 
 const struct program shaper_program = {
     .name = "ppv-shaper",

@@ -153,9 +153,9 @@ static void take_status_request(void *context, json_t *request, uint64_t ticket)
 {
     struct control_thread *thread = context;
     struct error refusal;
-    error_usage(&refusal, "this socket answers only {\"command\": \"status\"}");
+    error_usage(&refusal, "this socket answers only the commands status, ledger and links");
     control_reply(thread->status_only, ticket,
-                  request_is(request, "status") ? answer(thread, request) : error_reply(&refusal));
+                  request_only_looks(request) ? answer(thread, request) : error_reply(&refusal));
 }
 
 static void take_signal(struct control_thread *thread)

@@ -25,6 +25,7 @@ extern const struct subcommand command_detach;
 extern const struct subcommand command_rules;
 extern const struct subcommand command_status;
 extern const struct subcommand command_top;
+extern const struct subcommand command_flows;
 extern const struct subcommand command_set;
 extern const struct subcommand command_reload;
 extern const struct subcommand command_balance;

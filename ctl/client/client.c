@@ -142,12 +142,18 @@ static bool may_use(const char *socket_path)
     return faccessat(AT_FDCWD, socket_path, W_OK, AT_EACCESS) == 0;
 }
 
-json_t *client_status(const char *socket_path, struct error *error)
+json_t *client_look(const char *socket_path, json_t *request, int64_t timeout_ns,
+                    struct error *error)
 {
     struct short_text status_path = formatted("%s" STATUS_SOCKET_SUFFIX, socket_path);
     bool may_only_look = !may_use(socket_path) && may_use(status_path.text);
-    return client_ask(may_only_look ? status_path.text : socket_path,
-                      json_pack("{ss}", "command", "status"), CLIENT_TIMEOUT_NS, error);
+    return client_ask(may_only_look ? status_path.text : socket_path, request, timeout_ns, error);
+}
+
+json_t *client_status(const char *socket_path, struct error *error)
+{
+    return client_look(socket_path, json_pack("{ss}", "command", "status"), CLIENT_TIMEOUT_NS,
+                       error);
 }
 
 double reply_number(const json_t *object, const char *key)

@@ -18,8 +18,10 @@
 json_t *client_ask(const char *socket_path, json_t *request, int64_t timeout_ns,
                    struct error *error);
 
-/* The same for {"command": "status"}, within CLIENT_TIMEOUT_NS. Without the right to use the
- * control socket, it asks the status socket beside it. */
+/* Without the right to use the control socket, this asks the status socket beside it. */
+json_t *client_look(const char *socket_path, json_t *request, int64_t timeout_ns,
+                    struct error *error);
+/* The same for {"command": "status"}, within CLIENT_TIMEOUT_NS. */
 json_t *client_status(const char *socket_path, struct error *error);
 
 /* For a reply that is not read: releases it, and says whether there was one. */

@@ -131,6 +131,11 @@ bool flow_table_would_crowd(const struct flow_table *table, const struct flow_ke
     return 4 * table->count >= 3 * table->max_flows && *link_to(table, key) == NO_SLOT;
 }
 
+const struct flow *flow_table_find(const struct flow_table *table, const struct flow_key *key)
+{
+    return flow_or_null(table, *link_to(table, key));
+}
+
 static void unlist(struct flow_table *table, const struct flow *flow)
 {
     if (flow == flow_in(table, table->walk_slot))

@@ -49,6 +49,8 @@ size_t flow_table_count(const struct flow_table *table);
 /* True if the flow is new, and three quarters of the table are taken. */
 bool flow_table_would_crowd(const struct flow_table *table, const struct flow_key *key);
 
+/* NULL if it is not there. */
+const struct flow *flow_table_find(const struct flow_table *table, const struct flow_key *key);
 /* Finds the flow, or else adds it and sets `*is_new`. NULL if the table is full. */
 struct flow *flow_table_get(struct flow_table *table, const struct flow_key *key, int64_t now_ns,
                             bool *is_new);

@@ -68,6 +68,7 @@ bool links_add(struct link_set *links, const char *name, const char *id, uint16_
         .name = xstrdup(name),
         .fingerprint = has_id || has_name ? fingerprint : mix64(fingerprint + *index),
         .depth = 1};
+    index_table_put(links->by_name, &links->items[*index].fingerprint, *index);
     return true;
 }
 

@@ -68,6 +68,16 @@ size_t policy_implied_class(struct policy *policy, const char *name)
     return policy_class_index(policy, name);
 }
 
+const struct subscribers *policy_subscribers(const struct policy *policy)
+{
+    return policy->rules->subscribers;
+}
+
+bool flow_key_has_subscriber(const struct flow_key *key)
+{
+    return key->per & PER_SUBSCRIBER;
+}
+
 size_t policy_subscriber_count(const struct policy *policy)
 {
     return policy->rules->subscribers ? policy->rules->subscribers->count : 0;
