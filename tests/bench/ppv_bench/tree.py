@@ -113,5 +113,6 @@ def cases(setup: Setup, network: Network) -> Cases:
         LOADING_MORE: lambda: _loading(setup, 10 * count),
         UNDISTURBED: lambda: pauses(None),
         RELOADS: lambda: pauses(lambda _: ppvctl("reload", _socket(setup))),
-        SCRAPES: lambda: pauses(lambda _: ppvctl("metrics", _socket(setup), "--each")),
+        SCRAPES: lambda: pauses(lambda _: ppvctl("metrics", _socket(setup), "--flows",
+                                                 str(count))),
     }
