@@ -55,7 +55,7 @@ static struct witness *admit_sender(struct follower *follower, struct packet *pa
 static void count(struct follower *follower, const struct packet *packet,
                   const struct address *peer)
 {
-    if (follower->bytes == follower->ticked_bytes && !packet->is_own)
+    if (follower->bytes == follower->ticked_bytes)
         follower->peer = *peer;
     follower->bytes += link_layer_packet_bytes(&follower->link->config->setup.layer, packet);
 }
@@ -127,7 +127,8 @@ bool follower_take_probe(struct follower *follower, int64_t now_ns, uint16_t *nu
                       witnesses_count_servers(&follower->witnesses, now_ns) < ENOUGH_SERVERS);
     bool is_due = follower->last_probe == 0 ||
                   now_ns - follower->probed_ns >= (is_needed ? PROBE_NS : SLOW_PROBE_NS);
-    bool is_wanted = follower_is_learning(follower) || follower->probes_fixed_rate;
+    bool is_wanted =
+        follower_is_learning(follower) || follower->probes_fixed_rate || governor->episode.is_open;
     if (!follower->may_probe || !is_wanted || !follower_is_busy(follower) || !is_due)
         return false;
     *number = ++follower->last_probe;
@@ -181,12 +182,12 @@ static void show(struct follower *follower, double delay_s, int64_t now_ns)
     }
 }
 
-/* Of a line that has never shown its rate nothing is known, and nothing is taken from it. */
+/* A line that has never shown a rate within the range is not held back on a guess. */
 static void go_blind(struct follower *follower, int64_t now_ns)
 {
     struct governor *governor = &follower->governor;
     governor_hold(governor, now_ns);
-    if (governor->line_bps == 0 && follower->sighted_ns == 0 && follower->blind_ns >= BLIND_NS)
+    if (governor->line_bps < governor->range.least_bps && follower->blind_ns >= BLIND_NS)
         governor_set_rate(governor, INFINITY);
 }
 

@@ -48,7 +48,7 @@ const struct option_spec wan_options[] = {
      "the interface to the real line: what comes back by it shows an upload's queue in the modem"},
     {"probe", "HOST", option_probe, 0, NULL,
      "whom to ping while the line is busy: an IP address (repeatable), hops for the provider's "
-     "next ones, or none (default hops with a learnt rate, and else none)"},
+     "next ones (the default), or none"},
     {0},
 };
 

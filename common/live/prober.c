@@ -49,13 +49,10 @@ union socket_address {
     struct sockaddr_in6 ipv6;
 };
 
-struct message {
-    enum family family;
-    struct address from;
-    int64_t arrived_ns;
-    uint8_t bytes[160];
-    size_t length;
-};
+static enum family family_of(const struct address *address)
+{
+    return address_is_ipv4(address) ? IPV4 : IPV6;
+}
 
 static void set_option(int fd, int level, int name, int value)
 {
@@ -94,7 +91,7 @@ void prober_use_interface(const struct prober *prober, unsigned index)
 static void transmit(const struct prober *prober, const struct address *to, bool asks_clock,
                      uint16_t number, unsigned hops)
 {
-    enum family family = address_is_ipv4(to) ? IPV4 : IPV6;
+    enum family family = family_of(to);
     uint8_t bytes[PROBE_BYTES] = {asks_clock ? ICMP_TIMESTAMP : families[family].echo};
     uint16_t identity = prober->identity ^ (hops > 0);
     store_be16(bytes + 4, identity);
@@ -150,7 +147,7 @@ bool prober_send(struct prober *prober, uint16_t number, const struct address *p
         if (now_ns < prober->search_ns)
             return gives_up;
         prober->search_ns = now_ns + SEARCH_NS;
-        prober->hop = FIRST_HOP;
+        prober->hop = 1;
     }
     if (prober->unanswered++ == 0)
         prober->step_ns = now_ns;
@@ -166,7 +163,7 @@ bool prober_send(struct prober *prober, uint16_t number, const struct address *p
     return gives_up;
 }
 
-static bool receive(const struct prober *prober, enum family family, struct message *message)
+static bool receive(const struct prober *prober, enum family family, struct icmp_message *message)
 {
     union socket_address from;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct timespec))];
@@ -182,7 +179,6 @@ static bool receive(const struct prober *prober, enum family family, struct mess
         return false;
     struct timespec arrived;
     memcpy(&arrived, CMSG_DATA(CMSG_FIRSTHDR(&header)), sizeof arrived);
-    message->family = family;
     message->length = (size_t)length;
     message->arrived_ns = arrived.tv_sec * NS_PER_S + arrived.tv_nsec;
     if (family == IPV4)
@@ -193,28 +189,28 @@ static bool receive(const struct prober *prober, enum family family, struct mess
 }
 
 /* The ICMP message in the IP packet at `at`, or NULL if fewer than `bytes` of it are there. */
-static const uint8_t *icmp_within(const struct message *message, size_t at, size_t bytes)
+static const uint8_t *icmp_within(const struct icmp_message *message, size_t at, size_t bytes)
 {
     if (at >= message->length)
         return NULL;
-    at += message->family == IPV4 ? 4 * (message->bytes[at] & 15U) : IPV6_HEADER_BYTES;
+    at += family_of(&message->from) == IPV4 ? 4 * (message->bytes[at] & 15U) : IPV6_HEADER_BYTES;
     return at + bytes <= message->length ? message->bytes + at : NULL;
 }
 
 /* A peer that is itself the second hop is the provider's own. A further one is never probed. */
-static void hear_of_hop(struct prober *prober, const struct message *message, const uint8_t *icmp,
-                        int64_t now_ns)
+static void hear_of_hop(struct prober *prober, const struct icmp_message *message,
+                        const uint8_t *icmp, int64_t now_ns)
 {
-    bool is_router = icmp[0] == families[message->family].time_exceeded;
+    bool is_router = icmp[0] == families[family_of(&message->from)].time_exceeded;
     const uint8_t *probe =
         is_router
             ? icmp_within(message, (size_t)(icmp - message->bytes) + HEADER_BYTES, HEADER_BYTES)
             : icmp;
-    if (!probe || !prober->hop || load_be16(probe + 4) != (prober->identity ^ 1) ||
+    if (!probe || load_be16(probe + 4) != (prober->identity ^ 1) ||
         load_be16(probe + 6) != prober->hop ||
-        !(is_router || icmp[0] == families[message->family].echo_reply))
+        !(is_router || icmp[0] == families[family_of(&message->from)].echo_reply))
         return;
-    if (is_router || prober->hop == FIRST_HOP) {
+    if (prober->hop == FIRST_HOP || (is_router && prober->hop > FIRST_HOP)) {
         prober->hosts[1] = prober->hosts[0];
         prober->hosts[0] = message->from;
         prober->host_count++;
@@ -222,12 +218,12 @@ static void hear_of_hop(struct prober *prober, const struct message *message, co
     end_hop(prober, !is_router, now_ns);
 }
 
-static bool is_answer(struct prober *prober, const struct message *message, const uint8_t *icmp,
-                      struct probe_answer *answer)
+static bool is_answer(struct prober *prober, const struct icmp_message *message,
+                      const uint8_t *icmp, struct probe_answer *answer)
 {
-    bool has_clock = message->family == IPV4 && icmp[0] == ICMP_TIMESTAMPREPLY &&
+    bool has_clock = family_of(&message->from) == IPV4 && icmp[0] == ICMP_TIMESTAMPREPLY &&
                      icmp_within(message, 0, PROBE_BYTES);
-    if (!(has_clock || icmp[0] == families[message->family].echo_reply) || prober->hop ||
+    if (!(has_clock || icmp[0] == families[family_of(&message->from)].echo_reply) ||
         load_be16(icmp + 4) != prober->identity ||
         memcmp(&message->from, &prober->hosts[prober->choice / 2], sizeof message->from) != 0)
         return false;
@@ -241,18 +237,27 @@ static bool is_answer(struct prober *prober, const struct message *message, cons
     return answer->round_trip_ns >= 0 && answer->round_trip_ns < OUTAGE_NS; /* or a clock was set */
 }
 
+/* Of the two raw sockets, only IPv4's gives the IP header too. */
+bool prober_hear(struct prober *prober, const struct icmp_message *message,
+                 struct probe_answer *answer, int64_t now_ns)
+{
+    const uint8_t *icmp =
+        family_of(&message->from) == IPV4 ? icmp_within(message, 0, HEADER_BYTES) : message->bytes;
+    if (!icmp || message->length < HEADER_BYTES)
+        return false;
+    if (!prober->hop)
+        return is_answer(prober, message, icmp, answer);
+    hear_of_hop(prober, message, icmp, now_ns);
+    return false;
+}
+
 bool prober_read(struct prober *prober, struct probe_answer *answer, int64_t now_ns)
 {
-    struct message message;
+    struct icmp_message message;
     for (int i = 0; i < MOST_MESSAGES_READ; i++) {
         if (!receive(prober, IPV4, &message) && !receive(prober, IPV6, &message))
             return false;
-        const uint8_t *icmp = message.family == IPV4 ? icmp_within(&message, 0, HEADER_BYTES)
-                              : message.length >= HEADER_BYTES ? message.bytes
-                                                               : NULL;
-        if (icmp)
-            hear_of_hop(prober, &message, icmp, now_ns);
-        if (icmp && is_answer(prober, &message, icmp, answer))
+        if (prober_hear(prober, &message, answer, now_ns))
             return true;
     }
     return false;

@@ -16,6 +16,14 @@ struct probe_answer {
     int64_t stamp_ms; /* the host's clock, or -1 */
 };
 
+/* As a raw socket gives it. */
+struct icmp_message {
+    struct address from;
+    int64_t arrived_ns; /* on the real-time clock */
+    uint8_t bytes[160];
+    size_t length;
+};
+
 /* Starts as all zeros, but for the hosts that the user names. */
 struct prober {
     struct address hosts[MAX_PROBED_HOSTS]; /* the best first */
@@ -44,7 +52,10 @@ void prober_use_interface(const struct prober *prober, unsigned index);
 /* Hops are looked for on the way to `peer`. Returns true if it has turned to another host. */
 bool prober_send(struct prober *prober, uint16_t number, const struct address *peer,
                  int64_t now_ns);
-/* False if none is waiting. */
+/* True if it is the answer to a probe. */
+bool prober_hear(struct prober *prober, const struct icmp_message *message,
+                 struct probe_answer *answer, int64_t now_ns);
+/* Hears what is waiting, up to the first answer. */
 bool prober_read(struct prober *prober, struct probe_answer *answer, int64_t now_ns);
 
 #endif

@@ -37,7 +37,8 @@ static void review_line(struct crowding *crowding, struct crowding_view view)
 {
     crowding->line_bytes =
         fmax(crowding->line_bytes * (1 - view.tick_s / LINE_MEMORY_S), view.arrived_bytes);
-    double room_bytes = fmax(LINE_PART * crowding->line_bytes, view.rate_bytes) * (1 - view.kept);
+    double line_bytes = view.is_learnt ? 0 : LINE_PART * crowding->line_bytes;
+    double room_bytes = fmax(line_bytes, view.rate_bytes) * (1 - view.kept);
     double new_bytes = view.arrived_bytes - crowding->counted_bytes;
     crowding->ahead_bytes = fmax(crowding->ahead_bytes * view.kept + new_bytes - room_bytes, 0);
     crowding->counted_bytes = view.arrived_bytes * view.kept;

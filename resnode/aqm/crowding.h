@@ -26,6 +26,7 @@ struct crowding_view {
     double tick_s, kept;
     double rate_bytes, arrived_bytes;
     bool has_lanes; /* so that light traffic can pass a longer queue */
+    bool is_learnt; /* the rate is the line's own, whatever that carried before */
 };
 
 /* Of a TCP packet that the link has dropped or marked. Drops before a line cost nothing. */

@@ -20,9 +20,9 @@ int64_t mode_time_for(const struct mode_context *context, double bytes)
     return transmitter_time_for(context->transmitter, context->now_ns, bytes);
 }
 
-double mode_net_bytes_per_s(const struct mode_context *context, double span_ns)
+double mode_bytes_per_s(const struct mode_context *context, double span_ns)
 {
     double bytes = mode_rate_bps(context) / 8e9 * span_ns;
     int64_t taken_ns = transmitter_time_for(context->transmitter, context->now_ns, bytes);
-    return debt_net_bytes_per_s(context->debt, context->now_ns, bytes / ns_to_s(MAX(taken_ns, 1)));
+    return bytes / ns_to_s(MAX(taken_ns, 1));
 }

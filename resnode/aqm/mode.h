@@ -122,7 +122,7 @@ static inline int64_t mode_queue_delay_ns(const struct mode_context *context)
     return mode_time_for(context, context->backlog->link_bytes);
 }
 
-/* What is left for packets: the rate, or what a trace gives over about `span_ns`, less the debt. */
-double mode_net_bytes_per_s(const struct mode_context *context, double span_ns);
+/* The rate, or what a trace gives over about `span_ns`. */
+double mode_bytes_per_s(const struct mode_context *context, double span_ns);
 
 #endif

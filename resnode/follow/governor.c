@@ -3,54 +3,42 @@
 #include <math.h>
 
 /* A delay is a queue if it is over the sum of these. */
-#ifndef LEAST_QUEUE_S
 #define LEAST_QUEUE_S 0.003 /* clocks count whole milliseconds, and hosts are late by one */
-#endif
-#define PAIR_BITS 24000 /* TCP sends two packets at a time */
-#ifndef NOISE_TIMES
-#define NOISE_TIMES 2 /* a radio's or a cable's own jitter */
-#endif
-#define NOISE_MEMORY 100 /* sightings: a second or more */
+#define PAIR_BITS     24000 /* TCP sends two packets at a time */
+#define NOISE_TIMES   2     /* a radio's or a cable's own jitter */
+#define NOISE_MEMORY  100   /* sightings: a second or more */
 
 /* Long enough to measure a rate within a few percent by such clocks. */
-#ifndef WINDOW_MS
-#define WINDOW_MS 50
-#endif
+#define WINDOW_NS (50 * NS_PER_MS)
 /* A queue is drained in this time: a few round trips, or TCP would overshoot. */
-#ifndef DRAIN_S
 #define DRAIN_S 0.25
-#endif
 /* A queue that has not fallen for this long is not ours to drain. TCP answers within a second. */
 #define PATIENCE_NS (1500 * NS_PER_MS)
+/* A delay has moved if by this part of itself: bursts ripple on top of a longer route too. */
+#define MOVED_PART 0.2
+/* A shorter queue is not worth a warning. */
+#define WARNED_DELAY_S 0.03
 /* A light load makes no queue of ten packets, unless the line really is that slow. */
 #define LEAST_QUEUE_BITS 120000
 
 /* Parts of the line's rate. */
-#ifndef REST_PART
-#define REST_PART 0.95 /* leaves room for bursts to drain */
-#endif
+#define REST_PART    0.95 /* leaves room for bursts to drain */
 #define DRAIN_PART   0.9  /* at least; also all that a false alarm costs */
 #define DEEPEST_PART 0.5  /* TCP would not follow further in one step */
 #define CALM_PART    0.92 /* as for a rate that is given, with room for a wrong measurement */
 #define CHANGE_PART  0.12 /* two measurements of one rate differ by less */
 
 /* Only a climb finds a line that has become faster, and each ends in a short queue. */
-#ifndef REST_MS
-#define REST_MS 500
-#endif
+#define REST_NS (500 * NS_PER_MS)
 /* A line is calm once it has not changed for this long, times the changes that it has shown. */
 #define CALM_NS      (10 * NS_PER_S)
 #define MOST_CHANGES 6
 #define CALM_REST_NS (30 * NS_PER_S) /* so that under 1% of the packets meet such a queue */
 
 /* The rate's logarithm rises by this times the square of the time: gently near the old rate. */
-#ifndef CLIMB_PER_S2
-#define CLIMB_PER_S2 2.0
-#endif
-#ifndef MOST_CLIMB_PER_S
+#define CLIMB_PER_S2     2.0
 #define MOST_CLIMB_PER_S 3.0 /* it overshoots by half before a queue is seen */
-#endif
-#define MOST_LEAD 1.5 /* over the traffic: a rate that nothing has tried is not learnt */
+#define MOST_LEAD        1.5 /* over the traffic: a rate that nothing has tried is not learnt */
 
 void governor_set_rate(struct governor *governor, double rate_bps)
 {
@@ -86,7 +74,7 @@ static void rest(struct governor *governor, int64_t now_ns)
         governor->changes = MIN(governor->changes + 1, MOST_CHANGES);
     }
     bool is_calm = now_ns - governor->calm_ns >= governor->changes * CALM_NS;
-    governor->climb_ns = now_ns + (is_calm ? CALM_REST_NS : REST_MS * NS_PER_MS);
+    governor->climb_ns = now_ns + (is_calm ? CALM_REST_NS : REST_NS);
     governor->climbed_s = 0;
     governor_set_rate(governor, (is_calm ? CALM_PART : REST_PART) * governor->line_bps);
 }
@@ -117,13 +105,15 @@ static void measure(struct governor *governor, struct governor_view view)
 {
     struct episode *episode = &governor->episode;
     struct crossing from = episode->from, to = view.sighting.crossing;
-    if (to.time_ns - from.time_ns < WINDOW_MS * NS_PER_MS || to.bytes <= from.bytes)
+    if (to.time_ns - from.time_ns < WINDOW_NS || to.bytes <= from.bytes)
         return;
     episode->from = to;
-    double carried_bps = 8 * (to.bytes - from.bytes) / ns_to_s(to.time_ns - from.time_ns);
+    double carried_bps = episode->carried_bps =
+        8 * (to.bytes - from.bytes) / ns_to_s(to.time_ns - from.time_ns);
     if (!is_ours(episode, view, carried_bps))
         return;
-    if (fabs(view.sighting.delay_s - episode->measured_s) > tolerance_s(governor) / 2) {
+    double moved_s = fabs(view.sighting.delay_s - episode->measured_s);
+    if (moved_s > fmax(tolerance_s(governor) / 2, MOVED_PART * episode->measured_s)) {
         governor->line_bps =
             episode->is_measured ? (governor->line_bps + carried_bps) / 2 : carried_bps;
         episode->measured_s = view.sighting.delay_s;
@@ -137,7 +127,7 @@ static void measure(struct governor *governor, struct governor_view view)
     episode->has_cut = true;
 }
 
-static bool drain(struct governor *governor, struct governor_view view)
+static void drain(struct governor *governor, struct governor_view view)
 {
     struct episode *episode = &governor->episode;
     double delay_s = view.sighting.delay_s;
@@ -148,9 +138,16 @@ static bool drain(struct governor *governor, struct governor_view view)
         episode->low_ns = view.now_ns;
     }
     episode->low_s = fmax(episode->low_s, delay_s);
-    /* Senders hear of a cut only through the queue. */
-    return governor->rate_bps > governor->range.least_bps &&
-           ns_to_s(view.now_ns - episode->low_ns - PATIENCE_NS) > 2 * delay_s;
+}
+
+/* Senders hear of a cut only through the queue. A line under the lowest rate is never drained. */
+static bool is_false_alarm(const struct governor *governor, struct governor_view view)
+{
+    const struct episode *episode = &governor->episode;
+    bool has_tried = governor->rate_bps > governor->range.least_bps ||
+                     episode->carried_bps > REST_PART * governor->rate_bps;
+    return has_tried && rate_is_learnt(governor->range) &&
+           ns_to_s(view.now_ns - episode->low_ns - PATIENCE_NS) > 2 * view.sighting.delay_s;
 }
 
 static void climb(struct governor *governor, struct governor_view view)
@@ -186,8 +183,13 @@ bool governor_tick(struct governor *governor, struct governor_view view)
                                     .began_ns = view.now_ns,
                                     .from = sighting->crossing,
                                     .measured_s = sighting->delay_s};
+    /* The allowance for drift wears any lasting delay down, which is no movement. */
+    episode->measured_s -= DRIFT * ns_to_s(GOVERNOR_TICK_NS);
+    episode->low_s -= DRIFT * ns_to_s(GOVERNOR_TICK_NS);
     measure(governor, view);
-    return episode->has_cut && drain(governor, view);
+    if (episode->has_cut)
+        drain(governor, view);
+    return episode->has_cut && is_false_alarm(governor, view);
 }
 
 void governor_hold(struct governor *governor, int64_t now_ns)
@@ -199,6 +201,7 @@ double governor_advice_bps(const struct governor *governor, int64_t now_ns)
 {
     const struct episode *episode = &governor->episode;
     double advice_bps = DRAIN_PART * governor->line_bps;
-    bool stands = episode->is_measured && now_ns - episode->began_ns >= PATIENCE_NS;
+    bool stands = episode->is_measured && now_ns - episode->began_ns >= PATIENCE_NS &&
+                  governor->delays_s[0] >= WARNED_DELAY_S;
     return stands && advice_bps < governor->range.least_bps ? advice_bps : 0;
 }

@@ -20,6 +20,7 @@ struct episode {
     bool is_measured; /* it has grown or shrunk, as only a queue does */
     int64_t began_ns;
     struct crossing from; /* where the present measurement began */
+    double carried_bps;   /* by the last one */
     double measured_s;    /* the delay at the last one that counted */
     double low_s;         /* the delay when it last fell, */
     int64_t low_ns;       /* and that time */

@@ -6,8 +6,6 @@
 #define FRESH_NS (130 * NS_PER_MS)
 /* Longer than the pauses of a busy connection. */
 #define SILENT_NS (500 * NS_PER_MS)
-/* The least delay rises by this part of the time: twice as fast as NTP ever slews a clock. */
-#define DRIFT 1e-3
 /* A clock must count milliseconds, as nearly all do. The others are off by 4 times or more. */
 #define CLOCK_TRIAL_NS (100 * NS_PER_MS)
 #define CLOCK_MARGIN   2
@@ -96,8 +94,12 @@ void witness_hear_clock(const struct witnesses *witnesses, struct witness *witne
 void witnesses_hear_round_trip(struct witnesses *witnesses, int64_t round_trip_ns,
                                struct crossing crossing, int64_t now_ns)
 {
-    witnesses->probe_round_trip.is_trusted = true;
-    hear(witnesses, &witnesses->probe_round_trip, ns_to_s(round_trip_ns), crossing, now_ns);
+    struct witness *witness = &witnesses->probe_round_trip;
+    witness->is_trusted = true;
+    hear(witnesses, witness, ns_to_s(round_trip_ns), crossing, now_ns);
+    /* Whatever the others say, the queue is no longer than the whole round trip. */
+    witness->least_s = fmax(witness->least_s, 0);
+    witness->latest.delay_s = fmin(witness->latest.delay_s, ns_to_s(round_trip_ns));
 }
 
 static bool testifies(const struct witness *witness, int64_t now_ns)

@@ -13,6 +13,9 @@
 /* From here on the servers can outvote one of them in either direction. */
 #define ENOUGH_SERVERS 3
 
+/* The least delay rises by this part of the time: twice as fast as NTP ever slews a clock. */
+#define DRIFT 1e-3
+
 /* One packet at our end of the line. */
 struct crossing {
     int64_t time_ns;

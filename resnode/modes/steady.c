@@ -35,6 +35,10 @@
 
 #define RESTLESS 0.11 /* ln of a ratio of values; long flows sway the forecast by less */
 
+/* A link swings if it has been so far over its mean, in ln of the rate, within this time. */
+#define SWING    0.4
+#define SWING_NS (500 * NS_PER_MS)
+
 /* Of the packets that could be marked. With more of them far over, marks are being ignored. */
 #define IGNORED_PART 0.33
 
@@ -57,6 +61,9 @@ struct steady {
     double load;                     /* arrivals over capacity */
     double unrest;                   /* how far the forecast is from its own recent past */
     double capable_bytes, far_bytes; /* refused though capable of ECN; those that were far over */
+
+    double mean_log_rate; /* of the link */
+    int64_t swing_ns;     /* it is taken to swing about that until then */
 
     double base_level; /* the integral */
     double level;      /* the threshold */
@@ -265,6 +272,22 @@ static void lift_streams(struct steady *steady, double net_part)
     steady->stream_lift = level - fmin(steady->calm_level, whole_level);
 }
 
+/*
+ * TCP cannot follow a rate that dips and comes back within a few round trips, and a cut in each dip
+ * would idle the link in between. So while the rate keeps coming back, the link is judged by its
+ * geometric mean. Returns that over the present rate, or 1.
+ */
+static double ride_out_dip(struct steady *steady, double bytes_per_s, int64_t now_ns)
+{
+    double log_rate = log(bytes_per_s);
+    if (steady->mean_log_rate == 0)
+        steady->mean_log_rate = log_rate;
+    if (log_rate - steady->mean_log_rate > SWING)
+        steady->swing_ns = now_ns + SWING_NS;
+    follow(&steady->mean_log_rate, log_rate, SHORT_MEMORY_S);
+    return now_ns < steady->swing_ns ? exp(fmax(steady->mean_log_rate - log_rate, 0)) : 1;
+}
+
 static int64_t tick_period_ns(const void *self)
 {
     (void)self;
@@ -282,7 +305,10 @@ static bool tick(void *self, const struct mode_context *context)
     double bytes_per_s = mode_rate_bps(context) / 8, aimed_ns = target_ns(steady, context);
     double memory_s = fmax(SHORT_MEMORY_S, LEAST_MEMORY_BYTES / bytes_per_s);
     double rate_bytes = bytes_per_s * memory_s, kept = 1 - ns_to_s(TICK_NS) / memory_s;
-    steady->link_bytes = mode_net_bytes_per_s(context, aimed_ns) * memory_s;
+    double present_bytes_per_s = mode_bytes_per_s(context, aimed_ns);
+    double dip = ride_out_dip(steady, present_bytes_per_s, context->now_ns);
+    steady->link_bytes =
+        debt_net_bytes_per_s(context->debt, context->now_ns, dip * present_bytes_per_s) * memory_s;
 
     int64_t delay_ns =
         mode_queue_delay_ns(context) + MAX(context->transmitter->free_ns - context->now_ns, 0);
@@ -292,9 +318,10 @@ static bool tick(void *self, const struct mode_context *context)
     move_threshold(steady, error, forecast);
     lift_streams(steady, context->setup->ingress ? steady->link_bytes / rate_bytes : 1);
 
-    crowding_review(&steady->crowding, (struct crowding_view){ns_to_s(TICK_NS), kept, rate_bytes,
-                                                              steady->arrivals.total_bytes,
-                                                              steady->lanes.trusts_paces});
+    crowding_review(&steady->crowding,
+                    (struct crowding_view){ns_to_s(TICK_NS), kept, rate_bytes,
+                                           steady->arrivals.total_bytes, steady->lanes.trusts_paces,
+                                           rate_is_learnt(context->transmitter->capacity->range)});
     lanes_review(&steady->lanes, kept, steady->link_bytes);
     profile_age(&steady->arrivals, kept);
     steady->tcp_bytes *= kept;

@@ -18,6 +18,12 @@ variants:
   pie: {node.mode: pie, marker: false}
   fifo: {node: {mode: fifo, buffer: 500kB}, marker: false}
 claims:
+  as-full:
+    says: Under steady the link is at least as full as under PIE.
+    variant: steady
+    measure: utilisation
+    over: {variant: pie}
+    at_least: 1
   shorter-queue:
     says: The queue is shorter than drop-tail's.
     variant: [steady, pie]

@@ -1,8 +1,9 @@
 title: What must not lower a learnt rate
 description: >
   A steady line of 30 Mbit/s down and 10 up is filled both ways, and no rate is given. At 20 s
-  something else adds delay: the link of one server becomes slow, so does one device's Wi-Fi, or the
-  route to all hosts becomes 30 ms longer. Another server is 300 ms away throughout.
+  something else adds delay: the link of one server becomes slow, so does one device's Wi-Fi, the
+  route to all hosts becomes 30 ms longer, or only the line's upload slows down. One connection's
+  server is 300 ms away throughout.
 duration: 30s
 phases: [0s, 20s]
 settle: 0s
@@ -41,6 +42,8 @@ variants:
     events:
       - {at: 20s, node: modem-down, set: {delay: 30ms}}
       - {at: 20s, node: modem-up, set: {delay: 30ms}}
+  slow-upload:
+    events: [{at: 20s, node: modem-up, set: {rate: 3mbit}}]
 claims:
   down:
     says: The download's rate falls by at most a tenth.
@@ -53,6 +56,7 @@ claims:
   up:
     says: The upload's rate falls by at most a tenth.
     measure: stats.rate_bps
+    variant: [server, wifi, route]
     node: up
     phase: 2
     over_time: min
