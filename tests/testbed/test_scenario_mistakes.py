@@ -194,4 +194,4 @@ def test_rules_of_devices_give_way_to_the_testbeds_own(tmp_path):
 """
     assert "s.yaml:5: the policy's rules speak of" in call("check", write(tmp_path, text)).stderr
     for policy in map(yaml.safe_load, load(tmp_path, text).plans[0].policies.values()):
-        assert [(rule["class"], rule["per"]) for rule in policy["rules"]] == [("a", "src")]
+        assert [(rule["class"], rule["per"]) for rule in policy["rules"]] == [("a", "dst")]
