@@ -1,5 +1,7 @@
 #include "common/engine/pipeline.h"
 
+#include <assert.h>
+
 /* Calls a function of each stage that has it, in the packets' order. */
 #define CALL_EACH(pipeline, function, ...)                                                         \
     for (size_t i = 0; i < (pipeline)->stage_count; i++) {                                         \
@@ -16,6 +18,7 @@ const char *const verdict_names[VERDICT_COUNT] = {
 void pipeline_connect(struct pipeline *pipeline, struct stage *const *stages)
 {
     for (struct stage *previous = NULL; *stages; stages++) {
+        assert(pipeline->stage_count < MAX_STAGES);
         struct stage *stage = pipeline->stages[pipeline->stage_count++] = *stages;
         stage->pipeline = pipeline;
         if (!stage->receive)

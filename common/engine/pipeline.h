@@ -18,7 +18,7 @@
 #include "common/packet/packet.h"
 #include "common/text/memo.h"
 
-#define MAX_STAGES 8
+#define MAX_STAGES 10
 /* No pipeline holds more; the kernel's queue is sized from this. */
 #define MAX_HELD_PACKETS 1000000
 /* No driver goes beyond this, so that sums of times stay within 64 bits. */
