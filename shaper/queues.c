@@ -245,6 +245,7 @@ void queues_configure(struct queues *queues, const struct link_config *like, int
     struct link_config *config = xcalloc(1, sizeof *config);
     *config = *like;
     config->setup.ingress = false;
+    config->setup.starts_full = true;
     config->setup.layer = (struct link_layer){0};
     config->costs = (struct costs){0};
     config->mode_params =

@@ -28,6 +28,7 @@ struct mode_setup {
     int64_t target_ns;
     struct link_layer layer;
     bool ecn, ingress;
+    bool starts_full; /* the link is there only while it is busy, as those of a shaper's tree */
 };
 
 /* What a mode sees of its link. */

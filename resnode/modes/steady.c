@@ -237,12 +237,19 @@ static void move_base(struct steady *steady, double error, double forecast, doub
         fmax(fmin(shifted(steady, base, rate * ns_to_s(TICK_NS)), fmax(base, highest)), 0);
 }
 
-/* While flows come and go there is nothing to hold still, and only what does not fit is cut. */
-static void move_threshold(struct steady *steady, double error, double forecast)
+/*
+ * While flows come and go there is nothing to hold still, and only what does not fit is cut. That
+ * drains no queue. Under a flood, or in a link whose start is the unrest, one would stand for long.
+ */
+static bool is_lenient(const struct steady *steady, const struct mode_setup *setup)
 {
-    bool is_lenient = steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD &&
-                      !(is_flooded(steady) && steady->mean_error > 0);
-    double kept = level_filling(steady, is_lenient ? 1 : KEPT_PART);
+    return steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD &&
+           (steady->mean_error <= 0 || !(is_flooded(steady) || setup->starts_full));
+}
+
+static void move_threshold(struct steady *steady, bool lenient, double error, double forecast)
+{
+    double kept = level_filling(steady, lenient ? 1 : KEPT_PART);
     /* DCTCP needs many marks. If they are ignored, the drops a step lower must get as far. */
     double top = kept;
     if (kept > 0 && steady->capable_bytes >= 1)
@@ -315,7 +322,7 @@ static bool tick(void *self, const struct mode_context *context)
     double error = fmin((double)delay_ns / aimed_ns - AIM, LIMIT);
     double forecast = forecast_level(steady);
     watch(steady, error, forecast);
-    move_threshold(steady, error, forecast);
+    move_threshold(steady, is_lenient(steady, context->setup), error, forecast);
     lift_streams(steady, context->setup->ingress ? steady->link_bytes / rate_bytes : 1);
 
     crowding_review(&steady->crowding,
