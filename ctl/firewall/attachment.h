@@ -7,7 +7,8 @@
 #include "common/packet/prefix.h"
 #include "ctl/cli/names.h"
 
-#define MAX_NETWORKS 64
+#define MAX_NETWORKS     64
+#define ASSUMED_RATE_BPS 10e6
 
 struct networks {
     size_t count;
@@ -58,6 +59,11 @@ struct attach_request {
 static inline const char *attachment_interface(const struct attachment *attachment)
 {
     return text_or(attachment->out, attachment->in);
+}
+
+static inline double attachment_rate_bps(const struct attachment *attachment)
+{
+    return attachment->rate_bps > 0 ? attachment->rate_bps : ASSUMED_RATE_BPS;
 }
 
 static inline bool attachment_takes_own(const struct attachment *attachment)

@@ -28,19 +28,21 @@ static const char *const changes[] = {
 
 static int changes_in(const struct ruleset *ruleset, struct interface_facts interfaces)
 {
+    bool is_port = *interfaces.bridge;
     return ruleset_tracks(ruleset, FAMILY_IPV4) | ruleset_tracks(ruleset, FAMILY_IPV6) << 1 |
            interfaces.bridges_filter << 2 | (interfaces.in_vrf || interfaces.decrypts) << 3 |
-           ruleset->has_native << 4 | (*interfaces.bridge ? 1 << 5 : 1 << 6) |
-           !bridges_show_all() << 7;
+           ruleset->has_native << 4 | is_port << 5 | !is_port << 6 |
+           (is_port && !bridges_show_all()) << 7;
 }
 
-static int changes_that_matter(const struct rule_plan *plan, bool chosen)
+/* Those that have not come yet, less those that would not matter to this plan. */
+static int feared_changes(const struct rule_plan *plan, bool chosen)
 {
     bool holds = attachment_link_queue(plan->attachment).count > 0;
-    return (holds && plan->family != FAMILY_IPV6) | (holds && plan->family != FAMILY_IPV4) << 1 |
-           plan->interfaces.may_be_bridge << 2 | 1 << 3 |
-           (chosen && plan->backend == BACKEND_NFT) << 4 | 3 << 5 |
-           (*plan->interfaces.bridge != 0) << 7;
+    int harmless =
+        (!holds || plan->family == FAMILY_IPV6) | (!holds || plan->family == FAMILY_IPV4) << 1 |
+        !plan->interfaces.may_be_bridge << 2 | (!chosen || plan->backend != BACKEND_NFT) << 4;
+    return ~(harmless | changes_in(plan->ruleset, plan->interfaces));
 }
 
 static struct short_text record_path(const char *name)
@@ -84,14 +86,11 @@ bool audit_remember(const struct rule_plan *plan, bool chosen, struct error *err
     struct short_text record = formatted(
         "{\"in\": \"%s\", \"out\": \"%s\", \"feared\": %d, \"queuing\": %d, \"digest\": %u, "
         "\"tunnels\": \"%s\", \"tunnels_digest\": %u, \"learnt_bps\": %.0f}\n",
-        text_or(attachment->in, ""), text_or(attachment->out, ""),
-        changes_that_matter(plan, chosen) & ~changes_in(plan->ruleset, plan->interfaces), queuing,
-        digest_of_rules(&now, attachment->name, &(int){0}),
+        text_or(attachment->in, ""), text_or(attachment->out, ""), feared_changes(plan, chosen),
+        queuing, digest_of_rules(&now, attachment->name, &(int){0}),
         *plan->interfaces.bridge ? "" : text_or(attachment->tunnels, ""),
         digest_of_tunnels(plan->tunnels),
-        attachment->rate_is_given  ? 0
-        : attachment->rate_bps > 0 ? attachment->rate_bps
-                                   : ASSUMED_RATE_BPS);
+        attachment->rate_is_given ? 0 : attachment_rate_bps(attachment));
     ruleset_free(&now);
     return ok && file_replace(record_path(attachment->name).text, record.text, error);
 }

@@ -38,17 +38,21 @@ bool bridges_check(const struct rule_plan *plan, FILE *warnings, struct error *e
     if (plan->backend == BACKEND_NFTABLES)
         return error_usage(error, "only iptables can tell the ports of a bridge apart; install it, "
                                   "and leave --backend out");
-    if (bridges_show_all())
-        return true;
+    bool begins = !bridges_show_all();
     FOR_EACH_CHAIN(chain, plan->ruleset) {
-        if (chain->hook == NF_INET_FORWARD && drops_bridged(plan, chain))
-            return error_failure(error,
-                                 "bridged frames would meet your firewall, and %s %s drops by "
-                                 "default; let them pass first, with '-m physdev "
-                                 "--physdev-is-bridged -j ACCEPT' or nft's 'iifname %s accept'",
-                                 chain->table, chain->name, plan->interfaces.bridge);
+        if (chain->hook == NF_INET_FORWARD && drops_bridged(plan, chain)) {
+            error_failure(error,
+                          "bridged frames %s your firewall, where %s %s drops by default; let them "
+                          "pass, with '-m physdev --physdev-is-bridged -j ACCEPT' or nft's "
+                          "'iifname %s accept'",
+                          begins ? "would meet" : "meet", chain->table, chain->name,
+                          plan->interfaces.bridge);
+            if (begins)
+                return false;
+            fprintf(warnings, "%s\n", error->text);
+        }
         FOR_EACH_RULE(rule, chain) {
-            if (!rule_owner(chain, rule))
+            if (begins && !rule_owner(chain, rule))
                 fputs("br_netfilter now shows the frames of every bridge to your firewall's rules, "
                       "its NAT and its connection tracking\n",
                       warnings);
@@ -78,18 +82,23 @@ bool bridges_switch_on(const struct rule_plan *plan, FILE *warnings, struct erro
     return true;
 }
 
-void bridges_restore(void)
+static bool is_needed(void)
 {
     struct ruleset ruleset;
-    struct error error;
-    bool needed = !ruleset_read(&ruleset, &error);
+    bool needed = !ruleset_read(&ruleset, &(struct error){0});
     FOR_ALL_RULES(chain, rule, &ruleset)
         needed |= chain_owner(chain) && rule->names_port && rule->queues.count > 0;
     ruleset_free(&ruleset);
-    for (size_t i = 0; !needed && i < COUNT_OF(switches); i++) {
-        struct short_text note = namespace_path(switches[i], "off");
-        if (file_exists(note.text) && file_remove(note.text, &error) &&
-            sysctl_is_on(switch_name(i).text) && !sysctl_set(switch_name(i).text, false, &error))
+    return needed;
+}
+
+void bridges_restore(void)
+{
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(switches); i++) {
+        struct short_text note = namespace_path(switches[i], "off"), name = switch_name(i);
+        if (file_exists(note.text) && !is_needed() && file_remove(note.text, &error) &&
+            sysctl_is_on(name.text) && !sysctl_set(name.text, false, &error))
             notice("warning: %s", error.text);
     }
 }

@@ -175,7 +175,7 @@ struct interface_facts interfaces_read(const char *in, const char *out)
                 is_a(&links, equal(link->kind, "vlan") ? link->lower : link->index, "bridge");
         bool is_in = in && interfaces_meet(link->name, in);
         facts.in_vrf |= is_in && is_a(&links, link->master, "vrf");
-        facts.decrypts |= is_in && is_among(link->kind, " xfrm vti vti6 ");
+        facts.decrypts |= is_in && is_among(link->kind, IPSEC_KINDS);
     }
     facts.may_be_bridge &= !*facts.bridge;
     /* A router with one arm routes all its packets out by the way that they came. */

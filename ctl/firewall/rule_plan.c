@@ -230,8 +230,7 @@ static struct packet_limit limit_of(double per_s, double burst)
 static void add_gate(struct rule_plan *plan, enum family family)
 {
     static const unsigned lengths[] = {256, SEGMENT_BYTES, 8000, 16000, UINT16_MAX};
-    double rate_bps = plan->attachment->rate_bps;
-    double bytes_per_s = (rate_bps > 0 ? rate_bps : ASSUMED_RATE_BPS) / 8;
+    double bytes_per_s = attachment_rate_bps(plan->attachment) / 8;
     double fitting = floor(bytes_per_s * SOURCE_BURST_S);
     bool bans = !is_native(plan) && !(plan->lacking & BIT(DO_BAN));
 

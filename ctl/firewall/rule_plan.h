@@ -22,7 +22,6 @@
 #include "common/live/tunnel_cost.h"
 #include "ctl/firewall/ruleset.h"
 
-#define ASSUMED_RATE_BPS 10e6
 /* Begins a row among the warnings that is none. */
 #define NOTE "note: "
 

@@ -5,7 +5,7 @@
 
 #include "ctl/cli/files.h"
 #include "ctl/shape/quoting.h"
-#include "ctl/shape/systemd.h"
+#include "ctl/shape/units.h"
 
 #define JOB_NAME  "ppv-shape-"
 #define UNIT_PATH "/etc/systemd/system/" JOB_NAME "%s.service"

@@ -20,8 +20,6 @@
 
 /* Far from the small numbers that people and other programs choose. */
 #define FIRST_QUEUE 7700
-/* From here on the largest aggregate, of 64 kB, takes little over a millisecond. */
-#define AGGREGATES_FROM_BPS 400e6
 /* What one thread carries with room to spare, even if the packets come one by one. */
 #define RATE_PER_QUEUE_BPS 1e9
 
@@ -46,7 +44,7 @@ static struct rate_range rates(const struct direction *direction, const struct p
 
 static bool takes_aggregates(const struct direction *direction, const struct plan *plan)
 {
-    return rates(direction, plan).most_bps >= AGGREGATES_FROM_BPS;
+    return rates(direction, plan).most_bps >= WHOLE_AGGREGATES_BPS;
 }
 
 /* Lines whose rate nobody knows are not that fast. */
@@ -90,6 +88,7 @@ static void describe(const struct direction *direction, const struct plan *plan,
         plan_add_option(plan, key, command);
     if (direction->key == PLAN_DOWN)
         command_add(command, "--ingress");
+    command_add_option(command, "wan", plan_is_inner(plan) ? NULL : direction->interface);
     command_add_option(command, "device-end", direction->key == PLAN_UP ? "src" : "dst");
     command_add_option(command, "per", plan->of[PLAN_POLICY] ? NULL : "device");
     if (takes_aggregates(direction, plan))
@@ -129,6 +128,7 @@ static bool can_change_in_place(const struct direction *direction, const struct 
 {
     return from->of[direction->key] && runner_is_running(direction->instance.text) &&
            !plans_differ(from, to, PLAN_OPTIONS) && !plans_differ(from, to, PLAN_USER) &&
+           plan_is_inner(from) == plan_is_inner(to) &&
            takes_aggregates(direction, from) == takes_aggregates(direction, to) &&
            queues_needed(direction, from) == queues_needed(direction, to);
 }
@@ -227,6 +227,6 @@ void direction_describe(const struct direction *direction, const struct plan *pl
            direction->queues.first);
     if (direction->queues.count > 1)
         printf("-%u", queue_range_last(direction->queues));
-    printf("%s, user %s\n", takes_aggregates(direction, plan) ? ", aggregates taken whole" : "",
-           user);
+    printf("%s, user %s\n",
+           range.least_bps >= WHOLE_AGGREGATES_BPS ? ", aggregates taken whole" : "", user);
 }

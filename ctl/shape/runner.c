@@ -12,7 +12,6 @@
 #include "ctl/client/client.h"
 #include "ctl/client/processes.h"
 #include "ctl/shape/quoting.h"
-#include "ctl/shape/systemd.h"
 #include "ctl/shape/units.h"
 
 #define POLL_MS 10

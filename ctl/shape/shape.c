@@ -41,14 +41,11 @@ static bool begin(struct error *error)
 static bool refuse_interface(const char *interface, struct error *error)
 {
     struct if_nameindex *all = if_nameindex();
-    size_t count = 0;
-    while (all && all[count].if_name)
-        count++;
-    const char **names = xcalloc(count + 1, sizeof *names);
-    for (size_t i = 0; i < count; i++)
-        names[i] = all[i].if_name;
-    error_unknown(error, "interface", interface, names, count);
-    free(names);
+    struct command_line names = {0};
+    for (const struct if_nameindex *each = all; each && each->if_name; each++)
+        command_add(&names, "%s", each->if_name);
+    error_unknown(error, "interface", interface, (const char **)names.words, names.count);
+    command_free(&names);
     if (all)
         if_freenameindex(all);
     return error_append(error, " (--early takes one that is yet to come)");

@@ -1,8 +1,11 @@
 #include "ctl/shape/units.h"
 
 #include <libgen.h>
-#include <string.h>
+#include <sys/stat.h>
 
+#include "ctl/cli/files.h"
+#include "ctl/cli/names.h"
+#include "ctl/cli/process.h"
 #include "ctl/client/run_folder.h"
 #include "ctl/shape/plan.h"
 #include "ctl/shape/quoting.h"
@@ -15,6 +18,33 @@ extern const char packaged_shaper[], packaged_instance[], packaged_sandbox[];
 EMBED(packaged_shaper, "ppv-shaper@.service");
 EMBED(packaged_instance, "ppv@.service");
 EMBED(packaged_sandbox, "sandbox.conf");
+
+bool in_network_of_init(void)
+{
+    struct stat ours, theirs;
+    return stat("/proc/self/ns/net", &ours) == 0 && stat("/proc/1/ns/net", &theirs) == 0 &&
+           ours.st_ino == theirs.st_ino;
+}
+
+bool systemd_is_usable(void)
+{
+    return file_exists("/run/systemd/system") && in_network_of_init();
+}
+
+bool systemctl(const char *verb, const char *unit, struct error *error)
+{
+    char *words[] = {"systemctl", (char *)verb, unit ? (char *)file_name(unit) : NULL, NULL};
+    return process_run(words, "", NULL, NULL, error);
+}
+
+bool unit_remove(const char *path, const char *verb, struct error *error)
+{
+    if (!file_exists(path))
+        return true;
+    bool told = systemctl(verb, path, error);
+    systemctl("reset-failed", path, &(struct error){0});
+    return file_remove(path, error) && systemctl("daemon-reload", NULL, error) && told;
+}
 
 /*
  * Leaves out what is about the template's instances and about what installing makes. The order goes
@@ -29,7 +59,7 @@ static void write_packaged(const char *unit, const char *title, FILE *output)
     for (char *rest = copy, *line; (line = strsep(&rest, "\n"));) {
         bool kept = *line && !strpbrk(line, "@%");
         for (size_t i = 0; i < COUNT_OF(left_out); i++)
-            kept = kept && strncmp(line, left_out[i], strlen(left_out[i])) != 0;
+            kept = kept && !starts_with(line, left_out[i]);
         if (kept)
             fprintf(output, "%s\n", line);
         if (strcmp(line, "[Unit]") == 0)

@@ -88,6 +88,26 @@ def assert_nothing_is_left(lab):
     assert collect(receiver, 1)
 
 
+def test_a_port_loads_br_netfilter_and_unshape_turns_it_off(lab):
+    def filters():
+        return lab.router.run("cat", "/proc/sys/net/bridge/bridge-nf-call-iptables",
+                              check=False).stdout
+
+    lab.folder.chmod(0o755)
+    lab.router.ip("link add br0 up type bridge", "link set r0 master br0", "link set r1 master br0")
+    for host, device, end in ((lab.source, "s0", 1), (lab.sink, "d0", 2)):
+        host.ip(f"link add tagged link {device} up type vlan id 7",
+                f"address add 10.7.0.{end}/24 dev tagged")
+    assert filters() == ""
+    ppvctl(lab, "shape", "r1", "--up", "1mbit")
+    receiver = udp(lab, lab.sink, 5002)
+    udp(lab, lab.source).sendto(bytes(5000), ("10.7.0.2", 5002))
+    assert collect(receiver, 1, patience_s=30)
+    assert json.loads(ppvctl(lab, "status", "--json").stdout)["daemons"][0]["bytes_in"] > 5000
+    ppvctl(lab, "unshape", "r1")
+    assert filters() == "0\n"
+
+
 def test_the_two_daemons(lab, router):
     daemons = start_instance(lab, "up", "pair", f"{RATE_BPS}bit")
     attach = ("attach", "up", "--out", "r1", "--no-bypass", "--rate", "10mbit", *router)

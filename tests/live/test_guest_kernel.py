@@ -15,7 +15,8 @@ from netlab import BUILD, ROOT
 @pytest.mark.parametrize("backends, run, more", [
     ("legacy", run_in_user_mode, ""),
     ("nft,nftables", run_emulated,
-     "tests/live/test_charged_once.py -k 'guest_checks or nftables'")])
+     "tests/live/test_charged_once.py tests/live/test_shape_places.py "
+     "-k 'guest_checks or nftables'")])
 def test_the_core_checks_pass_in_the_guest(backends, run, more):
     if os.geteuid() != 0 or not shutil.which("nft"):
         pytest.skip("needs root, and the program nft")

@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import shutil
 import socket
 import subprocess
@@ -115,6 +116,30 @@ def test_it_puts_back_what_set_and_reload_have_changed(operator):
         operator.ppvctl(*change)
         assert "as before" not in operator.shape("").stdout
         assert operator.state() == state
+
+
+def test_a_range_is_changed_in_place_and_the_allowance_follows_the_rate(operator):
+    def longest_first_packet():
+        return max(int(length) for length in re.findall(
+            r"PPV-NEW-wan0-down -m length --length \d+:(\d+)", "\n".join(operator.rules())))
+
+    def ranges():
+        return {name: (shaper["rate_least_bps"], shaper["rate_most_bps"], shaper["pid"])
+                for name, shaper in operator.shapers().items()}
+
+    said = operator.shape("--up auto --down 10mbit..60mbit")
+    assert "wan0-down: learnt between 10 Mbit/s and 60 Mbit/s, started" in said.stdout
+    before = ranges()
+    assert before["wan0-down"][:2] == (10e6, 60e6) and operator.shapers()["wan0-up"]["queues"] == 1
+    assert (said.stderr, operator.shape("").stdout.count("as before")) == ("", 2)
+    for words, bounds in (("5mbit..60mbit", (5e6, 60e6)), ("2mbit", (None, None))):
+        assert "updated" in operator.shape(f"--down {words}").stdout
+        assert ranges() == {**before, "wan0-down": (*bounds, before["wan0-down"][2])}
+    # What the link sends in 125 ms.
+    assert longest_first_packet() == 2e6 / 8 / 8
+    operator.ppvctl("set", "wan0-down", "rate=640kbit")
+    wait_until(lambda: longest_first_packet() == 640e3 / 8 / 8, "the supervisor")
+    assert operator.shape("--up 9mbit..1mbit", check=False).returncode == 2
 
 
 def test_a_reload_names_the_user_who_cannot_read_the_policy(operator):

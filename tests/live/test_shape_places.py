@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import socket
 import struct
 from pathlib import Path
@@ -11,10 +12,10 @@ import pytest
 from homelab import PUBLIC_ADDRESS, SERVER
 from netlab import lab, wait_until
 from netns import Cable, End, Host
-from routerlab import collect, nft, udp
+from routerlab import backend, collect, nft, udp
 from shapelab import operator
 
-__all__ = ["lab", "operator"]
+__all__ = ["backend", "lab", "operator"]
 
 SWITCHES = ["call-iptables", "call-ip6tables", "filter-vlan-tagged", "filter-pppoe-tagged"]
 EVERY_TYPE = 3
@@ -206,10 +207,42 @@ def test_a_tunnels_packets_are_charged_once_inside_it_with_their_size_on_the_lin
     assert charged(operator, up) == {"vpn1-up": 100, "wan0-up": 150}
 
 
+def add_wireguard(home):
+    if not shutil.which("wg"):
+        pytest.skip("the test needs the program wg")
+    secrets = [home.router.run("wg", "genkey").stdout for _ in range(2)]
+    for host, far, own, other in ((home.router, SERVER[4], *secrets),
+                                  (home.server, PUBLIC_ADDRESS, *secrets[::-1])):
+        (home.lab.folder / "key").write_text(own)
+        host.run("wg", "set", "vpn", "listen-port", 51820, "private-key", home.lab.folder / "key",
+                 "peer", host.run("wg", "pubkey", input=other).stdout.strip(),
+                 "endpoint", f"{far}:51820", "allowed-ips", "0.0.0.0/0")
+
+
+@pytest.mark.parametrize("kind, header_bytes", [("gre key 7", 8), ("ipip", 0),
+                                                ("wireguard", 8 + 16 + 16)])
+def test_other_kinds_of_tunnel(operator, backend, kind, header_bytes):
+    home = operator.home
+    for host, far, end in ((home.router, SERVER[4], 1), (home.server, PUBLIC_ADDRESS, 2)):
+        host.sysctl("ipv6/conf/default/disable_ipv6", 1)
+        words = f"ip link add vpn type {kind}" + f" remote {far}" * (kind != "wireguard")
+        if host.run(*words.split(), check=False).returncode:
+            pytest.skip(f"the kernel has no {kind}; test_guest_kernel.py tries one that has")
+        host.ip("link set vpn up", f"address add 10.9.0.{end}/24 dev vpn")
+    home.server.ip("route add 192.168.0.0/16 dev vpn")
+    if kind == "wireguard":
+        add_wireguard(home)
+    up, down = exchange(operator, home.greedy, "10.9.0.2")
+    assert "warning" not in operator.shape(f"--up 9mbit --down 22mbit --backend {backend}").stderr
+    assert charged(operator, up) == {"wan0-up": 100 + header_bytes + 20}
+    assert charged(operator, down) == {"wan0-down": 200 + header_bytes + 20}
+
+
 def test_it_says_which_tunnels_it_cannot_look_into(operator):
     router = operator.router
     router.ip(f"route add default via {SERVER[4]}",
               "link add near up type vxlan id 9 remote 192.168.1.10 dstport 4789")
+    router.ip("link add mesh up type vxlan id 8 group 239.1.1.1 dev lan1 dstport 4790")
     add_vxlan(operator, 1, 5000)
     add_vxlan(operator, 2, 5000)
     router.ip("link add br0 up type bridge", "link set vpn2 master br0")
@@ -218,12 +251,14 @@ def test_it_says_which_tunnels_it_cannot_look_into(operator):
         fcntl.ioctl(tun, TUNSETIFF, struct.pack("16sH22x", b"tun0", IFF_TUN))
     router.ip("link set tun0 up")
     said = operator.shape("--up 9mbit").stderr.splitlines()
-    assert len(said) == 3
-    for line, name, reason in zip(said, ("vpn1", "vpn2", "tun0"),
-                                  ("look like another's", "port of a bridge", "its UDP port")):
-        assert f"warning: all devices in the tunnel '{name}'" in line and reason in line
-    assert "the tunnel 'tun0' get their own" in operator.shape("--tunnels tun0:1194").stderr
+    reasons = {"mesh": "not beyond the line", "vpn1": "look like another's",
+               "vpn2": "port of a bridge", "tun0": "its UDP port"}
+    for line, (name, reason) in zip(said, reasons.items(), strict=True):
+        assert f"warning: the devices in the tunnel '{name}'" in line and reason in line
+    said = operator.shape("--tunnels tun0:1194,mesh").stderr
+    assert all(f"the tunnel '{name}' get their own" in said for name in ("tun0", "mesh"))
     assert "--dport 1194 -m addrtype --src-type LOCAL -j RETURN" in "".join(operator.rules())
     assert operator.shape("--tunnels ignore").stderr == ""
-    for mistake in ("tun0", "tun0:70000", "tun0:1,", "a b:1"):
+    assert "no tunnel 'ignor'" in operator.shape("--tunnels ignor").stderr
+    for mistake in ("tun0:", "tun0:70000", "tun0:1,", "a b:1"):
         assert operator.ppvctl("shape", "wan0", "--tunnels", mistake, check=False).returncode == 2
