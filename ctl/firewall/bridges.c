@@ -97,8 +97,10 @@ void bridges_restore(void)
     struct error error;
     for (size_t i = 0; i < COUNT_OF(switches); i++) {
         struct short_text note = namespace_path(switches[i], "off"), name = switch_name(i);
-        if (file_exists(note.text) && !is_needed() && file_remove(note.text, &error) &&
-            sysctl_is_on(name.text) && !sysctl_set(name.text, false, &error))
+        if (!file_exists(note.text) || is_needed())
+            continue;
+        if ((sysctl_is_on(name.text) && !sysctl_set(name.text, false, &error)) ||
+            !file_remove(note.text, &error))
             notice("warning: %s", error.text);
     }
 }

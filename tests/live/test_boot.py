@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -100,6 +101,20 @@ def check_shape_beside_them(machine):
     assert machine.shell("find /run/systemd/system /run/ppv -name '*wan5*'").stdout == ""
 
 
+def check_a_port_that_joins_its_bridge_late(machine):
+    """The sandboxes let the supervisor set the switches, and the shaper watch the line."""
+    if not Path("/proc/sys/net/bridge").exists():
+        return
+    switch = "cat /proc/sys/net/bridge/bridge-nf-filter-vlan-tagged"
+    machine.shell("""./ppvctl shape wan5 --up auto; ip link add br0 type bridge
+        ip link set far4 master br0; ip link set wan5 master br0""")
+    wait_until(lambda: machine.shell(switch).stdout == "1\n", "the supervisor")
+    assert len(machine.shell("cat /proc/net/packet").stdout.splitlines()) == 2
+    machine.shell("ip link set wan5 nomaster")
+    wait_until(lambda: machine.shell(switch).stdout == "0\n", "the switch to be put back")
+    machine.shell("./ppvctl unshape wan5")
+
+
 def test_an_instance_recovers_from_a_failed_start(lab, machine):
     squatters = [lab.start("ppv-resnode", "--delay", "1ms", "--queue", queue)
                  for queue in (19, 29, 39)]
@@ -122,6 +137,7 @@ def test_an_instance_recovers_from_a_failed_start(lab, machine):
                                                            check=False).stdout, "a restart")
 
     check_shape_beside_them(machine)
+    check_a_port_that_joins_its_bridge_late(machine)
 
     machine.shell(f"systemctl stop {units(INSTANCES)}")
     assert attached(machine) == set()
