@@ -86,18 +86,23 @@ static int count_characters(const char *utf8)
     return count;
 }
 
+static const char *name_of(const struct shares_flow *flow)
+{
+    return flow->who ? flow->who : flow->class_name;
+}
+
 static void print_flows(const struct shares *shares)
 {
     const struct network *network = &shares->network;
     int width = (int)strlen("class");
     for (size_t i = 0; i < network->flow_count; i++)
-        width = MAX(width, count_characters(shares->flows[i].class_name));
+        width = MAX(width, count_characters(name_of(&shares->flows[i])));
     printf("%-*s %6s %14s %14s  %s\n", width, "class", "flows", "each", "together", "limited by");
     for (size_t i = 0; i < network->flow_count; i++) {
         const struct ideal_flow *flow = &network->flows[i];
         const char *limit = limit_of(shares, i) ? limit_of(shares, i) : "its demand";
-        printf("%s%*s %6.0f %14s %14s  %s\n", shares->flows[i].class_name,
-               width - count_characters(shares->flows[i].class_name), "", flow->count,
+        printf("%s%*s %6.0f %14s %14s  %s\n", name_of(&shares->flows[i]),
+               width - count_characters(name_of(&shares->flows[i])), "", flow->count,
                format_rate(flow->rate_bps).text, format_rate(flow->count * flow->rate_bps).text,
                flow->count > 0 ? limit : "-");
     }

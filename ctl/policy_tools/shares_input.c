@@ -89,6 +89,7 @@ struct reading {
     const struct policy *policy;
     struct ideal_flow flow;
     struct classification found;
+    char *who; /* unless that is only a class */
 };
 
 static bool refuse_link(const struct reading *reading, const char *name, struct error *error)
@@ -205,6 +206,8 @@ static bool parse_who(struct reading *reading, char *text, struct error *error)
     enum direction direction = DIRECTION_DOWN;
     char *whom = NULL;
     if (policy_class_index(policy, text) == NO_INDEX) {
+        reading->who = xstrdup(text);
+        make_printable(reading->who);
         if (policy_find_party(policy, text, direction, &reading->found))
             *text = '\0';
         else if ((whom = cut_at_word(text, "from")))
@@ -247,8 +250,9 @@ bool shares_parse_flow(const struct shares_input *input, struct shares *shares, 
     struct reading reading = {input, shares->policy};
     char *copy = xstrdup(text);
     bool ok = parse_parts(&reading, copy, error) || error_prefix(error, "%.80s", text);
-    free(copy);
     if (ok)
-        shares_add_flow(shares, &reading.flow, &reading.found);
+        shares_add_flow(shares, &reading.flow, &reading.found, reading.who);
+    free(reading.who);
+    free(copy);
     return ok;
 }

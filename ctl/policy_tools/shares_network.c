@@ -33,6 +33,8 @@ void shares_free(struct shares *shares)
         free(shares->tvfs[i].points);
     free(shares->tvfs);
     index_table_destroy(shares->copies);
+    for (size_t i = 0; i < shares->network.flow_count; i++)
+        free(shares->flows[i].who);
     free(shares->flows);
     free(shares->link_names);
     free(shares->network.groups);
@@ -97,14 +99,14 @@ static void add_hops(struct shares *shares, struct ideal_flow *flow, struct rout
 }
 
 void shares_add_flow(struct shares *shares, const struct ideal_flow *flow,
-                     const struct classification *found)
+                     const struct classification *found, const char *who)
 {
     const struct policy_class *class = &shares->policy->classes[found->variant_index];
     struct place place = {0, (uint32_t)flow->hops[0].link, found->route.direction};
     double cap_bps = policy_cap_bps(shares->policy, found, line_bps_at(shares, place));
     size_t index = shares->network.flow_count++;
-    shares->flows[index] =
-        (struct shares_flow){class->name, flow->demand_bps, cap_bps, flow->hop_count};
+    shares->flows[index] = (struct shares_flow){class->name, who ? xstrdup(who) : NULL,
+                                                flow->demand_bps, cap_bps, flow->hop_count};
 
     struct ideal_flow *added = &shares->network.flows[index];
     *added = *flow;

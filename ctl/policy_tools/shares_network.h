@@ -14,6 +14,7 @@
 
 struct shares_flow {
     const char *class_name;
+    char *who;          /* as the user wrote it, if that was not only a class; or NULL */
     double offered_bps; /* its demand before the cap */
     double cap_bps;     /* 0 if none */
     size_t given_hops;  /* the policy's links come after these, from the flow outwards */
@@ -35,8 +36,9 @@ void shares_free(struct shares *shares);
 
 /* `name` must outlive the network. Returns the link's index. */
 size_t shares_add_bottleneck(struct shares *shares, const char *name, double capacity_bps);
-/* `flow` has its count, its demand and the given links, of which there may be none. */
+/* `flow` has its count, its demand and the given links, of which there may be none. `who` is
+ * copied. */
 void shares_add_flow(struct shares *shares, const struct ideal_flow *flow,
-                     const struct classification *found);
+                     const struct classification *found, const char *who);
 
 #endif

@@ -43,7 +43,7 @@ struct branch {
     float next_demand_bps;  /* so far in this round */
     uint64_t round;         /* of the next two */
     float share_bps[CODES]; /* by the level of the topmost parent */
-    double cap_share_bps;
+    float cap_share_bps;    /* of the caps above it, and its own */
 };
 
 struct division {
@@ -205,24 +205,24 @@ bool division_step(struct division *division, double line_bps)
     return !branch->older;
 }
 
-/* What its parent's members take at that level, if the branch takes all that it may. */
-static double greedy_load_bps(const struct branch *branch, size_t level)
+/* What the branch gets of each of these rising rates of its parent, if it takes all that it may. */
+static void take_parts(const struct branch *branch, const float *wholes_bps, float *parts_bps,
+                       size_t count)
 {
-    double own_bps = branch->own_bps[level];
-    return MAX(branch->parent->group->load_bps[level] + MAX(own_bps - branch->demand_bps, 0),
-               own_bps);
-}
-
-/* What it gets of that rate of its parent. The search goes on from `*level`. */
-static double part_of(const struct branch *branch, double whole_bps, size_t *level)
-{
-    while (*level < LEVELS - 1 && greedy_load_bps(branch, *level) < whole_bps)
-        ++*level;
-    double from_load_bps = *level > 0 ? greedy_load_bps(branch, *level - 1) : 0;
-    double from_bps = *level > 0 ? branch->own_bps[*level - 1] : 0;
-    double step_bps = greedy_load_bps(branch, *level) - from_load_bps;
-    double fraction = step_bps > 0 ? MIN((whole_bps - from_load_bps) / step_bps, 1) : 0;
-    return from_bps + fraction * (branch->own_bps[*level] - from_bps);
+    const float *own_bps = branch->own_bps, *present_bps = branch->parent->group->load_bps;
+    float load_bps[LEVELS];
+    for (size_t level = 0; level < LEVELS; level++)
+        load_bps[level] =
+            MAX(present_bps[level] + MAX(own_bps[level] - branch->demand_bps, 0), own_bps[level]);
+    for (size_t i = 0, level = 0; i < count; i++) {
+        while (level < LEVELS - 1 && load_bps[level] < wholes_bps[i])
+            level++;
+        float from_load_bps = level > 0 ? load_bps[level - 1] : 0;
+        float from_bps = level > 0 ? own_bps[level - 1] : 0;
+        float step_bps = load_bps[level] - from_load_bps;
+        float fraction = step_bps > 0 ? MIN((wholes_bps[i] - from_load_bps) / step_bps, 1) : 0;
+        parts_bps[i] = from_bps + fraction * (own_bps[level] - from_bps);
+    }
 }
 
 static void share_out(const struct division *division, struct branch *branch, double line_bps)
@@ -231,18 +231,18 @@ static void share_out(const struct division *division, struct branch *branch, do
         return;
     branch->round = division->round;
     follow_line(division, branch, line_bps);
-    branch->cap_share_bps = branch->group ? branch->group->cap_bps : INFINITY;
+    branch->cap_share_bps = branch->group ? (float)branch->group->cap_bps : INFINITY;
     struct branch *parent = branch->parent;
     if (!parent) {
         memcpy(branch->share_bps, branch->own_bps, sizeof branch->share_bps);
         return;
     }
     share_out(division, parent, line_bps);
-    for (size_t code = 0, level = 0; code < CODES; code++)
-        branch->share_bps[code] = (float)part_of(branch, parent->share_bps[code], &level);
+    take_parts(branch, parent->share_bps, branch->share_bps, CODES);
+    float part_bps = INFINITY;
     if (isfinite(parent->cap_share_bps))
-        branch->cap_share_bps =
-            fmin(branch->cap_share_bps, part_of(branch, parent->cap_share_bps, &(size_t){0}));
+        take_parts(branch, &parent->cap_share_bps, &part_bps, 1);
+    branch->cap_share_bps = MIN(branch->cap_share_bps, part_bps);
 }
 
 static void make_tvf(const struct division *division, const struct branch *branch)
@@ -266,8 +266,7 @@ __attribute__((noinline)) static void renew_portion(const struct division *divis
     struct portion *portion = &leaf->portion;
     share_out(division, branch, line_bps);
     make_tvf(division, branch);
-    portion->cap_bps =
-        isinf(branch->cap_share_bps) ? 0 : fmax(branch->cap_share_bps, LEAST_CAP_BPS);
+    portion->cap_bps = isinf(branch->cap_share_bps) ? 0 : MAX(branch->cap_share_bps, LEAST_CAP_BPS);
     if (!division->algorithm->prepare)
         return;
     const struct branch *top = branch;

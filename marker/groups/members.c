@@ -5,6 +5,12 @@
 #define ROUND_NS (125 * NS_PER_MS)
 /* A demand's memory: longer than a call's frames, and short enough to follow TCP's growth. */
 #define DEMAND_MEMORY_S 0.5
+/*
+ * TCP makes up for its sawtooth with credit. If the others were given its dips as well, the group
+ * would have them twice. So for some seconds after a refusal, it counts for more than it sends.
+ */
+#define SAWTOOTH_FACTOR 1.25F
+#define SAWTOOTH_ROUNDS 48
 /* Packets wait during a step. */
 #define MEMBERS_PER_STEP 128
 
@@ -17,6 +23,7 @@ struct member {
     float demand_bps, cap_bps;
     uint8_t side;
     uint8_t rounds_left; /* in which it counts as busy */
+    uint8_t sawtooth_rounds_left;
 };
 
 void members_init(struct members *members, const struct flow_table *flows, size_t max_flows,
@@ -75,8 +82,8 @@ bool members_admit(const struct membership *membership, const struct flow *flow,
     return division_admits(membership->branch, length, bursts * burst_ns, flow->last_ns);
 }
 
-void members_hear_drop(struct members *members, const struct policy *policy, size_t class_index,
-                       const struct packet *packet)
+void members_hear_refusal(struct members *members, const struct policy *policy, size_t class_index,
+                          const struct packet *packet, bool is_dropped)
 {
     const struct policy_class *parent = policy->classes[class_index].parent;
     if (!parent)
@@ -84,8 +91,11 @@ void members_hear_drop(struct members *members, const struct policy *policy, siz
     uint16_t link = parent->link;
     while (link != THE_LINE && link != packet->held_by)
         link = policy->links.items[link].parent;
-    if (link != packet->held_by)
-        members->items[index_of(members, packet->origin.flow)].bytes -= (float)packet->length;
+    struct member *member = &members->items[index_of(members, packet->origin.flow)];
+    if (link == packet->held_by && packet->headers.fields.proto == IPPROTO_TCP)
+        member->sawtooth_rounds_left = SAWTOOTH_ROUNDS;
+    if (link != packet->held_by && is_dropped)
+        member->bytes -= (float)packet->length;
 }
 
 /* NULL if a reload has taken it out of all groups. */
@@ -111,8 +121,13 @@ static bool measure(const struct members *members, const struct classes *classes
     }
     member->demand_bps = members->kept * member->demand_bps + members->bps_per_byte * member->bytes;
     member->bytes = 0;
-    if (member->demand_bps > 0)
-        division_add_demand(branch, MIN(member->demand_bps, member->cap_bps));
+    float demand_bps = member->demand_bps;
+    if (member->sawtooth_rounds_left > 0) {
+        member->sawtooth_rounds_left--;
+        demand_bps *= SAWTOOTH_FACTOR;
+    }
+    if (demand_bps > 0)
+        division_add_demand(branch, MIN(demand_bps, member->cap_bps));
     return true;
 }
 

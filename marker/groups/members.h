@@ -42,9 +42,12 @@ struct membership members_count(struct members *members, const struct classes *c
 /* For a marker alone: false if a packet that is within its flow's part exceeds a parent's cap. */
 bool members_admit(const struct membership *membership, const struct flow *flow, int64_t burst_ns,
                    uint32_t length);
-/* What a link drops does not count, unless the flow's whole group is behind that link. */
-void members_hear_drop(struct members *members, const struct policy *policy, size_t class_index,
-                       const struct packet *packet);
+/*
+ * A link has dropped or marked the packet. What it drops is no demand, unless the flow's whole
+ * group is behind that link.
+ */
+void members_hear_refusal(struct members *members, const struct policy *policy, size_t class_index,
+                          const struct packet *packet, bool is_dropped);
 
 /* One short step. To be called from `due_ns` on. */
 void members_step(struct members *members, const struct classes *classes, double line_bps,

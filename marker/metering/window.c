@@ -42,6 +42,15 @@
 
 _Static_assert((MAX_RUNGS - WINDOW_COUNTERS) % (GROUP - 1) == 0, "it can rise to the last rung");
 
+/* So many cells have their middle at this rate or below. */
+static unsigned cells_up_to(double rate_bps)
+{
+    uint64_t bits = 0, cell = (UINT64_C(1) << 52) / CELLS_PER_OCTAVE;
+    memcpy(&bits, &rate_bps, sizeof bits);
+    int cells = (int)((bits + cell / 2) / cell) - 1023 * CELLS_PER_OCTAVE;
+    return (unsigned)MIN(MAX(cells, 0), RATE_CELLS);
+}
+
 static void set_units(struct scale *scale, double spare_bytes)
 {
     const struct ladder *ladder = &scale->ladder;
@@ -55,12 +64,10 @@ static void set_units(struct scale *scale, double spare_bytes)
         scale->counts_per_ns[k] = (float)(KNEE / bytes * bytes_per_ns);
         scale->counts_in_span[k] = (uint16_t)lround(KNEE / bytes * bytes_per_ns * scale->span_ns);
     }
-    for (unsigned cell = 0, k = 0; cell < RATE_CELLS; cell++) {
-        double fraction = (cell % CELLS_PER_OCTAVE + 0.5) / CELLS_PER_OCTAVE;
-        double middle_bps = (1 + fraction) * (double)(INT64_C(1) << cell / CELLS_PER_OCTAVE);
-        while (k + 1 < count && ladder->rungs[k].rate_bps < middle_bps)
-            k++;
-        scale->rung_at[cell] = (uint8_t)k;
+    for (unsigned cell = 0, k = 0; k < count; k++) {
+        unsigned end = k + 1 < count ? cells_up_to(ladder->rungs[k].rate_bps) : RATE_CELLS;
+        memset(scale->rung_at + cell, (int)k, end - cell);
+        cell = end;
     }
 }
 

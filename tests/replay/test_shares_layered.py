@@ -82,6 +82,8 @@ def test_subscribers_have_their_plans_and_their_places_in_a_large_tree(tmp_path)
                "from 10.0.0.2", "from USER3", "subscriber=3:ap 7")
     assert [flow["rate_bps"] for flow in json.loads(done.stdout)["flows"]] == approx(
         [3e6, 3e6, 4e6])
+    table = run("ppvctl", "shares", "--policy", policy, "--capacity", "1gbit", "to user0").stdout
+    assert table.splitlines()[1].split() == "to user0 1 2 Mbit/s 2 Mbit/s its cap".split()
     assert "no subscriber's name" in refusal("ppvctl", "shares", "--policy", policy, "--capacity",
                                              "1gbit", "to nobody")
 

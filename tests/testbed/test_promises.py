@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from ppv_promises.case import Case, Device, Stream
+from ppv_promises.case import Case, Device, Group, Stream
 from ppv_promises.trial import run, shrink, text_of
 from ppv_testbed.analysis.recording import lookup
 from ppv_testbed.results.run_files import load_run
@@ -30,6 +30,15 @@ def test_the_shares_of_the_search_are_those_worked_out_by_hand():
     assert case.shares_bps(12e6, [math.inf] * 2) == pytest.approx([2e6, 5e6])
     assert case.shares_bps(2.5e6, [math.inf] * 2) == pytest.approx([0.5e6, 1e6])
     assert case.shares_bps(2.5e6, [0.1e6, math.inf]) == pytest.approx([0.1e6, 1.2e6])
+
+
+def test_the_search_divides_groups_and_holds_caps():
+    plain = Device(guarantee_bps=0)
+    case = replace(HOUSE, groups=(Group(), Group(parent=1, cap_bps=2e6)), devices=(
+        plain, replace(plain, parent=1, cap_bps=5e6), replace(plain, parent=2, count=2)))
+    assert case.shares_bps(4e6, [math.inf] * 3) == pytest.approx([2e6, 1e6, 0.5e6])
+    assert case.shares_bps(12e6, [math.inf] * 3) == pytest.approx([6e6, 4e6, 1e6])
+    assert case.shares_bps(20e6, [math.inf] * 3) == pytest.approx([13e6, 5e6, 1e6])
 
 
 def test_a_short_search_finds_nothing_gross_and_little_else():

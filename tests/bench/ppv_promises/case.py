@@ -37,12 +37,24 @@ class Stream:
 
 
 @dataclass(frozen=True)
+class Group:
+    """A parent class. Groups are numbered from 1, and the parent 0 is none."""
+
+    weight: float = 4
+    guarantee_bps: float = 0
+    cap_bps: float = math.inf
+    parent: int = 0
+
+
+@dataclass(frozen=True)
 class Device:
     """`count` devices that are alike. Each has a class of its own kind."""
 
     count: int = 1
     weight: float = 4
     guarantee_bps: float = 256e3
+    cap_bps: float = math.inf
+    parent: int = 0
     delay_class: int = 3
     cc: str = "cubic"
     connections: int = 0
@@ -76,20 +88,31 @@ class Case:
     tcp_pacing: bool
     duration_s: int
     devices: tuple[Device, ...]
+    groups: tuple[Group, ...] = ()
 
     def shares_bps(self, capacity_bps: float, demands_bps: list[float]) -> list[float]:
-        """Guarantees first, all shrunk alike if need be; the rest by weight; none over demand."""
-        def rates(level: float) -> list[float]:
-            return [min(demand, min(level, 1) * each.guarantee_bps
-                        + max(level - 1, 0) * each.weight)
-                    for each, demand in zip(self.devices, demands_bps)]
+        """A group is one taker among its siblings, and what it gets is divided again."""
+        takers: list[Device | Group] = [*self.devices, *self.groups]
+        counts = [each.count for each in self.devices] + [1] * len(self.groups)
+        members = [[place for place, each in enumerate(takers) if each.parent == number]
+                   for number in range(len(self.groups) + 1)]
+        most_bps = [*demands_bps, *[0.0] * len(self.groups)]
+        for place in reversed(range(len(takers))):
+            if (number := place - len(self.devices) + 1) > 0:
+                most_bps[place] = sum(counts[each] * min(most_bps[each], takers[each].cap_bps)
+                                      for each in members[number])
+        rates_bps = [0.0] * len(takers)
+        for number, places in enumerate(members):
+            whole_bps = rates_bps[len(self.devices) + number - 1] if number else capacity_bps
+            for place, rate_bps in zip(places, _divide(whole_bps, [
+                    (takers[each], counts[each], most_bps[each]) for each in places])):
+                rates_bps[place] = rate_bps
+        return rates_bps[:len(self.devices)]
 
-        low, high = 0.0, 1e12
-        for _ in range(80):
-            middle = (low + high) / 2
-            load_bps = sum(each.count * rate for each, rate in zip(self.devices, rates(middle)))
-            low, high = (middle, high) if load_bps < capacity_bps else (low, middle)
-        return rates(low)
+    def parents_of(self, each: Device | Group) -> list[Group]:
+        if not each.parent:
+            return []
+        return [parent := self.groups[each.parent - 1], *self.parents_of(parent)]
 
     def least_shares_bps(self) -> list[float]:
         """What each is due whatever the others do."""
@@ -114,7 +137,10 @@ class Case:
             "phases": ["0s"], "interval": "10s", "stats_interval": "5s", "rtt": f"{self.rtt_ms}ms",
             "ecn": self.ecn, "tcp_pacing": self.tcp_pacing, "shaper": ["down", "up"],
             "links": [["server", "provider", "home", "devices"]], "nodes": nodes,
-            "policy": {"classes": {name: _class(device) for name, device in self.named()}},
+            "policy": {"classes": {
+                **{f"g{number}": _class(group) for number, group in enumerate(self.groups, 1)},
+                **{name: _class(device) | {"delay_class": device.delay_class}
+                   for name, device in self.named()}}},
             "devices": {keys["device"]: "devices" for keys in flows.values()}, "flows": flows}
 
     def named(self) -> list[tuple[str, Device]]:
@@ -151,6 +177,21 @@ class Case:
         return flows
 
 
+def _divide(whole_bps: float, takers: list[tuple[Device | Group, int, float]]) -> list[float]:
+    """Guarantees first, all shrunk alike if need be; the rest by weight; none over demand."""
+    def rates(level: float) -> list[float]:
+        return [min(demand, each.cap_bps,
+                    min(level, 1) * each.guarantee_bps + max(level - 1, 0) * each.weight)
+                for each, _, demand in takers]
+
+    low, high = 0.0, 1e12
+    for _ in range(80):
+        middle = (low + high) / 2
+        load_bps = sum(count * rate for (_, count, _), rate in zip(takers, rates(middle)))
+        low, high = (middle, high) if load_bps <= whole_bps else (low, middle)
+    return rates(low)
+
+
 def names_of(class_name: str, device: Device) -> list[str]:
     return [f"{class_name}d{number}" for number in range(1, device.count + 1)]
 
@@ -159,6 +200,7 @@ def _rate(rate_bps: float) -> str:
     return f"{rate_bps / 1e3:.4g}kbit" if rate_bps < 1e6 else f"{rate_bps / 1e6:.4g}mbit"
 
 
-def _class(device: Device) -> Json:
-    guarantee = {"guarantee": _rate(device.guarantee_bps)} if device.guarantee_bps else {}
-    return {"weight": device.weight, "delay_class": device.delay_class, **guarantee}
+def _class(each: Device | Group) -> Json:
+    rates = {"guarantee": each.guarantee_bps, "cap": each.cap_bps}
+    return {"weight": each.weight, **({"parent": f"g{each.parent}"} if each.parent else {}),
+            **{key: _rate(rate) for key, rate in rates.items() if 0 < rate < math.inf}}

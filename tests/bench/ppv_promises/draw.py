@@ -6,7 +6,7 @@ import math
 import random
 from dataclasses import replace
 
-from .case import MOST_CONNECTIONS, Case, Device, Stream
+from .case import MOST_CONNECTIONS, Case, Device, Group, Stream
 
 # Below these a device cannot keep one connection going, nor a connection itself.
 LEAST_SHARE_BPS = 50e3
@@ -14,6 +14,8 @@ LEAST_CONNECTION_BPS = 20e3
 # Of its share: what a stream takes at most, alone on its device or beside other traffic there.
 ALONE_PART, BESIDE_PART = 0.9, 1 / 3
 MOST_STREAM_BPS = 30e6
+# Of the cases with TCP, these are given groups and caps.
+LAYERED_PART = 0.5
 # Long enough for each device to send so many packets, within these times.
 PACKETS_EACH, DURATION_S = 1000, (30, 120)
 
@@ -50,6 +52,28 @@ def _classes(rng: random.Random, rate_bps: float) -> list[Device]:
         return [replace(each, weight=1, guarantee_bps=float(f"{rng.choice([1, 2]) * plan_bps:.2g}"))
                 for each in devices]
     return devices
+
+
+def _with_groups_and_caps(rng: random.Random, case: Case) -> Case:
+    """Up to three groups, which may lie inside each other, and caps near the shares that they cut.
+    The case stays as it is if that would leave a device too little."""
+    def cap(share_bps: float) -> float:
+        return float(f"{rng.uniform(0.3, 1.3) * share_bps:.2g}") if rng.random() < 0.3 else math.inf
+
+    count = rng.randint(0, 3)
+    devices = tuple(replace(each, parent=rng.randint(0, count)) for each in case.devices)
+    groups = tuple(Group(rng.choice([1, 2, 4, 8, 16]), parent=rng.randint(0, number),
+                         guarantee_bps=rng.choice([0, 0, float(f"{case.rate_bps / 5:.2g}")]))
+                   for number in range(count))
+    free = replace(case, devices=devices, groups=groups)
+    shares = list(zip(devices, free.least_shares_bps()))
+    capped = replace(
+        free, devices=tuple(replace(each, cap_bps=cap(share_bps)) for each, share_bps in shares),
+        groups=tuple(replace(group, cap_bps=cap(sum(
+            each.count * share_bps for each, share_bps in shares
+            if any(parent is group for parent in free.parents_of(each))) or case.rate_bps))
+            for group in groups))
+    return capped if min(capped.least_shares_bps()) >= LEAST_SHARE_BPS else case
 
 
 def _with_traffic(rng: random.Random, case: Case, device: Device, share_bps: float,
@@ -104,6 +128,8 @@ def draw(seed: int, number: int, most_bps: float) -> Case:
     family = rng.choices(["long", "everyday", "open-loop"], [4, 5, 1])[0]
     if family == "open-loop":
         return _open_loop(rng, case)
+    if (layers := random.Random(f"{seed} {number} layers")).random() < LAYERED_PART:
+        case = _with_groups_and_caps(layers, case)
     roles = ["bulk", "bulk", "both", "stream"]
     roles += ["stream", "busy", "pages", "video"] if family == "everyday" else []
     # A flood that has crossed the line has done its harm before any router sees it.
@@ -111,4 +137,4 @@ def draw(seed: int, number: int, most_bps: float) -> Case:
     return replace(case, devices=tuple(
         _with_traffic(rng, case, device, share_bps,
                       rng.choice(roles if place else ["bulk", "both"]))
-        for place, (device, share_bps) in enumerate(zip(devices, case.least_shares_bps()))))
+        for place, (device, share_bps) in enumerate(zip(case.devices, case.least_shares_bps()))))

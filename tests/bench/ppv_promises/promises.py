@@ -75,14 +75,17 @@ def _streams(case: Case, window: Window) -> Iterator[Finding]:
 
 
 def _allowed_wait_ms(case: Case, device: Device, stream: Stream, share_bps: float) -> float | None:
-    """None if it is not light, or if it meets the modem's queue before ours."""
+    """None if it is not light, or if it meets the modem's queue before ours. A cap is one more
+    link to wait at."""
     rivals = [(each.count, each.stream) for each in case.devices if each.stream
               and each.stream.rate_bps <= 2 * stream.rate_bps * max(each.weight / device.weight, 1)]
+    shared_bps = [case.rate_bps, *(each.cap_bps for each in case.parents_of(device))]
     if ((case.is_download and case.has_modem) or stream.rate_bps > LIGHT_PART * share_bps
-            or sum(n * each.rate_bps for n, each in rivals) > ALL_LIGHT_PART * case.rate_bps):
+            or sum(n * each.rate_bps for n, each in rivals) > ALL_LIGHT_PART * min(shared_bps)):
         return None
     bits = (3 + case.has_modem) * FULL_PACKET_BITS + sum(n * each.frame_bits for n, each in rivals)
-    return WAIT_MS + 1e3 * bits / case.rate_bps
+    own_s = (3 * FULL_PACKET_BITS + stream.frame_bits) / device.cap_bps
+    return WAIT_MS + 1e3 * (sum(bits / rate_bps for rate_bps in shared_bps) + own_s)
 
 
 def _crowds(case: Case, window: Window) -> Iterator[Finding]:

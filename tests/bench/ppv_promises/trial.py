@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,7 +60,8 @@ def _smaller_devices(device: Device) -> Iterator[Device]:
     yield replace(device, connections=device.connections // 2)
     yield from (replace(device, pages=False), replace(device, video_bps=0),
                 replace(device, against=0), replace(device, stream=None),
-                replace(device, delay_class=3), replace(device, cc="cubic"))
+                replace(device, delay_class=3), replace(device, cc="cubic"),
+                replace(device, cap_bps=math.inf), replace(device, parent=0))
 
 
 def _smaller(case: Case) -> Iterator[Case]:
