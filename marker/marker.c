@@ -305,8 +305,9 @@ static void hear_verdict(struct stage *stage, struct packet *packet, enum verdic
     if (algorithm->hear_refusal &&
         (verdict == DROP_AQM || verdict == DROP_CAP || packet_is_congested(packet)))
         algorithm->hear_refusal(origin->flow->state, packet);
-    if (index != NO_INDEX && (verdict == DROP_AQM || verdict == DROP_OVERFLOW))
-        members_hear_drop(&marker->members, marker->classes->policy, index, packet);
+    bool is_dropped = verdict == DROP_AQM || verdict == DROP_OVERFLOW;
+    if (index != NO_INDEX && (is_dropped || packet_is_congested(packet)))
+        members_hear_refusal(&marker->members, marker->classes->policy, index, packet, is_dropped);
     struct flow_outcome *outcome = flow_table_outcome(marker->flows, origin->flow);
     flow_outcome_advance(outcome, stage->pipeline->now_ns);
     outcome_count(&outcome->this_second, packet, verdict);

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import tempfile
 
 from ppv_testbed.base.errors import RunError
 from ppv_testbed.base.json_files import Json
@@ -15,6 +16,12 @@ NODE_FLOWS = (10, 1000, 1_000_000)
 BUFFERS_MS = (40, 4000)
 MARKER_FLOWS = (1000, 30_000, 1_000_000)
 EARLIER = "the earlier build"
+GROUPED = "in groups"
+# Every flow is three groups deep.
+GROUPS = """classes:
+  {top: {}, middle: {parent: top}, low: {parent: middle}, member: {parent: low}}
+default: {class: member, per: src}
+"""
 OVERLOAD = 1.5
 WARM_UP_PACKETS = 1_500_000  # at 1 Gbit/s: 12 s, of which the long buffer needs 8 to fill
 PACKETS_PER_S = 1_000_000  # timed, for each of --seconds
@@ -58,8 +65,9 @@ def _node(setup: Setup, mode: str, rate_bps: float, buffer_ms: int, flows: int) 
             "backlog_packets": result["report"]["backlog_packets"]}
 
 
-def _marker(setup: Setup, algorithm: str, flows: int, program: str = "") -> Figures:
-    result = _engine(setup, "marker", program, policy=POLICY, algorithm=algorithm,
+def _marker(setup: Setup, algorithm: str, flows: int, program: str = "",
+            policy: str = str(POLICY)) -> Figures:
+    result = _engine(setup, "marker", program, policy=policy, algorithm=algorithm,
                      offered="10gbit", flows=flows, max_flows=flows, idle_timeout="3600s",
                      warm_up=100_000)
     if result["report"]["flows"] != flows:
@@ -68,6 +76,12 @@ def _marker(setup: Setup, algorithm: str, flows: int, program: str = "") -> Figu
     if flows == MARKER_FLOWS[-1]:  # with fewer, the fixed part would show
         figures["bytes_per_flow"] = result["resident_bytes"] / flows
     return figures
+
+
+def _grouped(setup: Setup, flows: int) -> Figures:
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as policy:
+        print(GROUPS, file=policy, flush=True)
+        return _marker(setup, setup.algorithm, flows, policy=policy.name)
 
 
 def _links(mode: str) -> Figures:
@@ -93,6 +107,7 @@ def marker_cases(setup: Setup) -> Cases:
         for algorithm in algorithms(setup):
             cases[marker_name(algorithm, flows)] = functools.partial(_marker, setup, algorithm,
                                                                      flows)
+        cases[marker_name(GROUPED, flows)] = functools.partial(_grouped, setup, flows)
         if setup.earlier:
             cases[marker_name(EARLIER, flows)] = functools.partial(
                 _marker, setup, setup.algorithm, flows, str(setup.earlier / "bench" / "engine"))

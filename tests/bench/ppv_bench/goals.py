@@ -182,6 +182,11 @@ def _marker_engine(setup: Setup, samples: Samples) -> Iterator[Goal]:
         text, sizes = f"{algorithm}: bytes a flow", samples.values(large, "bytes_per_flow")
         most = MOST_BYTES_A_FLOW.get(algorithm)
         yield Goal(text, sizes, "<=", most) if most else Goal(text, sizes)
+    for flows in engines.MARKER_FLOWS:
+        grouped, flat = (engines.marker_name(name, flows)
+                         for name in (engines.GROUPED, setup.algorithm))
+        yield Goal(f"{grouped}: cost / a flat policy's",
+                   samples.ratios(grouped, flat, "ns_per_packet"), "<=", 1.5)
     for flows in engines.MARKER_FLOWS if setup.earlier else ():
         now, earlier = (engines.marker_name(name, flows)
                         for name in (setup.algorithm, engines.EARLIER))
