@@ -6,7 +6,9 @@
 #include "policy/subscribers.h"
 #include "shaper/ledger/holding.h"
 
-#define MINUTES 60
+/* The last hour is the period that has begun, and the 30 before it. */
+#define PERIOD_NS (120 * NS_PER_S)
+#define PERIODS   31
 /* In a full table, an entry that has been silent this long makes room for a new one. */
 #define EVICTION_NS (60 * NS_PER_S)
 /* Whoever gets this much of their cap is held by it. */
@@ -16,7 +18,7 @@
 struct books {
     struct holding holding;
     float cap_bps;
-    int64_t bytes_out_before[MINUTES]; /* each of the latest minutes, by its number */
+    int64_t bytes_out_before[PERIODS]; /* each of the latest periods, by its number */
 };
 
 struct ledger {
@@ -35,9 +37,9 @@ static struct books *books_of(const struct flow *entry)
     return (struct books *)entry->state;
 }
 
-static int64_t minute_of(int64_t time_ns)
+static int64_t period_of(int64_t time_ns)
 {
-    return time_ns / (60 * NS_PER_S);
+    return time_ns / PERIOD_NS;
 }
 
 static void turn_second(struct books *books, struct flow_outcome *outcome, int64_t now_ns)
@@ -73,9 +75,9 @@ static struct flow *open_entry(struct ledger *ledger, enum owner_kind kind, stru
     struct books *books = books_of(entry);
     struct flow_outcome *outcome = flow_table_outcome(table, entry);
     turn_second(books, outcome, now_ns);
-    for (int64_t minute = MAX(minute_of(entry->last_ns), minute_of(now_ns) - MINUTES);
-         minute < minute_of(now_ns);)
-        books->bytes_out_before[++minute % MINUTES] = flow_outcome_total(outcome).bytes_out;
+    for (int64_t period = MAX(period_of(entry->last_ns), period_of(now_ns) - PERIODS);
+         period < period_of(now_ns);)
+        books->bytes_out_before[++period % PERIODS] = flow_outcome_total(outcome).bytes_out;
     flow_count_packet(entry, 0, now_ns);
     books->cap_bps = packet->route.cap_bps;
     entry->class_serial = packet->origin.class_serial;
@@ -197,8 +199,11 @@ static void count_offer(struct ledger *ledger, struct packet *packet)
     const struct bookmark *mark = bookmark_for(ledger, packet);
     ledger->packets_ledger_full.total += !mark->entries[0] && !mark->entries[1];
     for (size_t i = 0; i < COUNT_OF(mark->entries); i++) {
-        if (mark->entries[i])
-            flow_count_packet(mark->entries[i], packet->length, ledger->stage.pipeline->now_ns);
+        struct flow *entry = mark->entries[i];
+        if (!entry)
+            continue;
+        __builtin_prefetch(&flow_table_outcome(ledger->tables[mark->kind], entry)->this_second);
+        flow_count_packet(entry, packet->length, ledger->stage.pipeline->now_ns);
     }
 }
 
@@ -240,10 +245,10 @@ static struct statement state(const struct ledger *ledger, enum owner_kind kind,
                                   .rate_bps = flow_rate_bps(entry, now_ns),
                                   .total = flow_outcome_total(&outcome),
                                   .last_second = outcome.last_second};
-    int64_t first_minute = minute_of(now_ns) - MINUTES + 1;
-    if (first_minute <= minute_of(entry->last_ns))
+    int64_t first_period = period_of(now_ns) - PERIODS + 1;
+    if (first_period <= period_of(entry->last_ns))
         statement.bytes_last_hour =
-            statement.total.bytes_out - books.bytes_out_before[(first_minute + MINUTES) % MINUTES];
+            statement.total.bytes_out - books.bytes_out_before[(first_period + PERIODS) % PERIODS];
     if (statement.rate_bps > 0 && now_ns / NS_PER_S <= books.holding.until_second)
         statement.held_by = books.holding.limit;
     return statement;

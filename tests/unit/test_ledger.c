@@ -112,7 +112,7 @@ TEST(counts_outlive_idleness_and_reloads_and_the_hour_moves_on)
     reload(rig, "id,name,ip,cap\n9,New,10.0.1.9,\n12,Renamed,10.0.1.2,3mbit\n", "");
     offer(rig, 1, (int[]){0, 30, 0, 0, 0});
     static const int hour_bytes[][2] = {
-        {3599, 130000}, {3600, 30000}, {5399, 30000}, {5400, 0}, {90000, 0}};
+        {3719, 130000}, {3720, 30000}, {5519, 30000}, {5520, 0}, {90000, 0}};
     for (size_t i = 0; i < COUNT_OF(hour_bytes); i++) {
         char fields[100];
         snprintf(fields, sizeof fields,
