@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import pwd
 import re
 import shutil
 import socket
@@ -10,7 +11,7 @@ import urllib.parse
 
 import pytest
 
-from netlab import BUILD, RECEIVER, ROOT, Sender, lab, wait_until
+from netlab import BUILD, RECEIVER, ROOT, SENDER, Sender, lab, wait_until
 
 __all__ = ["lab"]
 
@@ -66,6 +67,29 @@ def test_flows_and_top_tell_who_is_held_by_what(lab, shaper):
     assert re.search(r"^ppv_ledger_rows_omitted\{.*\} [2-9]$", bounded, re.MULTILINE)
 
 
+def test_monitoring_may_see_a_device_by_its_name(lab):
+    lab.folder.chmod(0o755)
+    mac = json.loads(lab.source.run("ip", "-j", "link").stdout)[-1]["address"]
+    (lab.folder / "leases").write_text(f"0 {mac} {SENDER[4]} laptop *\n")
+    (lab.folder / "p.yaml").write_text(
+        "leases: leases\nclasses: {all: }\ndefault: {class: all, per: device}\n")
+    shaper = lab.node("--rate", "5mbit", "--policy", lab.folder / "p.yaml", "--user", "nobody",
+                      "--device-end", "src", program="ppv-shaper")
+    receiver = lab.receiver(5001)
+    lab.sender(5001).send(3)
+    receiver.wait_for(3)
+    ppvctl = shutil.copy(BUILD / "ppvctl", lab.folder)
+
+    def found(text):
+        answer = lab.router.run(ppvctl, "flows", shaper.control, "--json", "--find", text, cwd="/",
+                                user=12345, group=pwd.getpwnam("nobody").pw_gid, extra_groups=[])
+        return [(row["label"], row["direction"], row["bytes_out_last_hour"])
+                for row in json.loads(answer.stdout)["daemons"][0]["flows"]]
+
+    for text in ("LAP", mac.upper(), SENDER[4]):
+        assert found(text) == [("laptop", "up", 3000)]
+
+
 def ask(host, path, **parameters):
     """Prometheus's answer, or None while it starts."""
     with contextlib.closing(http.client.HTTPConnection("127.0.0.1")) as connection:
@@ -81,7 +105,8 @@ def ask(host, path, **parameters):
 
 def filled_in(expression):
     """As Grafana does, for all daemons and two chosen names."""
-    names = json.dumps("|".join(re.sub(r"([\\()])", r"\\\1", name) for name in ("Ann (1)", ODD_NAME)))
+    chosen = (re.sub(r"([\\()])", r"\\\1", name) for name in ("Ann (1)", ODD_NAME))
+    names = json.dumps("|".join(chosen))
     return (expression.replace("$__rate_interval", "2s").replace("$daemon", ".*")
             .replace('"$name"', names))
 
@@ -118,6 +143,7 @@ def test_every_query_of_the_dashboard_has_an_answer(lab, shaper):
             labels[label]: pytest.approx(value, rel=0.1) for labels, value in values(queries[query])
         }.items(), expected)
 
-    comes_to(("Offered, delivered and plan", "B"), "name", {"Ann (1)": PLAN_BPS, ODD_NAME: LINK_BPS})
+    comes_to(("Offered, delivered and plan", "B"), "name",
+             {"Ann (1)": PLAN_BPS, ODD_NAME: LINK_BPS})
     comes_to(("The fullest links", "A"), "link", {"Mast": 1, "North": (PLAN_BPS + LINK_BPS) / 20e6})
     comes_to(("How many each limit holds", "A"), "by", {"plan": 1, "link Mast": 1})

@@ -128,6 +128,20 @@ def test_kernel_drops_are_warned_of(node, cause, words):
     assert daemon == {"name": "up.resnode", **node.status}
 
 
+def test_a_learnt_rate_is_shown_and_warned_of(node):
+    node.status.update(rate_state="held", rate_least_bps=1e6, rate_most_bps=9e6, line_delay_ms=80,
+                       line_rate_bps=7e6, advised_rate_bps=6.5e6)
+    result = ppvctl("status")
+    assert "held, between 1 Mbit/s and 9 Mbit/s" in result.stdout and "80.0 ms" in result.stdout
+    assert "carries about 7 Mbit/s; set the rate to 6.5 Mbit/s" in result.stderr
+    assert "held at 8 Mbit/s" in result.stderr
+    assert samples(ppvctl("metrics").stdout)["ppv_line_delay_seconds", "up.resnode"] == 0.08
+
+
+def test_flows_says_that_it_needs_a_shaper(marker):
+    assert "only a shaper" in ppvctl("flows", status=2).stderr
+
+
 def test_ignored_delay_classes_are_warned_of(node):
     node.status["delay_class_ignored"] = 17
     assert re.search("warning: up.resnode: 17 packets.*Delay Class.*--mode steady",

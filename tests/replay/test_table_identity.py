@@ -122,8 +122,9 @@ def test_what_cannot_be_read_is_refused(policy_with, table, cause):
 
 
 def test_a_parent_that_is_unknown_or_differs_gets_a_warning(policy_with):
-    table = CIRCUITS + "".join(circuit(key, "c", n, parent=parent) for n, (key, parent) in enumerate(
-        [(1, "north"), (1, "s1"), (2, "Nort"), (3, "West"), (4, ""), (5, "none")]))
+    rows = [(1, "north"), (1, "s1"), (2, "Nort"), (3, "West"), (4, ""), (5, "none")]
+    table = CIRCUITS + "".join(circuit(key, "c", n, parent=parent)
+                               for n, (key, parent) in enumerate(rows))
     warnings = ask(policy_with(table, "network: n.json"), "10.0.0.1")[2]
     assert "t.csv:3: warning: 'c' is under 'North' by an earlier row" in warnings
     assert "t.csv:4: warning: " in warnings and "did you mean 'North'? (2 such rows)" in warnings
