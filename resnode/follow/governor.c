@@ -4,7 +4,7 @@
 
 /* A delay is a queue if it is over the sum of these. */
 #define LEAST_QUEUE_S 0.003 /* clocks count whole milliseconds, and hosts are late by one */
-#define PAIR_BITS     24000 /* TCP sends two packets at a time */
+#define PACKET_BITS   12000 /* a packet waits for the one before it */
 #define NOISE_TIMES   2     /* a radio's or a cable's own jitter */
 #define NOISE_MEMORY  100   /* sightings: a second or more */
 
@@ -16,6 +16,8 @@
 #define PATIENCE_NS (1500 * NS_PER_MS)
 /* A delay has moved if by this part of itself: bursts ripple on top of a longer route too. */
 #define MOVED_PART 0.2
+/* Measuring goes on so long after it, since the first window may straddle the line's change. */
+#define BELIEF_NS (5 * WINDOW_NS)
 /* A shorter queue is not worth a warning. */
 #define WARNED_DELAY_S 0.03
 /* A light load makes no queue of ten packets, unless the line really is that slow. */
@@ -53,7 +55,7 @@ bool governor_is_loaded(const struct governor *governor, double traffic_bps)
 static double tolerance_s(const struct governor *governor)
 {
     double rate_bps = fmax(governor->line_bps, governor->rate_bps);
-    return LEAST_QUEUE_S + PAIR_BITS / rate_bps + NOISE_TIMES * governor->noise_s;
+    return LEAST_QUEUE_S + PACKET_BITS / rate_bps + NOISE_TIMES * governor->noise_s;
 }
 
 /* A queue grows and shrinks along straight lines, so the bends are jitter. One step is not. */
@@ -113,11 +115,13 @@ static void measure(struct governor *governor, struct governor_view view)
     if (!is_ours(episode, view, carried_bps))
         return;
     double moved_s = fabs(view.sighting.delay_s - episode->measured_s);
+    bool was_measured = episode->moved_ns > 0;
     if (moved_s > fmax(tolerance_s(governor) / 2, MOVED_PART * episode->measured_s)) {
-        governor->line_bps =
-            episode->is_measured ? (governor->line_bps + carried_bps) / 2 : carried_bps;
         episode->measured_s = view.sighting.delay_s;
-        episode->is_measured = true;
+        episode->moved_ns = view.now_ns;
+    }
+    if (episode->moved_ns > 0 && view.now_ns - episode->moved_ns < BELIEF_NS) {
+        governor->line_bps = was_measured ? (governor->line_bps + carried_bps) / 2 : carried_bps;
     } else if (!episode->has_cut) {
         double known_bps = governor->line_bps > 0 ? governor->line_bps : governor->rate_bps;
         governor->line_bps = fmax(carried_bps, known_bps);
@@ -131,7 +135,7 @@ static void drain(struct governor *governor, struct governor_view view)
 {
     struct episode *episode = &governor->episode;
     double delay_s = view.sighting.delay_s;
-    double part = episode->is_measured ? fmax(1 - delay_s / DRAIN_S, DEEPEST_PART) : 1;
+    double part = episode->moved_ns > 0 ? fmax(1 - delay_s / DRAIN_S, DEEPEST_PART) : 1;
     governor_set_rate(governor, fmin(part, DRAIN_PART) * governor->line_bps);
     if (delay_s < episode->low_s - tolerance_s(governor) / 2) {
         episode->low_s = delay_s;
@@ -201,7 +205,7 @@ double governor_advice_bps(const struct governor *governor, int64_t now_ns)
 {
     const struct episode *episode = &governor->episode;
     double advice_bps = DRAIN_PART * governor->line_bps;
-    bool stands = episode->is_measured && now_ns - episode->began_ns >= PATIENCE_NS &&
+    bool stands = episode->moved_ns > 0 && now_ns - episode->began_ns >= PATIENCE_NS &&
                   governor->delays_s[0] >= WARNED_DELAY_S;
     return stands && advice_bps < governor->range.least_bps ? advice_bps : 0;
 }

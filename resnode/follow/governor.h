@@ -15,13 +15,13 @@
 /* From when a queue appears in the line until it has gone. */
 struct episode {
     bool is_open;
-    bool was_loaded;  /* the traffic took much of our rate when it began */
-    bool has_cut;     /* the rate now drains it */
-    bool is_measured; /* it has grown or shrunk, as only a queue does */
+    bool was_loaded; /* the traffic took much of our rate when it began */
+    bool has_cut;    /* the rate now drains it */
     int64_t began_ns;
     struct crossing from; /* where the present measurement began */
     double carried_bps;   /* by the last one */
-    double measured_s;    /* the delay at the last one that counted */
+    double measured_s;    /* the delay when it last moved, as only a queue does, */
+    int64_t moved_ns;     /* and that time; 0 if it never has */
     double low_s;         /* the delay when it last fell, */
     int64_t low_ns;       /* and that time */
 };
