@@ -1,8 +1,8 @@
 #include "common/live/sampler.h"
 
 #include <linux/filter.h>
+#include <linux/if_packet.h>
 #include <net/ethernet.h>
-#include <netpacket/packet.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -25,6 +25,8 @@ bool sampler_open(struct sampler *sampler, struct error *error)
     if (!sampler->is_open)
         return error_errno(error, "cannot open a socket for what comes back from the line");
     setsockopt(sampler->fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter);
+    /* From Linux 4.20 on, this also saves the copy that is made for the filter. */
+    setsockopt(sampler->fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
     setsockopt(sampler->fd, SOL_SOCKET, SO_RCVBUF, &(int){BUFFER_BYTES}, sizeof(int));
     return true;
 }

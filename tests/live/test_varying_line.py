@@ -99,8 +99,8 @@ def line(lab):
 def test_timestamps_alone_show_the_rate(line, direction):
     line.shape(f"--{direction}", "auto", "--options", "--probe none")
     with line.tcp(direction):
+        line.wait_for("line_rate_bps", LINE_BPS[direction])
         line.wait_for("rate_bps", LINE_BPS[direction])
-        assert line.shaper()["rate_state"] == "following"
     assert not any(map(questions, (line.modem, line.provider, line.transit, line.server)))
 
 
@@ -122,4 +122,4 @@ def test_a_fixed_rate_that_is_too_high_is_warned_of(line):
     line.shape("--up", "20mbit")
     with line.tcp("up"):
         line.wait_for("advised_rate_bps", 0.9 * LINE_BPS["up"])
-        assert "modem" in line.ppvctl("status")
+        assert "stands in the modem" in str(line.shaper()["warnings"])
