@@ -29,6 +29,7 @@ EPILOG = """parts:
   series      both daemons beside two textbook loops
   gso         with aggregates taken whole, and shaping to 10 Gbit/s
   queues      two queues beside one
+  auto        a shaper that learns its rate, beside one with a fixed rate
   link        1 Gbit/s with 40 ms of delay, beside a wake-up per packet, and with aggregates
   accuracy    the delivered rate, from 64 kbit/s to 1 Gbit/s
   shares      the share error of weighted flows, with and without aggregates

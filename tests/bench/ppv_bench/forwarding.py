@@ -11,7 +11,7 @@ from ppv_testbed.base.json_files import Json
 from .harness import Cases, Figures, Setup, helper
 from .namespaces import Network, Stage, marker, node, shaper
 
-PARTS = ("shaper", "alone", "series", "gso", "queues", "log")
+PARTS = ("shaper", "alone", "series", "gso", "queues", "log", "auto")
 FAR_ABOVE = "400gbit"
 # Gives every contender the same room for unread packets. The node's default grows with its rate.
 SOCKET_BUFFER = "8MB"
@@ -45,6 +45,10 @@ def _contenders(setup: Setup) -> list[Contender]:
     def fast_shaper(queues: int = 1, gso: bool = False) -> list[Stage]:
         return [shaper(setup, queues, gso=gso, rate=FAR_ABOVE, socket_buffer=SOCKET_BUFFER)]
 
+    def learning(**options: str | bool) -> list[Stage]:
+        return [shaper(setup, 1, rate=f"300gbit..{FAR_ABOVE}", socket_buffer=SOCKET_BUFFER,
+                       **options)]
+
     def with_log(stage: Stage) -> list[Stage]:
         """Every row is written out, but no disk's speed is measured."""
         return [dataclasses.replace(stage, options={**stage.options, "log": "/dev/null"})]
@@ -57,7 +61,9 @@ def _contenders(setup: Setup) -> list[Contender]:
         Contender("htb", ["shaper", "alone", "gso"], htb_rate=FAR_ABOVE),
         Contender("limit", ["shaper", "alone"], [Stage(limit, {})]),
         Contender("limit, gathering", ["shaper", "alone"], [Stage(limit, {"gather": GATHER})]),
-        Contender("shaper", ["shaper", "queues", "log"], fast_shaper()),
+        Contender("shaper", ["shaper", "queues", "log", "auto"], fast_shaper()),
+        Contender("shaper, learning up", ["auto"], learning(wan="r1")),
+        Contender("shaper, learning down", ["auto"], learning(wan="r0", ingress=True)),
         Contender("shaper, logged", ["log"], with_log(*fast_shaper())),
         Contender("shaper, 2 queues", ["queues"], fast_shaper(queues=2)),
         Contender("gso shaper", ["shaper"], fast_shaper(gso=True), takes_udp=False),

@@ -115,6 +115,13 @@ def _log(_: Setup, tables: Tables) -> Iterator[Goal]:
                        tables["forwarding"].ratios(f"{case}, logged", case, figure), ">=", 0.9)
 
 
+def _auto(_: Setup, tables: Tables) -> Iterator[Goal]:
+    for load, figure in THROUGHPUTS.items():
+        for case in ("shaper, learning up", "shaper, learning down"):
+            yield Goal(f"{load}: {case} / shaper",
+                       tables["forwarding"].ratios(case, "shaper", figure), ">=", 0.9)
+
+
 def _link(_: Setup, tables: Tables) -> Iterator[Goal]:
     samples = tables["link"]
     for case, title in ((link.QUANTUM, "1 Gbit/s"), (link.GSO, f"1 Gbit/s with {link.GSO}")):
@@ -242,7 +249,7 @@ def _simulation(_: Setup, tables: Tables) -> Iterator[Goal]:
 
 
 BY_PART: dict[str, Callable[[Setup, Tables], Iterator[Goal]]] = {
-    "shaper": _shaper,
+    "shaper": _shaper, "auto": _auto,
     "alone": _alone, "series": _series, "gso": _gso, "queues": _queues, "log": _log, "link": _link,
     "accuracy": _accuracy, "shares": _shares, "pauses": _pauses, "tree": _tree,
     "engines": _engines, "memory": _memory, "rules": _rules, "replay": _replay,
