@@ -129,16 +129,20 @@ static void tell_daemons(const struct rule_plan *plan)
                                       "tunnels", tunnels));
 }
 
+/* The rules are read anew after each removal, and so searched from the start. */
 static bool remove_strays(const char *name, struct ruleset *ruleset, struct error *error)
 {
-    FOR_EACH_CHAIN(chain, ruleset) {
+    for (size_t i = 0; i < ruleset->count;) {
+        const struct chain *chain = &ruleset->chains[i++];
         if (!audit_is_stray(chain, name))
             continue;
         notice("removing the restored rules of '%s', which feed the queue of '%s'",
                chain_owner(chain), name);
         bool ok = remove_rules(ruleset, chain_owner(chain), BACKEND_AUTO, false, error);
         ruleset_free(ruleset);
-        return ok && ruleset_read(ruleset, error) && remove_strays(name, ruleset, error);
+        if (!ok || !ruleset_read(ruleset, error))
+            return false;
+        i = 0;
     }
     return true;
 }

@@ -164,9 +164,13 @@ static void skip_uncharged(struct rule_plan *plan, enum site site)
     }
 }
 
-static void skip_outer_packets(struct rule_plan *plan, enum site site, uint32_t if_own)
+/* Upkeep, and the outer packets of the tunnels whose inner ones are taken. */
+static void skip_own(struct rule_plan *plan, enum site site, bool sees_all)
 {
-    FOR_EACH(tunnel, plan->tunnels.items, plan->tunnels.count) {
+    bool arrives = plan->attachment->in;
+    skip_upkeep(plan, site, sees_all ? BIT(arrives ? IF_TO_INTERFACE : IF_FROM_INTERFACE) : 0);
+    uint32_t if_own = sees_all ? BIT(arrives ? IF_TO_INTERFACE : IF_FROM_HERE) : 0;
+    FOR_EACH(tunnel, plan->tunnels.items, plan->tunnel ? 0 : plan->tunnels.count) {
         for (size_t i = 0; i < 2; i++) {
             enum test test = !tunnel->port ? IF_PROTOCOL : i ? IF_UDP_TO : IF_UDP_FROM;
             unsigned number = tunnel->port ? tunnel->port : tunnel->protocols[i];
@@ -189,13 +193,9 @@ static void add_site(struct rule_plan *plan, enum site site, bool marker, enum t
     plan->has_marker[site] = marker;
 
     if (takes & OWN)
-        skip_upkeep(plan, site,
-                    sees_all ? BIT(attachment->in ? IF_TO_INTERFACE : IF_FROM_INTERFACE) : 0);
+        skip_own(plan, site, sees_all);
     else if (*plan->interfaces.bridge) /* the routers on both sides have their upkeep too */
         skip_upkeep(plan, site, BIT(IF_FROM_HERE));
-    if (takes & OWN && !plan->tunnel)
-        skip_outer_packets(plan, site,
-                           sees_all ? BIT(attachment->in ? IF_TO_INTERFACE : IF_FROM_HERE) : 0);
     for (size_t i = 0; sees_all && takes == FORWARDED && i < COUNT_OF(own_tests); i++)
         skip(plan, site, FAMILY_BOTH, BIT(own_tests[i]));
     if (takes & FORWARDED && knows_bridged(plan))

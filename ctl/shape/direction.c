@@ -187,11 +187,12 @@ bool direction_change(struct direction *direction, const struct plan *from, cons
 {
     if (!to->of[direction->key]) {
         direction->outcome = from->of[direction->key] ? "no longer shaped" : "not shaped";
-        /* A saved firewall may have brought back rules for which no daemon runs. */
-        return from->of[direction->key]
-                   ? direction_remove(direction, &(bool){false}, error)
-                   : instance_has_daemon(direction->instance.text) ||
-                         firewall_detach(direction->instance.text, false, &(bool){false}, error);
+        if (from->of[direction->key])
+            return direction_remove(direction, &(bool){false}, error);
+        /* A saved firewall may have brought back rules that nobody has asked for. */
+        const char *name = direction->instance.text;
+        return instance_has_daemon(name) || firewall_stands(name) ||
+               firewall_detach(name, false, &(bool){false}, error);
     }
     bool in_place =
         can_change_in_place(direction, from, to) && change_in_place(direction, to, given);

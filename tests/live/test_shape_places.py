@@ -258,6 +258,10 @@ def test_it_says_which_tunnels_it_cannot_look_into(operator):
     said = operator.shape("--tunnels tun0:1194,mesh").stderr
     assert all(f"the tunnel '{name}' get their own" in said for name in ("tun0", "mesh"))
     assert "--dport 1194 -m addrtype --src-type LOCAL -j RETURN" in "".join(operator.rules())
+    router.ip("xfrm policy add src 10.8.0.0/16 dst 192.168.0.0/16 dir fwd "
+              f"tmpl src {SERVER[4]} dst {PUBLIC_ADDRESS} proto esp mode tunnel")
+    assert "IPsec's tunnels get no shares" in operator.shape("").stderr
+    assert "IPsec" not in operator.shape("--forwarded-only").stderr
     assert operator.shape("--tunnels ignore").stderr == ""
     assert "no tunnel 'ignor'" in operator.shape("--tunnels ignor").stderr
     for mistake in ("tun0:", "tun0:70000", "tun0:1,", "a b:1"):
