@@ -12,7 +12,10 @@
 #define DEFAULT_TOP_FLOWS 20
 /* Commands and statistics get their turn however many messages come. */
 #define MESSAGES_PER_TURN 16
-#define DEVICES_PERIOD_NS (200 * NS_PER_MS)
+/* Until its address is known, a device shares a flow with other new ones. */
+#define WATCHING_PERIOD_NS (40 * NS_PER_MS)
+/* A reload may bring a policy of devices. */
+#define WAITING_PERIOD_NS (500 * NS_PER_MS)
 
 static const struct option_spec policy_options[] = {
     {"policy", "FILE", option_text, 0, NULL, "the classes and rules, in YAML"},
@@ -252,7 +255,7 @@ static int64_t exchange(void *self, const struct executor *executor, int64_t now
          i++)
         marker_hear(service->marker, outcome, &feedback, executor);
     follow_devices(service, executor);
-    return now_ns + DEVICES_PERIOD_NS;
+    return now_ns + (service->watcher ? WATCHING_PERIOD_NS : WAITING_PERIOD_NS);
 }
 
 static size_t option_tables(const struct option_spec **tables)

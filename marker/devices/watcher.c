@@ -12,7 +12,7 @@
 
 #include "common/base/clock.h"
 
-#define LOOK_PERIOD_NS (200 * NS_PER_MS)
+#define LEASES_PERIOD_MS 250
 /* However much keeps changing, it takes at most a twentieth of a processor. */
 #define REST_PER_WORK 20
 
@@ -37,9 +37,10 @@ static bool has_news(const struct watcher *watcher)
 static void *run(void *argument)
 {
     struct watcher *watcher = argument;
-    struct pollfd stop = {watcher->stop_fd, POLLIN};
+    struct pollfd fds[] = {{watcher->stop_fd, POLLIN},
+                           {mnl_socket_get_fd(watcher->changes), POLLIN}};
     uint64_t stamp = 0;
-    for (bool is_first = true; !stop.revents; is_first = false) {
+    for (bool is_first = true; !fds[0].revents; is_first = false) {
         int64_t began_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
         uint64_t former_stamp = stamp;
         stamp = lease_files_stamp(watcher->files);
@@ -47,8 +48,9 @@ static void *run(void *argument)
             directory_destroy(
                 atomic_exchange(&watcher->newest, directory_read(watcher->files, true)));
         int64_t worked_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) - began_ns;
-        struct timespec rest = ns_to_timespec(MAX(LOOK_PERIOD_NS, REST_PER_WORK * worked_ns));
-        ppoll(&stop, 1, &rest, NULL);
+        struct timespec rest = ns_to_timespec(REST_PER_WORK * worked_ns);
+        ppoll(fds, 1, &rest, NULL);
+        poll(fds, COUNT_OF(fds), LEASES_PERIOD_MS);
     }
     return NULL;
 }

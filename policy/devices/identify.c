@@ -85,8 +85,9 @@ static struct end find_end(const struct directory *directory, const struct packe
                               interface || !end.host ? interface : end.host->interface);
     if (end.netdev && lan_of(directory, end.netdev)->routes)
         end.route = prefix_table_find(lan_of(directory, end.netdev)->routes, end.address);
-    /* What comes out of a tunnel may still have the frame that carried it. */
-    if (!mac_is_unicast(&end.mac) || (end.netdev && !end.netdev->has_neighbours))
+    /* What comes out of a tunnel may still have the frame that carried it. A bridge has no
+     * neighbours to stand in for the MACs that the kernel loses when it cuts up an aggregate. */
+    if (!mac_is_unicast(&end.mac) || end.is_bridged || (end.netdev && !end.netdev->has_neighbours))
         end.mac = (struct mac){0};
     return end;
 }

@@ -128,6 +128,17 @@ def test_two_devices_with_one_address_and_port_are_two(tmp_path):
     assert names.count(LAPTOP) == names.count(PHONE) == len(frames) / 2
 
 
+def test_a_connection_is_the_same_by_whichever_router_it_comes(tmp_path):
+    def values(routers):
+        frames = [framed([frame], routers[number % len(routers)], LAPTOP)[0] for number, frame
+                  in enumerate(constant_rate(packet("192.168.1.7", 1, "down"), 1e6, 2))]
+        result = replay(tmp_path, mix(frames, stream(LAPTOP, "192.168.1.7", 2, 2e5, "down", 2)),
+                        CLASSES + DEFAULT, "--device-end", "dst")
+        return [row["value"] for row in result.rows]
+
+    assert values([ROUTER, "02:00:00:00:00:02"]) == values([ROUTER])
+
+
 def test_without_macs_a_device_is_its_address_or_its_lease(tmp_path):
     write(tmp_path / "leases", f"0 {LAPTOP} 192.168.1.7 laptop *\n"
                                "0 7 2001:db8:1::7 laptop 00:03:00:01:02:00:00:00:00:07\n")
