@@ -60,6 +60,13 @@ __attribute__((noinline)) static void expire_flows(struct marker *marker, int64_
     }
 }
 
+/* Not for connections: the kernel gives the MAC with some of a connection's packets only. */
+static uint64_t finding_hash(const struct marker *marker, const struct packet *packet,
+                             uint64_t hash)
+{
+    return marker->observes ? hash ^ envelope_hash(packet->envelope) : hash;
+}
+
 /* Devices that may be made up leave the last part of the table to those that are known. */
 static void classify_observed(struct marker *marker, struct packet *packet,
                               const struct packet_fields *fields, int64_t now_ns, int64_t *until_ns,
@@ -112,7 +119,7 @@ __attribute__((noinline)) static struct finding look_up(struct marker *marker,
                               class_index, found.important, found.route};
     if (flow->class_serial != class->serial)
         classes_move_flow(marker->classes, flow, class_index);
-    recent_note(&marker->recent, hash, fields, finding, until_ns);
+    recent_note(&marker->recent, finding_hash(marker, packet, hash), fields, finding, until_ns);
     return finding;
 }
 
@@ -221,9 +228,8 @@ static enum verdict judge(struct marker *marker, struct packet *packet, int64_t 
     bool is_ack = marker->takes_acks && headers->bare_ack;
     const struct packet_fields *fields = fields_of(marker, headers, is_ack, now_ns, &copy);
     uint64_t hash = connection_hash(&marker->connection_key, fields);
-    if (marker->observes)
-        hash ^= envelope_hash(packet->envelope);
-    const struct finding *known = recent_find(&marker->recent, hash, fields, now_ns);
+    const struct finding *known =
+        recent_find(&marker->recent, finding_hash(marker, packet, hash), fields, now_ns);
     struct finding found = known ? *known : look_up(marker, packet, fields, hash, now_ns);
     struct connection *connection = connection_in(marker, &marker->connections, hash);
     struct flow *flow = found.flow;
