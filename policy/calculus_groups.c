@@ -49,8 +49,8 @@ static double load_at(const struct member *group, double level)
     return load_bps;
 }
 
-/* Finds two levels that all but touch. What lies between them is a tie, and shared in proportion.
- */
+/* Finds two levels that all but touch. Between them lies a tie, which is shared in proportion. */
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_GROUP_DEPTH */
 static void divide(struct member *group)
 {
     double fits = HIGHEST_LEVEL, overloads = LOWEST_GROUP_LEVEL;

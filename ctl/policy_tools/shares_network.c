@@ -65,6 +65,7 @@ static const struct tvf *tvf_of(struct shares *shares, const struct policy_class
     return tvf;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_GROUP_DEPTH */
 static const struct ideal_group *group_above(struct shares *shares,
                                              const struct policy_class *class, struct place place)
 {

@@ -69,8 +69,10 @@ struct division *division_create(struct policy *policy, const struct algorithm *
         .classes = xcalloc(policy->class_count + policy->variant_count, sizeof *division->classes),
         .groups = xcalloc(policy->group_count, sizeof *division->groups),
         .round = 1};
-    for (int level = 0; level < LEVELS; level++)
-        division->values[level] = code_to_value((CODES - 1 - level) * TOS_STEP);
+    for (int level = 0; level < LEVELS; level++) {
+        int code = (CODES - 1 - level) * TOS_STEP;
+        division->values[level] = code_to_value(code);
+    }
     return division;
 }
 
@@ -92,6 +94,7 @@ void division_destroy(struct division *division)
     free(division);
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_GROUP_DEPTH */
 static struct branch *add_branch(struct division *division, struct policy_class *class,
                                  unsigned side)
 {
@@ -125,7 +128,7 @@ struct branch *division_branch(struct division *division, size_t class_index, un
 static void follow_line(const struct division *division, struct branch *branch, double line_bps)
 {
     struct policy_class *class = branch->class;
-    if (branch->group)
+    if (!branch->leaf)
         branch->group->cap_bps =
             policy_has_cap(class) ? policy_rate_bps(class->cap, line_bps) : INFINITY;
     policy_follow_line(class, line_bps);
@@ -192,7 +195,7 @@ bool division_step(struct division *division, double line_bps)
     if (!branch)
         return true;
     follow_line(division, branch, line_bps);
-    if (branch->group) {
+    if (!branch->leaf) {
         close_group(branch);
     } else {
         if (branch->next_demand_bps > 0)
@@ -225,13 +228,14 @@ static void take_parts(const struct branch *branch, const float *wholes_bps, flo
     }
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_GROUP_DEPTH */
 static void share_out(const struct division *division, struct branch *branch, double line_bps)
 {
     if (branch->round == division->round)
         return;
     branch->round = division->round;
     follow_line(division, branch, line_bps);
-    branch->cap_share_bps = branch->group ? (float)branch->group->cap_bps : INFINITY;
+    branch->cap_share_bps = branch->leaf ? INFINITY : (float)branch->group->cap_bps;
     struct branch *parent = branch->parent;
     if (!parent) {
         memcpy(branch->share_bps, branch->own_bps, sizeof branch->share_bps);

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import functools
-import math
 import os
 import statistics
 import sys
@@ -29,8 +28,7 @@ def describe(outcome: Outcome) -> str:
     case = outcome.case
     traits = ["down" if case.is_download else "up", *["modem"] * case.has_modem,
               *["ECN"] * case.ecn, *["groups"] * any(each.parent for each in case.devices),
-              *["caps"] * any(each.cap_bps < math.inf for device in case.devices
-                              for each in (device, *case.parents_of(device)))]
+              *["caps"] * any(map(case.is_capped, case.devices))]
     return (f"{case.name}: {case.rate_bps / 1e6:g} Mbit/s, {case.rtt_ms} ms, "
             f"{sum(each.count for each in case.devices)} devices, {', '.join(traits)}: "
             + ("; ".join(map(str, outcome.broken)) or "keeps all"))

@@ -112,7 +112,11 @@ class Case:
     def parents_of(self, each: Device | Group) -> list[Group]:
         if not each.parent:
             return []
-        return [parent := self.groups[each.parent - 1], *self.parents_of(parent)]
+        parent = self.groups[each.parent - 1]
+        return [parent, *self.parents_of(parent)]
+
+    def is_capped(self, device: Device) -> bool:
+        return min([device.cap_bps, *(each.cap_bps for each in self.parents_of(device))]) < math.inf
 
     def least_shares_bps(self) -> list[float]:
         """What each is due whatever the others do."""

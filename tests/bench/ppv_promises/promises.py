@@ -71,7 +71,7 @@ def _streams(case: Case, window: Window) -> Iterator[Finding]:
             yield Finding(2, f"{name}'s stream loses", loss, 0.01)
         if bound_ms := _allowed_wait_ms(case, device, stream, share_bps):
             waits = [(window.app(each.flow) or {})["one_way_ms"]["p99"] for each in flows]
-            yield Finding(3, f"{name} waits", max(each or math.inf for each in waits), bound_ms)
+            yield Finding(3, f"{name} waits", math.inf if None in waits else max(waits), bound_ms)
 
 
 def _allowed_wait_ms(case: Case, device: Device, stream: Stream, share_bps: float) -> float | None:
