@@ -132,7 +132,8 @@ def test_the_shaper(lab, router):
     def status():
         return json.loads(ppvctl(lab, "status", "r1-up", "--json").stdout)["daemons"]
 
-    ppvctl(lab, "shape", "r1", "--up", f"{RATE_BPS}bit", *router)
+    # The two hosts are addresses of one device.
+    ppvctl(lab, "shape", "r1", "--up", f"{RATE_BPS}bit", "--options=--per=src", *router)
     assert_shared_and_accounted_for(lab, status)
 
     # Of a flood of new flows, the allowance passes the shaper by, and no more.
