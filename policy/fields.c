@@ -8,7 +8,7 @@
 #include "common/packet/prefix.h"
 #include "common/text/spelling.h"
 #include "common/text/units.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 
 #define MAX_WORDS 32
 

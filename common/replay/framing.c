@@ -188,16 +188,16 @@ void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint3
         packet->version = 0;
 }
 
-struct envelope framing_find_envelope(int link_type, const struct frame *frame)
+struct envelope framing_find_envelope(int link_type, const uint8_t *frame, uint32_t captured)
 {
-    struct envelope envelope = {frame->unix_ns};
+    struct envelope envelope = {0};
     const struct framing *framing = find_framing(link_type);
-    if (!framing || !framing->source_offset || frame->captured < framing->bytes)
+    if (!framing || !framing->source_offset || captured < framing->bytes)
         return envelope;
     /* A cooked header has only the sender's address, which follows its length. */
-    const uint8_t *source = frame->bytes + framing->source_offset;
+    const uint8_t *source = frame + framing->source_offset;
     if (link_type == DLT_EN10MB)
-        memcpy(&envelope.dst, frame->bytes, sizeof envelope.dst);
+        memcpy(&envelope.dst, frame, sizeof envelope.dst);
     if (link_type == DLT_EN10MB || source[-1] == sizeof envelope.src)
         memcpy(&envelope.src, source, sizeof envelope.src);
     return envelope;

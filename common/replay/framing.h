@@ -3,7 +3,6 @@
 #define PPV_FRAMING_H
 
 #include "common/packet/packet.h"
-#include "common/replay/capture.h"
 
 /* `link_type` is a DLT_ number of libpcap. */
 bool framing_is_known(int link_type);
@@ -12,7 +11,7 @@ bool framing_is_known(int link_type);
 void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint32_t wire_length,
                          struct packet *packet);
 
-/* Has the frame's date, and as many of its MAC addresses as the link type keeps. */
-struct envelope framing_find_envelope(int link_type, const struct frame *frame);
+/* Has as many of the frame's MAC addresses as the link type keeps. */
+struct envelope framing_find_envelope(int link_type, const uint8_t *frame, uint32_t captured);
 
 #endif

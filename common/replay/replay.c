@@ -146,7 +146,9 @@ static void feed(struct replay *replay, const struct frame *frame)
     replayed->frame.bytes = replayed->bytes;
     framing_find_packet(capture_link_type(replay->capture), replayed->bytes, frame->captured,
                         frame->wire_length, &replayed->packet);
-    struct envelope envelope = framing_find_envelope(capture_link_type(replay->capture), frame);
+    struct envelope envelope =
+        framing_find_envelope(capture_link_type(replay->capture), frame->bytes, frame->captured);
+    envelope.unix_ns = frame->unix_ns;
     replayed->packet.envelope = &envelope;
     daemon_receive(replay->daemon, &replayed->packet, replay->now_ns);
     advance(replay, replay->now_ns);

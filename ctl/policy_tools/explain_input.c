@@ -113,7 +113,7 @@ bool described_packet_circumstances(const struct described_packet *packet,
     if (given[CONDITION_DIRECTION] &&
         !direction_parse(given[CONDITION_DIRECTION], &direction, error))
         return false;
-    *found = ends[direction];
+    *found = policy_asks_for_devices(policy) ? ends[direction] : (struct circumstances){0};
     if (given[CONDITION_DEVICE] &&
         !policy_suppose_device(policy, given[CONDITION_DEVICE], found, error))
         return false;

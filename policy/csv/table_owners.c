@@ -5,8 +5,8 @@
 
 #include "common/base/random.h"
 #include "policy/csv/table_rate.h"
+#include "policy/names.h"
 #include "policy/rules/build.h"
-#include "policy/rules/names.h"
 
 /* A subscriber as one row has it. */
 struct owner {

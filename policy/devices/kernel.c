@@ -4,7 +4,7 @@
 #include <linux/rtnetlink.h>
 
 #include "common/system/netlink.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 
 #define IPV4_MAPPED_BITS 96
 

@@ -2,7 +2,7 @@
 
 #include "common/base/random.h"
 #include "policy/links/build.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 #include "policy/rules/rules.h"
 
 void links_init(struct link_set *links)

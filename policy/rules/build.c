@@ -6,7 +6,7 @@
 
 #include "common/packet/value.h"
 #include "policy/links/build.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 
 struct policy *policy_create(void)
 {

@@ -54,6 +54,8 @@ void policy_classify_under(const struct policy *policy, const struct packet_fiel
     result->route.class_link = policy->classes[result->class_index].link;
     if (result->route.network_link == THE_LINE)
         links_locate(policy, fields, &result->route);
+    if (circumstances->device.kind != DEVICE_NONE && result->route.direction == DIRECTION_UNKNOWN)
+        result->route.direction = (uint8_t)circumstances->direction;
     fill_key(&result->key, fields);
     if (rule->per_device) {
         flow_key_set_device(&result->key, &circumstances->device);

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "policy/rules/names.h"
+#include "policy/names.h"
 #include "policy/rules/rules.h"
 
 /* An ID goes before a name, which several may have. */

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "policy/rules/names.h"
+#include "policy/names.h"
 
 struct subscribers *subscribers_create(const char *path)
 {

@@ -5,7 +5,7 @@
 #include "common/packet/value.h"
 #include "common/text/options.h"
 #include "common/text/units.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 #include "policy/yaml/read.h"
 
 #define MIN_PART          1e-4

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "common/text/blanks.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 #include "policy/week.h"
 #include "policy/yaml/read.h"
 

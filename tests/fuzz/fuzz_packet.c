@@ -77,7 +77,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct packet packet;
     framing_find_packet(load_be16(data), frame, captured, wire_length, &packet);
-    framing_find_envelope(load_be16(data), &(struct frame){0, captured, wire_length, frame});
+    framing_find_envelope(load_be16(data), frame, captured);
     if (packet.version != 0) {
         size_t start = (size_t)(packet.data - frame);
         assert(start + packet.captured <= captured);

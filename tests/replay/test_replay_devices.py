@@ -10,8 +10,8 @@ import zoneinfo
 
 import pytest
 
-from captures import (LINKTYPE_ETHERNET, MS, SECOND, START_NS, Frame, Replay, constant_rate, mix,
-                      numbered, rates_bps, run, udp, write_pcap)
+from captures import (LINKTYPE_ETHERNET, MS, SECOND, START_NS, Frame, Replay, constant_rate,
+                      dport_of, mix, node, numbered, rates_bps, run, udp, write_pcap)
 from policies import write
 
 ROUTER, LAPTOP, PHONE = "02:00:00:00:00:01", "02:00:00:00:00:07", "02:00:00:00:00:08"
@@ -97,6 +97,20 @@ def test_a_marker_keeps_the_two_directions_apart_and_a_shaper_does_not(tmp_path)
         (f"from {LAPTOP}", "home"), (f"to {LAPTOP}", "home")}
     assert flows(replay(tmp_path, frames, CLASSES + DEFAULT, "--device-end", "dst")) == {
         (LAPTOP, "home"), (ROUTER, "home")}
+
+
+def test_a_marker_divides_a_group_in_each_direction(tmp_path):
+    """The laptop's upload takes nothing from the group's share of the downloads."""
+    policy = ("classes: {home: {}, guests: {}, guest: {parent: guests}}\n" + DEFAULT +
+              f"rules: [{{device: ['{LAPTOP}', '{PHONE}'], class: guest, per: device}}]\n")
+    frames = mix(stream(LAPTOP, "192.168.1.7", 1, 4e6, "up", 12),
+                 stream(PHONE, "192.168.1.8", 2, 4e6, "down", 12),
+                 stream("02:00:00:00:00:09", "192.168.1.9", 3, 4e6, "down", 12))
+    marked = replay(tmp_path, frames, policy, "--carrier", "wide", program="ppv-marker").frames
+    downloads = [frame for frame in marked if dport_of(frame.data[14:]) != 1]
+    shaped = node(write_pcap(tmp_path / "down.pcap", downloads, linktype=LINKTYPE_ETHERNET),
+                  "--carrier", "wide", "--rate", "5mbit")
+    assert mbit(shaped, 6, 12) == near({2: 2.5, 3: 2.5})
 
 
 def invented(macs):

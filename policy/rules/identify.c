@@ -1,6 +1,6 @@
 /* From a packet to its device, and from a device back to words. */
 #include "policy/devices/directory.h"
-#include "policy/rules/names.h"
+#include "policy/names.h"
 #include "policy/rules/rules.h"
 
 #define MAX_ADDRESSES_SHOWN 64

@@ -1,4 +1,4 @@
-#include "policy/rules/names.h"
+#include "policy/names.h"
 
 #include <ctype.h>
 #include <locale.h>
