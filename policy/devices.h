@@ -33,13 +33,13 @@ struct circumstances {
     struct device device;
     /* If a sender could make up any number of such devices, what they all count as; else none. */
     struct device crowd;
-    uint64_t tags[MAX_DEVICE_TAGS]; /* what rules may call it: its MAC and its names */
-    size_t tag_count;
-    bool is_named; /* some rule does */
-    enum direction direction;
+    bool is_named;         /* by some rule */
     bool parts_directions; /* each is to have flows of its own */
+    uint32_t tag_count;
+    uint64_t tags[MAX_DEVICE_TAGS]; /* what rules may call it: its MAC and its names */
     char lan[IF_NAMESIZE];
     uint64_t lan_tag;
+    enum direction direction;
     uint32_t week_s; /* on the local clock, since Monday began */
 };
 
@@ -73,8 +73,8 @@ enum direction policy_direction_by_routes(const struct policy *policy,
 struct circumstances policy_identify(const struct policy *policy,
                                      const struct packet_fields *fields,
                                      const struct envelope *envelope, enum direction direction);
-/* Makes it the device of this MAC or name, and the LAN of this name, as a user wrote them. */
-bool policy_suppose_device(const struct policy *policy, const char *text,
+/* For the MAC or name that a user wrote. A name that no lease has goes to the unknown devices. */
+bool policy_suppose_device(struct policy *policy, const char *text,
                            struct circumstances *circumstances, struct error *error);
 void policy_suppose_lan(const char *name, struct circumstances *circumstances);
 

@@ -133,11 +133,10 @@ static const struct framing {
     int link_type;
     bool (*skip)(struct cursor *cursor);
     uint32_t bytes, type_offset; /* without `skip`: a header with an EtherType, or 0 for none */
-    uint32_t source_offset;      /* of the sender's MAC in that, or 0 */
 } framings[] = {
-    {DLT_EN10MB, NULL, 14, 12, 6},
-    {DLT_LINUX_SLL, NULL, 16, 14, 6},
-    {DLT_LINUX_SLL2, NULL, 20, 0, 12},
+    {DLT_EN10MB, NULL, 14, 12},
+    {DLT_LINUX_SLL, NULL, 16, 14},
+    {DLT_LINUX_SLL2, NULL, 20, 0},
     {DLT_RAW},
     {DLT_IPV4},
     {DLT_IPV6},
@@ -191,14 +190,15 @@ void framing_find_packet(int link_type, uint8_t *frame, uint32_t captured, uint3
 struct envelope framing_find_envelope(int link_type, const uint8_t *frame, uint32_t captured)
 {
     struct envelope envelope = {0};
-    const struct framing *framing = find_framing(link_type);
-    if (!framing || !framing->source_offset || captured < framing->bytes)
+    bool is_ethernet = link_type == DLT_EN10MB;
+    uint32_t source = link_type == DLT_LINUX_SLL2 ? 12 : 6;
+    if ((!is_ethernet && link_type != DLT_LINUX_SLL && link_type != DLT_LINUX_SLL2) ||
+        captured < source + sizeof envelope.src)
         return envelope;
-    /* A cooked header has only the sender's address, which follows its length. */
-    const uint8_t *source = frame + framing->source_offset;
-    if (link_type == DLT_EN10MB)
+    if (is_ethernet)
         memcpy(&envelope.dst, frame, sizeof envelope.dst);
-    if (link_type == DLT_EN10MB || source[-1] == sizeof envelope.src)
-        memcpy(&envelope.src, source, sizeof envelope.src);
+    /* A cooked header has only the sender's address, which follows its length. */
+    if (is_ethernet || frame[source - 1] == sizeof envelope.src)
+        memcpy(&envelope.src, frame + source, sizeof envelope.src);
     return envelope;
 }

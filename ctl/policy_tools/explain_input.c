@@ -99,9 +99,8 @@ static int weigh_end(const struct described_packet *packet, const struct policy 
            address_is_private(is_up ? &packet->fields.src : &packet->fields.dst);
 }
 
-bool described_packet_circumstances(const struct described_packet *packet,
-                                    const struct policy *policy, struct circumstances *found,
-                                    struct error *error)
+bool described_packet_circumstances(const struct described_packet *packet, struct policy *policy,
+                                    struct circumstances *found, struct error *error)
 {
     const char *const *given = packet->conditions;
     struct circumstances ends[DIRECTION_COUNT];

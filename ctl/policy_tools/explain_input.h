@@ -16,8 +16,7 @@ bool described_packet_parse(struct operands operands, struct described_packet *p
                             struct error *error);
 
 /* What is not given is taken from this machine: its neighbours, its leases and its clock. */
-bool described_packet_circumstances(const struct described_packet *packet,
-                                    const struct policy *policy, struct circumstances *found,
-                                    struct error *error);
+bool described_packet_circumstances(const struct described_packet *packet, struct policy *policy,
+                                    struct circumstances *found, struct error *error);
 
 #endif

@@ -174,19 +174,26 @@ void policy_suppose_lan(const char *name, struct circumstances *circumstances)
     circumstances->lan_tag = name_fingerprint(name);
 }
 
-bool policy_suppose_device(const struct policy *policy, const char *text,
+bool policy_suppose_device(struct policy *policy, const char *text,
                            struct circumstances *circumstances, struct error *error)
 {
-    const struct directory *directory = directory_of(policy);
+    struct directory *directory = policy->rules->directory;
     uint64_t tag = 0;
     struct mac mac;
     if (!device_parse(text, &tag, error))
         return false;
+    if (!directory)
+        return true;
+    bool is_mac = parse_mac(text, &mac);
+    if (!is_mac && !directory_find_tag(directory, tag)) {
+        directory_add_name(directory, &strangers, text);
+        directory_sort(directory);
+    }
     const struct device_name *name = directory_find_tag(directory, tag);
     set_device(policy, circumstances,
-               parse_mac(text, &mac) ? device_by_mac(&mac)
-               : name                ? name->device
-                                     : strangers);
+               is_mac ? device_by_mac(&mac)
+               : name ? name->device
+                      : strangers);
     add_tag(policy, circumstances, tag);
     mac = device_mac(&circumstances->device);
     for (size_t i = 0; i < directory->host_count; i++) {

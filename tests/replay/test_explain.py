@@ -71,6 +71,7 @@ def test_the_home_link_example(packet, expected):
     ("device=console time=21:59", "device console is not in laptop", "limited"),
     ("src=10.213.1.9 time=22:00", "time 22:00 is not in 18:00-22:00", "home"),
     ("device=02:00:00:00:00:09 time=6pm", "lan none (assumed) is not in br-guest", "limited"),
+    ("device=tablet", "device tablet is not in laptop", "home"),
     ("device=laptop lan=br-guest", "", "guest")])
 def test_devices_and_times(tmp_path, packet, reason, expected):
     write(tmp_path / "leases", "0 02:00:00:00:00:09 10.213.1.9 console *")

@@ -145,9 +145,9 @@ static struct policy *make_home(void)
     struct prefix_table *routes = directory->lans[LAN - 1].routes = prefix_table_create();
     struct prefix nets[] = {prefix_of("192.168.1.0/24"), prefix_of("10.2.0.0/16"),
                             prefix_of("10.3.0.0/16")};
-    for (uint8_t i = 0; i < COUNT_OF(nets); i++)
+    for (size_t i = 0; i < COUNT_OF(nets); i++)
         prefix_table_put(routes, &nets[i],
-                         i ? directory_add_router(directory, mac_of(i + 1)) : ON_LINK);
+                         i ? directory_add_router(directory, mac_of((uint8_t)(i + 1))) : ON_LINK);
     struct host phone = {prefix_of("2001:db8::8").address, LAN, mac_of(8)};
     directory_add_host(directory, phone);
     directory_add_host(&neighbours, phone);
@@ -164,35 +164,35 @@ static void a_packet_is_its_devices(void **state)
 {
     (void)state;
     static const struct {
-        enum direction direction;
         const char *address;
+        enum direction direction;
         enum interface interface;
-        uint8_t mac;
         const char *device;
+        uint8_t mac;
         bool may_be_made_up, is_bridged;
     } rows[] = {
-        {DIRECTION_UP, "2001:db8::1234", LAN, 7, "laptop"},
-        {DIRECTION_UP, "192.168.1.7", LAN, 6, "02:00:00:00:00:06", true},
-        {DIRECTION_UP, "2001:db8::8", LAN, 0, "phone"},
-        {DIRECTION_UP, "2001:db8::1234", LAN, 0, "unknown devices on br-lan"},
-        {DIRECTION_DOWN, "192.168.1.7", LAN, 0, "laptop"},
-        {DIRECTION_DOWN, "192.168.1.77", LAN, 0, "02:00:00:00:00:05"},
-        {DIRECTION_DOWN, "192.168.1.9", LAN, 0, "02:00:00:00:00:09"},
-        {DIRECTION_DOWN, "192.168.1.13", LAN, 0, "02:00:00:00:00:0d"},
-        {DIRECTION_DOWN, "192.168.1.200", LAN, 0, "unknown devices on br-lan"},
-        {DIRECTION_DOWN, "fd00::b", LAN, 0, "tv"},
-        {DIRECTION_DOWN, "2001:db8:9::c", LAN, 0, "far", true},
-        {DIRECTION_UP, "10.2.0.5", LAN, 2, "10.2.0.5", true},
-        {DIRECTION_DOWN, "10.2.0.5", LAN, 0, "10.2.0.5", true},
-        {DIRECTION_UP, "10.2.0.5", LAN, 7, "laptop"},
-        {DIRECTION_UP, "10.2.0.10", LAN, 2, "relayed"},
-        {DIRECTION_UP, "10.3.0.5", LAN, 3, "attic"},
-        {DIRECTION_DOWN, "10.3.0.6", LAN, 0, "attic"},
-        {DIRECTION_UP, "10.9.0.2", TUNNEL, 4, "10.9.0.2", true},
-        {DIRECTION_UP, "203.0.113.2", NONE, 0, "this router"},
-        {DIRECTION_DOWN, "2001:db8::8", NONE, 0, "phone"},
-        {DIRECTION_UP, "192.168.1.200", LAN, 4, "192.168.1.200", true, true},
-        {DIRECTION_DOWN, "192.168.1.200", LAN, 0, "192.168.1.200", true, true},
+        {"2001:db8::1234", DIRECTION_UP, LAN, "laptop", 7},
+        {"192.168.1.7", DIRECTION_UP, LAN, "02:00:00:00:00:06", 6, true},
+        {"2001:db8::8", DIRECTION_UP, LAN, "phone", 0},
+        {"2001:db8::1234", DIRECTION_UP, LAN, "unknown devices on br-lan", 0},
+        {"192.168.1.7", DIRECTION_DOWN, LAN, "laptop", 0},
+        {"192.168.1.77", DIRECTION_DOWN, LAN, "02:00:00:00:00:05", 0},
+        {"192.168.1.9", DIRECTION_DOWN, LAN, "02:00:00:00:00:09", 0},
+        {"192.168.1.13", DIRECTION_DOWN, LAN, "02:00:00:00:00:0d", 0},
+        {"192.168.1.200", DIRECTION_DOWN, LAN, "unknown devices on br-lan", 0},
+        {"fd00::b", DIRECTION_DOWN, LAN, "tv", 0},
+        {"2001:db8:9::c", DIRECTION_DOWN, LAN, "far", 0, true},
+        {"10.2.0.5", DIRECTION_UP, LAN, "10.2.0.5", 2, true},
+        {"10.2.0.5", DIRECTION_DOWN, LAN, "10.2.0.5", 0, true},
+        {"10.2.0.5", DIRECTION_UP, LAN, "laptop", 7},
+        {"10.2.0.10", DIRECTION_UP, LAN, "relayed", 2},
+        {"10.3.0.5", DIRECTION_UP, LAN, "attic", 3},
+        {"10.3.0.6", DIRECTION_DOWN, LAN, "attic", 0},
+        {"10.9.0.2", DIRECTION_UP, TUNNEL, "10.9.0.2", 4, true},
+        {"203.0.113.2", DIRECTION_UP, NONE, "this router", 0},
+        {"2001:db8::8", DIRECTION_DOWN, NONE, "phone", 0},
+        {"192.168.1.200", DIRECTION_UP, LAN, "192.168.1.200", 4, true, true},
+        {"192.168.1.200", DIRECTION_DOWN, LAN, "192.168.1.200", 0, true, true},
     };
     struct policy *policy = make_home();
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
