@@ -31,7 +31,7 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 MAINS := marker/main.c resnode/main.c shaper/main.c ctl/main.c
 FOLDERS := common policy marker resnode shaper ctl lib
 ALL_SOURCES := $(filter-out $(MAINS),$(wildcard $(FOLDERS:=/*.c) $(FOLDERS:=/*/*.c)))
-STAND_INS := $(call stand_ins,$(FEATURES))
+STAND_INS := $(call stand_ins,$(FEATURES) netlink)
 SOURCES := $(filter-out $(STAND_INS) $(call of_features,SOURCES,$(LEFT_OUT)),$(ALL_SOURCES)) \
 	$(call stand_ins,$(LEFT_OUT))
 PROGRAMS := $(BUILD)/ppv-marker $(BUILD)/ppv-resnode $(BUILD)/ppv-shaper $(BUILD)/ppvctl

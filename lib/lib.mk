@@ -17,7 +17,8 @@ FINISH_LTO := $(shell $(CC) -flinker-output=nolto-rel -E - </dev/null >/dev/null
 all: library
 library: $(BUILD)/libppv.a $(BUILD)/$(SONAME)
 
-$(BUILD)/libppv.o: $(BUILD)/lib/ppv.o $(INTERNALS)
+# The library is never live, and with libmnl it could not be linked statically on Debian.
+$(BUILD)/libppv.o: $(patsubst %.c,$(BUILD)/%.o,lib/ppv.c $(call stand_ins,netlink)) $(INTERNALS)
 	$(CC) $(filter-out -fsanitize=%,$(CFLAGS)) -fPIC $(FINISH_LTO) -r -nostdlib -o $@.all $^
 ifeq ($(filter mips%,$(MACHINE)),)
 	$(OBJCOPY) --wildcard --keep-global-symbol='ppv_*' $@.all $@

@@ -37,7 +37,7 @@ const struct option_spec marker_options[] = {
     {"cap-burst", "TIME", option_time, FIELD(cap_burst_ns), "200ms",
      "how far a flow may run ahead of its rate cap", 0, 1e11},
     {"link-rate", "RATE", option_rate, FIELD(line_bps), NULL,
-     "what a policy's percentages are parts of; a shaper takes its --rate", 1e3, 1e12},
+     "what a policy's percentages are parts of; a shaper takes its line's", 1e3, 1e12},
     {"reserve-zero", NULL, option_flag, FIELD(reserve_zero), NULL,
      "never write a field of zero, so that a node can tell unmarked packets"},
     {"device-end", "END", option_choice, FIELD(device_end), "auto",

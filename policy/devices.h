@@ -53,6 +53,8 @@ struct directory;
 
 /* Without `from_kernel` it has only the leases. What cannot be read is left out. */
 struct directory *directory_read(const struct lease_files *files, bool from_kernel);
+/* Its part for `from_kernel`: interfaces, neighbours and routes. */
+void kernel_read_networks(struct directory *directory);
 void directory_destroy(struct directory *directory);
 /* Changes whenever one of the files does. */
 uint64_t lease_files_stamp(const struct lease_files *files);

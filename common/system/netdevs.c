@@ -53,13 +53,6 @@ static void take_qdisc(const struct nlmsghdr *message, void *list)
     link->queue_drops = stats.drops;
 }
 
-static int by_index(const void *a, const void *b)
-{
-    uint32_t first = ((const struct netdev *)a)->index;
-    uint32_t second = ((const struct netdev *)b)->index;
-    return (first > second) - (first < second);
-}
-
 void netdevs_read(struct netdevs *list)
 {
     list->count = 0;
@@ -67,22 +60,9 @@ void netdevs_read(struct netdevs *list)
                              take_link, list);
     list->read_ns = clock_ns(CLOCK_MONOTONIC);
     if (cause == 0 && list->count > 0) {
-        qsort(list->items, list->count, sizeof *list->items, by_index);
+        qsort(list->items, list->count, sizeof *list->items, netdevs_order);
         cause = netlink_dump(NETLINK_ROUTE, RTM_GETQDISC, AF_UNSPEC, sizeof(struct tcmsg),
                              take_qdisc, list);
     }
     list->count = cause == 0 ? list->count : 0;
-}
-
-void netdevs_free(struct netdevs *list)
-{
-    free(list->items);
-}
-
-struct netdev *netdevs_find(const struct netdevs *list, uint32_t index)
-{
-    if (list->count == 0)
-        return NULL;
-    return bsearch(&(struct netdev){index}, list->items, list->count, sizeof *list->items,
-                   by_index);
 }

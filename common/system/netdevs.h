@@ -3,6 +3,7 @@
 #define PPV_NETDEVS_H
 
 #include <net/if.h>
+#include <stdlib.h>
 
 #include "common/base/base.h"
 
@@ -27,9 +28,28 @@ struct netdevs {
 
 /* Waits while the kernel is changing any interface. After a failure the list is empty. */
 void netdevs_read(struct netdevs *list);
-void netdevs_free(struct netdevs *list);
+
+/* The rest is here so that libppv, which reads no interfaces, needs no netlink. */
+
+static inline void netdevs_free(struct netdevs *list)
+{
+    free(list->items);
+}
+
+static inline int netdevs_order(const void *a, const void *b)
+{
+    uint32_t first = ((const struct netdev *)a)->index;
+    uint32_t second = ((const struct netdev *)b)->index;
+    return (first > second) - (first < second);
+}
 
 /* NULL if there is none. */
-struct netdev *netdevs_find(const struct netdevs *list, uint32_t index);
+static inline struct netdev *netdevs_find(const struct netdevs *list, uint32_t index)
+{
+    if (list->count == 0)
+        return NULL;
+    return bsearch(&(struct netdev){index}, list->items, list->count, sizeof *list->items,
+                   netdevs_order);
+}
 
 #endif

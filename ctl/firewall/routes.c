@@ -8,7 +8,6 @@
 #include "common/system/netdevs.h"
 #include "common/system/netlink.h"
 #include "ctl/firewall/clashes.h"
-#include "ctl/firewall/tunnels.h"
 
 /* FRA_DSCP, which the headers before Linux 6.12 lack. */
 #define RULE_DSCP 25

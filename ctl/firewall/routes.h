@@ -4,6 +4,12 @@
 
 #include "ctl/firewall/rule_plan.h"
 
+/* The kinds of interface. */
+#define IPSEC_KINDS " xfrm vti vti6 "
+#define TUNNEL_KINDS                                                                               \
+    " wireguard tun ovpn ovpn-dco vxlan geneve gre ip6gre gretap ip6gretap ipip sit "              \
+    "ip6tnl" IPSEC_KINDS
+
 /* For an attachment whose marker makes the kernel route the machine's own packets anew. */
 struct detours routes_find_detours(const struct attachment *attachment, enum family family);
 

@@ -7,12 +7,6 @@
 
 #include "ctl/firewall/rule_plan.h"
 
-/* The kinds of interface. */
-#define IPSEC_KINDS " xfrm vti vti6 "
-#define TUNNEL_KINDS                                                                               \
-    " wireguard tun ovpn ovpn-dco vxlan geneve gre ip6gre gretap ip6gretap ipip sit "              \
-    "ip6tnl" IPSEC_KINDS
-
 /* "auto", "ignore", or a list of NAME or NAME:PORT, which adds to "auto". */
 option_parser option_tunnels;
 

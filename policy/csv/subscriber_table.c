@@ -88,13 +88,12 @@ static bool read_subscriber_row(struct table_reading *reading, const struct csv_
             return true;
         }
     }
-    size_t known_prefixes = reading->table->prefix_count;
     if (!table_read_owner(reading, row, error) ||
         !table_read_prefixes(layout, row, reading->table, reading->current, &reading->notes, error))
         return false;
     read_parent(reading, row);
     read_macs(reading, table_cell(layout, row, COLUMN_MAC));
-    return reading->table->prefix_count > known_prefixes || (layout->has_circuits && !has_prefix) ||
+    return has_prefix || layout->has_circuits ||
            error_usage(error, "the row has no prefix for '%s'",
                        reading->table->items[reading->current].name);
 }

@@ -113,6 +113,16 @@ static bool has_other_rates(const struct table_layout *layout, const struct csv_
     return false;
 }
 
+/* For later rows that give only this name. Returns who had it before, and keeps it; or NO_INDEX. */
+static uint32_t claim_name(struct table_reading *reading, const struct owner *owner)
+{
+    uint64_t name = name_fingerprint(owner->name);
+    uint32_t namesake = index_table_find(reading->namesakes, &name);
+    if (namesake == NO_INDEX)
+        index_table_put(reading->namesakes, &name, reading->current);
+    return namesake;
+}
+
 /* A subscriber's rows must agree in class and cap. Of other rates, the first row's count. */
 static bool join(struct table_reading *reading, const struct csv_row *row,
                  const struct owner *again, struct error *error)
@@ -134,19 +144,17 @@ static bool join(struct table_reading *reading, const struct csv_row *row,
         table_note(&reading->notes, NOTE_OTHER_NAME, row->line,
                    "'%s' is merged with '%s' of line %u, as both have the ID '%.80s'", again->name,
                    first->name, first->line, again->id);
+    claim_name(reading, again);
     return true;
 }
 
 static bool add(struct table_reading *reading, const struct owner *owner, struct error *error)
 {
-    uint64_t name = name_fingerprint(owner->name);
-    uint32_t namesake = index_table_find(reading->namesakes, &name);
     if (!subscribers_add(reading->table, &owner->subscriber, &reading->current, error))
         return false;
-    if (namesake == NO_INDEX) {
-        index_table_put(reading->namesakes, &name, reading->current);
+    uint32_t namesake = claim_name(reading, owner);
+    if (namesake == NO_INDEX)
         return true;
-    }
     struct subscriber *first = &reading->table->items[namesake];
     first->has_namesake = reading->table->items[reading->current].has_namesake = true;
     if (!reading->layout.has_circuits)
@@ -188,9 +196,11 @@ static void identify(struct table_reading *reading, const struct csv_row *row, s
     if ((table_means_none(id) && !is_only_name) || strcmp(id, "#N/A") == 0)
         id = "";
     const char *key = *id ? id : layout->has_circuits ? table_addresses(layout, row, 0) : "";
+    struct error unfit;
+    bool is_shown = *id && !is_only_name && name_check("circuit", id, &unfit);
     *owner = (struct owner){
         .subscriber = {.name = owner->name,
-                       .circuit = *id && !is_only_name ? (char *)id : NULL,
+                       .circuit = is_shown ? (char *)id : NULL,
                        .fingerprint = *key ? exact_fingerprint(*id ? 1 : UINT64_MAX / 2, key)
                                            : name_fingerprint(name),
                        .line = (uint32_t)row->line},

@@ -1,9 +1,9 @@
-#include "policy/devices/kernel.h"
-
+/* What the kernel knows of interfaces, neighbours and routes. */
 #include <linux/neighbour.h>
 #include <linux/rtnetlink.h>
 
 #include "common/system/netlink.h"
+#include "policy/devices/directory.h"
 #include "policy/names.h"
 
 #define IPV4_MAPPED_BITS 96

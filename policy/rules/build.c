@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 #include "common/packet/value.h"
-#include "policy/links/build.h"
 #include "policy/names.h"
+#include "policy/rules/link_set.h"
 
 struct policy *policy_create(void)
 {

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "policy/links/build.h"
+#include "policy/rules/link_set.h"
 #include "policy/rules/rules.h"
 
 static_assert(sizeof(struct flow_key) == 52, "a flow key has no padding");

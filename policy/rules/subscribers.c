@@ -34,8 +34,7 @@ void subscribers_destroy(struct subscribers *table)
 bool subscribers_add(struct subscribers *table, const struct subscriber *row, uint32_t *index,
                      struct error *error)
 {
-    if (!name_check("subscriber", row->name, error) ||
-        (row->circuit && !name_check("circuit", row->circuit, error)))
+    if (!name_check("subscriber", row->name, error))
         return false;
     if (table->count == MAX_SUBSCRIBERS)
         return error_usage(error, "there are more subscribers than the limit of %d",

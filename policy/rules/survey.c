@@ -4,7 +4,6 @@
 #include <time.h>
 
 #include "common/text/spelling.h"
-#include "policy/devices/kernel.h"
 #include "policy/devices/leases.h"
 #include "policy/rules/build.h"
 

@@ -10,7 +10,7 @@
 #include "common/text/text_file.h"
 #include "common/text/units.h"
 #include "policy/csv/subscriber_table.h"
-#include "policy/links/network_json.h"
+#include "policy/json/network_json.h"
 #include "policy/yaml/read.h"
 
 #define POLICY_VERSION 1

@@ -1,7 +1,7 @@
 /* The `parent` of each class, and the groups that those make. */
 #include <stdlib.h>
 
-#include "policy/links/build.h"
+#include "policy/rules/link_set.h"
 #include "policy/yaml/read.h"
 
 struct relation {

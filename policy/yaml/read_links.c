@@ -1,7 +1,7 @@
 /* The `links` of a policy. */
 #include <stdlib.h>
 
-#include "policy/links/build.h"
+#include "policy/rules/link_set.h"
 #include "policy/yaml/read.h"
 
 enum link_key {

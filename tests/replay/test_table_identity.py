@@ -114,8 +114,7 @@ def test_a_range_is_all_between_its_ends(policy_with, seed):
 @pytest.mark.parametrize("table, cause", [
     (CIRCUITS + ANN + circuit(2, "Bob", 2, cap='"'), "column 11 has a ditto mark"),
     (CIRCUITS + ANN + BOB.replace("10.0.0.2,,", "10.0.0.2,"), "'1' is not a prefix"),
-    ("name,ip,class\n\nAnn,10.0.0.16-31,a\n", "'31' is not a prefix"),
-    ("name,ip,class\n\nAnn,255.255.255.0,a\n", "no prefix for 'Ann'")])
+    ("name,ip,class\n\nAnn,10.0.0.16-31,a\n", "'31' is not a prefix")])
 def test_what_cannot_be_read_is_refused(policy_with, table, cause):
     message = refusal("ppvctl", "explain", "--policy", policy_with(table), "dport=1")
     assert "t.csv:3: " in message and cause in message
@@ -129,3 +128,13 @@ def test_a_parent_that_is_unknown_or_differs_gets_a_warning(policy_with):
     assert "t.csv:3: warning: 'c' is under 'North' by an earlier row" in warnings
     assert "t.csv:4: warning: " in warnings and "did you mean 'North'? (2 such rows)" in warnings
     assert ask(policy_with(table), "10.0.0.1")[2] == ""
+
+
+@pytest.mark.parametrize("rows", [
+    f"{300 * 'x'},Ann,10.0.0.1,a\n",
+    "1,Ann,10.0.0.1,a\n2,Bob,255.255.255.255,a\n",
+    "1,Ann,10.0.0.1,a\n1,Bob,10.0.0.2,a\n,Bob,10.0.0.3,\n",
+], ids=["a long ID", "only a mask", "a name that was merged"])
+def test_odd_tables_that_the_releases_took_still_open(policy_with, rows):
+    result = run("ppv-marker", "--policy", policy_with("id,name,prefix,class\n" + rows), "--check")
+    assert result.returncode == 0, result.stderr

@@ -164,7 +164,7 @@ static void run_shaper(void)
 {
     struct stage shaper =
         start(ppv.shaper, WORDS("--rate", "6mbit", "--algorithm", "buckets", "--mode", "pvpie",
-                                "--buffer", "40p", "--loss", "1%", "--policy", "no-header.yaml"));
+                                "--buffer", "40p", "--loss", "1%", "--policy", "weights.yaml"));
     give_packets(&shaper, 0, PACKETS / 2);
     ask(&shaper, "status", "{\"command\": \"status\"}");
     ask(&shaper, "flows", "{\"command\": \"flows\", \"limit\": 3}");

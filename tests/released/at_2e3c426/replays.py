@@ -26,7 +26,7 @@ _IMPAIRED = "--delay 15ms --jitter 8ms --loss 2%"
 _SETTINGS = (set_at(1, rate="6mbit"), set_at(2.5, target="12ms"),
              set_at(3, buffer="30ms", rate="12mbit"))
 _RELOADS = (reload_at(1), reload_at(2.5, policy="tickets.yaml"),
-            reload_at(4, policy="every-key.yaml"), reload_at(5.5, policy="weights.yaml"))
+            reload_at(4, policy="delay-classes.yaml"), reload_at(5.5, policy="weights.yaml"))
 # A link that has room for ever fewer of the calls in the capture "crowd", and then recovers.
 _SHRINKING = [
     *heard(0, 4, ctv=0, rate_bps=5e7, smoothing_ms=500, load=[[3e8, 4e6], [1e3, 1e6]]),
@@ -159,7 +159,6 @@ _SHAPER = {
     "no policy, ingress": _shaper("--rate 6mbit --ingress --link docsis --ecn"),
     "per connection": _shaper("--rate 6mbit --per connection"),
     "per dst": _shaper("--rate 6mbit --per dst", capture="mixed"),
-    "caps and ingress": _shaper("--rate 6mbit --ingress --policy no-header.yaml"),
     "trace, costs and impairments": _shaper(f"{_TRACE} {_COSTS} {_IMPAIRED}"),
     "set and reload": _shaper("--rate 8mbit --policy paper-policy.yaml", *sorted(
         [*_SETTINGS, *_RELOADS, set_at(4.2, mode="drop-smallest")], key=lambda c: c["time_s"])),

@@ -1,6 +1,6 @@
 /* What the readers of a policy's files put its links together with. */
-#ifndef PPV_LINKS_BUILD_H
-#define PPV_LINKS_BUILD_H
+#ifndef PPV_LINK_SET_H
+#define PPV_LINK_SET_H
 
 #include "policy/policy.h"
 

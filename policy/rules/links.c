@@ -1,8 +1,8 @@
 #include <stdlib.h>
 
 #include "common/base/random.h"
-#include "policy/links/build.h"
 #include "policy/names.h"
+#include "policy/rules/link_set.h"
 #include "policy/rules/rules.h"
 
 void links_init(struct link_set *links)

@@ -1,12 +1,12 @@
-#include "policy/links/network_json.h"
+#include "policy/json/network_json.h"
 
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/text/units.h"
-#include "policy/links/build.h"
 #include "policy/rules/build.h"
+#include "policy/rules/link_set.h"
 
 static const char *const rate_keys[DIRECTION_COUNT] = {"downloadBandwidthMbps",
                                                        "uploadBandwidthMbps"};
