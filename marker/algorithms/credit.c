@@ -70,8 +70,12 @@ static void update(struct buckets *buckets, const struct marking *marking, struc
     *buckets = (struct buckets){&credit->window, marking->prepared, marking->random};
     float opening_ns =
         (float)MAX((double)marking->setup->averaging_delay_ns - SHORT_MEMORY_S * NS_PER_S, 0);
-    if (!credit->window.is_open)
-        window_open(&credit->window, marking->prepared, marking->age_ns, opening_ns);
+    if (!credit->window.is_open) {
+        window_open(&credit->window, buckets->scale, marking->age_ns, opening_ns);
+        if (marking->is_back) /* in a crowd, even a few packets are far down the parent's ladder */
+            window_reach(&credit->window, buckets->scale,
+                         scale_rung_at(buckets->scale, usage_rate_bps((float)marking->length)));
+    }
     buckets_update(buckets, marking->age_ns);
     if (!marking->is_back)
         return;

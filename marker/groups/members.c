@@ -13,6 +13,8 @@
 #define SAWTOOTH_ROUNDS 48
 /* Packets wait during a step. */
 #define MEMBERS_PER_STEP 128
+/* Among many flows a member is not in the cache, and is fetched this far ahead. */
+#define PREFETCHED 16
 
 #define SHARED_FLOWS (MAX_CLASSES + 2)
 
@@ -148,6 +150,8 @@ void members_step(struct members *members, const struct classes *classes, double
         begin_round(members, now_ns);
     for (size_t i = 0; i < MEMBERS_PER_STEP && members->walked < members->busy_count; i++) {
         uint32_t *index = &members->busy[members->walked];
+        if (members->walked + PREFETCHED < members->busy_count)
+            __builtin_prefetch(&members->items[index[PREFETCHED]]);
         if (measure(members, classes, &members->items[*index]))
             members->walked++;
         else

@@ -305,18 +305,33 @@ void buckets_update(struct buckets *buckets, int64_t age_ns)
         rise(buckets);
 }
 
-__attribute__((noinline)) void buckets_forfeit(struct buckets *buckets, float debt_ns, float bytes)
+void window_reach(struct window *window, const struct scale *scale, unsigned rung)
 {
-    struct window *window = buckets->window;
-    const struct scale *scale = buckets->scale;
+    window->groups =
+        (uint8_t)MIN((MAX(rung, TOP) - TOP + GROUP - 2) / (GROUP - 1), scale->max_groups);
+}
+
+/* Beyond the knee, a bucket is barred for long enough. */
+static uint16_t forfeited(uint16_t full_at, const struct scale *scale, size_t rung, uint16_t ticks,
+                          float bytes)
+{
+    int least =
+        to_counts(ticks, scale->counts_in_span[rung]) + (int)(bytes * scale->counts_per_byte[rung]);
+    return MAX(full_at, (uint16_t)MIN(least, (int)KNEE));
+}
+
+void buckets_forfeit(struct buckets *buckets, float debt_ns, float bytes)
+{
+    struct window *restrict window = buckets->window;
+    const struct scale *restrict scale = buckets->scale;
     window->opening_ns = buckets->now_ns + debt_ns;
-    uint16_t ticks = to_ticks(scale, window->opening_ns);
-    for (unsigned i = 0; i < WINDOW_COUNTERS; i++) {
-        unsigned rung = rung_of(window, i);
-        uint16_t least = raised(to_counts(ticks, scale->counts_in_span[rung]),
-                                bytes * scale->counts_per_byte[rung], 0);
-        window->full_at[i] = MAX(window->full_at[i], least);
-    }
+    uint16_t ticks = to_ticks(scale, window->opening_ns), within[WINDOW_COUNTERS];
+    size_t offset = offset_of(window);
+    for (size_t i = 0; i < WINDOW_COUNTERS; i++) /* all of them, which makes a loop of vectors */
+        within[i] = forfeited(window->full_at[i], scale, i + offset, ticks, bytes);
+    for (size_t i = 0; i < window->groups; i++)
+        within[i] = forfeited(window->full_at[i], scale, GROUP * i, ticks, bytes);
+    memcpy(window->full_at, within, sizeof within);
     check_depth(window);
 }
 

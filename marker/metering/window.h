@@ -73,6 +73,9 @@ struct buckets {
 /* Begins with every bucket `debt_ns` short of full. */
 void window_open(struct window *window, const struct scale *scale, int64_t age_ns, float debt_ns);
 
+/* Moves a window that was just opened up to that rung. It then needs `buckets_forfeit`. */
+void window_reach(struct window *window, const struct scale *scale, unsigned rung);
+
 /* Among many flows a window is not in the cache. This fetches what most packets need of it. */
 void window_prefetch(const struct window *window);
 
