@@ -175,10 +175,12 @@ static bool receive(const struct prober *prober, enum family family, struct icmp
                             .msg_control = control,
                             .msg_controllen = sizeof control};
     ssize_t length = recvmsg(prober->fds[family], &header, 0);
-    if (length < 0 || !CMSG_FIRSTHDR(&header))
+    if (length < 0)
         return false;
-    struct timespec arrived;
-    memcpy(&arrived, CMSG_DATA(CMSG_FIRSTHDR(&header)), sizeof arrived);
+    struct timespec arrived = ns_to_timespec(clock_ns(CLOCK_REALTIME));
+    const struct cmsghdr *stamp = CMSG_FIRSTHDR(&header);
+    if (stamp && stamp->cmsg_len == CMSG_LEN(sizeof arrived)) /* not on old kernels of 32 bits */
+        memcpy(&arrived, CMSG_DATA(stamp), sizeof arrived);
     message->length = (size_t)length;
     message->arrived_ns = arrived.tv_sec * NS_PER_S + arrived.tv_nsec;
     if (family == IPV4)

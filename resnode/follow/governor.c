@@ -99,6 +99,15 @@ static bool is_ours(const struct episode *episode, struct governor_view view, do
             (view.sighting.is_one_way || view.now_ns - episode->began_ns >= PATIENCE_NS));
 }
 
+/* A delay that has come at a leap says nothing against the rate, however far that has climbed. */
+static double presumed_line_bps(const struct governor *governor)
+{
+    bool has_leapt = governor->episode.measured_s > 2 * tolerance_s(governor);
+    return has_leapt || governor->line_bps == 0
+               ? fmax(governor->line_bps, governor->rate_bps / REST_PART)
+               : governor->line_bps;
+}
+
 /*
  * A longer route slows TCP just as a slower line does. But its delay comes whole, and then stays.
  * So a lower rate is believed only of a delay that has moved.
@@ -123,8 +132,7 @@ static void measure(struct governor *governor, struct governor_view view)
     if (episode->moved_ns > 0 && view.now_ns - episode->moved_ns < BELIEF_NS) {
         governor->line_bps = was_measured ? (governor->line_bps + carried_bps) / 2 : carried_bps;
     } else if (!episode->has_cut) {
-        double known_bps = governor->line_bps > 0 ? governor->line_bps : governor->rate_bps;
-        governor->line_bps = fmax(carried_bps, known_bps);
+        governor->line_bps = fmax(carried_bps, presumed_line_bps(governor));
     }
     if (!episode->has_cut)
         episode->low_ns = view.now_ns;

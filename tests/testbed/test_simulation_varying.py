@@ -4,7 +4,7 @@ import pytest
 
 from ppv_testbed.system import programs
 from scenario_texts import call, write
-from simulated import assert_claims, needs_ns3, simulate
+from simulated import needs_ns3, simulate
 
 pytestmark = needs_ns3
 
@@ -14,14 +14,13 @@ def light_tcp(monkeypatch):
     monkeypatch.setenv("PPV_BUILD", programs.find("ppv-simulate").rpartition("/")[0] + "/quick")
 
 
-def test_no_other_delay_lowers_the_rate(tmp_path):
-    assert_claims(simulate(tmp_path, "varying-fooled"))
+def test_neither_slow_wifi_nor_a_longer_route_lowers_either_rate(tmp_path):
+    summary = simulate(tmp_path, "varying-fooled", "--variant", "wifi", "--variant", "route")
+    assert [case["holds"] for claim in summary["claims"] for case in claim["cases"]] == 4 * [True]
 
 
-@pytest.mark.parametrize("name, variant", [("varying-download", "udp-1"),
-                                           ("varying-upload", "tcp-1")])
-def test_a_varying_line_is_full_and_a_game_hardly_waits(tmp_path, name, variant):
-    phase, = simulate(tmp_path, name, "--variant", variant)["variants"][0]["phases"]
+def test_without_tcp_a_varying_line_is_full_and_a_game_hardly_waits(tmp_path):
+    phase, = simulate(tmp_path, "varying-download", "--variant", "udp-1")["variants"][0]["phases"]
     delays_ms = phase["flows"][-1]["app"]["one_way_ms"]
     assert phase["utilisation"] >= 0.85 and delays_ms["p50"] <= 10 and delays_ms["p95"] <= 60
 

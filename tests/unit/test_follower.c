@@ -266,6 +266,22 @@ TEST(a_longer_route_is_no_queue)
     }
 }
 
+TEST(a_longer_route_does_not_bring_back_a_rate_that_the_line_has_left_behind)
+{
+    EACH_DIRECTION
+    {
+        struct world *world = create(ingress, "1mbit..8mbit", 1, true);
+        run(world, 3);
+        world->line_bps = 3 * LINE_BPS;
+        run(world, 3);
+        world->offered_bps = LINE_BPS; /* as TCP does on a longer round trip */
+        for (int i = 0; i <= HOP; i++)
+            world->hosts[i].extra_s = 0.04;
+        run(world, 4);
+        expect_between(world->lowest_bps, 0.9 * 8e6, 8e6);
+    }
+}
+
 TEST(a_clock_that_drifts_is_no_queue_even_if_it_is_the_only_one)
 {
     for (int kind = 0; kind < 4; kind++) {
@@ -381,6 +397,7 @@ int main(void)
         cmocka_unit_test(a_range_is_kept_and_one_that_is_too_high_is_warned_of),
         cmocka_unit_test(one_congested_server_is_outvoted_by_another_or_by_the_probes),
         cmocka_unit_test(a_longer_route_is_no_queue),
+        cmocka_unit_test(a_longer_route_does_not_bring_back_a_rate_that_the_line_has_left_behind),
         cmocka_unit_test(a_clock_that_drifts_is_no_queue_even_if_it_is_the_only_one),
         cmocka_unit_test(one_sender_that_lies_neither_invents_a_queue_nor_hides_one),
         cmocka_unit_test(a_clock_of_another_unit_is_not_heard),

@@ -26,6 +26,7 @@ _PAPERS = {
     "pps": "Probabilistic Packet Scheduling (PPS)",
     "rfc7928": "RFC 7928",
     "modem": "Behind a modem",
+    "varying": "A line whose rate varies",
     "everyday": "Everyday traffic",
 }
 PAPER_KEYS = tuple(_PAPERS)

@@ -57,8 +57,8 @@ def scenario(line: Json, load: str, direction: str, rate: str, seed: int) -> Jso
     ends = {"from": "server", "to": "devices"} if other == "up" else {
         "from": "devices", "to": "server"}
     modems = {"down": ["modem", "home"], "up": ["modem", "provider"]}
-    shapers = {"down": {"link": ["home", "devices"], "ingress": True, "line": "modem-down"},
-               "up": {"link": ["home", "modem"], "line": "modem-up"}}
+    shapers: Json = {"down": {"link": ["home", "devices"], "ingress": True, "line": "modem-down"},
+                     "up": {"link": ["home", "modem"], "line": "modem-up"}}
     nodes = {f"modem-{name}": {"link": modems[name], "mode": "fifo", "buffer": "2250kB"} | own
              for name, own in ((direction, line), (other, {"rate": f"{SPARE_MBIT}mbit"}))}
     shaping: Json = {}
