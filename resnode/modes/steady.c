@@ -239,17 +239,20 @@ static void move_base(struct steady *steady, double error, double forecast, doub
 
 /*
  * While flows come and go there is nothing to hold still, and only what does not fit is cut. That
- * drains no queue. Under a flood, or in a link whose start is the unrest, one would stand for long.
+ * drains no queue. Under a flood, or in a link whose start is the unrest, one would stand for long,
+ * so there half of the usual cut is allowed.
  */
-static bool is_lenient(const struct steady *steady, const struct mode_setup *setup)
+static double kept_part(const struct steady *steady, const struct mode_setup *setup)
 {
-    return steady->unrest > RESTLESS && steady->load <= FLOOD_LOAD &&
-           (steady->mean_error <= 0 || !(is_flooded(steady) || setup->starts_full));
+    if (steady->unrest <= RESTLESS || steady->load > FLOOD_LOAD)
+        return KEPT_PART;
+    bool must_drain = steady->mean_error > 0 && (is_flooded(steady) || setup->starts_full);
+    return must_drain ? (1 + KEPT_PART) / 2 : 1;
 }
 
-static void move_threshold(struct steady *steady, bool lenient, double error, double forecast)
+static void move_threshold(struct steady *steady, double part, double error, double forecast)
 {
-    double kept = level_filling(steady, lenient ? 1 : KEPT_PART);
+    double kept = level_filling(steady, part);
     /* DCTCP needs many marks. If they are ignored, the drops a step lower must get as far. */
     double top = kept;
     if (kept > 0 && steady->capable_bytes >= 1)
@@ -322,7 +325,7 @@ static bool tick(void *self, const struct mode_context *context)
     double error = fmin((double)delay_ns / aimed_ns - AIM, LIMIT);
     double forecast = forecast_level(steady);
     watch(steady, error, forecast);
-    move_threshold(steady, is_lenient(steady, context->setup), error, forecast);
+    move_threshold(steady, kept_part(steady, context->setup), error, forecast);
     lift_streams(steady, context->setup->ingress ? steady->link_bytes / rate_bytes : 1);
 
     crowding_review(&steady->crowding,

@@ -17,6 +17,11 @@ def check(path):
     return re.findall(r":(\d+): warning: (.*)", result.stderr)
 
 
+def check_anywhere(path):
+    """Without the warnings that this machine lacks a device or an interface."""
+    return [each for each in check(path) if not re.search("until (there is|one does)$", each[1])]
+
+
 def rules(*matches):
     return CLASSES + "rules:\n" + "".join(f"  - {{class: gold, {match}}}\n" for match in matches)
 
@@ -27,8 +32,9 @@ def gold(settings):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_examples_are_sound(path):
-    unused = "these columns are not used: 'Device ID', 'Device Name', 'Parent Node', 'MAC', "
-    assert check(path) == ([("1", unused + "'Comment'")] if "circuits" in path.name else [])
+    unused = "these columns are not used: 'Device ID', 'Device Name', 'Parent Node', "
+    assert check_anywhere(path) == (
+        [("1", unused + "'Comment'")] if "circuits" in path.name else [])
 
 
 def test_the_policies_in_the_guide_are_sound(tmp_path):
@@ -36,7 +42,7 @@ def test_the_policies_in_the_guide_are_sound(tmp_path):
     assert blocks
     write(tmp_path / "subscribers.csv", "name,prefix,class\nann,10.0.0.1,basic\n")
     for block in blocks:
-        assert check(write(tmp_path / "p.yaml", block)) == []
+        assert check_anywhere(write(tmp_path / "p.yaml", block)) == []
 
 
 SAVED_AS = {

@@ -37,7 +37,7 @@ def drawn_traffic(folder, seed):
 
 @pytest.mark.parametrize("seed, policy, marking, queueing", [
     (1, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "pie"]),
-    (2, EXAMPLES / "home-link.yaml", ["--algorithm", "random"],
+    (2, EXAMPLES / "home-link.yaml", ["--algorithm", "random", "--device-end", "src"],
      ["--mode", "pvpie", "--ingress", "--link", "pppoe-ptm", "--delay", "5ms"]),
     (3, PAPER_POLICY, ["--algorithm", "random"], ["--mode", "pvpie"]),
     (4, PAPER_POLICY, ["--algorithm", "buckets"], ["--mode", "drop-smallest", "--buffer", "20p"]),
@@ -156,13 +156,13 @@ def test_admission_needs_no_feedback_socket(tmp_path):
 
 
 def test_behind_the_bottleneck_what_a_cap_drops_has_used_the_link(tmp_path):
-    """1 Mbit/s is dropped for the cap, and all else waits in the buffer."""
+    """Once the cap's buffer is full it drops 1 Mbit/s, and all else waits in the line's."""
     write(tmp_path / "table.csv", "name,address,class,rate\nAda,10.0.0.1,a,1mbit\n")
     policy = write(tmp_path / "p.yaml", "classes: {a: {weight: 1}}\nsubscribers: table.csv\n"
                                         "rules: [{subscriber: src}]\ndefault: {class: a}\n")
     frames = mix(constant_rate(udp(1, src="10.0.0.1"), 2e6, 6), constant_rate(udp(2), 4e6, 6))
     replay = shaper(write_pcap(tmp_path / "in.pcap", frames), "--rate", "5mbit", "--ingress",
-                    "--policy", policy, "--mode", "fifo", "--buffer", "10s")
+                    "--policy", policy, "--mode", "fifo", "--buffer", "1.5s")
     assert sum(rates_bps(replay.frames, 2, 6).values()) == pytest.approx(4e6, rel=0.01)
 
 
