@@ -2,7 +2,7 @@
 #ifndef PPV_CALCULUS_GROUPS_H
 #define PPV_CALCULUS_GROUPS_H
 
-#include "policy/calculus.h"
+#include "policy/ideal_network.h"
 
 /* A group, or `count` flows that are alike. */
 struct member {
