@@ -3,7 +3,7 @@
  *
  *     ppv-marker    marker -> carrier writer
  *     ppv-resnode             carrier reader -> link -> line
- *     ppv-shaper    marker -------------------> link -> line
+ *     ppv-shaper    marker -> ledger -> tree -> link -> line
  *
  * A stage passes each packet on or drops it, at once or later. Stages tell one another what they
  * know in the `struct packet`. None does I/O or reads a clock, so a replay runs the very code that
@@ -28,7 +28,7 @@ enum verdict {
     VERDICT_PASS,
     DROP_OVERFLOW,  /* no room */
     DROP_AQM,       /* the mode's own choice */
-    DROP_CAP,       /* over a subscriber's rate cap */
+    DROP_CAP,       /* over a flow's rate cap */
     DROP_ADMISSION, /* of a flow that was refused or pre-empted */
     DROP_LOSS,      /* by an emulated bad line */
     DROP_FLUSHED,   /* by the kernel, while it was held; no stage gives this */

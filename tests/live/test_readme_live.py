@@ -15,7 +15,7 @@ import pytest
 from homelab import PACKET_BYTES, SERVER, Home, assert_hosts_share_equally, hurried
 from live_runs import judge, require_testbed
 from netlab import PATIENCE_S, Receiver, Sender, lab, wait_until
-from pages import readme_block, readme_policy, readme_says, shell_in_checkout
+from pages import readme_block, readme_says, shell_in_checkout
 from stall_witness import watching
 
 __all__ = ["lab"]
@@ -142,22 +142,13 @@ def test_the_papers_figure_on_mininet(tmp_path):
     assert holds
 
 
-def test_the_short_way_and_its_policy(reader):
+def test_the_short_way(reader):
     home, block = reader.home, readme_block("shape")
     [undo] = readme_says("`([^`]*unshape[^`]*)` undoes it")
-    (reader.lab.folder / "office.yaml").write_text(readme_policy())
     try:
         reader.type(block)
         reader.hurry_shapers()
         assert_hosts_share_equally(home, {"upload": 9e6, "download": 22e6})
-
-        reader.type(f"{block.strip()} --policy office.yaml")
-        reader.hurry_shapers()
-        # One host is in the office. The other is a guest, with ten conversations.
-        streams = [(*home.stream(host, "upload", 6), rate_bps)
-                   for host, rate_bps in [(home.greedy, 9e6)] + [(home.modest, 0.9e6)] * 10]
-        office, *guest = delivered_mbit(streams, settle_s=5, measure_s=2)
-        assert_shared([office, sum(guest)], [9 * 3 / 4, 9 / 4])
     finally:
         reader.type(undo)
     assert reader.rules() == [] and reader.bound_queues() == 0

@@ -30,7 +30,6 @@ GUIDE = blocks("docs/policy.md", "yaml")[0][1]
                         re.M | re.S)
 HOME = Example(EXAMPLES / "home-link.yaml", 10, Host(*OFFICE, 4, 0.256), Host(*GUEST, 4, 0.256))
 POLICIES = {
-    "readme": Example(readme_policy(), 10, Host(*OFFICE, 3), Host(*GUEST, 1)),
     "guide": Example(GUIDE, 10, Host(*OFFICE, 3, 1), Host(*GUEST, 1)),
     "tutorial": Example(TUTORIAL, 10, Host(*OFFICE, 3), Host(*TV, 1), ["down"]),
     "tutorial-phone": Example(TUTORIAL, 10, Host(*PHONE, 1, 0.1), Host(*TV, 1), ["down"]),
@@ -116,6 +115,7 @@ def near(rates):
 def test_no_example_is_left_untried():
     tried = {example.policy for example in POLICIES.values()}
     tried.add(EXAMPLES / "family.yaml")  # by tests/live/test_devices.py
+    assert (EXAMPLES / "family.yaml").read_text().partition("\n")[2] == readme_policy()
     assert set(EXAMPLES.glob("*.yaml")) - tried == {EXAMPLES / "paper-policy.yaml"}
     assert "not for real users" in (EXAMPLES / "paper-policy.yaml").read_text().splitlines()[0]
 
@@ -173,7 +173,7 @@ def test_at_home_a_flood_on_a_calls_port_takes_only_its_share(tmp_path, directio
 
 @pytest.mark.parametrize("direction", ["up", "down"])
 @pytest.mark.parametrize("name, office, guest", [
-    ("readme", 10 * 3 / 5, 10 * 2 / 5), ("home-link", 10 / 3, 10 * 2 / 3),
+    ("home-link", 10 / 3, 10 * 2 / 3),
     # These take both of the guest's addresses in one flow.
     ("guide", 1 + 9 * 3 / 4, 9 / 4), ("small-isp", 5 + 3 * 3 / 4, 2 + 3 / 4),
     ("weights-phone", 2 + 7.9 / 2, 0.1 + 7.9 / 2)])
