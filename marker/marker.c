@@ -3,11 +3,11 @@
 #include <stdlib.h>
 
 #include "common/text/record.h"
-#include "marker/devices/observer.h"
+#include "marker/classes/members.h"
 #include "marker/flows/fragments.h"
 #include "marker/flows/recent.h"
-#include "marker/groups/members.h"
 #include "marker/metering/cap.h"
+#include "marker/observer.h"
 #include "marker/steering/admission.h"
 
 /* Room for long chains of IPv6 extension headers before the ports. */
@@ -394,7 +394,7 @@ void marker_set_policy(struct marker *marker, struct policy *policy,
 {
     struct classes *former = marker->classes;
     struct classes *classes = classes_create(policy, former, 2 * marker->state_bytes);
-    classes_prepare(classes, marker->config);
+    classes_prepare(classes, marker->config->algorithm, &marker->config->setup);
     for (size_t i = 0; i < policy->class_count + policy->variant_count; i++) {
         if (policy->classes[i].important)
             flow_table_add_second_states(marker->flows);

@@ -7,8 +7,8 @@
 
 #include "common/engine/executor.h"
 #include "common/feedback/message.h"
+#include "marker/classes/classes.h"
 #include "marker/config.h"
-#include "marker/flows/classes.h"
 #include "policy/devices.h"
 
 struct marker;

@@ -5,7 +5,7 @@
 #include <jansson.h>
 
 #include "common/engine/executor.h"
-#include "marker/flows/classes.h"
+#include "marker/classes/classes.h"
 
 #define MAX_TOP_FLOWS 1000
 

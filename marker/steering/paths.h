@@ -9,7 +9,7 @@
 #ifndef PPV_PATHS_H
 #define PPV_PATHS_H
 
-#include "marker/flows/classes.h"
+#include "marker/classes/classes.h"
 #include "marker/steering/bottlenecks.h"
 #include "marker/steering/steering_config.h"
 

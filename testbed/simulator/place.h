@@ -14,6 +14,8 @@ struct place {
     void (*enter)(struct place *place, struct transit *transit);
     /* Writes the record of the interval that ends now, and after the last one any total. */
     void (*report)(struct place *place, bool is_last);
+    /* Is lent a packet that comes back from its line. Only a node listens. */
+    void (*overhear)(struct place *place, const struct transit *transit);
     FILE *statistics;
     pcap_dumper_t *capture; /* of what leaves, or NULL */
 };

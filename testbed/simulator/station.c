@@ -63,6 +63,13 @@ static void report(struct place *place, bool is_last)
         fprintf(place->statistics, "%s\n", ppv_statistics(station->engine, PPV_TOTAL));
 }
 
+static void overhear(struct place *place, const struct transit *transit)
+{
+    const struct packet *own = &transit->packet;
+    ppv_overhear(station_engine(place),
+                 &(struct ppv_packet){own->data, own->captured, own->length});
+}
+
 struct place *station_create(json_t *script)
 {
     const char *name, *kind;
@@ -78,7 +85,7 @@ struct place *station_create(json_t *script)
         give_up("%s: %s", name, error.text);
     fputs(ppv_warnings(engine), stderr);
     struct station *station = xcalloc(1, sizeof *station);
-    *station = (struct station){{name, enter, report}, engine, PPV_NEVER};
+    *station = (struct station){{name, enter, report, overhear}, engine, PPV_NEVER};
     return &station->place;
 }
 
@@ -89,13 +96,6 @@ struct ppv_engine *station_engine(struct place *place)
     struct station *station = CONTAINER_OF(place, struct station, place);
     advance(station);
     return station->engine;
-}
-
-void station_overhear(struct place *place, const struct transit *transit)
-{
-    const struct packet *own = &transit->packet;
-    ppv_overhear(station_engine(place),
-                 &(struct ppv_packet){own->data, own->captured, own->length});
 }
 
 json_t *station_ask(struct place *place, const json_t *request)

@@ -9,8 +9,6 @@
 struct place *station_create(json_t *script);
 /* The place must be a station. Its engine has been advanced to the present. */
 struct ppv_engine *station_engine(struct place *place);
-/* Lends it a packet that comes back from its line. */
-void station_overhear(struct place *place, const struct transit *transit);
 /* The reply is to be released; one that is not "ok" has an "error". */
 json_t *station_ask(struct place *place, const json_t *request);
 /* Ends the program unless the request is carried out. */

@@ -3,7 +3,6 @@
 #include "testbed/apps/flow.h"
 #include "testbed/simulator/files.h"
 #include "testbed/simulator/glue/clock.h"
-#include "testbed/simulator/station.h"
 
 /* Routes by mark can make a loop. */
 #define MAX_HOPS 64
@@ -72,7 +71,7 @@ void way_go_on(struct transit *transit)
             return;
         }
         if (step->listener) {
-            station_overhear(step->listener, transit);
+            step->listener->overhear(step->listener, transit);
         } else if (step->is_fork) {
             if (((transit->packet.mark ^ step->mark) & step->mask) == 0)
                 transit->step = step->then;

@@ -1,4 +1,4 @@
-#include "marker/flows/classes.h"
+#include "marker/classes/classes.h"
 
 #include <stdlib.h>
 
@@ -17,22 +17,23 @@ static uint32_t next_serial(struct classes *classes, const struct classes *forme
 
 static void prepare(struct classes *classes, size_t index)
 {
-    const struct marker_config *config = classes->config;
     const struct policy_class *class = &classes->policy->classes[index];
-    if (!config->algorithm->prepare || class->parent)
+    if (!classes->algorithm->prepare || class->parent)
         return;
     free(classes->states[index].prepared);
-    classes->states[index].prepared = config->algorithm->prepare(&config->setup, class);
+    classes->states[index].prepared = classes->algorithm->prepare(classes->setup, class);
 }
 
-void classes_prepare(struct classes *classes, const struct marker_config *config)
+void classes_prepare(struct classes *classes, const struct algorithm *algorithm,
+                     const struct algorithm_setup *setup)
 {
     struct policy *policy = classes->policy;
-    classes->config = config;
+    classes->algorithm = algorithm;
+    classes->setup = setup;
     for (size_t i = 0; i < policy->class_count + policy->variant_count; i++)
         prepare(classes, i);
     if (policy->group_count > 0)
-        classes->division = division_create(policy, config->algorithm, &config->setup);
+        classes->division = division_create(policy, classes->algorithm, classes->setup);
 }
 
 void classes_follow_line(struct classes *classes, size_t index, double line_bps)

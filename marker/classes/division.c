@@ -1,4 +1,4 @@
-#include "marker/groups/division.h"
+#include "marker/classes/division.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -7,9 +7,8 @@
 #ifndef PPV_CLASSES_H
 #define PPV_CLASSES_H
 
-#include "marker/config.h"
+#include "marker/classes/division.h"
 #include "marker/flows/flow_table.h"
-#include "marker/groups/division.h"
 
 struct class_counts {
     int64_t packets, bytes; /* offered */
@@ -33,7 +32,8 @@ struct class_state {
 struct classes {
     struct policy *policy;
     struct class_state *states; /* like the policy's classes; a variant has only `prepared` */
-    const struct marker_config *config;
+    const struct algorithm *algorithm;
+    const struct algorithm_setup *setup;
     struct division *division; /* NULL without groups */
     struct index_table *by_serial;
     uint32_t last_serial;
@@ -48,8 +48,9 @@ struct classes *classes_create(struct policy *policy, const struct classes *form
                                size_t state_bytes);
 void classes_destroy(struct classes *classes);
 
-/* Before their first packet. `config` must outlive them. */
-void classes_prepare(struct classes *classes, const struct marker_config *config);
+/* Before their first packet. `setup` must outlive them. */
+void classes_prepare(struct classes *classes, const struct algorithm *algorithm,
+                     const struct algorithm_setup *setup);
 /* Brings a guarantee that is a part of the line up to date. */
 void classes_follow_line(struct classes *classes, size_t index, double line_bps);
 

@@ -1,4 +1,4 @@
-#include "marker/devices/observer.h"
+#include "marker/observer.h"
 
 /* How long a mere guess holds, since the next few packets may tell more. */
 #define GUESS_NS (20 * NS_PER_MS)

@@ -1,4 +1,4 @@
-#include "marker/groups/members.h"
+#include "marker/classes/members.h"
 
 #include <stdlib.h>
 

@@ -5,7 +5,7 @@
 #ifndef PPV_MEMBERS_H
 #define PPV_MEMBERS_H
 
-#include "marker/flows/classes.h"
+#include "marker/classes/classes.h"
 #include "marker/flows/recent.h"
 
 /* Starts as all zeros, and then needs members_init. */
