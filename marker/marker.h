@@ -9,6 +9,7 @@
 #include "common/feedback/message.h"
 #include "marker/classes/classes.h"
 #include "marker/config.h"
+#include "marker/policy_follower.h"
 #include "policy/devices.h"
 
 struct marker;
@@ -26,14 +27,6 @@ void marker_set_policy(struct marker *marker, struct policy *policy,
 /* Takes over `directory`, for the policy in force. */
 void marker_set_directory(struct marker *marker, struct directory *directory,
                           const struct executor *executor);
-
-/* For a later stage that must change its policy between the same two packets as the marker. */
-struct policy_follower {
-    void (*prepare)(void *self, const struct policy *policy);
-    locked_step *change; /* the former policy is still there */
-    void (*clean_up)(void *self);
-    void *self;
-};
 
 void marker_add_follower(struct marker *marker, struct policy_follower follower);
 

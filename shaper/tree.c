@@ -39,7 +39,7 @@ struct link_tree {
 
     const struct flow_table *flows;
     struct gate *caps; /* by the flow's slot */
-    int64_t cap_burst_ns;
+    const struct marker_config *config;
 };
 
 static struct limit limit_of(const struct link_tree *tree, uint16_t link, enum direction direction)
@@ -104,7 +104,7 @@ static void receive(struct stage *stage, struct packet *packet, int64_t now_ns)
         route->direction = (uint8_t)tree->direction;
     if (route->cap_bps > 0) {
         struct gate *gate = &tree->caps[flow_table_slot_of(tree->flows, packet->origin.flow)];
-        struct limit cap = {route->cap_bps, tree->cap_burst_ns, OWN_CAP};
+        struct limit cap = {route->cap_bps, tree->config->cap_burst_ns, OWN_CAP};
         if (!gate_admits(gate, cap, packet->length, now_ns)) {
             queues_hold(&tree->queues, gate, cap, packet, now_ns);
             return;
@@ -157,7 +157,9 @@ void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t no
     struct link_config like = *tree->line->config;
     if (!has_chosen_target && like.mode->shapers_target)
         parse_time(like.mode->default_target, &like.setup.target_ns, &(struct error){0});
-    tree->direction = like.setup.ingress ? DIRECTION_DOWN : DIRECTION_UP;
+    int end = tree->config->device_end;
+    bool is_down = end == END_AUTO ? like.setup.ingress : end == END_DST;
+    tree->direction = is_down ? DIRECTION_DOWN : DIRECTION_UP;
     queues_configure(&tree->queues, &like, now_ns);
 }
 
@@ -285,7 +287,7 @@ struct link_tree *tree_create(struct marker *marker, const struct marker_config 
     tree->line = line;
     tree->flows = marker_flows(marker);
     tree->caps = xcalloc(config->max_flows + 1, sizeof *tree->caps);
-    tree->cap_burst_ns = config->cap_burst_ns;
+    tree->config = config;
 
     prepare_plan(tree, marker_classes(marker)->policy);
     change_plan(tree, 0);

@@ -84,8 +84,9 @@ def test_an_operator_steers_and_observes(home):
     metrics = ppvctl(home, "metrics").stdout
     labels = 'daemon="upload.marker",class="new"'
     assert f"ppv_class_packets_total{{{labels}}} {before + 7}\n" in metrics
-    # Every metric is fed by a field that the real daemons have, or else a shaper.
+    # Every metric is fed by a field that the real daemons have, or else a shaper or a full line.
     families = [line.split()[2] for line in metrics.splitlines() if line.startswith("# TYPE")]
-    assert [name for name in families if f"\n{name}" not in metrics] == [
-        "ppv_class_bytes_out_total", "ppv_class_packets_dropped_total"]
+    assert {name for name in families if f"\n{name}" not in metrics} == {
+        "ppv_class_bytes_out_total", "ppv_class_packets_dropped_total",
+        "ppv_packets_ledger_full_total", "ppv_line_rate_bytes_per_second", "ppv_line_delay_seconds"}
     assert "nan" not in ppvctl(home, "status").stdout

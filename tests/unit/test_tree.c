@@ -119,6 +119,21 @@ TEST(each_direction_has_its_own_rate_and_a_part_follows_the_line)
     rig_stop(rig);
 }
 
+TEST(a_class_takes_the_direction_of_its_shaper)
+{
+    static const char *const rows[][2] = {{"", "{'direction': 'up'}"},
+                                          {"ingress", "{'direction': 'down'}"},
+                                          {"device-end=dst", "{'direction': 'down'}"}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct rig *rig =
+            rig_start(&shaper_program, "rate=9M policy=%s %s",
+                      rig_file(CLASSES "links: {a: {rate: 1M, classes: all}}"), rows[i][0]);
+        burst(rig, 0, 1, 1);
+        expect_link(rig, 0, rows[i][1]);
+        rig_stop(rig);
+    }
+}
+
 #define SET_NORTH(settings)                                                                        \
     "{\"command\": \"set-link\", \"link\": \"NORTH\", \"settings\": " settings "}"
 
@@ -269,6 +284,7 @@ int main(void)
         cmocka_unit_test(a_cap_queues_beyond_its_burst_and_its_drops_are_its_own),
         cmocka_unit_test(a_link_above_both_the_class_and_the_network_is_crossed_once),
         cmocka_unit_test(each_direction_has_its_own_rate_and_a_part_follows_the_line),
+        cmocka_unit_test(a_class_takes_the_direction_of_its_shaper),
         cmocka_unit_test(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it),
         cmocka_unit_test(what_waits_at_a_link_that_goes_still_crosses_those_above),
         cmocka_unit_test(held_packets_are_released_in_order),

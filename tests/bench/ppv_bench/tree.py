@@ -4,6 +4,7 @@ import contextlib
 import functools
 import ipaddress
 import json
+import time
 from pathlib import Path
 from typing import Callable, Iterator
 
@@ -95,6 +96,7 @@ def _loading(setup: Setup, subscribers: int) -> Figures:
 def _pauses(setup: Setup, network: Network, subscribers: int,
             disturb: Callable[[int], object] | None) -> Figures:
     with _shaping(setup, network, subscribers, ROOMY, as_link=True):
+        time.sleep(setup.warm_up_s(0.5))  # for the flood to leave the shaper's socket
         return probe(setup, network, disturb)
 
 
