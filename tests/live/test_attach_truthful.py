@@ -109,7 +109,7 @@ def test_an_altname_stands_for_its_interface(lab, altname):
         assert "no longer" in ppvctl(lab, "unshape", altname).stdout
 
 
-def test_the_only_port_of_a_bridge_is_refused_and_an_interface_that_routes_nothing_is_warned_of(lab):
+def test_a_bridges_only_port_is_refused_and_an_interface_that_routes_nothing_is_warned_of(lab):
     lab.folder.chmod(0o755)
     lab.router.ip("link add br0 type bridge", "link add port0 master br0 type veth peer name bare",
                   "address add 10.0.3.1/24 dev br0")

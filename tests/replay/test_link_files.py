@@ -53,7 +53,8 @@ def nested(depth):
     (json.dumps(nested(17)).replace('"n', '\n"n'), 18, "'n1' lies deeper than the limit of 16"),
 ], ids=lambda value: value[:20] if isinstance(value, str) else None)
 def test_a_mistake_in_a_network_is_named_with_its_line(tmp_path, text, line, cause):
-    said = refusal("ppv-shaper", "--rate", "1M", "--policy", with_network(tmp_path, text), "--check")
+    policy = with_network(tmp_path, text)
+    said = refusal("ppv-shaper", "--rate", "1M", "--policy", policy, "--check")
     assert f"network.json:{line}: " in said and cause in said
 
 
