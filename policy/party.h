@@ -5,10 +5,10 @@
 #include "policy/policy.h"
 
 /*
- * `whom` is an address, or a subscriber's name or ID. Fills in the class, cap and route. False if
- * it is none of those.
+ * `whom` is an address, a subscriber's name or ID, or a device's name. Fills in the class, cap and
+ * route at that second of the week. False if it is none of those.
  */
-bool policy_find_party(const struct policy *policy, const char *whom, enum direction direction,
-                       struct classification *result);
+bool policy_find_party(struct policy *policy, const char *whom, enum direction direction,
+                       uint32_t week_s, struct classification *result);
 
 #endif

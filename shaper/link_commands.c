@@ -46,7 +46,7 @@ static json_t *describe(const struct link_set *links, size_t index, enum directi
     return row;
 }
 
-json_t *links_list(struct link_tree *tree, const struct link_set *links,
+json_t *links_list(struct link_tree *tree, const struct link_set *links, bool with_idle,
                    const struct executor *executor)
 {
     json_t *rows = json_array();
@@ -57,7 +57,7 @@ json_t *links_list(struct link_tree *tree, const struct link_set *links,
         for (size_t i = 0; i < viewing.count; i++) {
             for (enum direction direction = 0; direction < DIRECTION_COUNT; direction++) {
                 const struct link_view *view = &viewing.views[i][direction];
-                if (view->total.packets_in > 0)
+                if (view->total.packets_in > 0 || (with_idle && direction == tree_direction(tree)))
                     json_array_append_new(rows,
                                           describe(links, viewing.first + i, direction, view));
             }
@@ -70,6 +70,7 @@ struct link_change {
     struct link_tree *tree;
     uint16_t link;
     double both_bps, rates_bps[DIRECTION_COUNT];
+    bool matters; /* to a direction that this shaper carries */
 };
 
 #define FIELD(name) offsetof(struct link_change, name)
@@ -83,17 +84,21 @@ static const struct option_spec change_options[] = {
 
 static void change_step(void *argument, int64_t now_ns)
 {
-    const struct link_change *change = argument;
+    struct link_change *change = argument;
     for (enum direction direction = 0; direction < DIRECTION_COUNT; direction++) {
         double own_bps = change->rates_bps[direction];
-        if (own_bps > 0 || change->both_bps > 0)
-            tree_set_rate(change->tree, change->link, direction,
-                          own_bps > 0 ? own_bps : change->both_bps, now_ns);
+        if (own_bps == 0 && change->both_bps == 0)
+            continue;
+        tree_set_rate(change->tree, change->link, direction,
+                      own_bps > 0 ? own_bps : change->both_bps, now_ns);
+        change->matters |=
+            direction == tree_direction(change->tree) ||
+            tree_view(change->tree, change->link, direction, now_ns).total.packets_in > 0;
     }
 }
 
 bool links_set(struct link_tree *tree, const struct link_set *links, json_t *request,
-               const struct executor *executor, struct error *error)
+               const struct executor *executor, json_t *reply, struct error *error)
 {
     const char *name = json_string_value(json_object_get(request, "link"));
     if (!name)
@@ -110,5 +115,12 @@ bool links_set(struct link_tree *tree, const struct link_set *links, json_t *req
     settings_free(&settings);
     if (ok)
         execute(executor, change_step, &change);
+    if (ok && !change.matters)
+        json_object_set_new(
+            reply, "warnings",
+            json_pack(
+                "[s+]",
+                "warning: this shaper has had nothing for that direction of the link; it carries ",
+                tree_direction(tree) == DIRECTION_DOWN ? "downloads" : "uploads"));
     return ok;
 }

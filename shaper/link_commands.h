@@ -4,10 +4,13 @@
 
 #include "shaper/tree.h"
 
-/* A row for each direction of a link that has seen traffic. `links` are those in force. */
-json_t *links_list(struct link_tree *tree, const struct link_set *links,
+/*
+ * A row for each direction of a link that has seen traffic; `with_idle`, also for the shaper's own
+ * direction of the others. `links` are those in force.
+ */
+json_t *links_list(struct link_tree *tree, const struct link_set *links, bool with_idle,
                    const struct executor *executor);
 bool links_set(struct link_tree *tree, const struct link_set *links, json_t *request,
-               const struct executor *executor, struct error *error);
+               const struct executor *executor, json_t *reply, struct error *error);
 
 #endif

@@ -157,10 +157,11 @@ static const struct link_set *links_in_force(const struct service *service)
 static bool list_links(void *self, json_t *request, const struct executor *executor, json_t *reply,
                        struct error *error)
 {
-    (void)request, (void)error;
+    (void)error;
     struct service *service = self;
+    bool with_idle = json_is_true(json_object_get(request, "idle"));
     json_object_set_new(reply, "links",
-                        links_list(service->tree, links_in_force(service), executor));
+                        links_list(service->tree, links_in_force(service), with_idle, executor));
     return true;
 }
 
@@ -175,9 +176,8 @@ static bool read_ledger(void *self, json_t *request, const struct executor *exec
 static bool set_link(void *self, json_t *request, const struct executor *executor, json_t *reply,
                      struct error *error)
 {
-    (void)reply;
     struct service *service = self;
-    return links_set(service->tree, links_in_force(service), request, executor, error);
+    return links_set(service->tree, links_in_force(service), request, executor, reply, error);
 }
 
 /* With a threshold it brings another node's feedback, and without one it asks for ours. */

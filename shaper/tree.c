@@ -163,6 +163,11 @@ void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t no
     queues_configure(&tree->queues, &like, now_ns);
 }
 
+enum direction tree_direction(const struct link_tree *tree)
+{
+    return tree->direction;
+}
+
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,
                    int64_t now_ns)
 {

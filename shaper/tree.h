@@ -37,6 +37,9 @@ struct stage *tree_stage(struct link_tree *tree);
  */
 void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t now_ns);
 
+/* That of packets whose route names none. */
+enum direction tree_direction(const struct link_tree *tree);
+
 /* These two are steps. The rate holds until a reload changes the one in the file. */
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,
                    int64_t now_ns);

@@ -76,11 +76,11 @@ struct packet {
     bool is_own;            /* the driver knows that this machine made it */
     bool data_changed;
     bool mark_changed;
-    const struct envelope *envelope; /* or NULL; lasts only until the packet is held */
 
     /* What stages tell one another. */
     struct label label;
     uint16_t code_step; /* how coarse the field was from which the label came */
+    uint16_t held_by;   /* the limit that dropped it, or else where it has waited longest */
     bool relabelled;    /* by a mode */
     bool parsed;        /* see packet_headers */
     bool was_marked;    /* for a log: with ECN, by the link */
@@ -93,8 +93,10 @@ struct packet {
     struct packet *next;    /* for the stage that holds it */
     struct packet_origin origin;
     struct route route;
-    uint16_t held_by;      /* the limit that dropped it, or else where it has waited longest, */
-    float longest_wait_ns; /* and how long */
+    float longest_wait_ns; /* at any one limit */
+
+    const struct envelope
+        *envelope; /* from the driver, or NULL; lasts only until the packet is held */
 };
 
 /*

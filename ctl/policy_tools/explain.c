@@ -237,10 +237,6 @@ static bool run_explain(void *context, struct operands operands, struct error *e
     struct policy *policy = load_policy_option(options->policy, error);
     if (!policy)
         return false;
-    size_t told = policy->warning_count;
-    policy_meet_devices(policy, options->policy, true);
-    while (told < policy->warning_count)
-        notice("%s", policy->warnings[told++]);
     struct circumstances circumstances;
     bool ok = described_packet_circumstances(&packet, policy, &circumstances, error);
     if (ok) {

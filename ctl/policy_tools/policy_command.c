@@ -1,5 +1,7 @@
 #include "ctl/policy_tools/policy_command.h"
 
+#include "policy/devices.h"
+
 /* Enough for any rate, and few enough to hide the last halvings of a search. */
 #define JSON_DIGITS 10
 
@@ -10,6 +12,8 @@ struct policy *load_policy_option(const char *path, struct error *error)
         return NULL;
     }
     struct policy *policy = policy_load(path, error);
+    if (policy)
+        policy_meet_devices(policy, path, true);
     for (size_t i = 0; policy && i < policy->warning_count; i++)
         notice("%s", policy->warnings[i]);
     return policy;

@@ -6,9 +6,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/base/clock.h"
 #include "common/text/blanks.h"
 #include "common/text/units.h"
 #include "policy/party.h"
+#include "policy/week.h"
 
 #define MAX_FLOW_COUNT 1000000000
 #define MIN_COST       1e-3
@@ -86,7 +88,7 @@ static bool parse_hop_cost(const char *text, double *cost, struct error *error)
 /* One argument, as it is being read. */
 struct reading {
     const struct shares_input *input;
-    const struct policy *policy;
+    struct policy *policy;
     struct ideal_flow flow;
     struct classification found;
     char *who; /* unless that is only a class */
@@ -202,21 +204,23 @@ static void set_class(struct reading *reading, size_t index)
 /* "CLASS", "WHOM", "[CLASS] to WHOM" or "[CLASS] from WHOM". */
 static bool parse_who(struct reading *reading, char *text, struct error *error)
 {
-    const struct policy *policy = reading->policy;
+    struct policy *policy = reading->policy;
+    uint32_t week_s = week_second_of(clock_ns(CLOCK_REALTIME));
     enum direction direction = DIRECTION_DOWN;
     char *whom = NULL;
     if (policy_class_index(policy, text) == NO_INDEX) {
         reading->who = xstrdup(text);
         make_printable(reading->who);
-        if (policy_find_party(policy, text, direction, &reading->found))
+        if (policy_find_party(policy, text, direction, week_s, &reading->found))
             *text = '\0';
         else if ((whom = cut_at_word(text, "from")))
             direction = DIRECTION_UP;
         else
             whom = cut_at_word(text, "to");
     }
-    if (whom && !policy_find_party(policy, tidy_blanks(whom), direction, &reading->found))
-        return error_usage(error, "'%.80s' is no address, and no subscriber's name or ID", whom);
+    if (whom && !policy_find_party(policy, tidy_blanks(whom), direction, week_s, &reading->found))
+        return error_usage(
+            error, "'%.80s' is no address, and no subscriber's or device's name or ID", whom);
     reading->found.route.direction = (uint8_t)direction;
     size_t index = reading->found.class_index;
     if (*text && !policy_find_class(policy, tidy_blanks(text), &index, error))

@@ -12,7 +12,7 @@ struct place {
     uint32_t line, direction;
 };
 
-void shares_init(struct shares *shares, const struct policy *policy)
+void shares_init(struct shares *shares, struct policy *policy)
 {
     size_t links = MAX_GIVEN_LINKS + MAX_FLOW_ARGUMENTS * MAX_HOPS;
     *shares = (struct shares){

@@ -21,7 +21,7 @@ struct shares_flow {
 };
 
 struct shares {
-    const struct policy *policy;
+    struct policy *policy;
     struct network network;
     const char **link_names;
     struct shares_flow *flows; /* like the network's */
@@ -31,7 +31,7 @@ struct shares {
     size_t tvf_count;
 };
 
-void shares_init(struct shares *shares, const struct policy *policy);
+void shares_init(struct shares *shares, struct policy *policy);
 void shares_free(struct shares *shares);
 
 /* `name` must outlive the network. Returns the link's index. */

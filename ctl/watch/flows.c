@@ -58,7 +58,7 @@ static json_t *ask(struct daemon_contact *shaper, const char *find)
     if (shaper->status)
         rows = find ? ledger_fetch_busiest(shaper, find, MOST_FOUND, error)
                     : ledger_fetch_all(shaper, by_busyness, SIZE_MAX, &(size_t){0}, error);
-    json_t *links = rows ? links_fetch(shaper, error) : NULL;
+    json_t *links = rows ? links_fetch(shaper, find, error) : NULL;
     if (links)
         return json_pack("{ss sb so so}", "name", shaper->name, "ok", true, "flows", rows, "links",
                          find ? links_above(links, rows, find) : links);

@@ -32,9 +32,10 @@ json_t *ledger_fetch_busiest(const struct daemon_contact *shaper, const char *te
         "flows", error);
 }
 
-json_t *links_fetch(const struct daemon_contact *shaper, struct error *error)
+json_t *links_fetch(const struct daemon_contact *shaper, bool with_idle, struct error *error)
 {
-    return fetch(shaper, json_pack("{ss}", "command", "links"), "links", error);
+    return fetch(shaper, json_pack("{ss sb}", "command", "links", "idle", with_idle), "links",
+                 error);
 }
 
 struct placed_row {

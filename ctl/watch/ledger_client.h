@@ -18,6 +18,6 @@ typedef double row_order(const json_t *a, const json_t *b);
 json_t *ledger_fetch_all(const struct daemon_contact *shaper, row_order *order, size_t limit,
                          size_t *count, struct error *error);
 
-json_t *links_fetch(const struct daemon_contact *shaper, struct error *error);
+json_t *links_fetch(const struct daemon_contact *shaper, bool with_idle, struct error *error);
 
 #endif

@@ -140,7 +140,7 @@ static void ask(const struct daemon_contact *shaper, size_t limit, json_t *filed
     struct error error;
     size_t count = 0;
     json_t *rows = ledger_fetch_all(shaper, by_bytes, limit, &count, &error);
-    json_t *links = rows ? links_fetch(shaper, &error) : NULL;
+    json_t *links = rows ? links_fetch(shaper, false, &error) : NULL;
     if (!links)
         notice("%s", error.text);
     file_by_labels(filed[OF_SHAPER], OF_SHAPER, shaper->name,

@@ -52,8 +52,8 @@ static bool read_rates(struct network_reading *reading, const json_t *node,
                                rate_keys[direction], link->name, MAX_RATE_BPS / 1e6);
         if (mbps == 0)
             policy_warn(reading->policy, reading->path, reading->line,
-                        "'%s' has no %s, so it limits nothing in that direction", link->name,
-                        rate_keys[direction]);
+                        "'%s' has no %s above 0, so it limits nothing in that direction",
+                        link->name, rate_keys[direction]);
         link->rates[direction].bps = mbps * 1e6;
     }
     return true;

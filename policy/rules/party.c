@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "policy/devices/directory.h"
 #include "policy/names.h"
 #include "policy/rules/rules.h"
 
@@ -20,13 +21,27 @@ static const struct subscriber *find_by_name(const struct subscribers *table, co
     return named;
 }
 
-bool policy_find_party(const struct policy *policy, const char *whom, enum direction direction,
-                       struct classification *result)
+static bool is_leased(const struct directory *directory, const char *name)
+{
+    uint64_t tag = 0;
+    struct error ignored;
+    return directory && device_parse(name, &tag, &ignored) && directory_find_tag(directory, tag);
+}
+
+bool policy_find_party(struct policy *policy, const char *whom, enum direction direction,
+                       uint32_t week_s, struct classification *result)
 {
     struct packet_fields fields = {0};
     struct error ignored;
-    if (parse_address(whom, direction == DIRECTION_UP ? &fields.src : &fields.dst, &ignored)) {
-        policy_classify(policy, &fields, result);
+    struct circumstances circumstances = {.direction = direction};
+    bool is_address =
+        parse_address(whom, direction == DIRECTION_UP ? &fields.src : &fields.dst, &ignored);
+    if (is_address && policy_asks_for_devices(policy))
+        circumstances = policy_identify(policy, &fields, &(struct envelope){0}, direction);
+    if (is_address || (is_leased(policy->rules->directory, whom) &&
+                       policy_suppose_device(policy, whom, &circumstances, &ignored))) {
+        circumstances.week_s = week_s;
+        policy_classify_under(policy, &fields, &circumstances, result);
         return true;
     }
     const struct subscriber *subscriber = find_by_name(policy->rules->subscribers, whom);

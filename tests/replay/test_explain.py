@@ -82,6 +82,16 @@ def test_devices_and_times(tmp_path, packet, reason, expected):
     assert result["class"] == expected and reason in reasons.replace(result["time"][:4], "")
 
 
+def test_shares_knows_a_device_as_explain_does(tmp_path):
+    write(tmp_path / "leases", "0 02:00:00:00:00:09 10.213.1.9 laptop *\n"
+                               "0 02:00:00:00:00:08 10.213.1.8 nas *")
+    policy = write(tmp_path / "p.yaml", (EXAMPLES / "family.yaml").read_text() + "leases: leases")
+    result = run("ppvctl", "shares", "--policy", policy, "--json", "--capacity", "40mbit",
+                 "to 10.213.1.9", "to 10.213.1.7", "to NAS")
+    assert [flow["rate_bps"] for flow in json.loads(result.stdout)["flows"]] == pytest.approx(
+        [30e6, 10e6, 0], abs=1e3)
+
+
 def test_the_cap_the_groups_and_the_links_from_the_inside_out(tmp_path):
     policy = write(tmp_path / "p.yaml", """
         classes:

@@ -155,6 +155,24 @@ TEST(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it)
     rig_stop(rig);
 }
 
+TEST(an_idle_link_can_be_looked_at_and_a_rate_for_the_other_direction_gets_a_warning)
+{
+    struct rig *rig = SHAPER(CLASSES "links: {north: {rate: 1M}}", "ingress");
+    const char *requests[] = {SET_NORTH("{\"down\": \"2M\"}"), SET_NORTH("{\"up\": \"3M\"}")};
+    for (size_t warnings = 0; warnings < COUNT_OF(requests); warnings++) {
+        json_t *reply = ask(rig, requests[warnings]);
+        assert_int_equal(json_array_size(json_object_get(reply, "warnings")), warnings);
+        json_decref(reply);
+    }
+    json_t *reply = ask(rig, "{\"command\": \"links\", \"idle\": true}");
+    const json_t *rows = json_object_get(reply, "links");
+    assert_int_equal(json_array_size(rows), 1);
+    expect_fields(json_incref(json_array_get(rows, 0)),
+                  "{'direction': 'down', 'rate_bps': 2000000}");
+    json_decref(reply);
+    rig_stop(rig);
+}
+
 TEST(what_waits_at_a_link_that_goes_still_crosses_those_above)
 {
     struct rig *rig = SHAPER(TREE, FIFO);
@@ -286,6 +304,8 @@ int main(void)
         cmocka_unit_test(each_direction_has_its_own_rate_and_a_part_follows_the_line),
         cmocka_unit_test(a_class_takes_the_direction_of_its_shaper),
         cmocka_unit_test(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it),
+        cmocka_unit_test(
+            an_idle_link_can_be_looked_at_and_a_rate_for_the_other_direction_gets_a_warning),
         cmocka_unit_test(what_waits_at_a_link_that_goes_still_crosses_those_above),
         cmocka_unit_test(held_packets_are_released_in_order),
         cmocka_unit_test(after_a_stall_a_link_makes_up_for_no_more_than_the_line_would),
