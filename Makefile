@@ -25,7 +25,9 @@ PPV_CFLAGS := -std=c11 -D_GNU_SOURCE -I. -pthread -ffp-contract=off $(VECTORIZE)
 # musl takes the size of a thread's stack from the program, and otherwise gives only 128 kB.
 PPV_LIBS := -Wl,--as-needed,-z,stack-size=1048576 \
 	$(shell $(PKG_CONFIG) --silence-errors --libs $(PACKAGES)) $(call of_features,LIBS,$(KEPT)) -lm
-SMALL_CFLAGS ?= -Os -flto=auto -fno-asynchronous-unwind-tables -ffunction-sections -fdata-sections
+# Without the attribute `flatten`, which copies all that a packet needs into a few functions.
+SMALL_CFLAGS ?= -Os -flto=auto -fno-asynchronous-unwind-tables -ffunction-sections -fdata-sections \
+	-Dflatten=
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 MAINS := marker/main.c resnode/main.c shaper/main.c ctl/main.c
