@@ -138,7 +138,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (!*policy_path) {
         make_memory_file(
-            "classes: {a: {tvf: [[1mbit, 1000]], cap: 20%}}\ndefault: {class: a, per: dport}\n"
+            "classes: {a: {tvf: [[1mbit, 1000]], cap: 200k}}\ndefault: {class: a, per: dport}\n"
             "links: {site: {rate: 600k}, ap: {rate: 700k, parent: site, classes: a}}",
             policy_path, sizeof policy_path);
         make_memory_file("1\n1\n20\n", trace_path, sizeof trace_path);
