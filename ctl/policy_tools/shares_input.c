@@ -220,7 +220,8 @@ static bool parse_who(struct reading *reading, char *text, struct error *error)
     }
     if (whom && !policy_find_party(policy, tidy_blanks(whom), direction, week_s, &reading->found))
         return error_usage(
-            error, "'%.80s' is no address, and no subscriber's or device's name or ID", whom);
+            error, "'%.80s' is no address, and no subscriber's name or ID, nor a device's name",
+            whom);
     reading->found.route.direction = (uint8_t)direction;
     size_t index = reading->found.class_index;
     if (*text && !policy_find_class(policy, tidy_blanks(text), &index, error))

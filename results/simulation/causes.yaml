@@ -52,3 +52,6 @@ a crowd behind a modem:
     The simulated queue is longer. Its target stretches with TCP's losses, which we guess is the
     cause. The simulation is also of older defaults than the live runs.
   cases: [modem-bbr/shape, modem-store/shape]
+hardly a queue:
+  text: Both delays are under 0.4 ms, and differ by less than a full packet takes on that line.
+  cases: [varying-steady/*]
