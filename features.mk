@@ -1,4 +1,4 @@
-# The optional features, which docs/small-build.md describes. WITHOUT names those to leave out.
+# The optional features, which docs/router/small-build.md describes. WITHOUT names those to leave out.
 # Each has a library and sources, and stand-ins for these that are called without_FEATURE.c.
 
 FEATURES := replay feedback_keys metrics_server gzip subscriber_tables

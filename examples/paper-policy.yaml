@@ -14,6 +14,6 @@ rules:
   - {dport: 7000-7999, class: background, per: dport}
   - {proto: udp, dport: 8000-8999, class: voice, per: dport}
 default: {class: silver, per: src}
-# The curves are rebuilt from the papers' text (see docs/policy.md). The rules let an experiment
+# The curves are rebuilt from the papers' text (see docs/daemons/policy.md). The rules let an experiment
 # choose a flow's class by its port. So a real user would get a share for each port that they send
 # to, and a call on a Voice port only 64 kbit/s of a full link. For a router, see home-link.yaml.

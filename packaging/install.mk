@@ -44,7 +44,9 @@ install-programs: $(PROGRAMS) $(MAN_PAGES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(MANDIR)/man8" $(MAN_PAGES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/examples" $(EXAMPLES)
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DATADIR)/ppv/grafana" packaging/grafana/ppv.json
-	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.*)
+	for page in $(patsubst docs/%,%,$(wildcard docs/*.* docs/*/*.*)); do \
+		$(INSTALL) -D -m 644 docs/$$page "$(DESTDIR)$(DOCDIR)/$$page" || exit; \
+	done
 	$(INSTALL) -D -m 644 -t "$(DESTDIR)$(WIRESHARKDIR)" packaging/wireshark/ppv.lua
 	$(INSTALL) -D -m 644 packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/ppv.conf"
 	$(INSTALL) -D -m 644 packaging/completion.bash "$(DESTDIR)$(COMPLETIONDIR)/ppvctl"

@@ -1,4 +1,4 @@
-/* The constants that the default algorithm and the default mode share. See docs/steady.md. */
+/* What the default algorithm and the default mode share. See docs/daemons/steady.md. */
 #ifndef PPV_DEFAULT_LAW_H
 #define PPV_DEFAULT_LAW_H
 

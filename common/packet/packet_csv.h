@@ -1,5 +1,5 @@
 /*
- * Rows of the CSV files of packets. See docs/packets.md.
+ * Rows of the CSV files of packets. See docs/daemons/replay.md.
  *
  * printf would take a third as long for a row as the daemon takes for its packet, so the digits are
  * written here.

@@ -1,5 +1,5 @@
 /*
- * Credit: the paper's ladder of buckets, made for TCP. docs/steady.md has the reasons.
+ * Credit: the paper's ladder of buckets, made for TCP. docs/daemons/steady.md has the reasons.
  *
  *  - The buckets are deep, so a flow can make up at the top of its sawtooth for what it left unused
  *    at the bottom, and its lowest value follows its mean rate.

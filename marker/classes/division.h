@@ -1,5 +1,5 @@
 /*
- * Divides each topmost parent's TVF among the busy flows below it. docs/steady.md has the design.
+ * Divides each topmost parent's TVF among the busy flows below it. See docs/daemons/steady.md.
  *
  * For every rate that the parent's TVF gives, the flow calculus tells what one greedy flow of a
  * class would get of it beside the others' present demands. Those rates are that class's TVF for

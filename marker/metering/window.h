@@ -1,5 +1,5 @@
 /*
- * A flow's buckets for a whole ladder (see ladder.h) in 304 bytes. docs/steady.md has the design.
+ * A flow's buckets for a whole ladder (see ladder.h) in 304 bytes. See docs/daemons/steady.md.
  *
  * The buckets of 128 or more adjacent rungs have a 16-bit counter each, and that window follows the
  * flow's rate. Faster buckets are all but full, and need none. Of the slower ones every eighth has

@@ -1,5 +1,5 @@
 /*
- * Finds the rate of a line from the delay in its queue. docs/varying-line.md has the whole picture.
+ * Finds the rate of a line from the delay in its queue. See docs/router/varying-line.md.
  *
  * While a queue stands the line is busy, so what it delivers is its rate. The governor measures
  * that, drains the queue, and rests a little below. Then it climbs until a queue stands again.

@@ -1,5 +1,5 @@
 /*
- * Steady: a threshold on values that moves no more than it must. docs/steady.md has the reasons.
+ * Steady: a threshold on values that moves no more than it must. See docs/daemons/steady.md.
  *
  * Flows get their shares only if all meet the same threshold, whenever they send. So the threshold
  * itself is the controller's state, and TCP's sawtooth is left to the queue. With e the delay's

@@ -1,4 +1,4 @@
-"""Adds ppv's daemons to a Mininet network that the caller has built. See docs/python-api.md."""
+"""Adds ppv's daemons to the caller's Mininet network. See docs/experiments/python-api.md."""
 
 import atexit
 import contextlib

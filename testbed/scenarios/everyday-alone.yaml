@@ -27,7 +27,7 @@ claims:
     flows: game
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   no-wait:
     says: The 99th percentile of its delay is at most 1 ms above CAKE's.
     variant: steady
@@ -36,7 +36,7 @@ claims:
     across: each
     minus: {variant: cake}
     at_most: 1ms
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   in-order:
     says: Under 0.1% of its packets are reordered.
     variant: steady
@@ -44,11 +44,11 @@ claims:
     flows: game
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   link-is-full:
     says: The link is at most 1 point less full than under CAKE.
     variant: [steady, steady-dscp]
     measure: utilisation
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.

@@ -33,7 +33,7 @@ claims:
     flows: [busy-game, game, call]
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   no-wait:
     says: The 99th percentile of its delay is at most 1 ms above CAKE's.
     variant: steady
@@ -42,7 +42,7 @@ claims:
     across: each
     minus: {variant: cake}
     at_most: 1ms
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   in-order:
     says: Under 0.1% of its packets are reordered.
     variant: steady
@@ -50,14 +50,14 @@ claims:
     flows: [busy-game, game, call]
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   link-is-full:
     says: The link is at most 1 point less full than under CAKE.
     variant: [steady, steady-dscp]
     measure: utilisation
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   pages:
     says: Pages load at least 15% faster than under CAKE.
     variant: [steady, steady-dscp]
@@ -66,10 +66,10 @@ claims:
     across: each
     over: {variant: cake}
     at_most: 0.85
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   video-plays:
     says: No video stalls.
     variant: [steady, steady-dscp]
     measure: stalls
     at_most: 0
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.

@@ -29,7 +29,7 @@ claims:
     about: 15ms
     within: 20%
     reason: &linux-is-lower >
-      Under TCP, Linux's PIE keeps a shorter queue than its target asks for. docs/baselines.md lists
+      Under TCP, Linux's PIE keeps a shorter queue than its target asks for. docs/experiments/scenarios.md lists
       how the two differ.
   pie-delay:
     says: Our PIE's mean delay is that of Linux's.

@@ -96,7 +96,7 @@ claims:
     control: overreacting
     reason: >
       The rules of RFC 8033 meet the bound. The paper's own leave the link half idle for about 15 s
-      after slow start, as docs/resnode.md explains.
+      after slow start, as docs/daemons/resnode.md explains.
   codel-5ms-throughput:
     says: CoDel nearly fills the link at a target of 5 ms.
     paper: "9.84 Mbit/s"

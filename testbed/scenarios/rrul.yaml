@@ -40,7 +40,7 @@ claims:
     flows: [probe-down, probe-up]
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   no-wait:
     says: The 99th percentile of its delay is at most 1 ms above CAKE's.
     variant: steady
@@ -49,7 +49,7 @@ claims:
     across: each
     minus: {variant: cake}
     at_most: 1ms
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   in-order:
     says: Under 0.1% of its packets are reordered.
     variant: steady
@@ -57,7 +57,7 @@ claims:
     flows: [probe-down, probe-up]
     across: each
     at_most: 0.1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   downlink-is-full:
     says: The downlink is at most 1 point less full than under CAKE.
     variant: [steady, steady-dscp]
@@ -65,7 +65,7 @@ claims:
     node: downlink
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.
   uplink-is-full:
     says: The uplink is at most 1 point less full than under CAKE.
     variant: [steady, steady-dscp]
@@ -73,4 +73,4 @@ claims:
     node: uplink
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/steady.md names the causes.
+    reason: docs/daemons/steady.md names the causes.

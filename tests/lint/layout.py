@@ -1,4 +1,4 @@
-"""Checks the source against the table of folders in docs/architecture.md, and for circles.
+"""Checks the source against the table of folders in docs/source/architecture.md, and for circles.
 
     layout.py BUILD
 
@@ -112,7 +112,7 @@ def circles(uses: Uses) -> Iterator[str]:
 
 
 def problems(root: Path, build: Path) -> list[str]:
-    table = read_table((root / "docs" / "architecture.md").read_text())
+    table = read_table((root / "docs/source/architecture.md").read_text())
     included = includes(root)
     uses = included | references(root, build)
     return [*trespasses(uses, table), *intrusions(included), *circles(uses),

@@ -15,7 +15,7 @@ TABLE = """| Folder | Job | May use |
 | `policy/` | in another table | `ctl/` |
 """
 SOUND = {
-    "docs/architecture.md": TABLE,
+    "docs/source/architecture.md": TABLE,
     "common/text/error.h": "",
     "policy/policy.h": '#include "common/text/error.h"\nint load(void);\nint rules(void);\n',
     "policy/read/rules.h": "",

@@ -13,7 +13,7 @@ from netlab import ROOT, Unavailable, lab, wait_until
 
 __all__ = ["lab"]
 
-GUIDE = (ROOT / "docs" / "deployment.md").read_text()
+GUIDE = (ROOT / "docs/router/deployment.md").read_text()
 GUIDE_RATES_BPS = {"upload": 9e6, "download": 22e6}
 CAP_NET_ADMIN = 12
 

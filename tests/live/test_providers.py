@@ -1,4 +1,4 @@
-"""docs/providers.md, word for word, on a box between an uplink and two customers."""
+"""docs/router/providers.md, word for word, on a box between an uplink and two customers."""
 
 import os
 import re
@@ -38,7 +38,8 @@ def test_from_libreqos_to_a_shaped_bridge(lab):
         return [sum(8 * each.size for each in receiver.datagrams()
                     if start_s <= each.time_s < start_s + 1.5) / 1.5e6 for receiver in receivers]
 
-    copy, check, shape, look, change, undo = (text for _, text in blocks("docs/providers.md", "sh"))
+    copy, check, shape, look, change, undo = (
+        text for _, text in blocks("docs/router/providers.md", "sh"))
     promised = re.findall(r"([\d.]+) Mbit/s +North mast", type_in(copy + check))
     assert list(map(float, promised)) == pytest.approx([16.5, 8.5], rel=0.002)
     try:

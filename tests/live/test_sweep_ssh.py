@@ -16,7 +16,8 @@ from netlab import BUILD, RECEIVER, ROOT, SENDER, lab, wait_until
 
 __all__ = ["lab"]
 
-COMMANDS = re.search(r"^```sh\n(.*?)^```", (ROOT / "docs/sweeps.md").read_text().partition(
+PAGE = (ROOT / "docs/experiments/testbed.md").read_text()
+COMMANDS = re.search(r"^```sh\n(.*?)^```", PAGE.partition(
     "## Several machines")[2], re.M | re.S)[1]
 SCENARIO = """
 duration: 4s

@@ -12,7 +12,7 @@ MESSAGE = "feedback.bin"
 
 
 def _fields(message: bytes) -> Json:
-    """By the table in docs/feedback.md. The time and the size of the load vary from run to run."""
+    """By the table in docs/daemons/feedback.md. The time and the load vary from run to run."""
     magic, version, node, zero, _, ctv, rate_bps, smoothing_us, *load, signature = struct.unpack(
         "!4sBBHQffI256f32s", message)
     key = bytes.fromhex((INPUTS / "feedback.key").read_text())

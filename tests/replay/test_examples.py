@@ -25,7 +25,7 @@ OFFICE, GUEST = ("192.168.1.10", "2001:db8:1:1::10"), ("192.168.2.10", "2001:db8
 TV, PHONE = ("192.168.1.20", "2001:db8:1:1::20"), ("192.168.1.30", "2001:db8:1:1::30")
 BAKERY, FLAT = ("100.64.0.2", "2001:db8:0:200::1"), ("100.64.0.3", "2001:db8:0:300::1")
 EQUIPMENT = ("192.0.2.1", "2001:db8:ffff::1")
-GUIDE = blocks("docs/policy.md", "yaml")[0][1]
+GUIDE = blocks("docs/daemons/policy.md", "yaml")[0][1]
 [TUTORIAL] = re.findall(r"home.yaml <<'END'\n(.*?)^END", (ROOT / "docs/tutorial.md").read_text(),
                         re.M | re.S)
 HOME = Example(EXAMPLES / "home-link.yaml", 10, Host(*OFFICE, 4, 0.256), Host(*GUEST, 4, 0.256))

@@ -120,7 +120,7 @@ def test_the_callers_locale_does_not_change_numbers(tmp_path):
 @pytest.mark.skipif(not (BUILD / "ppv-simulate").exists(), reason="ns-3 is not installed")
 def test_the_module_for_ns3_builds_as_the_manual_says_and_shares(prefix, tmp_path):
     block = re.search(r"^```sh\n(.*?ppv-queue-disc\.cc.*?)^```",
-                      (ROOT / "docs/library.md").read_text().partition("\n## In ns-3")[2],
+                      (ROOT / "docs/source/library.md").read_text().partition("\n## In ns-3")[2],
                       re.M | re.S)[1]
     shutil.copytree(ROOT / "examples", prefix / "share/ppv/examples", dirs_exist_ok=True)
     printed = shell(prefix, block.replace("/usr/local", str(prefix)), tmp_path)

@@ -7,7 +7,7 @@ from collections import Counter
 
 from captures import BUILD, ROOT
 
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = [*MANUAL, *sorted(ROOT.glob("results/**/README.md")), ROOT / "tests/released/README.md"]
 PROGRAMS = {**{name: BUILD / name
                for name in ("ppv-marker", "ppv-resnode", "ppv-shaper", "ppvctl")},
@@ -89,7 +89,8 @@ def test_options_exist():
 def test_the_index_has_every_page():
     index = (ROOT / "docs" / "README.md").read_text()
     assert [name_of(page) for page in MANUAL
-            if page.name != "README.md" and f"({page.name})" not in index] == []
+            if page.name != "README.md" and f"({page.relative_to(ROOT / 'docs')})" not in index
+            ] == []
 
 
 def test_the_checks_find_mistakes():

@@ -38,7 +38,7 @@ def test_the_examples_are_sound(path):
 
 
 def test_the_policies_in_the_guide_are_sound(tmp_path):
-    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "policy.md").read_text(), re.S)
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/daemons/policy.md").read_text(), re.S)
     assert blocks
     write(tmp_path / "subscribers.csv", "name,prefix,class\nann,10.0.0.1,basic\n")
     for block in blocks:

@@ -1,4 +1,4 @@
-"""The promises of docs/steady.md, as far as traffic that heeds nothing can show them."""
+"""The promises of docs/daemons/steady.md, as far as traffic that heeds nothing can show them."""
 
 import random
 

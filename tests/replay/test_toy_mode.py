@@ -1,4 +1,4 @@
-"""The mode that docs/architecture.md adds, built as that page says."""
+"""The mode that docs/source/architecture.md adds, built as that page says."""
 
 import re
 import subprocess
@@ -12,7 +12,8 @@ def make_variable(name):
 
 
 def test_it_drops_low_values_while_the_queue_is_long(tmp_path):
-    toy, row = re.findall("```c\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs/source/architecture.md").read_text()
+    toy, row = re.findall("```c\n(.*?)```", page, re.DOTALL)
     (tmp_path / "toy.c").write_text(toy)
     (tmp_path / "all.c").write_text(re.sub(r".*ROW\(steady\).*\n", lambda found: found[0] + row,
                                            (ROOT / "resnode/modes/all.c").read_text()))

@@ -1,4 +1,4 @@
-"""The promises of docs/steady.md with TCP, the search that tries them, and the everyday claims."""
+"""The defaults' promises with TCP, the search that tries them, and the everyday claims."""
 
 import math
 import statistics

@@ -1,4 +1,4 @@
-/* The rules of admission and pre-emption (docs/feedback.md), one at a time. */
+/* The rules of admission and pre-emption (docs/daemons/feedback.md), one at a time. */
 #include "tests/unit/records.h"
 #include "tests/unit/steering_bench.h"
 

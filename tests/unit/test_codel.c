@@ -1,4 +1,4 @@
-/* CoDel at the edges of its rules (RFC 8289 and docs/resnode.md). The interval is 100 ms. */
+/* CoDel at the edges of its rules (RFC 8289, docs/daemons/resnode.md). The interval is 100 ms. */
 #include "tests/unit/mode_bench.h"
 
 #define TICK_MS 1e-6

@@ -1,6 +1,6 @@
 /*
- * The core of CSFQ (Stoica et al., 1998; docs/pps.md). Its averages are made so short that a rate
- * is that of the last packet.
+ * The core of CSFQ (Stoica et al., 1998; docs/daemons/schemes.md). Its averages are made so short
+ * that a rate is that of the last packet.
  */
 #include "tests/unit/ip_sample.h"
 #include "tests/unit/mode_bench.h"

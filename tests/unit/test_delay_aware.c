@@ -1,4 +1,4 @@
-/* The rules of the delay-aware mode (docs/advanced.md), one at a time. */
+/* The rules of the delay-aware mode (docs/daemons/schemes.md), one at a time. */
 #include "tests/unit/mode_bench.h"
 
 #define AWARE "mode=delay-aware carrier=wide "

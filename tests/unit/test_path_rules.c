@@ -1,6 +1,6 @@
 /*
- * The rules of load balancing (docs/feedback.md), one at a time. Flows have V(b) = 1e10 / b, so a
- * threshold of 1e4 gives each 1 Mbit/s.
+ * The rules of load balancing (docs/daemons/feedback.md), one at a time. Flows have V(b) = 1e10 /
+ * b, so a threshold of 1e4 gives each 1 Mbit/s.
  */
 #include "tests/unit/records.h"
 #include "tests/unit/rig.h"

@@ -1,4 +1,4 @@
-/* What PIE, PI2 and PVPIE do at the edges of their rules (docs/resnode.md). */
+/* What PIE, PI2 and PVPIE do at the edges of their rules (docs/daemons/resnode.md). */
 #include "resnode/aqm/pi.h"
 #include "tests/unit/mode_bench.h"
 

@@ -1,4 +1,4 @@
-"""One variant's result and series, as docs/results-format.md describes them."""
+"""One variant's result and series, as docs/experiments/reports.md describes them."""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Reads the file of a daemon's --log, which docs/packets.md describes."""
+"""Reads the file of a daemon's --log, which docs/daemons/replay.md describes."""
 
 import csv
 import operator

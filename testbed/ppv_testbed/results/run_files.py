@@ -1,4 +1,4 @@
-"""Reads the files of a run, which docs/results-format.md describes."""
+"""Reads the files of a run, which docs/experiments/reports.md describes."""
 
 import json
 import lzma

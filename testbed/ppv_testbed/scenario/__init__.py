@@ -1,1 +1,1 @@
-"""Reads scenario files, which docs/scenarios.md describes, into plans with ideal shares."""
+"""Reads scenario files (docs/experiments/scenarios.md) into plans with ideal shares."""

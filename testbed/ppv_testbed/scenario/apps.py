@@ -1,7 +1,7 @@
 """What an application does, with everything random already drawn.
 
 Times are seconds since the traffic began. Whatever runs a plan must follow these to the letter, so
-that all variants get the same traffic. docs/traffic.md gives the rules in words.
+that all variants get the same traffic. docs/experiments/traffic.md gives the rules in words.
 """
 
 import math

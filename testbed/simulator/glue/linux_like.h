@@ -1,4 +1,4 @@
-/* ns-3's TCP socket, set up as a live run sets up Linux's. docs/simulation.md lists the changes. */
+/* ns-3's TCP socket, set up like Linux's. docs/experiments/simulation.md lists the changes. */
 #ifndef PPV_GLUE_LINUX_LIKE_H
 #define PPV_GLUE_LINUX_LIKE_H
 

@@ -20,7 +20,7 @@ from .namespaces import Network, marker, node
 
 # These two ask nothing of the daemons, and so show what the machine alone does to a packet.
 UNDISTURBED, BESIDE = "undisturbed", "another process reading that policy"
-# The limits of docs/policy.md.
+# The limits of docs/daemons/policy.md.
 CLASSES, RULES, SUBSCRIBERS, PREFIXES_EACH = 1024, 4096, 1_000_000, 4
 COSTS = 4096
 PORTS, FLOW_SOCKETS = 65535, 4

@@ -1,1 +1,1 @@
-"""Searches for cases in which the defaults break a promise of docs/steady.md."""
+"""Searches for cases in which the defaults break a promise of docs/daemons/steady.md."""
