@@ -3,7 +3,8 @@ description: >
   A large call beside a download, two videos and large pages, each on a device of its own.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
-  The variant steady has the mark carrier, and steady-dscp the default one.
+  The variant shape is the shaper of `ppvctl shape`. steady is a separate marker and node with the
+  mark carrier, and steady-dscp the same with the default one.
 duration: 35s
 settle: 5s
 rtt: 30ms
@@ -21,6 +22,7 @@ flows:
     objects: [30kB, 300kB, 120kB]
     pause: {uniform: [2.5s, 7.5s]}
 variants:
+  shape: {shaper: true}
   steady: {carrier: mark}
   steady-dscp: {}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
@@ -29,48 +31,42 @@ variants:
 claims:
   no-loss:
     says: No game or call loses more than 0.1%.
-    variant: [steady, steady-dscp]
+    variant: [shape, steady, steady-dscp]
     measure: loss
     flows: call
     across: each
     at_most: 0.1%
-    reason: docs/daemons/steady.md names the causes.
   no-wait:
     says: The 99th percentile of its delay is at most 1 ms above CAKE's.
-    variant: steady
+    variant: shape
     measure: one_way_p99
     flows: call
     across: each
     minus: {variant: cake}
     at_most: 1ms
-    reason: docs/daemons/steady.md names the causes.
   in-order:
     says: Under 0.1% of its packets are reordered.
-    variant: steady
+    variant: [shape, steady]
     measure: reordered
     flows: call
     across: each
     at_most: 0.1%
-    reason: docs/daemons/steady.md names the causes.
   link-is-full:
     says: The link is at most 1 point less full than under CAKE.
-    variant: [steady, steady-dscp]
+    variant: shape
     measure: utilisation
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/daemons/steady.md names the causes.
   pages:
     says: Pages load at least 15% faster than under CAKE.
-    variant: [steady, steady-dscp]
+    variant: shape
     measure: load_time_mean
     flows: pages
     across: each
     over: {variant: cake}
     at_most: 0.85
-    reason: docs/daemons/steady.md names the causes.
   video-plays:
     says: No video stalls.
-    variant: [steady, steady-dscp]
+    variant: [shape, steady, steady-dscp]
     measure: stalls
     at_most: 0
-    reason: docs/daemons/steady.md names the causes.

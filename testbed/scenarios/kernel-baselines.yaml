@@ -3,6 +3,7 @@ description: >
   Gold and Silver TCP beside a Background flood. HTB has a queue for each flow and is told each
   flow's share. pie, fq_codel and cake know nothing of the policy: cake shares equally among
   the hosts, fq_codel among the connections, and pie leaves the shares to the senders.
+  The variant shape is the shaper of `ppvctl shape`, and drop-smallest the PPV paper's node.
 duration: 40s
 settle: 10s
 rtt: 40ms
@@ -13,6 +14,7 @@ flows:
   silver: {count: 2, connections: 5}
   background: {protocol: udp, rate: 10mbit}
 variants:
+  shape: {shaper: true}
   drop-smallest: {node.mode: drop-smallest}
   htb: {node.qdisc: htb, marker: false}
   pie: {node.qdisc: pie, marker: false}
@@ -26,7 +28,7 @@ claims:
     at_most: 2%
   one-queue-comes-close:
     says: One shared queue comes within five points of that.
-    variant: drop-smallest
+    variant: [shape, drop-smallest]
     measure: share_error
     minus: {variant: htb}
     at_most: 5%

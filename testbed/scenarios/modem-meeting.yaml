@@ -33,7 +33,6 @@ claims:
     flows: call
     minus: {variant: cake, times: 1.1}
     at_most: 2ms
-    reason: docs/daemons/steady.md names the causes.
   short-queue:
     says: The downloads' own round trip is at most 5 ms longer than under CAKE.
     variant: shape
@@ -41,18 +40,15 @@ claims:
     flows: downloads
     minus: {variant: cake}
     at_most: 5ms
-    reason: docs/daemons/steady.md names the causes.
   delivered:
     says: At most 1 point less is delivered than under CAKE.
     variant: shape
     measure: utilisation
     minus: {variant: cake}
     at_least: -1%
-    reason: docs/daemons/steady.md names the causes.
   no-loss:
     says: No game or call loses more than 1%.
     variant: shape
     measure: loss
     flows: call
     at_most: 1%
-    reason: docs/daemons/steady.md names the causes.

@@ -5,6 +5,7 @@ description: >
   transfer joins them in the second and fourth, and bursty video frames in the third and fourth. A
   page has 55 objects and six connections side by side. The rates, the sizes and the round trip are
   our choice.
+  The variant shape is the shaper of `ppvctl shape`, and steady a separate marker and node.
 duration: 80s
 settle: 3s
 rtt: 40ms
@@ -22,6 +23,7 @@ flows:
   bulk: {count: 2, class: device, start: [20s, 60s], length: 20s}
   video: {app: call, class: device, packets: 15, start: 40s}
 variants:
+  shape: {shaper: true}
   steady: {node.mode: steady}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
@@ -29,7 +31,7 @@ variants:
 claims:
   cbr-keeps-its-packets:
     says: The constant stream, which is far within its share, loses under 1%.
-    variant: steady
+    variant: [shape, steady]
     measure: loss
     flows: cbr
     at_most: 1%

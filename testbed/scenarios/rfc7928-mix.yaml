@@ -4,6 +4,7 @@ description: >
   A voice call in both directions, six users of the web, a constant UDP stream, an adaptive video
   and five bulk transfers, each with an equal share. Only the way down has a bottleneck. The rates,
   the sizes and the round trip are our choice.
+  The variant shape is the shaper of `ppvctl shape`, and steady a separate marker and node.
 duration: 45s
 settle: 5s
 rtt: 40ms
@@ -26,6 +27,7 @@ flows:
   video: {app: video, class: device, bitrate: [750kbit, 1.5mbit, 3mbit, 6mbit], chunk: 2s, buffer: 10s}
   bulk: {count: 5, class: device}
 variants:
+  shape: {shaper: true}
   steady: {node.mode: steady}
   cake: {node: {qdisc: cake, parameters: besteffort dual-dsthost}, marker: false}
   fq_codel: {node.qdisc: fq_codel, marker: false}
@@ -33,12 +35,12 @@ variants:
 claims:
   voice-keeps-its-packets:
     says: The voice call loses under 1%.
-    variant: steady
+    variant: [shape, steady]
     measure: loss
     flows: voice-down
     at_most: 1%
   video-plays:
     says: The video never stalls.
-    variant: steady
+    variant: [shape, steady]
     measure: stalls
     at_most: 0

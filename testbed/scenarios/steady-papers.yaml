@@ -66,7 +66,6 @@ claims:
     says: In every phase, at most 3% of the link goes to the wrong flow.
     measure: share_error
     at_most: 3%
-    reason: docs/daemons/steady.md names the causes.
   full-link:
     says: The link stays full.
     measure: utilisation

@@ -70,7 +70,6 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: rate-2-pvpie}
     at_most: 0s
-    reason: docs/daemons/steady.md names the causes.
   rate-20:
     says: The delay returns no later than under PVPIE after each step in capacity with 20 flows.
     variant: rate-20
@@ -80,7 +79,6 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: rate-20-pvpie}
     at_most: 0s
-    reason: docs/daemons/steady.md names the causes.
   flows:
     says: The delay returns no later than under PVPIE after each step in the number of flows.
     variant: flows
@@ -90,7 +88,6 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: flows-pvpie}
     at_most: 0s
-    reason: docs/daemons/steady.md names the causes.
   floods:
     says: The delay returns no later than under PVPIE after each step in the number of flows beside floods.
     variant: floods
@@ -100,4 +97,3 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: floods-pvpie}
     at_most: 0s
-    reason: docs/daemons/steady.md names the causes.

@@ -246,9 +246,7 @@ claims:
     says: At most 3% of the link goes to the wrong flow.
     measure: share_error
     at_most: 3%
-    reason: docs/daemons/steady.md names the causes.
   delay:
     says: The mean queue delay is at most 1.1 times the target of 20 ms.
     measure: delay_mean
     at_most: 22ms
-    reason: docs/daemons/steady.md names the causes.

@@ -99,9 +99,8 @@ def test_dctcp_loses_under_a_thousandth(tmp_path):
                                   if name.startswith(("modem-", "everyday-"))])
 def test_beside_the_published_cake(tmp_path, quick, name):
     """The light TCP is not Linux's, so this allows a quarter more, and two points less full."""
-    variant = "shape" if name.startswith("modem-") else "steady"
-    runs = [phases_by_variant(simulate(tmp_path, name, "--variant", variant, "--seed", seed,
-                                       out=seed))[variant][0] for seed in "123"]
+    runs = [phases_by_variant(simulate(tmp_path, name, "--variant", "shape", "--seed", seed,
+                                       out=seed))["shape"][0] for seed in "123"]
     cake, = phases_by_variant(load_run(HOME.parent / "results" / name).summary)["cake"]
 
     def both(path):
