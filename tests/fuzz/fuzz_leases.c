@@ -1,4 +1,9 @@
-/* Any bytes as a file of leases, and as a MAC, a device's name, a rule's time and a moment. */
+/*
+ * Any bytes as a file of leases or /etc/ethers, and as a MAC, a device's name, a rule's time, a
+ * moment and a range of rates.
+ */
+#include "common/text/rate_range.h"
+#include "common/text/units.h"
 #include "policy/devices/leases.h"
 #include "tests/fuzz/policy_checks.h"
 
@@ -28,6 +33,17 @@ static void check_device(const char *text)
         check_printable(error.text);
 }
 
+static void check_rates(const char *text)
+{
+    struct error error;
+    struct rate_range range;
+    if (parse_rate_range(text, &range, &error))
+        assert(1 <= range.least_bps && range.least_bps <= range.most_bps &&
+               range.most_bps <= MAX_RATE_BPS);
+    else
+        check_printable(error.text);
+}
+
 static void check_leases(char *text)
 {
     struct directory *directory = xcalloc(1, sizeof *directory);
@@ -50,6 +66,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char *text = memcpy(xcalloc(size + 1, 1), data, size);
     check_times(text);
     check_device(text);
+    check_rates(text);
     check_leases(text);
     free(text);
     return 0;
