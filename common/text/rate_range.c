@@ -12,16 +12,16 @@ bool parse_rate_range(const char *text, struct rate_range *range, struct error *
         return true;
     }
     const char *dots = strstr(text, "..");
-    if (!dots)
-        return parse_rate(text, &range->least_bps, error) &&
-               parse_rate(text, &range->most_bps, error);
     char *least = xstrdup(text);
-    least[dots - text] = '\0';
+    if (dots)
+        least[dots - text] = '\0';
     bool parsed = parse_rate(least, &range->least_bps, error) &&
-                  parse_rate(dots + 2, &range->most_bps, error);
+                  parse_rate(dots ? dots + 2 : text, &range->most_bps, error);
     free(least);
-    if (!parsed)
-        return error_append(error, "; a range is written as 10mbit..60mbit");
+    if (!parsed) {
+        bool is_range = dots || (*text && strpbrk(text + 1, "-:")) || strstr(text, " to ");
+        return is_range && error_append(error, "; a range is written as 10mbit..60mbit");
+    }
     return range->least_bps <= range->most_bps ||
            error_usage(error, "'%.80s' must begin with the lower rate", text);
 }

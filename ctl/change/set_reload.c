@@ -6,8 +6,9 @@
 #include "ctl/client/client.h"
 #include "ctl/client/daemons.h"
 
+/* Daemons with one policy have the same warnings. Those that are keys of `said` are left out. */
 static bool tell(const struct daemon_contact *daemon, json_t *request, const char *done,
-                 struct error *error)
+                 json_t *said, struct error *error)
 {
     json_t *reply = client_ask(daemon->socket_path, json_incref(request), CHANGE_TIMEOUT_NS, error);
     if (!reply)
@@ -15,7 +16,9 @@ static bool tell(const struct daemon_contact *daemon, json_t *request, const cha
     const json_t *warnings = json_object_get(reply, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
-        notice("%s", warning ? warning : "");
+        if (warning && !json_object_get(said, warning))
+            notice("%s", warning);
+        json_object_set_new(said, warning, json_true());
     }
     printf("%s: %s\n", daemon->name, done);
     fflush(stdout);
@@ -30,6 +33,7 @@ static bool tell_all(struct operands names, bool (*hears)(const struct daemon_co
     struct daemon_list daemons = {0};
     bool ok = daemons_require(names.words, names.count, &daemons, error);
     size_t addressed = 0;
+    json_t *said = json_object();
     if (ok)
         daemons_ask_status(&daemons);
     for (size_t i = 0; ok && i < daemons.count; i++) {
@@ -37,7 +41,7 @@ static bool tell_all(struct operands names, bool (*hears)(const struct daemon_co
         if (!daemon->status || (hears && !hears(daemon)))
             continue;
         addressed++;
-        if (!tell(daemon, request, done, &daemon->failure)) {
+        if (!tell(daemon, request, done, said, &daemon->failure)) {
             json_decref(daemon->status);
             daemon->status = NULL;
         }
@@ -48,6 +52,7 @@ static bool tell_all(struct operands names, bool (*hears)(const struct daemon_co
                                     ? "only a marker has a policy, and none was named"
                                     : "only a resource node has settings, and none was named; "
                                       "for a marker, edit the policy and reload");
+    json_decref(said);
     daemons_free(&daemons);
     return ok;
 }

@@ -257,6 +257,8 @@ bool shares_parse_flow(const struct shares_input *input, struct shares *shares, 
     bool ok = parse_parts(&reading, copy, error) || error_prefix(error, "%.80s", text);
     if (ok)
         shares_add_flow(shares, &reading.flow, &reading.found, reading.who);
+    else if (!strchr(text, '=') && strchr(text, ':') != strrchr(text, ':'))
+        error_append(error, "; an address with colons needs a count, as in 'to 2001:db8::1=1'");
     free(reading.who);
     free(copy);
     return ok;

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 #include "policy/rules/build.h"
 
@@ -73,16 +74,25 @@ void table_notes_see_row(struct table_notes *notes, const struct table_layout *l
     }
 }
 
+/* Every table of LibreQoS has some of these, so its operator can do nothing about them. */
+static bool is_of_libreqos(const struct table_layout *layout, const char *heading)
+{
+    static const char *const own[] = {"Device ID",      "Device Name",    "Parent Node",
+                                      "Parent Node ID", "Anchor Node ID", "id",
+                                      "Username",       "Comment",        "sqm"};
+    return layout->has_circuits && find_spelling(heading, own, COUNT_OF(own)) < COUNT_OF(own);
+}
+
 static void warn_of_unused(struct table_notes *notes, const struct table_layout *layout,
                            struct policy *policy)
 {
     struct error list = {0};
     for (size_t column = 0; column < MAX_COLUMNS; column++) {
         const char *heading = notes->unused[column], *comma = *list.text ? ", " : "";
-        if (heading && *heading)
-            error_append(&list, "%s'%.80s'", comma, heading);
-        else if (heading)
+        if (heading && !*heading)
             error_append(&list, "%snumber %zu", comma, column + 1);
+        else if (heading && !is_of_libreqos(layout, heading))
+            error_append(&list, "%s'%.80s'", comma, heading);
         free(notes->unused[column]);
         if (strlen(list.text) > (column + 1 < MAX_COLUMNS ? LIST_BYTES : 0)) {
             policy_warn(policy, policy->rules->subscribers->path, layout->first_line,

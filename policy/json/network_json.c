@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/text/spelling.h"
 #include "common/text/units.h"
 #include "policy/rules/build.h"
 #include "policy/rules/link_set.h"
@@ -59,6 +60,22 @@ static bool read_rates(struct network_reading *reading, const json_t *node,
     return true;
 }
 
+/* Integrations add keys of their own, so only those that look meant for us get a warning. */
+static void warn_of_keys(const struct network_reading *reading, const char *name, json_t *node)
+{
+    static const char *const known[] = {"children", "virtual"};
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(node, key, value) {
+        bool holds_nodes = json_is_object(json_object_iter_value(json_object_iter(value)));
+        const char *meant = holds_nodes ? known[0] : nearest_spelling(key, known, COUNT_OF(known));
+        if (meant && strcmp(key, meant) != 0)
+            policy_warn(reading->policy, reading->path, reading->line,
+                        "the key '%.80s' of '%.80s' is not read; did you mean '%s'?", key, name,
+                        meant);
+    }
+}
+
 // NOLINTNEXTLINE(misc-no-recursion): MAX_LINK_DEPTH bounds it
 static bool read_nodes(struct network_reading *reading, json_t *nodes, uint16_t parent,
                        struct error *error)
@@ -79,6 +96,7 @@ static bool read_nodes(struct network_reading *reading, json_t *nodes, uint16_t 
                         "an earlier node is called '%.80s' too, and gets the circuits that give "
                         "only this name",
                         name);
+        warn_of_keys(reading, name, node);
         const char *id = json_string_value(json_object_get(node, "id"));
         uint16_t index = 0;
         if (!links_add(links, name, id && *id ? id : NULL, &index, error) ||

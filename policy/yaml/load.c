@@ -113,6 +113,9 @@ struct policy *policy_load(const char *path, struct error *error)
     size_t size = 0;
     uint8_t *bytes = text_file_bytes(path, MAX_POLICY_BYTES, &size, error);
     struct policy *policy = bytes ? policy_parse(path, bytes, size, error) : NULL;
+    const char *ending = strrchr(path, '.');
+    if (bytes && !policy && ending && strcasecmp(ending, ".csv") == 0)
+        error_append(error, "; a table is named in a policy, as in 'subscribers: %.80s'", path);
     free(bytes);
     return policy;
 }

@@ -101,8 +101,8 @@ CLASSED = "name,ip,class,{}\nann,10.0.0.1,gold,{}\n"
 
 
 @pytest.mark.parametrize("table, warning", [
-    (WHOLE, "1: warning: these columns are not used: 'Device ID', 'Device Name', 'Parent Node', "
-            "'Comment'\n"),
+    (WHOLE.replace("Comment", "Comment,sqm,Plann"), "these columns are not used: 'Plann'\n"),
+    (CLASSED.format("Comment", "new"), "1: warning: these columns are not used: 'Comment'\n"),
     (CLASSED.format(",Tarif", "7,25"), "not used: number 4, 'Tarif'\n"),
     (CLASSED.format("Burst (Mbps)", "25"), "1: warning: the rates of column 4, 'Burst (Mbps)'"),
     (CLASSED.format("cap,speed", "5mbit,25"), "1: warning: the rates of column 5, 'speed'"),

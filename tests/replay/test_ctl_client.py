@@ -197,6 +197,12 @@ def test_reload_passes_on_the_path_the_warnings_and_the_refusal(folder, marker, 
     assert node.requests == [{"command": "reload"}]
 
 
+def test_a_warning_that_two_daemons_share_is_printed_once(marker, node):
+    marker.replies["reload"] = {"ok": True, "warnings": ["shared"]}
+    node.replies["reload"] = {"ok": True, "warnings": ["shared", "its own"]}
+    assert ppvctl("reload").stderr == "ppvctl: shared\nppvctl: its own\n"
+
+
 @pytest.mark.parametrize("words, message", [
     (["stauts"], "did you mean 'status'?"),
     (["set", "up"], "name a daemon and a setting"),

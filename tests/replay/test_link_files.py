@@ -14,7 +14,7 @@ def node(mbps, **more):
     return {"downloadBandwidthMbps": mbps, "uploadBandwidthMbps": 1, "type": "site", **more}
 
 
-NETWORK = {"North": node(30, children={
+NETWORK = {"North": node(30, place={"latitude": 47.5}, children={
     "Shown only": node(1, virtual=True, children={"📡 Süd": node(12.5, children={})})})}
 
 
@@ -63,6 +63,9 @@ def test_a_mistake_in_a_network_is_named_with_its_line(tmp_path, text, line, cau
     ('{"A": {"virtual": true, "children":\n{"a": {"virtual": true}}}}',
      "network.json:2: warning: an earlier node is called 'a' too"),
     (json.dumps({"A": node(5)}), "t.csv:2: warning"),
+    (json.dumps({"A": node(5, childern={})}), "'childern' of 'A' is not read; did you mean 'child"),
+    (json.dumps({"A": node(5, nodes={"B": node(1)})}), "'nodes' of 'A' is not read; did you mean"),
+    (json.dumps({"A": node(5, Virtual=True)}), "did you mean 'virtual'?"),
 ])
 def test_what_is_passed_over_gets_a_warning(tmp_path, text, warning):
     result = run("ppv-shaper", "--rate", "1M", "--policy", with_network(tmp_path, text), "--check")

@@ -32,9 +32,12 @@ def gold(settings):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_examples_are_sound(path):
-    unused = "these columns are not used: 'Device ID', 'Device Name', 'Parent Node', "
-    assert check_anywhere(path) == (
-        [("1", unused + "'Comment'")] if "circuits" in path.name else [])
+    assert check_anywhere(path) == []
+
+
+def test_a_table_in_place_of_a_policy_is_told_where_it_belongs():
+    table = EXAMPLES / "small-isp-circuits.csv"
+    assert "as in 'subscribers: " in refusal("ppv-marker", "--policy", table, "--check")
 
 
 def test_the_policies_in_the_guide_are_sound(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 from captures import (MS, SECOND, START_NS, constant_rate, node, number_of, numbered, rates_bps,
                       sojourns_ms, spaced, udp, write_pcap)
+from policies import refusal
 
 
 def burst(folder, count, size=1000):
@@ -35,6 +36,13 @@ def test_rounding_never_adds_up(tmp_path, rate, rate_bps, overhead):
 @pytest.mark.parametrize("rate", ["10Mbit/s", "10 Mbps", "10M", "0.01gbit", "10000kbit", "1e7bit"])
 def test_spellings_of_a_rate(tmp_path, rate):
     assert times_ns(node(burst(tmp_path, 2), "--mode", "fifo", "--rate", rate)) == [800000, 1600000]
+
+
+@pytest.mark.parametrize("rate, is_range", [("10-60mbit", True), ("10mbit to 60mbit", True),
+                                            ("10..60mbit", True), ("-6mbit", False), ("", False)])
+def test_a_misspelt_range_is_shown_how_to_be_written(rate, is_range):
+    said = refusal("ppv-resnode", "--rate", rate, "--check")
+    assert ("10mbit..60mbit" in said) == is_range
 
 
 def test_an_idle_link_saves_nothing_up(tmp_path):

@@ -86,6 +86,8 @@ def test_subscribers_have_their_plans_and_their_places_in_a_large_tree(tmp_path)
     assert table.splitlines()[1].split() == "to user0 1 2 Mbit/s 2 Mbit/s its cap".split()
     assert "no subscriber's name" in refusal("ppvctl", "shares", "--policy", policy, "--capacity",
                                              "1gbit", "to nobody")
+    assert "2001:db8::1=1" in refusal("ppvctl", "shares", "--policy", policy, "--capacity", "1gbit",
+                                      "to fd00::7")
 
 
 @pytest.mark.parametrize("text, message", [
