@@ -1,5 +1,5 @@
-# Every figure and table of the five papers. `ppv-testbed report --publish results` puts these on the
-# page. A note is Markdown, with links from this folder.
+# Every figure and table of the five papers. `ppv-testbed report --publish results` puts these in
+# papers.md. A note is Markdown, with links from this folder.
 ppv:
   Figure 1:
     shows: The four classes' TVFs
@@ -44,10 +44,10 @@ pie:
   Figure 12:
     shows: The feedback loop
     scenario: pie-stability
-    note: The model behind [`ppv-testbed stability`](../docs/stability.md). The scenario checks two of its predictions.
+    note: The model behind [`ppv-testbed stability`](../docs/experiments/testbed.md#the-stability-of-pie). The scenario checks two of its predictions.
   Figures 13 to 16:
     shows: Phase margins and loop frequencies
-    note: Calculated, and not run. [The stability of PIE](../docs/stability.md) has all four.
+    note: Calculated, and not run. [The stability of PIE](../docs/experiments/testbed.md#the-stability-of-pie) has all four.
 pi2:
   Figures 1 to 2: {shows: The classes of the ns-3 model, note: Diagrams of the authors' code.}
   Figures 3 to 4: {shows: Delay and throughput under light TCP, scenario: pi2-1}
@@ -56,7 +56,7 @@ pi2:
   Figures 9 to 10: {shows: Distributions of delay, scenario: pi2-4}
   Tables 1 to 2:
     shows: The algorithm's parameters
-    note: They are the options of [the mode `pi2`](../docs/resnode.md).
+    note: They are the options of [the mode `pi2`](../docs/daemons/resnode.md#pi2).
   Table 3: {shows: The scenarios' settings, note: The input of the scenarios above.}
 pps:
   Figure 1: {shows: 'Three flows, sender-based', scenario: [pps-fig8, pps-fig9], note: Their network.}

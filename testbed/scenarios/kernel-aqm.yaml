@@ -29,8 +29,8 @@ claims:
     about: 15ms
     within: 20%
     reason: &linux-is-lower >
-      Under TCP, Linux's PIE keeps a shorter queue than its target asks for. docs/experiments/scenarios.md lists
-      how the two differ.
+      Under TCP, Linux's PIE keeps a shorter queue than its target asks for.
+      docs/experiments/scenarios.md lists how the two differ.
   pie-delay:
     says: Our PIE's mean delay is that of Linux's.
     <<: &pie {variant: pie, about: 1}

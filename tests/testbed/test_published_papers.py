@@ -6,9 +6,8 @@ import re
 import pytest
 
 from ppv_testbed.analysis.verdicts import describe
-from ppv_testbed.report import comparison, inferred, markdown
+from ppv_testbed.report import comparison, inferred, overview
 from ppv_testbed.report.paper_index import read_index
-from ppv_testbed.results.run_files import load_run
 from ppv_testbed.scenario.loading import bundled, load_scenario
 from ppv_testbed.system.programs import HOME
 
@@ -26,7 +25,7 @@ def simulated():
 
 
 def test_the_index_has_every_figure_and_table_once_and_every_scenario():
-    index = read_index(RESULTS, markdown.PAPER_KEYS)
+    index = read_index(RESULTS, list(overview.HEADINGS))
     for paper, counts in COUNTS.items():
         for kind, count in zip(("Figure", "Table"), counts):
             spans = [[ROMAN.get(end) or int(end) for end in entry.item.split()[1::2]]
@@ -39,7 +38,7 @@ def test_the_index_has_every_figure_and_table_once_and_every_scenario():
 
 @pytest.mark.parametrize("name", OF_PAPERS)
 def test_each_claim_was_run_and_simulated_and_fails_under_its_control(name):
-    claims, live = load_scenario(name).claims, load_run(RESULTS / name).summary["claims"]
+    claims, live = load_scenario(name).claims, comparison.live_run(RESULTS / name).summary["claims"]
     for stored in (live, simulated()[name]):
         assert [(each["name"], each["measure"], each["bound"]) for each in stored] == [
             (claim.name, describe(claim), claim.bound) for claim in claims]

@@ -76,9 +76,8 @@ def test_variants_that_were_run_apart_are_published_together(tmp_path):
     summary = json.loads((tmp_path / "results/example/summary.json").read_text())
     assert [(each["name"], each["seeds"], each["phases"][0]["share_error"])
             for each in summary["variants"]] == [("a", [1, 2, 3], 0.02), ("b", [1], 0.03)]
-    for page in ("README.md", "example/README.md"):
-        text = (tmp_path / "results" / page).read_text(encoding="utf-8")
-        assert "Medians of 1 to 3 runs." in text and "2% to 3%" in text
+    page = (tmp_path / "results/example/README.md").read_text(encoding="utf-8")
+    assert "Medians of 1 to 3 runs." in page and "2% to 3%" in page
 
 
 def test_one_invalid_repeat_shows_in_the_medians(tmp_path):

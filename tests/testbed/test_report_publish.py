@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from made_up_runs import call, claim, variant, write_run
+from made_up_runs import ENVIRONMENT, call, claim, variant, write_run
 from ppv_testbed.base.errors import UsageError
 from ppv_testbed.cli import report_command
 from ppv_testbed.report.text import markdown
@@ -49,18 +49,42 @@ def test_publishing_touches_one_folder_and_the_page(tmp_path):
     assert page_of(results).encode() == after["README.md"][0]
 
 
-def test_the_page_sets_paper_against_measurement(tmp_path):
+def test_the_overview_has_a_row_for_each_scenario_under_its_paper(tmp_path):
+    (tmp_path / "papers.yaml").write_text("ppv: {Section 2: {scenario: cost}}")
     page = page_of(tmp_path, **{
-        "pie-fig10": [claim("delays", (True, False), reason="TCP backs off.")],
-        "pie-fig4": [claim(), claim("drops", (False,))], "ppv-fig7": [claim()], "mine": []})
-    assert "4 claims in 4 scenarios: 2 reproduced, 2 not reproduced." in page
-    assert re.findall(r"^### (.*)", page, re.M) == ["ppv-fig7", "pie-fig4", "pie-fig10", "mine"]
+        "pie-fig10": [claim("delays", (True, False)), claim() | {"status": "not measured"}],
+        "pie-fig4": [claim(), claim("drops", (False,))], "ppv-fig7": [claim()], "mine": [],
+        "cost": [claim()]})
+    assert "**Live:** 6 claims in 5 scenarios: 3 reproduced, 2 not reproduced, 1 not meas" in page
+    assert re.findall(r"^(?:## |\| \[)([\w-]+)", page, re.M) == [
+        "Per", "ppv-fig7", "cost", "PIE", "pie-fig4", "pie-fig10", "Other", "mine"]
+    assert re.findall(r"\| ([^|]*\d/\d[^|]*) \|$", page, re.M) == [
+        "Reproduced: 2/2", "1/1", "1/1", "Reproduced: 1/4", "1/2 **✗ 1 missed**",
+        "0/2 **✗ 1 missed** **? 1 not measured**"]
+    assert all((tmp_path / link).exists() for link in re.findall(r"\]\((.*?)\)", page))
+
+
+def test_a_scenarios_page_sets_paper_against_measurement(tmp_path):
+    page_of(tmp_path, example=[claim(), claim("delays", (True, False), reason="TCP backs off."),
+                               claim("drops", (False,))])
+    page = (tmp_path / "example/README.md").read_text(encoding="utf-8")
     assert ("| The shares are right. | under 5% | share error: at most 5% | 1% | ✓ reproduced |"
             in page)
     assert ("**Not reproduced:** *The delays are right.* It fails in 1 of 2 cases "
             "(pie, phase 2: 9%). TCP backs off.") in page
     assert "*The drops are right.* The scenario gives no reason." in page
-    assert "| [PIE](#pie) | [pie-fig4](#pie-fig4), [pie-fig10](#pie-fig10) | 1 | 2 | 0 |" in page
+    assert re.search(rf"Measured on \d+-\d+-\d+ with ppv {ENVIRONMENT['ppv']}, on "
+                     rf"{re.escape(ENVIRONMENT['cpu'])}, ", page)
+
+
+def test_a_scenarios_page_is_renewed_unless_it_is_somebodys_own(tmp_path):
+    page_of(tmp_path, ours=[claim()], theirs=[claim()])
+    ours, theirs = (tmp_path / name / "README.md" for name in ("ours", "theirs"))
+    written = ours.read_bytes()
+    ours.write_bytes(written + b"stale")
+    theirs.write_text("# My words")
+    page_of(tmp_path)
+    assert (ours.read_bytes(), theirs.read_text()) == (written, "# My words")
 
 
 def test_rewording_changes_only_words_and_refuses_another_check(tmp_path):
@@ -112,7 +136,8 @@ def test_a_lesser_run_needs_force_and_is_labelled(tmp_path, fields, caveat):
         call(report_command, run, "--publish", tmp_path / "results")
     assert not (tmp_path / "results").exists()
     call(report_command, run, "--publish", tmp_path / "results", "--force")
-    assert f"> {caveat}" in (tmp_path / "results/README.md").read_text(encoding="utf-8")
+    assert f"> {caveat}" in (tmp_path / "results/example/README.md").read_text(encoding="utf-8")
+    assert f" **{caveat}" in (tmp_path / "results/README.md").read_text(encoding="utf-8")
 
 
 def test_refusals_leave_everything_as_it_was(tmp_path):

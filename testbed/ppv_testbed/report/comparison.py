@@ -162,9 +162,10 @@ def _agreement(pairs: Sequence[Pair]) -> str:
             f"the mean queue delay {tally('delay_ms', '25%')}.")
 
 
-def _live_variants(folder: Path) -> dict[str, Variant]:
-    variants = load_run(folder).variants if (folder / "summary.json").exists() else []
-    return {each.name: each for each in variants}
+def live_run(folder: Path) -> Run | None:
+    """What is published in a scenario's folder, unless that is a simulation."""
+    run = load_run(folder) if (folder / "summary.json").exists() else None
+    return None if run and run.summary.get("simulated") else run
 
 
 def write_page(results: Path) -> Path | None:
@@ -177,7 +178,8 @@ def write_page(results: Path) -> Path | None:
         causes = _read_causes(folder / _CAUSES)
         rows, all_pairs, absent, used = [], list[Pair](), [], set[str]()
         for name in sorted(scenarios, key=natural_order):
-            live = _live_variants(results / name)
+            run = live_run(results / name)
+            live = {each.name: each for each in run.variants} if run else {}
             for variant, entry in scenarios[name]["variants"].items():
                 if not entry["seeds"]:
                     absent.append([name, variant, "; ".join(entry["problems"])])

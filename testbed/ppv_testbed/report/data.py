@@ -79,6 +79,11 @@ def caveats(run: Run) -> list[str]:
     return notes + problems(run)
 
 
+def is_lesser(run: Run) -> bool:
+    """Whether it was shortened or changed, or is not valid."""
+    return bool(run.summary["quick"] or run.summary["overrides"] or not run.summary["valid"])
+
+
 def problems(run: Run) -> list[str]:
     """A sentence for each variant that is not valid."""
     notes = []

@@ -72,9 +72,9 @@ def write_page(results: Path) -> Path | None:
             GENERATED, "# Verdicts under other guesses",
             "Where a paper leaves a setting open, its scenario has to infer one. These simulations "
             "change one such setting at a time to another plausible value. ✗ marks a miss, and "
-            "bold a verdict that differs from the one with the value used. [The results]"
-            "(../README.md) then say that it depends on the setting. A figure that is near its "
-            "bound can also cross it by chance.",
+            "bold a verdict that differs from the one with the value used. The scenario's "
+            "page in [the results](../README.md) then says that it depends on the setting. A "
+            "figure that is near its bound can also cross it by chance.",
             *(block for name in sorted(scenarios, key=natural_order)
               for block in _section(name, scenarios[name]))]), "utf-8")
     return page

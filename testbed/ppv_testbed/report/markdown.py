@@ -1,55 +1,60 @@
-"""The pages of published results, as Markdown that a git host renders."""
+"""A published scenario's page, as Markdown that a git host renders."""
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
-from urllib.parse import quote
+from dataclasses import dataclass
 
 from ..results.run_files import Run, reversals
 from . import app_tables, tables
-from .data import Record, caveats, explaining_errors, natural_order, title
-from .paper_index import Entry
+from .data import Record, caveats, title
 from .tables import Table
 from .text import counted, markdown
 
 GENERATED = "<!-- Written by ppv-testbed report --publish. Edits are lost. -->"
 INFERRED_PAGE = "simulation/inferred.md"
 
-# A scenario's name begins with its paper's, or its family's.
-_PAPERS = {
-    "ppv": "Per Packet Value (PPV)",
-    "pvpie": "Packet Value aware PIE (PVPIE)",
-    "pie": "PIE",
-    "pi2": "PI2",
-    "pps": "Probabilistic Packet Scheduling (PPS)",
-    "rfc7928": "RFC 7928",
-    "modem": "Behind a modem",
-    "varying": "A line whose rate varies",
-    "everyday": "Everyday traffic",
-}
-PAPER_KEYS = tuple(_PAPERS)
-_OTHERS = "Other experiments"
 _RESULTS = {"reproduced": "✓ reproduced", "not reproduced": "**✗ not reproduced**",
             "not measured": "**? not measured**"}
 _CONTROLS = {"fails": "Fails", "holds": "**Still holds**", "not measured": "**Not measured**"}
+
+
+@dataclass(frozen=True)
+class Published:
+    """All that is stored about one scenario."""
+
+    run: Run
+    simulated: Sequence[Record]  # its claims, as comparison.py keeps them
+    inferred: Record  # as inferred.py keeps it, or empty
+
+    def twin(self, claim: Record) -> Record:
+        return _same_check(claim, self.simulated)
+
+    def dependences(self, claim: Record) -> list[str]:
+        """The inferred settings that flip its verdict."""
+        tried = _same_check(claim, self.inferred.get("claims", [])) or claim
+        return list(dict.fromkeys(each["setting"] for each in reversals(tried)))
+
+
+def _same_check(claim: Record, others: Sequence[Record]) -> Record:
+    """Empty if none of the others makes it."""
+    return next((each for each in others
+                 if all(each[key] == claim[key] for key in ("name", "measure", "bound"))), {})
 
 
 def join(blocks: Sequence[str]) -> str:
     return "\n\n".join(block for block in blocks if block) + "\n"
 
 
-def _repeats(run: Run) -> str:
+def _origin(run: Run) -> str:
+    facts = run.summary["environment"]
     counts = sorted({len(variant.result.get("seeds", [None])) for variant in run.variants})
     span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
-    return f" Medians of {span} runs." if counts[-1] > 1 else ""
-
-
-def _twin(claim: Record, simulated: Sequence[Record]) -> Record:
-    """The simulated claim that made the same check, or an empty one."""
-    return next((each for each in simulated
-                 if all(each[key] == claim[key] for key in ("name", "measure", "bound"))), {})
+    return markdown(
+        f"{'Simulated' if run.summary.get('simulated') else 'Measured'} on {facts['started'][:10]} "
+        f"with ppv {facts['ppv']}, on {facts['cpu']}, {counted(facts['cores'], 'core')}, kernel "
+        f"{facts['kernel']}. " + (f"Medians of {span} runs." if counts[-1] > 1 else "One run."))
 
 
 def _simulated_cell(twin: Record) -> str:
@@ -64,30 +69,47 @@ def _control_cell(twin: Record) -> str:
     return f"None. {markdown(twin['no_control'])}" if "no_control" in twin else ""
 
 
-def _dependences(claim: Record, tried: Sequence[Record]) -> list[str]:
-    """The inferred settings that flip its verdict, where `tried` has the same check."""
-    return list(dict.fromkeys(each["setting"] for each in reversals(_twin(claim, tried) or claim)))
+def _claims(published: Published) -> list[str]:
+    """Their table, a paragraph for each that did not hold, and what the columns mean."""
+    claims = published.run.summary["claims"]
+    is_simulated = published.run.summary.get("simulated")
+    twins = list(map(published.twin, claims))
+    rows = []
+    for claim, twin in zip(claims, twins):
+        settings = markdown("; ".join(published.dependences(claim)))
+        rows.append([markdown(claim["says"] or claim["name"]), markdown(claim["paper"]),
+                     markdown(f"{claim['measure']}: {claim['bound']}"),
+                     "" if is_simulated else _simulated_cell(twin), markdown(claim["measured"]),
+                     _RESULTS[claim["status"]] + (settings and f", but **depends on** {settings}"),
+                     _control_cell(twin)])
+    measured = "Simulated" if is_simulated else "Live" if any(twins) else "Measured"
+    headers = ["Claim", "Paper", "Check", "Simulated", measured, "Result", "Control"]
+    table = Table(headers, rows, len(headers)).pruned()
+    return ["## Claims", table.as_markdown(escape=False),
+            *(_explanation(claim) for claim in claims if claim["status"] != "reproduced"),
+            _legend(published, table.headers)] if claims else []
 
 
-def _result_cell(claim: Record, tried: Sequence[Record]) -> str:
-    settings = markdown("; ".join(_dependences(claim, tried)))
-    return _RESULTS[claim["status"]] + (settings and f", but **depends on** {settings}")
+def _legend(published: Published, columns: Sequence[str]) -> str:
+    lines = ["A range spans the variants, phases and flows that the claim covers."]
+    if "Simulated" in columns and "Live" in columns:
+        seeds = counted(published.simulated[0]["seeds"], "seed")
+        lines.append(f"*Simulated* is the median of {seeds} [in ns-3](../simulation/README.md), "
+                     "with ✗ where it misses the bound. *Result* is that of the live run.")
+    if "Control" in columns:
+        lines.append("A *control* is a simulation in which the claim must fail, for example with "
+                     "the mechanism switched off. If it did not, the claim would show nothing.")
+    if published.inferred:
+        settings = markdown("; ".join(each["setting"] for each in published.inferred["inferred"]))
+        lines.append(f"Inferred, since the source leaves them open: {settings}. A verdict *depends "
+                     f"on* one if [another plausible value](../{INFERRED_PAGE}"
+                     f"{_anchor(published.run.directory.name)}) reverses it in a simulation.")
+    return "\n".join(f"- {line}" for line in lines)
 
 
-def _claims(run: Run, simulated: Sequence[Record] = (), tried: Sequence[Record] = ()) -> list[str]:
-    """The caveats, the table of claims, and a paragraph for each that did not hold."""
-    claims = run.summary["claims"]
-    blocks = [f"> {markdown(caveat)}" for caveat in caveats(run)]
-    twins = [_twin(claim, simulated) for claim in claims]
-    rows = [[markdown(claim["says"] or claim["name"]), markdown(claim["paper"]),
-             markdown(f"{claim['measure']}: {claim['bound']}"), _simulated_cell(twin),
-             markdown(claim["measured"]), _result_cell(claim, tried), _control_cell(twin)]
-            for claim, twin in zip(claims, twins)]
-    if rows:
-        headers = ["Claim", "Paper", "Check", "Simulated", "Live" if any(twins) else "Measured",
-                   "Result", "Control"]
-        blocks.append(Table(headers, rows, len(headers)).pruned().as_markdown(escape=False))
-    return blocks + [_explanation(claim) for claim in claims if claim["status"] != "reproduced"]
+def _anchor(heading: str) -> str:
+    """The address that GitHub, GitLab and Gitea give a heading."""
+    return "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def _explanation(claim: Record) -> str:
@@ -102,16 +124,17 @@ def _explanation(claim: Record) -> str:
             + markdown(" ".join(sentences)))
 
 
-def run_page(run: Run, figures: Mapping[str, str]) -> str:
-    """The page in a published run's folder. `figures` maps a file's name to its title."""
-    summary = run.summary
-    name = str(summary["scenario"])
+def run_page(published: Published, figures: Mapping[str, str]) -> str:
+    """`figures` maps a file's name to its title."""
+    run, summary = published.run, published.run.summary
     blocks = [GENERATED, f"# {markdown(title(summary))}", markdown(summary["description"]),
               f"Source: {markdown(summary['source'])}" if summary["source"] else "",
-              f"Scenario `{name}`, among [all results](../README.md).{_repeats(run)}",
-              *_claims(run)]
+              f"Scenario `{summary['scenario']}`, among [all results](../README.md). "
+              + _origin(run),
+              *(f"> {markdown(caveat)}" for caveat in caveats(run)), *_claims(published)]
     if (apps := app_tables.app_table(run)).rows:
         blocks += ["## Applications", app_tables.NOTE, apps.as_markdown()]
+    blocks += ["## Figures"] * bool(figures)
     blocks += [f"![{figure_title}]({file})" for file, figure_title in figures.items()]
     for heading, table in (("Completion time (s), by size", app_tables.size_table(run)),
                            ("Phases", tables.phase_table(run)), ("Rates", tables.class_table(run)),
@@ -119,100 +142,3 @@ def run_page(run: Run, figures: Mapping[str, str]) -> str:
         if table.rows:
             blocks += [f"## {heading}", table.as_markdown()]
     return join(blocks)
-
-
-def _paper(run: Run) -> str:
-    return _PAPERS.get(run.directory.name.split("-")[0], _OTHERS)
-
-
-def _anchor(heading: str) -> str:
-    """The address that GitHub, GitLab and Gitea give a heading."""
-    return "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
-
-
-def _section(run: Run, simulated: Sequence[Record], inferred: Record) -> list[str]:
-    summary, name = run.summary, run.directory.name
-    source = f" ({markdown(summary['source'])})" if summary["source"] else ""
-    about = f"{markdown(title(summary).rstrip('.'))}{source}.{_repeats(run)}"
-    if simulated:
-        about += f" Simulated with {counted(simulated[0]['seeds'], 'seed')}."
-    if inferred:
-        settings = "; ".join(each["setting"] for each in inferred["inferred"])
-        about += f" [Inferred]({INFERRED_PAGE}{_anchor(name)}): {markdown(settings)}."
-    return [f"### {markdown(name)}", f"{about} [Figures and tables]({quote(name)}/README.md).",
-            *_claims(run, simulated, inferred.get("claims", []))]
-
-
-def _index(entries: Sequence[Entry], published: Sequence[str]) -> str:
-    rows = [[markdown(entry.item), markdown(entry.shows), ", ".join(
-        f"[{markdown(name)}]({_anchor(name)})" if name in published else markdown(name)
-        for name in entry.scenarios), entry.note.replace("|", r"\|")] for entry in entries]
-    return Table(["In the paper", "Shows", "Scenario", "Note"], rows, 4).pruned().as_markdown(
-        escape=False) if rows else ""
-
-
-def _about_simulations(twins: Sequence[Record]) -> list[str]:
-    controls = [twin["control"]["status"] for twin in twins if "control" in twin]
-    return [
-        "*Simulated* is the median of the same check in ns-3, with ✗ where it misses the bound. "
-        "*Result* is that of the live run. [Another page](simulation/README.md) compares the two "
-        "phase by phase.",
-        "A *control* changes the experiment, for example by switching the mechanism off, so that "
-        "the claim must fail. If it did not, the claim would show nothing. Controls are simulated. "
-        f"Of {counted(len(controls), 'claim')} with a control, {controls.count('fails')} fail "
-        f"under it; {sum('no_control' in twin for twin in twins)} more say why they have none."
-        if controls else ""]
-
-
-def _contents(groups: Mapping[str, list[Run]]) -> str:
-    rows = []
-    for paper, runs in groups.items():
-        statuses = [claim["status"] for run in runs for claim in run.summary["claims"]]
-        links = [f"[{markdown(run.directory.name)}]({_anchor(run.directory.name)})" for run in runs]
-        rows.append([f"[{paper}]({_anchor(paper)})", ", ".join(links),
-                     *(str(statuses.count(status)) for status in tables.STATUSES)])
-    headers = ["Paper", "Scenarios", *(status.capitalize() for status in tables.STATUSES)]
-    return Table(headers, rows, 2).as_markdown(escape=False)
-
-
-def _machines(runs: Sequence[Run]) -> str:
-    environments = [run.summary["environment"] for run in runs]
-    machines = sorted({f"{each['cpu']}, {counted(each['cores'], 'core')}, kernel {each['kernel']}"
-                       for each in environments})
-    return f"Measured on {markdown('; '.join(machines))}."
-
-
-def results_page(runs: Sequence[Run], simulated: Mapping[str, Sequence[Record]],
-                 index: Mapping[str, Sequence[Entry]], inferred: Mapping[str, Record]) -> str:
-    """`simulated` has each scenario's simulated claims, `index` each paper's figures, and
-    `inferred` what inferred.py has stored."""
-    order = [*_PAPERS.values(), _OTHERS]
-    runs = sorted(runs, key=lambda run: (order.index(_paper(run)),
-                                         natural_order(run.directory.name)))
-    groups = {paper: list(members) for paper, members in itertools.groupby(runs, _paper)}
-    indexes = {_PAPERS[key]: entries for key, entries in index.items()}
-    published = [run.directory.name for run in runs]
-    sections, twins, dependent = [], [], 0
-    for paper, members in groups.items():
-        sections += [f"## {paper}", _index(indexes.get(paper, []), published)]
-        for run in members:
-            with explaining_errors(run.directory):
-                own = simulated.get(run.directory.name, [])
-                tried = inferred.get(run.directory.name, {})
-                sections += _section(run, own, tried)
-                dependent += sum(bool(_dependences(claim, tried.get("claims", [])))
-                                 for claim in run.summary["claims"])
-                twins += [_twin(claim, own) for claim in run.summary["claims"]]
-    claims = [claim for run in runs for claim in run.summary["claims"]]
-    count = f"{counted(len(claims), 'claim')} in {counted(len(runs), 'scenario')}"
-    return join([
-        GENERATED, "# Paper against measurement",
-        f"{count}: {tables.tally(claims)}." if claims else f"{count}.",
-        "Each scenario is one live run of `ppv-testbed run NAME`, or where it says so the medians "
-        "of several. A claim is a measure with a bound, and is reproduced when the bound holds in "
-        "every variant, phase and flow that it covers; the tables give the range over those.",
-        _machines(runs), *(_about_simulations(twins) if simulated else []),
-        "Where a paper leaves a setting open, the scenario *infers* one. A verdict *depends on* it "
-        f"if [another plausible value]({INFERRED_PAGE}) reverses the simulated verdict. That is so "
-        f"for {counted(dependent, 'claim')}." if inferred else "",
-        _contents(groups), *sections])
