@@ -1,5 +1,6 @@
 """The testbed builds the network and sends the traffic that a scenario describes."""
 
+import csv
 import re
 import subprocess
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from live_runs import assert_claims, command, run, run_mininet_script
+from pages import blocks
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -168,3 +170,14 @@ def test_the_example_of_the_python_api():
     for (gold, silver), link in zip(phases, (10, 3)):
         assert float(gold) > 1.2 * float(silver)
         assert float(gold) + float(silver) == pytest.approx(link, rel=0.3)
+
+
+def test_the_manuals_script_plots_the_sojourn_times(tmp_path):
+    [(_, script)] = blocks("docs/experiments/python-api.md", "python")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    done = run_mininet_script("-c", script.replace("-t 20", "-t 1"), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "packets.csv").open() as log:
+        valued = {row["dport"] for row in csv.DictReader(log) if float(row["value"])}
+    assert valued >= {"5001", "6001"}
+    assert (tmp_path / "sojourn.png").read_bytes().startswith(b"\x89PNG")

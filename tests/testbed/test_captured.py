@@ -72,6 +72,11 @@ claims: {wait: {measure: flow_delay_p50, about: 100ms, within: 3%}}
     assert status == 0 and len(summary["claims"][0]["cases"]) == 3
 
 
+def test_it_says_that_it_replays(tmp_path, text):
+    done = call("run", write(tmp_path, text), "--no-report", "--out", tmp_path / "out")
+    assert "s: replaying 20 s" in done.stdout
+
+
 def test_a_broken_policy_fails(tmp_path, text):
     status, summary = run(tmp_path, text.replace("{dport: 5060, class", "{dport: 5061, class") + """
 claims: {call: {flows: call, measure: loss, at_most: 0%}}
@@ -86,6 +91,8 @@ claims: {call: {flows: call, measure: loss, at_most: 0%}}
     ("udp, dport: 5060", "udp, dport: 70000", r"s.yaml:8: .*70000"),
     ("proto: udp", "rate: 1mbit", r"s.yaml:8: unknown key 'rate'"),
     ("node: {", "duration: 5s\nnode: {", r"s.yaml:6: 'duration' does not go with 'capture'"),
+    ("node: {", "claims: {c: {measure: share_error, at_most: 3%}}\nnode: {",
+     r"s.yaml:6: share_error needs ideal shares.*claim the 'rate'"),
     ("node: {", "node: {qdisc: cake, ", r"s.yaml:6: .*not by a 'qdisc'")])
 def test_mistakes(tmp_path, text, old, new, message):
     with pytest.raises(UsageError, match=message):

@@ -131,3 +131,15 @@ def test_a_flow_that_nothing_would_limit_gets_a_link_and_a_warning(tmp_path):
     assert done.returncode == 0 and "s.yaml:7: 'b' meets no node" in done.stderr
     (phase,) = simulate(tmp_path, text)["phases"]
     assert 80e6 < phase["flows"][1]["rate_bps"] <= 100e6  # its acknowledgements queue at the node
+
+
+@pytest.mark.parametrize("options, bound, is_hinted", [
+    (["--quick"], "2mbit", True), (["--quick"], "0.5mbit", False), ([], "2mbit", False)])
+def test_a_quick_run_that_misses_a_claim_says_so(tmp_path, options, bound, is_hinted):
+    done = call("run", write(tmp_path, f"""\
+duration: 11s
+node: {{rate: 1mbit}}
+flows: {{a: {{}}}}
+claims: {{c: {{measure: rate, at_least: {bound}}}}}
+"""), "--simulate", "--no-report", "--out", tmp_path / "out", *options)
+    assert done.returncode == 0 and ("Under --quick" in done.stdout) == is_hinted

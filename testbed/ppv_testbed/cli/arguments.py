@@ -6,8 +6,10 @@ from typing import Callable
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE",
-                        help="change a key of the scenario, as in node.rate=20mbit; repeatable")
-    parser.add_argument("--quick", action="store_true", help="shorten the scenario")
+                        help="change a key of the scenario, as in node.rate=20mbit; the value is "
+                        "YAML, and null removes the key; repeatable")
+    parser.add_argument("--quick", action="store_true",
+                        help="shorten the scenario, to try it out; TCP may not settle")
     add_simulate(parser)
 
 

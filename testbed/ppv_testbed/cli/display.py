@@ -71,6 +71,8 @@ def show(run: Run, output: Console) -> None:
             output.print(printable(f"{claim['name']}: {claim['reason']}"))
         if dependence := depends_on(claim):
             output.print(printable(f"{claim['name']}: {dependence}"))
+    if summary["quick"] and any(each["status"] == "not reproduced" for each in summary["claims"]):
+        output.print("Under --quick TCP may not settle: run without it to check the claims.")
 
 
 def warn_of_remarks(scenario: Scenario) -> None:

@@ -22,10 +22,12 @@ MAX_JOBS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenarios", nargs="+", metavar="NAME|FILE")
+    parser.add_argument("scenarios", nargs="+", metavar="NAME|FILE",
+                        help="a name that `list` shows, or a scenario's file")
     add_overrides(parser)
     parser.add_argument("--out", type=Path, metavar="DIR",
-                        help="where to write (default runs/NAME-TIME); DIR/NAME for several")
+                        help="where to write (default runs/NAME-TIME); DIR/NAME for several. An "
+                        "earlier run there is replaced, and any other content refused")
     parser.add_argument("--variant", action="append", default=[], metavar="NAME",
                         help="run only this variant; repeatable")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the scenario's")

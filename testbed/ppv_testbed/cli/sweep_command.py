@@ -38,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="NAME|FILE", help="a scenario's name, or its file")
     add("--set", action="append", default=[], metavar="KEY=VALUE,...",
-        help="a key of the scenario and the values to try; several make a grid")
+        help="a key of the scenario and the values to try; several make a grid. Put a value "
+        "that has a comma in double quotes")
     add("--repeats", type=whole_number(1, MAX_JOBS), default=3, metavar="N",
         help="runs at each point, each with its own seed (default 3)")
     add("--seed", type=whole_number(0, 2**31), default=1, metavar="N",

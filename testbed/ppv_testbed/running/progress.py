@@ -44,12 +44,12 @@ class Progress:
         if self._bars.disable and not self._quiet:
             self._output.print(printable(f"{label}: running for {duration_s:g} s"))
 
-    def reach(self, label: str, duration_s: float, time_s: float) -> None:
-        """A simulation has come this far."""
+    def reach(self, label: str, doing: str, duration_s: float, time_s: float) -> None:
+        """A simulation or a replay has come this far."""
         if label not in self._tasks:
             self._tasks[label] = self._bars.add_task(printable(label), total=duration_s)
             if self._bars.disable and not self._quiet:
-                self._output.print(printable(f"{label}: simulating {duration_s:g} s"))
+                self._output.print(printable(f"{label}: {doing} {duration_s:g} s"))
         self._bars.update(self._tasks[label], completed=min(time_s, duration_s))
 
     def finish(self, label: str) -> None:

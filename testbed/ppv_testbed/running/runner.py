@@ -97,7 +97,9 @@ def run_all(runs: list[PendingRun], side_by_side: int,
 def _run_worker(worker: _Worker, label: str, progress: Progress) -> Json:
     try:
         if not isinstance(worker, live.Worker):
-            return worker.run(functools.partial(progress.reach, label, worker.plan.duration_s))
+            doing = "replaying" if worker.plan.capture else "simulating"
+            return worker.run(
+                functools.partial(progress.reach, label, doing, worker.plan.duration_s))
         return worker.run(functools.partial(progress.start, label, worker.plan.duration_s))
     finally:
         progress.finish(label)

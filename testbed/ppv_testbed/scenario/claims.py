@@ -40,6 +40,8 @@ MEASURES = {
 }
 # These are of all flows together, or of those that are named.
 OF_SHARES = ("share_error", "jain_index")
+_NEED_IDEALS = (*OF_SHARES, "worst_class_error", "total_value", "ideal_total_value", "ideal_rate",
+                "rate_to_ideal", "rate_error", "ideal_ctv")
 STATS = "stats."
 ACROSS = ("each", "mean", "sum", "min", "max", "std")
 OVER_TIME = ("mean", "median", "sum", "min", "max", "last", "std", "first", "reversals")
@@ -212,12 +214,15 @@ def _read_measure(section: Section, measure: Measure, plans: list[Plan]) -> Meas
         if measure.covers(plan.variant):
             measure = _read_subject(section, _read_window(section, measure, plan), plan)
     measure = _read_details(section, measure)
-    _require_app(section, measure, [plan for plan in plans if measure.covers(plan.variant)])
+    _require_data(section, measure, [plan for plan in plans if measure.covers(plan.variant)])
     return measure
 
 
-def _require_app(section: Section, measure: Measure, plans: list[Plan]) -> None:
+def _require_data(section: Section, measure: Measure, plans: list[Plan]) -> None:
     name = measure.of if measure.name == "settling_time" else measure.name
+    if name in _NEED_IDEALS and any(plan.capture for plan in plans):
+        section.get("measure").fail(f"{name} needs ideal shares, which a capture's flows lack: "
+                                    "claim the 'rate' that `ppvctl shares` computes for each")
     if name not in APP_MEASURES:
         return
     kinds = APP_MEASURES[name][2]

@@ -185,7 +185,8 @@ class _Builder:
         name = item.choice("node", (node.name for node in candidates))
         node = next(node for node in candidates if node.name == name)
         if node.qdisc:
-            item.fail(f"'{name}' is a baseline, which events cannot change")
+            item.fail(f"'{name}' is a baseline, which events cannot change (a variant can set "
+                      "'events' to null)")
         return node
 
     def _set(self, time_s: float, section: Section) -> Event:
