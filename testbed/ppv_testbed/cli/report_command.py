@@ -25,7 +25,7 @@ _EXAMPLES = """examples:
   ppv-testbed report host-a host-b --out merged     merge a sweep made on two machines
   ppv-testbed report grid --measures utilisation,one_way_p99_ms.game
   ppv-testbed report runs/ppv-fig4 --publish results
-  ppv-testbed report --publish results              only rewrite results/README.md"""
+  ppv-testbed report --publish results              only write the pages again"""
 
 
 def _names(known: Sequence[str]) -> Callable[[str], list[str]]:
@@ -72,9 +72,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR",
         help="where the index and merged sweeps go (default: the first DIR that is not a run)")
     add("--publish", type=Path, metavar="RESULTS",
-        help="copy each run's summary and small figures to RESULTS/SCENARIO, and rewrite "
-        "RESULTS/README.md; several runs of a scenario give medians, and simulated ones go to "
-        "RESULTS/simulation")
+        help="copy each run's summary and small figures to RESULTS/SCENARIO, and write the pages "
+        "again; several runs of a scenario give medians, and a simulation never replaces a live "
+        "run")
     add("--force", action="store_true", help="publish a quick, changed or invalid run too")
     add("--redraw", action="store_true",
         help="with --publish: draw again the published figures, from the data beside them")
@@ -171,7 +171,7 @@ def _claims_of(scenario: Scenario) -> list[Record]:
 def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bool,
              reword: Sequence[str]) -> None:
     """Everything is checked before anything is written."""
-    from ..report import comparison, inferred, publish
+    from ..report import inferred, publish
     from ..report.medians import median_run, require_alike, without_retried
 
     publish.check_pages_are_ours(results)
@@ -199,7 +199,7 @@ def _publish(directories: Sequence[Path], results: Path, force: bool, redraw: bo
     for run in medians:
         _say(publish.publish_run(run, results))
     for repeats in simulated.values():
-        comparison.store(repeats, results)
+        publish.publish_simulation(repeats, results)
     for repeats in tried.values():
         inferred.store(repeats, results)
     for page in publish.write_pages(results):
