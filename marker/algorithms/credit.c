@@ -176,8 +176,8 @@ static unsigned draw_within_step(const struct marking *marking, unsigned rung)
     const struct credit *own = marking_own_state(marking);
     float from_bps = rung > 0 ? (float)rungs[rung - 1].rate_bps : 0;
     float used = (own->usage.mean_bps - from_bps) / ((float)rungs[rung].rate_bps - from_bps);
-    float below = TOS_STEP * random_float(marking->random) * MIN(MAX(used, 0), 1);
-    return TOS_STEP - 1 - (unsigned)below;
+    float part = random_float(marking->random) * MIN(MAX(used, 0), 1);
+    return TOS_STEP - 1 - scale_codes_down(marking->prepared, rung, part);
 }
 
 static uint16_t code_with_pace(struct marking *marking, unsigned rung, const struct rank *rank)

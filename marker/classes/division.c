@@ -6,6 +6,7 @@
 /* A level for each 8-bit code, from the highest, and as many more down to LOWEST_GROUP_LEVEL. */
 #define CODES  (CODE_COUNT / TOS_STEP)
 #define LEVELS (2 * CODES)
+#define POINTS (CODE_COUNT / PART_STEP)
 
 /* Demands are counted by their size, from 2^8 to 2^40 bit/s. */
 #define BINS_PER_OCTAVE 8
@@ -18,7 +19,7 @@
 struct leaf {
     struct portion portion;
     double prepared_for_bps; /* the topmost parent's guarantee */
-    struct tvf_point points[CODES];
+    struct tvf_point points[POINTS];
     struct bin {
         double flows, sum_bps;
     } bins[BINS];
@@ -37,20 +38,20 @@ struct branch {
     struct leaf *leaf; /* it has one of these two */
     struct group *group;
 
-    double guarantee_bps;   /* that the next member was worked out for */
-    float own_bps[LEVELS];  /* by its own TVF */
-    float demand_bps;       /* a group's, or that of a class's heaviest flow */
-    float next_demand_bps;  /* so far in this round */
-    uint64_t round;         /* of the next two */
-    float share_bps[CODES]; /* by the level of the topmost parent */
-    float cap_share_bps;    /* of the caps above it, and its own */
+    double guarantee_bps;    /* that the next member was worked out for */
+    float own_bps[LEVELS];   /* by its own TVF */
+    float demand_bps;        /* a group's, or that of a class's heaviest flow */
+    float next_demand_bps;   /* so far in this round */
+    uint64_t round;          /* of the next two */
+    float share_bps[POINTS]; /* by the value of the topmost parent */
+    float cap_share_bps;     /* of the caps above it, and its own */
 };
 
 struct division {
     struct policy *policy;
     const struct algorithm *algorithm;
     const struct algorithm_setup *setup;
-    double values[LEVELS];
+    double values[LEVELS], point_values[POINTS];
 
     struct branch *(*classes)[SIDES], *(*groups)[SIDES];
     struct branch *newest; /* each is newer than its parent */
@@ -73,6 +74,8 @@ struct division *division_create(struct policy *policy, const struct algorithm *
         int code = (CODES - 1 - level) * TOS_STEP;
         division->values[level] = code_to_value(code);
     }
+    for (int point = 0; point < POINTS; point++)
+        division->point_values[point] = code_to_value((POINTS - 1 - point) * PART_STEP);
     return division;
 }
 
@@ -228,6 +231,17 @@ static void take_parts(const struct branch *branch, const float *wholes_bps, flo
     }
 }
 
+/* A topmost parent's rate grows evenly from one level to the next, as a flow's does. */
+static void take_whole(struct branch *branch)
+{
+    float from_bps = 0, *share_bps = branch->share_bps;
+    for (size_t level = 0; level < CODES; from_bps = branch->own_bps[level++]) {
+        float step_bps = (branch->own_bps[level] - from_bps) / PARTS_OF_STEP;
+        for (int left = PARTS_OF_STEP; left-- > 0;)
+            *share_bps++ = branch->own_bps[level] - (float)left * step_bps;
+    }
+}
+
 /* NOLINTNEXTLINE(misc-no-recursion): bounded by MAX_GROUP_DEPTH */
 static void share_out(const struct division *division, struct branch *branch, double line_bps)
 {
@@ -238,11 +252,11 @@ static void share_out(const struct division *division, struct branch *branch, do
     branch->cap_share_bps = branch->leaf ? INFINITY : (float)branch->group->cap_bps;
     struct branch *parent = branch->parent;
     if (!parent) {
-        memcpy(branch->share_bps, branch->own_bps, sizeof branch->share_bps);
+        take_whole(branch);
         return;
     }
     share_out(division, parent, line_bps);
-    take_parts(branch, parent->share_bps, branch->share_bps, CODES);
+    take_parts(branch, parent->share_bps, branch->share_bps, POINTS);
     float part_bps = INFINITY;
     if (isfinite(parent->cap_share_bps))
         take_parts(branch, &parent->cap_share_bps, &part_bps, 1);
@@ -253,13 +267,13 @@ static void make_tvf(const struct division *division, const struct branch *branc
 {
     struct leaf *leaf = branch->leaf;
     size_t first = 0;
-    while (first < CODES - 1 && branch->share_bps[first] == 0)
+    while (first < POINTS - 1 && branch->share_bps[first] == 0)
         first++;
-    for (size_t code = first; code < CODES; code++)
-        leaf->points[code] = (struct tvf_point){branch->share_bps[code], division->values[code]};
+    for (size_t i = first; i < POINTS; i++)
+        leaf->points[i] = (struct tvf_point){branch->share_bps[i], division->point_values[i]};
     struct policy_class *class = &leaf->portion.class;
     *class = *branch->class;
-    class->tvf = (struct tvf){leaf->points + first, CODES - first};
+    class->tvf = (struct tvf){leaf->points + first, POINTS - first};
     class->guarantee_bps = tvf_rate_at(&class->tvf, 1.1 * TOP_WEIGHT_VALUE);
 }
 

@@ -60,6 +60,13 @@ static inline uint16_t marking_code_in(const struct marking *marking)
     return carrier_read(&marking->setup->carrier, marking->packet).code;
 }
 
+/*
+ * A member's TVF bends wherever a sibling's demand or guarantee is met. A straight line across a
+ * whole 8-bit step would give it up to 2% of the group's rate too much.
+ */
+#define PARTS_OF_STEP 4
+#define PART_STEP     (TOS_STEP / PARTS_OF_STEP)
+
 struct algorithm {
     const char *name;
     const char *summary;
@@ -75,7 +82,7 @@ struct algorithm {
     void *(*prepare)(const struct algorithm_setup *setup, const struct policy_class *class);
     /*
      * With `prepare`: turns what that gave for a parent into that for a member's part of its TVF,
-     * again and again. The part has a point for each 8-bit code from some code down to 0.
+     * again and again. The part has a point at every PART_STEP from some code down to 0.
      */
     void (*narrow)(void *prepared, const struct tvf *part);
     /* Optional: if true, a bare TCP acknowledgement belongs to the flow that it acknowledges. */

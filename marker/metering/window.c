@@ -88,9 +88,17 @@ struct scale *scale_create(const struct tvf *tvf, double max_debt_ns)
                 ladder->rungs[rung].slot % PHASES == phase || scale_takes_any_phase(scale, rung);
             scale->is_other[phase][k] = takes ? 0 : UINT16_MAX;
         }
+        for (unsigned i = 0; i <= PARTS_OF_STEP; i++)
+            scale->reached[k][i] = (float)i / PARTS_OF_STEP;
     }
     set_units(scale, SPARE_BYTES);
     return scale;
+}
+
+static double rate_at_code(const struct tvf *part, unsigned code)
+{
+    size_t lower = code / PART_STEP;
+    return lower < part->count ? part->points[part->count - 1 - lower].rate_bps : 0;
 }
 
 /* Each rung stays a little faster than the one before, as those who divide by that step expect. */
@@ -98,10 +106,14 @@ void scale_narrow(struct scale *scale, const struct tvf *part)
 {
     struct ladder *ladder = &scale->ladder;
     double rate_bps = 1e-3;
-    for (struct rung *rung = ladder->rungs; rung < ladder->rungs + ladder->count; rung++) {
-        double part_bps =
-            rung->slot < part->count ? part->points[part->count - 1 - rung->slot].rate_bps : 0;
-        rung->rate_bps = rate_bps = MAX(part_bps, rate_bps * (1 + 1e-6));
+    for (size_t k = 0; k < ladder->count; k++) {
+        unsigned code = ladder->rungs[k].slot * TOS_STEP;
+        double from_bps = rate_bps;
+        ladder->rungs[k].rate_bps = rate_bps = MAX(rate_at_code(part, code), from_bps * (1 + 1e-6));
+        for (unsigned i = 1; i < PARTS_OF_STEP; i++)
+            scale->reached[k][i] =
+                (float)(MAX(rate_at_code(part, code + TOS_STEP - i * PART_STEP) - from_bps, 0) /
+                        (rate_bps - from_bps));
     }
     set_units(scale, NARROWED_SPARE_BYTES);
 }
@@ -113,6 +125,16 @@ unsigned scale_rung_at(const struct scale *scale, float rate_bps)
     memcpy(&bits, &rate_bps, sizeof bits);
     int cell = (int)(bits / ((1 << 23) / CELLS_PER_OCTAVE)) - 127 * CELLS_PER_OCTAVE;
     return scale->rung_at[MIN(MAX(cell, 0), RATE_CELLS - 1)];
+}
+
+unsigned scale_codes_down(const struct scale *scale, unsigned rung, float part)
+{
+    const float *reached = scale->reached[rung];
+    unsigned i = 0;
+    for (unsigned next = 1; next < PARTS_OF_STEP; next++)
+        i += part >= reached[next];
+    float parts = (float)i + (part - reached[i]) / (reached[i + 1] - reached[i]);
+    return MIN((unsigned)(parts * TOS_STEP / PARTS_OF_STEP), TOS_STEP - 1U);
 }
 
 /* Within the window, a rung's number is its counter's and this. */

@@ -34,6 +34,8 @@ struct scale {
     /* By phase: 0 if the rung takes it, or else all ones. */
     uint16_t is_other[ANY_PHASE + 1][MAX_RUNGS];
     uint8_t rung_at[RATE_CELLS];
+    /* How much of the rate that a rung adds is reached by each part of its step: from 0 to 1. */
+    float reached[MAX_RUNGS][PARTS_OF_STEP + 1];
     struct ladder ladder;
 };
 
@@ -55,6 +57,9 @@ void scale_narrow(struct scale *scale, const struct tvf *part);
 
 /* The first rung that is as fast as `rate_bps`, to within 1%, or else the last. */
 unsigned scale_rung_at(const struct scale *scale, float rate_bps);
+
+/* How many codes below the top of its step the rung has added this part of its rate, under 1. */
+unsigned scale_codes_down(const struct scale *scale, unsigned rung, float part);
 
 /* The rung before a vertical step of the TVF, or its end, has no neighbours to share with. */
 static inline bool scale_takes_any_phase(const struct scale *scale, unsigned rung)
