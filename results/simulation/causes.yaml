@@ -8,7 +8,7 @@ another PIE:
   text: >
     The variant is Linux's PIE when live, and ns-3's in a simulation. ns-3's keeps to its target of 15 ms,
     as ours does, while Linux's stays a fifth below it under TCP.
-    [The manual](../../docs/experiments/scenarios.md#kernel-baselines) lists how Linux's differs.
+    [The manual](../../docs/experiments/scenarios.md#our-pie-and-codel-beside-linuxs) lists how Linux's differs.
   cases: [kernel-aqm/linux-pie]
 large windows:
   text: >

@@ -3,7 +3,7 @@ description: >
   A large call beside a download, two videos and large pages, each on a device of its own.
   The link is 25 Mbit/s and the round trip 30 ms. Every device has an equal share, and no traffic
   has a special port or DSCP.
-  The variant shape is the shaper of `ppvctl shape`. steady is a separate marker and node with the
+  The variant shape is the shaper of "ppvctl shape". steady is a separate marker and node with the
   mark carrier, and steady-dscp the same with the default one.
 duration: 35s
 settle: 5s

@@ -3,7 +3,7 @@ description: >
   Gold and Silver TCP beside a Background flood. HTB has a queue for each flow and is told each
   flow's share. pie, fq_codel and cake know nothing of the policy: cake shares equally among
   the hosts, fq_codel among the connections, and pie leaves the shares to the senders.
-  The variant shape is the shaper of `ppvctl shape`, and drop-smallest the PPV paper's node.
+  The variant shape is the shaper of "ppvctl shape", and drop-smallest the PPV paper's node.
 duration: 40s
 settle: 10s
 rtt: 40ms

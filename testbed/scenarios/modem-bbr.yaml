@@ -2,7 +2,7 @@ title: Sixteen BBR downloads, behind a modem
 description: >
   One device has 16 BBR downloads, a second has a game, and a third a call. The line has 50 Mbit/s
   down and 10 up, a round trip of 20 ms, and a queue of 300 ms each way. The router is set 10%
-  under it, with the shapers of `ppvctl shape` or with CAKE.
+  under it, with the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 20ms

@@ -2,7 +2,7 @@ title: Cloud gaming, behind a modem
 description: >
   One device gets a game's video of 15 Mbit/s, a second has four downloads, and a third large
   pages. The line has 60 Mbit/s down and 10 up, a round trip of 20 ms, and a queue of 300 ms each
-  way. The router is set 10% under it, with the shapers of `ppvctl shape` or with CAKE.
+  way. The router is set 10% under it, with the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 20ms

@@ -2,7 +2,7 @@ title: An evening at home, behind a modem
 description: >
   A busy device has eight downloads, a game and pages. Four others have a video, pages, a call and
   a game. The line has 28 Mbit/s down and 10 up, a round trip of 30 ms, and a queue of 300 ms each
-  way. The router is set 10% under it, with the shapers of `ppvctl shape` or with CAKE.
+  way. The router is set 10% under it, with the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 30ms

@@ -3,7 +3,7 @@ description: >
   One device has four downloads and two uploads, and another a game. The downloads'
   acknowledgements need half of the upload. The line has 60 Mbit/s down and 2 up, a round trip of
   30 ms, and a queue of 300 ms each way. The router is set 10% under it, with the shapers of
-  `ppvctl shape` or with CAKE.
+  "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 30ms

@@ -2,7 +2,7 @@ title: A call beside its own device's downloads, behind a modem
 description: >
   One device has eight downloads and a video call, and another has one download. The line has 25
   Mbit/s down and 10 up, a round trip of 30 ms, and a queue of 300 ms each way. The router is set
-  10% under it, with the shapers of `ppvctl shape` or with CAKE.
+  10% under it, with the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 30ms

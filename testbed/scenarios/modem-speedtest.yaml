@@ -2,7 +2,7 @@ title: A speed test, behind a modem
 description: >
   One device has four downloads, and pings 50 times a second. The line has 50 Mbit/s down and 10
   up, a round trip of 20 ms, and a queue of 300 ms each way. The router is set 10% under it, with
-  the shapers of `ppvctl shape` or with CAKE.
+  the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 20ms

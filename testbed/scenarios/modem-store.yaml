@@ -2,7 +2,7 @@ title: A game store's 32 connections, behind a modem
 description: >
   One device has 32 downloads from a near server, a second has a game, and a third pages. The line
   has 50 Mbit/s down and 10 up, a round trip of 12 ms, and a queue of 300 ms each way. The router
-  is set 10% under it, with the shapers of `ppvctl shape` or with CAKE.
+  is set 10% under it, with the shapers of "ppvctl shape" or with CAKE.
 duration: 30s
 settle: 5s
 rtt: 12ms

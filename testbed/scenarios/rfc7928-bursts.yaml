@@ -5,7 +5,7 @@ description: >
   transfer joins them in the second and fourth, and bursty video frames in the third and fourth. A
   page has 55 objects and six connections side by side. The rates, the sizes and the round trip are
   our choice.
-  The variant shape is the shaper of `ppvctl shape`, and steady a separate marker and node.
+  The variant shape is the shaper of "ppvctl shape", and steady a separate marker and node.
 duration: 80s
 settle: 3s
 rtt: 40ms

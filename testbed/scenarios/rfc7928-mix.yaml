@@ -4,7 +4,7 @@ description: >
   A voice call in both directions, six users of the web, a constant UDP stream, an adaptive video
   and five bulk transfers, each with an equal share. Only the way down has a bottleneck. The rates,
   the sizes and the round trip are our choice.
-  The variant shape is the shaper of `ppvctl shape`, and steady a separate marker and node.
+  The variant shape is the shaper of "ppvctl shape", and steady a separate marker and node.
 duration: 45s
 settle: 5s
 rtt: 40ms

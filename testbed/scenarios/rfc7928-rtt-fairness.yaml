@@ -3,7 +3,7 @@ source: RFC 7928, section 6.2
 description: >
   A Reno flow with a round trip of 100 ms meets one with 5, then 100, then 560 ms. Each phase begins
   with a new pair. The RFC leaves the link's rate open; here it is 10 Mbit/s.
-  The variant shape is the shaper of `ppvctl shape`, and steady a separate marker and node.
+  The variant shape is the shaper of "ppvctl shape", and steady a separate marker and node.
 duration: 120s
 settle: 10s
 cc: reno

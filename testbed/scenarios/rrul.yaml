@@ -3,7 +3,7 @@ description: >
   Four TCP connections each way fill a line of 25 Mbit/s down and 5 up, while a probe measures the
   delay from each end. All of it belongs to one device, so only what happens within a device's share
   can help the probes. Unlike Flent's test of this name, no traffic has a DSCP.
-  The variant shape is the shaper of `ppvctl shape`. steady is a separate marker and node with the
+  The variant shape is the shaper of "ppvctl shape". steady is a separate marker and node with the
   mark carrier, and steady-dscp the same with the default one.
 duration: 35s
 settle: 5s

@@ -93,9 +93,11 @@ def _claims(published: Published) -> list[str]:
 def _legend(published: Published, columns: Sequence[str]) -> str:
     lines = ["A range spans the variants, phases and flows that the claim covers."]
     if "Simulated" in columns and "Live" in columns:
-        seeds = counted(published.simulated[0]["seeds"], "seed")
-        lines.append(f"*Simulated* is the median of {seeds} [in ns-3](../simulation/README.md), "
-                     "with ✗ where it misses the bound. *Result* is that of the live run.")
+        seeds = published.simulated[0]["seeds"]
+        lines.append("*Simulated* is the same check [in ns-3](../simulation/README.md), "
+                     + (f"as the median of {seeds} seeds" if seeds > 1 else "with one seed")
+                     + ". ✗ marks a miss, and a dash what could not be checked there. *Result* is "
+                     "that of the live run.")
     if "Control" in columns:
         lines.append("A *control* is a simulation in which the claim must fail, for example with "
                      "the mechanism switched off. If it did not, the claim would show nothing.")
