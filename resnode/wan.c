@@ -5,7 +5,7 @@
 
 #include "common/packet/prefix.h"
 
-/* How often there is a turn: while the rate is learnt, while it is only watched, and at rest. */
+/* Between turns: on a busy line whose rate is given, and on an idle one. */
 #define WATCHING_TURN_NS (40 * NS_PER_MS)
 #define IDLE_TURN_NS     (100 * NS_PER_MS)
 /* An interface gets another number each time that PPP dials. */

@@ -1,5 +1,7 @@
 #include "shaper/link_commands.h"
 
+#include <strings.h>
+
 #include "common/text/record.h"
 
 #define LINKS_PER_STEP 128
@@ -32,6 +34,7 @@ static json_t *describe(const struct link_set *links, size_t index, enum directi
     record_text(row, "parent", link->parent == THE_LINE ? NULL : links->items[link->parent].name);
     record_text(row, "direction", direction_names[direction]);
     record_number(row, "rate_bps", view->rate_bps > 0 ? view->rate_bps : NAN);
+    record_number(row, "policy_rate_bps", view->policy_rate_bps > 0 ? view->policy_rate_bps : NAN);
     record_count(row, "packets_in", total->packets_in);
     record_count(row, "bytes_in", total->bytes_in);
     record_count(row, "packets_out", total->packets_out);
@@ -73,12 +76,20 @@ struct link_change {
     bool matters; /* to a direction that this shaper carries */
 };
 
+static bool option_link_rate(const struct option_spec *spec, const char *text, void *field,
+                             struct error *error)
+{
+    *(double *)field = POLICY_RATE;
+    return strcasecmp(text, "policy") == 0 || option_rate(spec, text, field, error) ||
+           error_append(error, "; 'policy' restores the policy's rate");
+}
+
 #define FIELD(name) offsetof(struct link_change, name)
 
 static const struct option_spec change_options[] = {
-    {"rate", "RATE", option_rate, FIELD(both_bps)},
-    {"down", "RATE", option_rate, FIELD(rates_bps[DIRECTION_DOWN])},
-    {"up", "RATE", option_rate, FIELD(rates_bps[DIRECTION_UP])},
+    {"rate", "RATE", option_link_rate, FIELD(both_bps)},
+    {"down", "RATE", option_link_rate, FIELD(rates_bps[DIRECTION_DOWN])},
+    {"up", "RATE", option_link_rate, FIELD(rates_bps[DIRECTION_UP])},
     {0},
 };
 
@@ -90,7 +101,7 @@ static void change_step(void *argument, int64_t now_ns)
         if (own_bps == 0 && change->both_bps == 0)
             continue;
         tree_set_rate(change->tree, change->link, direction,
-                      own_bps > 0 ? own_bps : change->both_bps, now_ns);
+                      own_bps != 0 ? own_bps : change->both_bps, now_ns);
         change->matters |=
             direction == tree_direction(change->tree) ||
             tree_view(change->tree, change->link, direction, now_ns).total.packets_in > 0;

@@ -171,7 +171,9 @@ enum direction tree_direction(const struct link_tree *tree)
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,
                    int64_t now_ns)
 {
-    tree->plan.links[link].rates[direction] = (struct policy_rate){rate_bps};
+    tree->plan.links[link].rates[direction] = rate_bps == POLICY_RATE
+                                                  ? tree->plan.set->items[link].rates[direction]
+                                                  : (struct policy_rate){rate_bps};
     gate_change(&tree->plan.links[link].ways[direction].gate, limit_of(tree, link, direction),
                 now_ns);
 }
@@ -183,6 +185,8 @@ struct link_view tree_view(struct link_tree *tree, uint16_t link, enum direction
     const struct link_counts *from = &way->before_last_second, *to = &way->before_second;
     return (struct link_view){
         limit_of(tree, link, direction).rate_bps,
+        policy_rate_bps(tree->plan.set->items[link].rates[direction],
+                        tree->stage.pipeline->line_bps),
         gate_backlog(&way->gate),
         way->counts,
         {to->packets_in - from->packets_in, to->bytes_in - from->bytes_in,

@@ -17,7 +17,7 @@ struct link_counts {
 };
 
 struct link_view {
-    double rate_bps; /* 0 if it has no limit */
+    double rate_bps, policy_rate_bps; /* 0 for no limit */
     size_t backlog_packets;
     struct link_counts total, last_second;
 };
@@ -40,7 +40,9 @@ void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t no
 /* That of packets whose route names none. */
 enum direction tree_direction(const struct link_tree *tree);
 
-/* These two are steps. The rate holds until a reload changes the one in the file. */
+#define POLICY_RATE (-1.0)
+
+/* Both are steps. A rate holds until a reload changes the file's, or POLICY_RATE restores that. */
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,
                    int64_t now_ns);
 struct link_view tree_view(struct link_tree *tree, uint16_t link, enum direction direction,

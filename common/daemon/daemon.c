@@ -107,6 +107,7 @@ bool daemon_destroy(struct daemon *daemon, struct error *error)
     daemon->service = NULL;
     pipeline_free(&daemon->pipeline);
     json_decref(daemon->last_interval);
+    json_decref(daemon->reload_error);
     bool is_logged = !daemon->log || packet_log_close(daemon->log, error);
     return stats_file_close(&daemon->stats_file, error) && is_logged;
 }

@@ -39,6 +39,7 @@ struct daemon {
     struct stats_file stats_file; /* opened by the driver */
     struct packet_log *log;       /* likewise, or NULL */
     json_t *last_interval;
+    json_t *reload_error;       /* NULL unless the latest reload was refused */
     struct verdict_sink driver; /* set by the driver before the first packet */
 };
 

@@ -60,7 +60,8 @@ void reload_read(const struct program *program, struct reload *reload)
         reload->loaded = program->file->load(reload->path, &reload->error);
 }
 
-json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct executor *executor)
+static json_t *install(struct daemon *daemon, struct reload *reload,
+                       const struct executor *executor)
 {
     const struct program *program = daemon->program;
     json_t *reply = json_pack("{s:b, s:[]}", "ok", true, "warnings");
@@ -80,6 +81,14 @@ json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct
     return conclude(reply, installed, &reload->error);
 }
 
+json_t *reload_finish(struct daemon *daemon, struct reload *reload, const struct executor *executor)
+{
+    json_t *reply = install(daemon, reload, executor);
+    json_decref(daemon->reload_error);
+    daemon->reload_error = json_incref(json_object_get(reply, "error"));
+    return reply;
+}
+
 static void add_status(struct daemon *daemon, const struct executor *executor, json_t *reply)
 {
     json_object_update_new(reply, daemon_total_record(daemon, executor));
@@ -91,6 +100,7 @@ static void add_status(struct daemon *daemon, const struct executor *executor, j
     json_object_set_new(reply, "gso", json_boolean(daemon->config.gso));
     record_text(reply, daemon->program->file->option,
                 daemon->program->file->in_use(daemon->service));
+    record_text(reply, "reload_error", json_string_value(daemon->reload_error));
     json_object_set(reply, "last_interval",
                     daemon->last_interval ? daemon->last_interval : json_null());
 }

@@ -124,7 +124,8 @@ static bool run_reload(void *given, struct operands operands, struct error *erro
 
 static const struct option_spec set_options[] = {
     {"link", "NAME", option_text, 0, NULL,
-     "change this link of a shaper's policy, which takes rate, down and up"},
+     "change this link of a shaper's policy, which takes rate, down and up; the value "
+     "'policy' undoes it"},
     {0},
 };
 
@@ -138,6 +139,7 @@ const struct subcommand command_set = {
     .values_bytes = sizeof(const char *),
     .examples = "  ppvctl set upload rate=18mbit\n"
                 "  ppvctl set download --link North rate=80mbit\n"
+                "  ppvctl set download --link North rate=policy\n"
                 "  ppvctl set upload download mode=pvpie target=15ms ecn=on\n",
     .run = run_set,
 };

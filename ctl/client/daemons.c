@@ -1,9 +1,11 @@
 #include "ctl/client/daemons.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "ctl/client/client.h"
 
@@ -170,12 +172,34 @@ bool daemons_require(char *const *words, size_t word_count, struct daemon_list *
     return daemons_find(words, word_count, list, error) && (list->count > 0 || refuse_none(error));
 }
 
+/* A daemon that its supervisor cannot start again has just said why. */
+static void quote_log(struct daemon_contact *daemon)
+{
+    struct short_text instance =
+        formatted("%.*s", (int)instance_length(daemon->name), daemon->name);
+    struct short_text path = run_path(instance.text, LOG_SUFFIX);
+    int log = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (log < 0)
+        return;
+    char tail[sizeof daemon->failure.text];
+    off_t size = lseek(log, 0, SEEK_END);
+    ssize_t length = pread(log, tail, sizeof tail, MAX(size - (off_t)sizeof tail, 0));
+    close(log);
+    if (length <= 0)
+        return;
+    tail[length - 1] = '\0'; /* the line's end */
+    const char *before = strrchr(tail, '\n');
+    error_append(&daemon->failure, " (%s ends: %s)", path.text, before ? before + 1 : tail);
+}
+
 void daemons_ask_status(struct daemon_list *list)
 {
     for (size_t i = 0; i < list->count; i++) {
         struct daemon_contact *daemon = &list->items[i];
         json_decref(daemon->status);
         daemon->status = client_status(daemon->socket_path, &daemon->failure);
+        if (!daemon->status)
+            quote_log(daemon);
     }
 }
 

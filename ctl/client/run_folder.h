@@ -13,6 +13,7 @@
 /* A claim lasts while there is one of these: an interface's record, or an instance's lock. */
 #define RECORD_SUFFIX ".shape"
 #define LOCK_SUFFIX   ".lock"
+#define LOG_SUFFIX    ".shaper.log" /* of one that `ppvctl shape` runs without systemd */
 /* Only the instances of `ppvctl shape` have their description in this folder. */
 #define DESCRIPTION_SUFFIX ".conf"
 

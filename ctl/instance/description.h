@@ -8,8 +8,7 @@
 
 #include "ctl/client/daemons.h"
 
-#define LOG_SUFFIX ".shaper.log" /* of one that `ppvctl shape` runs without systemd */
-#define ATTACH     ROLES
+#define ATTACH ROLES
 
 struct description {
     const char *name;

@@ -60,7 +60,7 @@ static bool check(const struct shaping *shaping, struct error *error)
     if (!plan_shapes(new))
         return is_known ? error_usage(error, "that leaves nothing shaped; use 'ppvctl unshape %s'",
                                       interface)
-                        : error_see_help(error, "give a rate with --up, --down or both");
+                        : error_see_help(error, "give a rate, or auto, with --up, --down or both");
     if (!is_known && !shaping->options->early && !strchr(interface, '+') &&
         if_nametoindex(interface) == 0)
         return refuse_interface(interface, error);

@@ -140,8 +140,10 @@ static bool run_flows(void *given, struct operands operands, struct error *error
     if (options->find && !*options->find)
         return error_usage(error, "--find takes a name, an ID, an address or a MAC");
     struct daemon_list daemons = {0};
-    bool ok = daemons_require(operands.words, operands.count, &daemons, error) &&
-              show(options, &daemons, error);
+    bool ok = daemons_require(operands.words, operands.count, &daemons, error);
+    if (!ok && operands.count > 0 && !options->find)
+        error_append(error, " (for a device or subscriber, use --find NAME)");
+    ok = ok && show(options, &daemons, error);
     daemons_free(&daemons);
     return ok;
 }

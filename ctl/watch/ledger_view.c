@@ -93,6 +93,15 @@ void view_ledger_row(const json_t *row, FILE *output)
     fputc('\n', output);
 }
 
+static struct short_text change_of(const json_t *link)
+{
+    const json_t *in_policy = json_object_get(link, "policy_rate_bps");
+    if (!in_policy || json_equal(in_policy, json_object_get(link, "rate_bps")))
+        return formatted("%s", "");
+    return formatted(" (set; the policy has %s)",
+                     json_is_null(in_policy) ? "no limit" : rate_of(link, "policy_rate_bps").text);
+}
+
 void view_links(const json_t *links, FILE *output)
 {
     static const char *const format = "  %-4s %14s %9s %9s %14s %14s  %s\n";
@@ -106,8 +115,8 @@ void view_links(const json_t *links, FILE *output)
                 delay_text(reply_number(link, "queue_delay_ms")).text,
                 formatted("%.0f", reply_number(link, "drops")).text,
                 rate_of(link, "offered_bps").text, rate_of(link, "delivered_bps").text,
-                formatted("%s%s%s", printable(reply_text(link, "name")).text,
-                          *parent ? ", under " : "", printable(parent).text)
+                formatted("%s%s%s%s", printable(reply_text(link, "name")).text,
+                          *parent ? ", under " : "", printable(parent).text, change_of(link).text)
                     .text);
     }
 }

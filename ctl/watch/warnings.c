@@ -119,6 +119,15 @@ static json_t *rate_held(const struct daemon_contact *daemon)
                         rate_of(daemon->status, "rate_bps").text);
 }
 
+static json_t *reload_refused(const struct daemon_contact *daemon)
+{
+    const char *cause = reply_text(daemon->status, "reload_error");
+    return *cause ? json_sprintf("its last reload was refused, so it runs as before, and a restart "
+                                 "may fail until the file is mended: %s",
+                                 cause)
+                  : NULL;
+}
+
 static json_t *carriers_differ(const struct daemon_contact *daemon)
 {
     const char *ours = reply_text(daemon->status, "carrier");
@@ -267,7 +276,7 @@ json_t *warnings_by_kind(const struct daemon_contact *daemon)
         {"queue_behind", queue_behind},   {"carriers_differ", carriers_differ},
         {"unmarked", unmarked},           {"missing", missing},
         {"own_throttled", own_throttled}, {"queue_in_line", queue_in_line},
-        {"rate_held", rate_held},
+        {"rate_held", rate_held},         {"reload_refused", reload_refused},
     };
     json_t *warnings = json_object();
     if (!daemon->status)

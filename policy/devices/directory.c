@@ -20,7 +20,8 @@ void directory_add_name(struct directory *directory, const struct device *device
 {
     if (directory->name_count == MAX_DIRECTORY_ITEMS)
         return;
-    struct device_name added = {*device, (uint32_t)directory->name_count, device_name_tag(name)};
+    struct device_name added = {*device, false, (uint32_t)directory->name_count,
+                                device_name_tag(name)};
     snprintf(added.text, sizeof added.text, "%.*s", (int)strcspn(name, "."), name);
     make_printable(added.text);
     directory->names = with_room(directory->names, directory->name_count, sizeof added);
@@ -51,12 +52,35 @@ static int compare_names(const void *left, const void *right)
     return order ? order : (a->order > b->order) - (a->order < b->order);
 }
 
+static int compare_tags(const void *left, const void *right)
+{
+    const struct device_name *a = left, *b = right;
+    return a->tag != b->tag ? (a->tag > b->tag) - (a->tag < b->tag)
+                            : a->device.kind - b->device.kind;
+}
+
+/* A device's own leases often repeat its name. */
+static void find_namesakes(struct device_name *names, size_t count)
+{
+    qsort(names, count, sizeof *names, compare_tags);
+    for (size_t first = 0, end = 0; first < count;) {
+        bool is_shared = false;
+        for (; end < count && compare_tags(&names[first], &names[end]) == 0; end++)
+            is_shared |=
+                memcmp(&names[first].device, &names[end].device, sizeof names->device) != 0;
+        while (first < end)
+            names[first++].is_shared = is_shared;
+    }
+}
+
 void directory_sort(struct directory *directory)
 {
     if (directory->host_count > 0)
         qsort(directory->hosts, directory->host_count, sizeof *directory->hosts, compare_hosts);
-    if (directory->name_count > 0)
-        qsort(directory->names, directory->name_count, sizeof *directory->names, compare_names);
+    if (directory->name_count == 0)
+        return;
+    find_namesakes(directory->names, directory->name_count);
+    qsort(directory->names, directory->name_count, sizeof *directory->names, compare_names);
 }
 
 /* The first of the items, which begin with their keys, that is not below `key`; or `count`. */

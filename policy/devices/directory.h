@@ -24,6 +24,7 @@ struct host {
 
 struct device_name {
     struct device device;
+    bool is_shared; /* another device of its kind has this name too */
     uint32_t order; /* in which they were read; the first is the one to show */
     uint64_t tag;
     char text[MAX_DEVICE_NAME_BYTES + 1];

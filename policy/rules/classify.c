@@ -82,7 +82,7 @@ static struct flow_text describe_device(const struct policy *policy, const struc
     struct flow_text result,
         name = policy_name_device(policy, &(struct device){key->src, key->device_kind},
                                   (const char *)key->dst.bytes);
-    snprintf(result.text, sizeof result.text, "%s%.100s", facings[key->facing], name.text);
+    snprintf(result.text, sizeof result.text, "%s%.120s", facings[key->facing], name.text);
     return result;
 }
 

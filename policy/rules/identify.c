@@ -213,7 +213,9 @@ struct flow_text policy_name_device(const struct policy *policy, const struct de
     struct mac mac = device_mac(device);
     size_t room = sizeof result.text;
     if (directory_find_names(directory_of(policy), device, &name) > 0)
-        snprintf(result.text, room, "%s", name->text);
+        snprintf(result.text, room, name->is_shared ? "%s (%s)" : "%s", name->text,
+                 device->kind == DEVICE_BY_MAC ? format_mac(&mac).text
+                                               : format_address(&device->id).text);
     else if (device->kind == DEVICE_BY_MAC)
         snprintf(result.text, room, "%s", format_mac(&mac).text);
     else if (device->kind == DEVICE_BY_ADDRESS)

@@ -78,6 +78,11 @@ static void check_lan(struct policy *policy, const char *path, const struct ment
         policy_warn(policy, path, mention->line,
                     "'%s' is a port of '%s', and matches nothing; write 'lan: %s'", mention->name,
                     master->name, master->name);
+    else if (directory->lans[at].is_outer && strcmp(interfaces->items[at].kind, "bridge") != 0)
+        policy_warn(policy, path, mention->line,
+                    "the default route leaves by '%s', so it looks like the line; 'lan' takes an "
+                    "interface on the devices' side",
+                    mention->name);
 }
 
 void policy_meet_devices(struct policy *policy, const char *path, bool from_kernel)

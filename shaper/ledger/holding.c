@@ -8,6 +8,8 @@
 #define DECIDING_LOSS 0.03
 /* After a drop, TCP leaves the queue empty for a while. */
 #define TCP_MEMORY_S 4
+/* If nothing passes at all, it doubles its pauses, and Linux up to this. */
+#define STARVED_MEMORY_S 120
 
 static struct suspect limit_met(const struct link_set *links, uint16_t held_by,
                                 enum verdict verdict)
@@ -78,5 +80,14 @@ void holding_end_second(struct holding *holding, int64_t second, int64_t passed,
     if (fills_cap || chief->drops > 0 || stands)
         next = (struct holding){fills_cap ? HELD_BY_CAP : chief->limit,
                                 second + (holding->has_tcp ? TCP_MEMORY_S : 1)};
+    next.is_starved =
+        passed == 0 && (holding->is_starved || (holding->has_tcp && chief->drops > 0));
     *holding = next;
+}
+
+uint64_t holding_limit(const struct holding *holding, int64_t second, bool is_sending)
+{
+    bool holds = holding->is_starved ? second <= holding->until_second + STARVED_MEMORY_S
+                                     : is_sending && second <= holding->until_second;
+    return holds ? holding->limit : HELD_BY_NOTHING;
 }

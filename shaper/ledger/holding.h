@@ -24,9 +24,10 @@ enum {
 struct holding {
     uint64_t limit;
     int64_t until_second;
+    bool is_starved; /* its TCP has had drops, and since then nothing has passed */
     /* Of this second. */
-    float waited_ns;
     bool has_tcp;
+    float waited_ns;
     struct suspect {
         uint64_t limit;
         uint32_t drops;
@@ -39,5 +40,6 @@ void holding_hear(struct holding *holding, const struct link_set *links, struct 
                   enum verdict verdict);
 /* Judges a second in which so many packets passed, and begins the next. */
 void holding_end_second(struct holding *holding, int64_t second, int64_t passed, bool fills_cap);
+uint64_t holding_limit(const struct holding *holding, int64_t second, bool is_sending);
 
 #endif

@@ -249,8 +249,7 @@ static struct statement state(const struct ledger *ledger, enum owner_kind kind,
     if (first_period <= period_of(entry->last_ns))
         statement.bytes_last_hour =
             statement.total.bytes_out - books.bytes_out_before[(first_period + PERIODS) % PERIODS];
-    if (statement.rate_bps > 0 && now_ns / NS_PER_S <= books.holding.until_second)
-        statement.held_by = books.holding.limit;
+    statement.held_by = holding_limit(&books.holding, now_ns / NS_PER_S, statement.rate_bps > 0);
     return statement;
 }
 

@@ -71,10 +71,12 @@ static enum likeness liken_device(const struct search *search, const struct stat
 {
     json_t *row = identify(search->classes->policy, statement), *text = NULL;
     const char *label = json_string_value(json_object_get(row, "label"));
+    const char *name = json_string_value(json_object_get(row, "name"));
     const char *mac = json_string_value(json_object_get(row, "mac"));
     enum likeness likeness =
         label && !search->is_prefix && strcasestr(label, search->text) ? CONTAINS : UNLIKE;
     if ((label && strcasecmp(label, search->text) == 0) ||
+        (name && strcasecmp(name, search->text) == 0) ||
         (mac && search->is_mac && strcmp(mac, format_mac(&search->mac).text) == 0))
         likeness = EQUAL;
     size_t i = 0;

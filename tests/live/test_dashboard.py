@@ -60,6 +60,10 @@ def test_flows_and_top_tell_who_is_held_by_what(lab, shaper):
     assert "Mast, under North\n" in ppvctl("flows", "--find", "10.0.2.12").stdout
     assert " North\n  down" in ppvctl("flows", "--find", "mast").stdout
     assert ppvctl("flows", "--find", "Zed", check=False).returncode == 1
+    ppvctl("set", "--link", "Mast", "rate=3mbit")
+    assert "Mast, under North (set; the policy has 2 Mbit/s)\n" in ppvctl("flows").stdout
+    ppvctl("set", "--link", "Mast", "down=policy", "up=policy")
+    assert "Mast, under North\n" in ppvctl("flows").stdout
 
     assert "ppv_flow_bytes" not in ppvctl("metrics").stdout
     bounded = ppvctl("metrics", "--flows", "2").stdout

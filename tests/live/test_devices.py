@@ -168,6 +168,14 @@ def test_a_new_lease_and_a_new_prefix_are_followed_within_a_second(house):
     assert flows.keys() <= {"laptop", "this router", "unknown devices on br-lan"}
 
 
+def test_a_rule_for_the_lines_own_interface_gets_a_warning(house):
+    house.router.ip(f"route replace default via {SERVER[4]}")
+    policy = house.operator.policy("all")
+    policy.write_text(policy.read_text() + "rules: [{lan: [br-lan, wan0], class: all}]\n")
+    said = house.operator.shape(f"--up 9mbit --policy {policy}").stderr
+    assert "the default route leaves by 'wan0'" in said and "br-lan" not in said
+
+
 def send_from(host, addresses, port):
     for address in addresses:
         sender = Sender(host, port, 6, to=SERVER[6])

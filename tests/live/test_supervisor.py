@@ -45,6 +45,21 @@ def test_a_dead_shaper_a_hung_one_and_flushed_rules_all_come_back(operator):
     operator.home.stream(operator.home.modest, "upload")
 
 
+def test_status_tells_of_a_refused_reload_until_one_succeeds(operator):
+    policy = operator.policy("home")
+    operator.shape(f"--up 9mbit --policy {policy}")
+
+    def complaints():
+        return operator.ppvctl("status", check=False).stderr
+
+    policy.write_text("clases: {}\n")
+    assert operator.ppvctl("reload", check=False).returncode == 2
+    assert "reload was refused" in complaints() and "home.yaml:1: unknown key" in complaints()
+    operator.policy("home")
+    operator.ppvctl("reload")
+    assert "refused" not in complaints()
+
+
 def test_rules_that_an_old_firewall_restores_do_not_feed_another_instance(operator):
     def owners():
         return {row.split()[0] for row in operator.ppvctl("rules", check=False).stdout.splitlines()}

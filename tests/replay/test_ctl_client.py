@@ -142,6 +142,10 @@ def test_flows_says_that_it_needs_a_shaper(marker):
     assert "only a shaper" in ppvctl("flows", status=2).stderr
 
 
+def test_flows_tells_how_to_look_for_a_device(marker):
+    assert "use --find NAME" in ppvctl("flows", "laptop", status=1).stderr
+
+
 def test_ignored_delay_classes_are_warned_of(node):
     node.status["delay_class_ignored"] = 17
     assert re.search("warning: up.resnode: 17 packets.*Delay Class.*--mode steady",
@@ -155,6 +159,13 @@ def test_daemons_are_found_by_instance_name_or_path(folder, marker, node):
     assert names() == names("up") == names("up", "up.marker") == ["up.marker", "up.resnode"]
     assert names("up.resnode") == names(folder / "up.resnode.sock") == ["up.resnode"]
     assert "did you mean 'up'?" in ppvctl("status", "upp", status=1).stderr
+
+
+def test_a_shaper_that_cannot_restart_is_quoted(folder):
+    StandIn(folder / "up.shaper.sock", NODE).stop()
+    (folder / "up.shaper.log").write_text("ready\n" * 999 + "p.yaml:2: unknown\x1b key\n")
+    said = ppvctl("status", status=1).stderr
+    assert "up.shaper.log ends: p.yaml:2: unknown" in said and "\x1b" not in said
 
 
 def test_no_daemon_at_all(folder):

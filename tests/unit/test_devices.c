@@ -134,6 +134,9 @@ static struct policy *make_home(void)
         "# br-lan 0003000102000000000b 1f tv 1893456000 b 128 2001:db8::b/128 fd00::b/128\n"
         "# br-lan 0004aabb 1f far 1893456000 c 128 2001:db8:9::c/128\n"
         "# br-lan 2:0:0:0:0:d ipv4 broken\\x20a_b 0 d 32 192.168.1.13/32\n"
+        "02:00:00:00:00:07 laptop\n"
+        "0 02:00:00:00:00:21 192.168.1.21 Tablet *\n"
+        "0 02:00:00:00:00:22 192.168.1.22 tablet *\n"
         "2001:db8::b\ttv.lan\ttv\n";
     struct policy *policy =
         policy_parse("p.yaml", (const uint8_t *)text, strlen(text), &(struct error){0});
@@ -178,6 +181,8 @@ static void a_packet_is_its_devices(void **state)
         {"192.168.1.7", DIRECTION_DOWN, LAN, "laptop", 0},
         {"192.168.1.77", DIRECTION_DOWN, LAN, "02:00:00:00:00:05", 0},
         {"192.168.1.9", DIRECTION_DOWN, LAN, "02:00:00:00:00:09", 0},
+        {"192.168.1.21", DIRECTION_DOWN, LAN, "Tablet (02:00:00:00:00:21)", 0},
+        {"192.168.1.22", DIRECTION_DOWN, LAN, "tablet (02:00:00:00:00:22)", 0},
         {"192.168.1.13", DIRECTION_DOWN, LAN, "02:00:00:00:00:0d", 0},
         {"192.168.1.200", DIRECTION_DOWN, LAN, "unknown devices on br-lan", 0},
         {"fd00::b", DIRECTION_DOWN, LAN, "tv", 0},

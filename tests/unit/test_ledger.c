@@ -1,4 +1,5 @@
 /* What the shaper knows of each subscriber and address, and which limit it says holds them. */
+#include <netinet/in.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -84,6 +85,34 @@ TEST(the_limit_that_decides_the_rate_is_the_one_that_holds)
     offer(rig, 3, (int[]){0, 0, 0, 1500, 0});
     expect_row(rig, "14", "{'held_by': 'line'}");
     expect_row(rig, "15", "{'held_by': 'nothing', 'rate_bps': 0}");
+    rig_stop(rig);
+}
+
+static enum verdict send_tcp(struct rig *rig, int64_t at_ns)
+{
+    struct probe *probe = rig_build(rig, (struct ip_sample){.host = 4});
+    probe->bytes[9] = IPPROTO_TCP;
+    rig_offer(rig, probe, at_ns);
+    rig_drain(rig);
+    return probe->verdict;
+}
+
+TEST(starved_tcp_is_held_while_it_pauses_and_until_a_packet_passes)
+{
+    struct rig *rig = shaper("", "loss=1");
+    for (int64_t pause_s = 1; pause_s <= 64; pause_s *= 2) {
+        assert_int_equal(send_tcp(rig, rig->now_ns), DROP_LOSS);
+        rig_jump(rig, rig->now_ns + pause_s * NS_PER_S);
+        expect_row(rig, "14", "{'held_by': 'line'}");
+    }
+    rig_jump(rig, rig->now_ns + 64 * NS_PER_S);
+    expect_row(rig, "14", "{'held_by': 'nothing'}");
+
+    send_tcp(rig, rig->now_ns);
+    assert_true(rig_set(rig, "loss=0"));
+    assert_int_equal(send_tcp(rig, rig->now_ns + 8 * NS_PER_S), VERDICT_PASS);
+    rig_jump(rig, rig->now_ns + NS_PER_S);
+    expect_row(rig, "14", "{'held_by': 'nothing'}");
     rig_stop(rig);
 }
 
@@ -219,6 +248,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_limit_that_decides_the_rate_is_the_one_that_holds),
+        cmocka_unit_test(starved_tcp_is_held_while_it_pauses_and_until_a_packet_passes),
         cmocka_unit_test(a_subscriber_is_found_by_name_id_address_or_mac),
         cmocka_unit_test(counts_outlive_idleness_and_reloads_and_the_hour_moves_on),
         cmocka_unit_test(

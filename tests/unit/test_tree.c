@@ -150,6 +150,10 @@ TEST(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it)
     expect_fields(ask(rig, SET_NORTH("{\"mode\": \"pie\"}")), "{'ok': false, 'exit': 2}");
     reload(rig, CLASSES "links: {" NORTH ", " SITE "}");
     expect_link(rig, 0, "{'name': 'north', 'rate_bps': 500000, 'packets_out': 5}");
+    expect_link(rig, 0, "{'policy_rate_bps': 1000000}");
+    expect_fields(ask(rig, SET_NORTH("{\"rate\": \"policy\"}")), "{'ok': true}");
+    expect_link(rig, 0, "{'rate_bps': 1000000}");
+    expect_fields(ask(rig, SET_NORTH("{\"rate\": \"2M\"}")), "{'ok': true}");
     reload(rig, CLASSES "links: {north: {rate: 3mbit}}");
     expect_link(rig, 0, "{'name': 'north', 'rate_bps': 3000000, 'packets_out': 5}");
     rig_stop(rig);
