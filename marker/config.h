@@ -34,4 +34,12 @@ bool marker_config_init(struct marker_config *config, const struct settings *set
                         const struct carrier *carrier, struct error *error);
 void marker_config_free(struct marker_config *config);
 
+/* Of the packets, as far as the options tell. */
+static inline enum direction marker_config_direction(const struct marker_config *config)
+{
+    bool is_down =
+        config->device_end == END_AUTO ? config->setup.ingress : config->device_end == END_DST;
+    return is_down ? DIRECTION_DOWN : DIRECTION_UP;
+}
+
 #endif

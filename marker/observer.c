@@ -21,7 +21,7 @@ static enum direction find_direction(struct observer *observer, const struct mar
                                      const struct envelope *envelope)
 {
     if (config->device_end != END_AUTO)
-        return config->device_end == END_SRC ? DIRECTION_UP : DIRECTION_DOWN;
+        return marker_config_direction(config);
     enum direction routed = policy_direction_by_routes(policy, envelope);
     if (routed != DIRECTION_UNKNOWN)
         return routed;

@@ -33,7 +33,6 @@ struct link_tree {
     struct stage stage;
     struct queues queues;
     struct link *line;
-    enum direction direction; /* of packets whose route names none */
 
     struct plan plan, next;
 
@@ -101,7 +100,7 @@ static void receive(struct stage *stage, struct packet *packet, int64_t now_ns)
     struct link_tree *tree = CONTAINER_OF(stage, struct link_tree, stage);
     struct route *route = &packet->route;
     if (route->direction == DIRECTION_UNKNOWN)
-        route->direction = (uint8_t)tree->direction;
+        route->direction = (uint8_t)tree_direction(tree);
     if (route->cap_bps > 0) {
         struct gate *gate = &tree->caps[flow_table_slot_of(tree->flows, packet->origin.flow)];
         struct limit cap = {route->cap_bps, tree->config->cap_burst_ns, OWN_CAP};
@@ -157,15 +156,12 @@ void tree_follow_line(struct link_tree *tree, bool has_chosen_target, int64_t no
     struct link_config like = *tree->line->config;
     if (!has_chosen_target && like.mode->shapers_target)
         parse_time(like.mode->default_target, &like.setup.target_ns, &(struct error){0});
-    int end = tree->config->device_end;
-    bool is_down = end == END_AUTO ? like.setup.ingress : end == END_DST;
-    tree->direction = is_down ? DIRECTION_DOWN : DIRECTION_UP;
     queues_configure(&tree->queues, &like, now_ns);
 }
 
 enum direction tree_direction(const struct link_tree *tree)
 {
-    return tree->direction;
+    return marker_config_direction(tree->config);
 }
 
 void tree_set_rate(struct link_tree *tree, uint16_t link, enum direction direction, double rate_bps,

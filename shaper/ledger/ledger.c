@@ -94,12 +94,9 @@ static const struct address *near_end(const struct packet_fields *fields, enum d
 static enum direction likely_direction(const struct ledger *ledger)
 {
     const struct marker_config *config = ledger->config;
-    if (config->device_end != END_AUTO)
-        return config->device_end == END_DST ? DIRECTION_DOWN : DIRECTION_UP;
-    if (config->setup.ingress)
-        return DIRECTION_DOWN;
-    if (!policy_subscribers(marker_classes(ledger->marker)->policy))
-        return DIRECTION_UP;
+    if (config->device_end != END_AUTO || config->setup.ingress ||
+        !policy_subscribers(marker_classes(ledger->marker)->policy))
+        return marker_config_direction(config);
     if (ledger->has_seen[DIRECTION_DOWN] == ledger->has_seen[DIRECTION_UP])
         return DIRECTION_UNKNOWN;
     return ledger->has_seen[DIRECTION_DOWN] ? DIRECTION_DOWN : DIRECTION_UP;
