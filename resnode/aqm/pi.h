@@ -16,10 +16,10 @@ struct pi_vars {
 
 /* Rows of an option table, for a struct `type` with a member `pi`. */
 // clang-format off
-#define PI_OPTIONS(type, interval)                                                                 \
-    {"alpha", "HZ", option_number, offsetof(type, pi.alpha_hz), "0.125",                           \
+#define PI_OPTIONS(type, alpha, beta, interval)                                                    \
+    {"alpha", "HZ", option_number, offsetof(type, pi.alpha_hz), alpha,                             \
      "gain on the delay's distance from the target", 0, 1000},                                     \
-    {"beta", "HZ", option_number, offsetof(type, pi.beta_hz), "1.25",                              \
+    {"beta", "HZ", option_number, offsetof(type, pi.beta_hz), beta,                                \
      "gain on the delay's change", 0, 1000},                                                       \
     {"update-interval", "TIME", option_time, offsetof(type, pi.update_interval_ns), interval,      \
      "time between updates of the probability", 1e5, 1e10}

@@ -31,7 +31,7 @@ struct dualpi2 {
 #define FIELD(name) offsetof(struct dualpi2_params, name)
 
 static const struct option_spec options[] = {
-    PI_OPTIONS(struct dualpi2_params, "16ms"),
+    PI_OPTIONS(struct dualpi2_params, "0.16", "3.2", "16ms"),
     {"coupling", "K", option_number, FIELD(coupling), "2",
      "scalable packets are marked with this times the controller's output", 1, 100},
     {"step", "TIME", option_time, FIELD(step_ns), "1ms", "or else if they have waited this long", 0,
@@ -45,8 +45,6 @@ static void preset(const struct settings *given, struct settings *defaults)
 {
     (void)given;
     settings_add(defaults, "ecn", "on");
-    settings_add(defaults, "alpha", "0.16");
-    settings_add(defaults, "beta", "3.2");
 }
 
 /* Signals are spread evenly: their probabilities add up in `sum`, until one is due. */

@@ -17,7 +17,7 @@ struct pi2 {
 };
 
 static const struct option_spec options[] = {
-    PI_OPTIONS(struct pi2_params, "30ms"),
+    PI_OPTIONS(struct pi2_params, "0.125", "1.25", "30ms"),
     DRAIN_OPTIONS(struct pi2_params),
     {0},
 };

@@ -38,7 +38,7 @@ struct pie {
 static const struct option_spec options[] = {
     {"profile", "NAME", option_choice, offsetof(struct pie_params, profile), "paper",
      "paper, or rfc8033 with that RFC's rules and defaults", .choices = profile_names},
-    PI_OPTIONS(struct pie_params, "30ms"),
+    PI_OPTIONS(struct pie_params, "0.125", "1.25", "30ms"),
     DRAIN_OPTIONS(struct pie_params),
     {"max-burst", "TIME", option_time, offsetof(struct pie_params, max_burst_ns), "100ms",
      "a burst this long passes without drops"},

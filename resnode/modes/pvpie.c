@@ -36,7 +36,7 @@ struct pvpie {
 };
 
 static const struct option_spec options[] = {
-    PI_OPTIONS(struct pvpie_params, "32ms"),
+    PI_OPTIONS(struct pvpie_params, "0.125", "1.25", "32ms"),
     {"ecdf-window", "N", option_count, offsetof(struct pvpie_params, window_intervals), "1",
      "the update intervals whose values are counted: the paper's gamma", 1, MAX_WINDOW_INTERVALS},
     {0},
