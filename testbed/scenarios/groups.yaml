@@ -45,8 +45,9 @@ claims:
     measure: share_error
     at_most: 3%
     reason: >
-      Over 3 s, one back-off of the laptop's single connection can move more than that. With a separate marker, the
-      misses come where members leave and one connection must grow severalfold.
+      Over 3 s, one back-off of the laptop's single connection can move more than that, also long after a change.
+      With a separate marker and node, the misses come mostly where members leave. Those that stay need 3 s to grow
+      into their shares, and then spend the credit that they earned meanwhile.
   full-link:
     says: The link stays full.
     measure: utilisation

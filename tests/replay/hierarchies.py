@@ -17,8 +17,7 @@ import yaml
 from captures import Replay, constant_rate, dport_of, mix, rates_bps, udp, write_pcap
 
 LINE = 20e6
-# After a sudden overload the node's threshold takes long to come to rest.
-SETTLE_S, DURATION_S = 25, 50
+SETTLE_S, DURATION_S = 10, 30
 
 
 @dataclass(eq=False)
@@ -118,7 +117,7 @@ def ideal(shares, line, links=()):
 
 
 def misses(folder, rng):
-    """The flows that are off by over 3%, and by over a packet a second: (rate, ideal)."""
+    """The flows that are off by over 3%: (rate, ideal). An ideal of 0 allows no packet."""
     shares = draw(rng, LINE)
     (folder / "policy.yaml").write_text(policy_text(shares))
     packets = {flow: (udp(port, sport=flow[1]), demand)
@@ -135,7 +134,7 @@ def misses(folder, rng):
 
     rates = rates_bps(shaped.frames, SETTLE_S, DURATION_S, ports)
     return {flow: (round(got), round(due)) for flow, due in ideal(shares, LINE).items()
-            if abs((got := rates[ports(packets[flow][0])]) - due) > max(0.03 * due, 8000)}
+            if abs((got := rates[ports(packets[flow][0])]) - due) > 0.03 * due + 1}
 
 
 if __name__ == "__main__":
