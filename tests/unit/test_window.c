@@ -285,6 +285,29 @@ TEST(the_rung_for_a_rate_is_right_to_a_hundredth)
     free(pair.scale);
 }
 
+/* A member gets nothing down to the middle of the step of slot 100, and then grows evenly. */
+TEST(a_members_codes_follow_a_bend_within_a_step)
+{
+    enum {
+        SLOT = 100,
+        BEND = SLOT * TOS_STEP + TOS_STEP / 2,
+        POINTS = BEND / PART_STEP
+    };
+    struct tvf_point points[POINTS];
+    for (int i = 0; i < POINTS; i++)
+        points[i] = (struct tvf_point){1e3 * (i + 1), code_to_value(BEND - (i + 1) * PART_STEP)};
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 0.2);
+    scale_narrow(pair.scale, &(struct tvf){points, POINTS});
+    unsigned rung = pair.scale->ladder.rungs[0].slot - SLOT;
+    for (unsigned codes = 0; codes < TOS_STEP; codes++) {
+        float part = ((float)codes + 0.5F) / TOS_STEP;
+        assert_int_equal(scale_codes_down(pair.scale, rung, part), (TOS_STEP + codes) / 2);
+        assert_int_equal(scale_codes_down(pair.scale, rung + 1, part), codes);
+    }
+    free(pair.scale);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -295,6 +318,7 @@ int main(void)
         cmocka_unit_test(after_a_reload_a_flow_keeps_to_its_new_tvf_wherever_its_window_was),
         cmocka_unit_test(a_rung_of_another_phase_counts_only_with_the_margin),
         cmocka_unit_test(the_rung_for_a_rate_is_right_to_a_hundredth),
+        cmocka_unit_test(a_members_codes_follow_a_bend_within_a_step),
     };
     return cmocka_run_group_tests_name("window", tests, NULL, NULL);
 }
