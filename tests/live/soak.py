@@ -56,7 +56,7 @@ classes:
   guest{edition}: {{parent: guests, cap: 1mbit}}
   visitor: {{parent: guests}}
 links:
-  wifi: {{rate: 80%, networks: ["10.0.0.0/8"]}}
+  wifi: {{rate: 80%, networks: [10.0.1.0/24, 10.8.0.0/16, "fd00:1::/64"]}}
   mesh{weight}: {{rate: 900kbit, parent: wifi, classes: guests}}
 rules:
   - {{dport: 5001, class: work, per: device}}
