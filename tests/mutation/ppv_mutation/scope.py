@@ -5,11 +5,13 @@ from pathlib import Path
 
 ENGINES = (
     "common/engine/*.[ch]",
-    "marker/marker.c", "marker/top_flows.c",
+    "marker/marker.c", "marker/changes.c", "marker/top_flows.c",
     "marker/algorithms/*.[ch]", "marker/flows/*.[ch]", "marker/metering/*.[ch]",
-    "marker/steering/*.[ch]",
+    "marker/classes/*.[ch]", "marker/steering/*.[ch]",
     "resnode/node.c", "resnode/link.c", "resnode/costs.c", "resnode/line/*.[ch]",
     "resnode/aqm/*.[ch]", "resnode/meters/*.[ch]", "resnode/modes/*.[ch]", "resnode/queue/*.[ch]",
+    "resnode/follower.c", "resnode/follow/*.[ch]",
+    "shaper/tree.c", "shaper/queues.c", "shaper/ledger/ledger.c", "shaper/ledger/holding.c",
 )
 
 COMMENT_OR_TEXT = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""", re.S)
