@@ -32,7 +32,7 @@ void members_init(struct members *members, const struct flow_table *flows, size_
                   bool has_sides)
 {
     members->flows = flows;
-    members->items = xcalloc(SHARED_FLOWS + max_flows + 1, sizeof *members->items);
+    members->items = flow_array_create(SHARED_FLOWS + max_flows + 1, sizeof *members->items);
     members->busy = xcalloc(SHARED_FLOWS + max_flows + 1, sizeof *members->busy);
     members->has_sides = has_sides;
 }

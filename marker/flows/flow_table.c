@@ -40,7 +40,7 @@ static struct flow *flow_or_null(const struct flow_table *table, uint32_t slot)
  * In a large table nearly every packet misses the TLB, which huge pages cure. The first part is
  * left out, so that a few flows take little memory.
  */
-static void *allocate_array(size_t count, size_t size)
+void *flow_array_create(size_t count, size_t size)
 {
     unsigned char *array = xcalloc(count, size);
     size_t skipped = 2 * HUGE_PAGE_BYTES - (uintptr_t)array % HUGE_PAGE_BYTES;
@@ -66,7 +66,7 @@ struct flow_table *flow_table_create(size_t max_flows, size_t state_bytes, bool 
     while (table->bucket_count < max_flows)
         table->bucket_count *= 2;
     table->buckets = xcalloc(table->bucket_count, sizeof *table->buckets);
-    table->slots = allocate_array(max_flows + 1, table->slot_bytes);
+    table->slots = flow_array_create(max_flows + 1, table->slot_bytes);
     return table;
 }
 
@@ -81,7 +81,7 @@ void flow_table_destroy(struct flow_table *table)
 void flow_table_add_second_states(struct flow_table *table)
 {
     if (!table->second_states)
-        table->second_states = allocate_array(table->max_flows + 1, table->state_bytes);
+        table->second_states = flow_array_create(table->max_flows + 1, table->state_bytes);
 }
 
 size_t flow_table_slot_of(const struct flow_table *table, const struct flow *flow)

@@ -80,6 +80,8 @@ struct flow *flow_table_walk_on(struct flow_table *table);
 uint32_t flow_table_slots_used(const struct flow_table *table);
 const struct flow *flow_table_in_slot(const struct flow_table *table, uint32_t slot);
 size_t flow_table_slot_of(const struct flow_table *table, const struct flow *flow);
+/* An array of zeros that is fit to have an item for each slot. To be freed. */
+void *flow_array_create(size_t count, size_t size);
 
 void flow_count_packet(struct flow *flow, uint32_t length, int64_t now_ns);
 /* What the flow offered in the last whole second. */
