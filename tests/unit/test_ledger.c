@@ -109,10 +109,150 @@ TEST(starved_tcp_is_held_while_it_pauses_and_until_a_packet_passes)
     expect_row(rig, "14", "{'held_by': 'nothing'}");
 
     send_tcp(rig, rig->now_ns);
+    expect_row(rig, "14", "{'held_by': 'nothing'}"); /* until that second has ended */
     assert_true(rig_set(rig, "loss=0"));
     assert_int_equal(send_tcp(rig, rig->now_ns + 8 * NS_PER_S), VERDICT_PASS);
     rig_jump(rig, rig->now_ns + NS_PER_S);
     expect_row(rig, "14", "{'held_by': 'nothing'}");
+    rig_stop(rig);
+}
+
+/* 97 packets of 1250 bytes are 0.97 Mbit. */
+TEST(whoever_gets_97_percent_of_their_plan_is_held_by_it)
+{
+    for (int missing = 0; missing < 2; missing++) {
+        struct rig *rig = shaper(LINKS, "");
+        for (int i = 0; i < 97; i++)
+            rig_send(rig, MS(10 * i),
+                     (struct ip_sample){.host = 1, .length = 1250 - (i < missing)});
+        rig_run(rig, NS_PER_S);
+        expect_row(rig, "Ann", missing ? "{'held_by': 'nothing'}" : "{'held_by': 'plan'}");
+        rig_stop(rig);
+    }
+}
+
+TEST(a_refused_flow_is_counted_and_held_by_admission)
+{
+    struct rig *rig = shaper("classes: {call: {tvf: [[70kbit, 1e7]], min_rate: 64kbit}}\n"
+                             "rules: [{dport: 5060, class: call}]\n",
+                             "");
+    expect_fields(
+        rig_ask(rig, json_pack("{ss si sf}", "command", "feedback", "node", 2, "ctv", 1e8)),
+        "{'ok': true}");
+    rig_send(rig, 0, (struct ip_sample){.host = 4, .dport = 5060});
+    rig_run(rig, NS_PER_S);
+    expect_row(rig, "14", "{'bytes': 1000, 'drops': {'admission': 1}, 'held_by': 'admission'}");
+    rig_stop(rig);
+}
+
+/* From one host of 10.0.1.0/24 to another. */
+static void send_between(struct rig *rig, uint8_t from, uint8_t to, uint16_t dport)
+{
+    struct probe *probe = rig_build(rig, (struct ip_sample){.host = to, .dport = dport});
+    probe->bytes[14] = 1;
+    probe->bytes[15] = from;
+    rig_offer(rig, probe, rig->now_ns);
+    rig_drain(rig);
+}
+
+TEST(each_direction_of_a_subscriber_has_its_row_and_its_plan)
+{
+    struct rig *rig = shaper("", "");
+    reload(rig, "name,ip,class,Download Max Mbps,Upload Max Mbps\nAnn,10.0.1.1,gold,5,2\n",
+           "classes: {voice: {}, gold: {}}\nrules: [{dport: 5060, class: voice, per: src}]\n");
+    send_between(rig, 1, 99, 80);
+    send_between(rig, 1, 99, 5060);
+    expect_row(rig, "Ann",
+               "{'direction': 'up', 'bytes_out': 2000, 'cap_bps': 2e6, 'class': 'gold'}");
+    send_between(rig, 99, 98, 5060); /* which is in one flow with the next */
+    for (int i = 0; i < 3; i++)      /* the busier row comes first */
+        send_between(rig, 99, 1, 5060);
+    expect_fields(find(rig, "Ann", 2), "{'direction': 'down', 'bytes_out': 3000, 'cap_bps': 5e6}");
+    rig_stop(rig);
+}
+
+TEST(an_unlisted_packet_is_counted_at_the_end_where_the_subscribers_are_or_else_at_both)
+{
+    static const struct {
+        const char *words;
+        bool sees_download, sees_upload, lists_receiver, lists_sender;
+    } rows[] = {
+        {"", false, false, true, true},        {"", true, false, true, false},
+        {"", false, true, false, true},        {"", true, true, true, true},
+        {"ingress", false, true, true, false}, {"device-end=src", true, false, false, true},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct rig *rig = shaper("", rows[i].words);
+        if (rows[i].sees_download)
+            send_between(rig, 99, 4, 80);
+        if (rows[i].sees_upload)
+            send_between(rig, 4, 99, 80);
+        send_between(rig, 60, 70, 80);
+        send_between(rig, 61, 70, 80);
+        json_t *receiver = find(rig, "10.0.1.70", rows[i].lists_receiver);
+        json_t *sender = find(rig, "10.0.1.61", rows[i].lists_sender);
+        if (receiver)
+            expect_fields(receiver, "{'direction': 'down', 'bytes': 2000, 'bytes_out': 2000}");
+        if (sender)
+            expect_fields(sender, "{'direction': 'up', 'bytes': 1000, 'bytes_out': 1000}");
+        expect_row(rig, "Ann", receiver ? "{'direction': 'down'}" : "{'direction': 'up'}");
+        assert_int_equal(rig_status(rig, "packets_ledger_full"), 0);
+        rig_stop(rig);
+    }
+}
+
+TEST(without_a_table_the_owner_is_the_flows_one_end_or_else_the_near_one)
+{
+    static const char *const rows[][4] = {
+        {"src", "ingress", "10.0.1.60", "{'kind': 'address', 'direction': 'up', 'bytes': 2000}"},
+        {"dst", "", "10.0.1.70", "{'direction': 'down', 'bytes': 2000, 'cap_bps': 3e6}"},
+        {"connection", "", "10.0.1.60", "{'direction': 'up', 'bytes': 2000, 'class': 'all'}"},
+        {"dport", "", "10.0.1.61", "{'direction': 'up', 'bytes': 1000}"},
+        {"dport", "ingress", "10.0.1.71", "{'direction': 'down', 'bytes': 1000}"},
+        {"device", "device-end=src", "10.0.1.60",
+         "{'kind': 'device', 'direction': 'up', 'bytes': 2000}"},
+        {"device", "ingress", "10.0.1.71",
+         "{'kind': 'device', 'direction': 'down', 'bytes': 1000}"},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        char policy[100];
+        snprintf(policy, sizeof policy, "classes: {all: {cap: 3M}}\ndefault: {class: all, per: %s}",
+                 rows[i][0]);
+        struct rig *rig =
+            rig_start(&shaper_program, "rate=8mbit policy=%s %s", rig_file(policy), rows[i][1]);
+        send_between(rig, 60, 71, 80);
+        send_between(rig, 60, 70, 80);
+        send_between(rig, 61, 70, 80);
+        expect_row(rig, rows[i][2], rows[i][3]);
+        json_decref(find(rig, "10.0.1.0/24", 2));
+        rig_stop(rig);
+    }
+}
+
+TEST(the_last_hour_is_the_present_period_of_two_minutes_and_the_thirty_before)
+{
+    static const int periods[] = {0,  1,  1,  2,  29,  30,  31,  32, 33,
+                                  63, 64, 95, 96, 128, 129, 500, 530};
+    struct rig *rig = shaper("", "");
+    for (size_t i = 0; i < COUNT_OF(periods); i++) {
+        rig_jump(rig, MAX(rig->now_ns, 120 * NS_PER_S * periods[i]));
+        send_between(rig, 99, 4, 80);
+        int bytes = 0;
+        for (size_t earlier = 0; earlier <= i; earlier++)
+            bytes += periods[earlier] >= periods[i] - 30 ? 1000 : 0;
+        char fields[50];
+        snprintf(fields, sizeof fields, "{'bytes_out_last_hour': %d}", bytes);
+        expect_row(rig, "14", fields);
+    }
+    rig_stop(rig);
+}
+
+TEST(there_are_as_many_entries_for_subscribers_as_flows)
+{
+    struct rig *rig = shaper("", "max-flows=2");
+    offer(rig, 1, (int[]){1, 1, 1, 0, 0});
+    assert_int_equal(rig_status(rig, "packets_ledger_full"), 1);
+    expect_row(rig, "Flat 12", "{'bytes': 0}");
     rig_stop(rig);
 }
 
@@ -223,8 +363,9 @@ TEST(a_scan_fills_only_the_list_of_addresses_which_then_makes_room)
     size_t rows = 0;
     expect_near(sum_of_pages(rig, "packets_out", &rows), MAX_LEDGER_ENTRIES + 5, 0);
     assert_int_equal(rows, MAX_LEDGER_ENTRIES + 5);
-    assert_int_equal(rig_status(rig, "packets_ledger_full"), 10);
-    send_to(rig, 61 * NS_PER_S, 0xffff);
+    send_to(rig, 60 * NS_PER_S - MS(1), 0xfffe);
+    assert_int_equal(rig_status(rig, "packets_ledger_full"), 10 + 1);
+    send_to(rig, 60 * NS_PER_S, 0xffff);
     rig_drain(rig);
     expect_row(rig, "10.9.255.255", "{'bytes_out': 100}");
     find(rig, "10.9.0.0", 0);
@@ -249,6 +390,14 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_limit_that_decides_the_rate_is_the_one_that_holds),
         cmocka_unit_test(starved_tcp_is_held_while_it_pauses_and_until_a_packet_passes),
+        cmocka_unit_test(whoever_gets_97_percent_of_their_plan_is_held_by_it),
+        cmocka_unit_test(a_refused_flow_is_counted_and_held_by_admission),
+        cmocka_unit_test(each_direction_of_a_subscriber_has_its_row_and_its_plan),
+        cmocka_unit_test(
+            an_unlisted_packet_is_counted_at_the_end_where_the_subscribers_are_or_else_at_both),
+        cmocka_unit_test(without_a_table_the_owner_is_the_flows_one_end_or_else_the_near_one),
+        cmocka_unit_test(the_last_hour_is_the_present_period_of_two_minutes_and_the_thirty_before),
+        cmocka_unit_test(there_are_as_many_entries_for_subscribers_as_flows),
         cmocka_unit_test(a_subscriber_is_found_by_name_id_address_or_mac),
         cmocka_unit_test(counts_outlive_idleness_and_reloads_and_the_hour_moves_on),
         cmocka_unit_test(

@@ -1,6 +1,7 @@
 /* The shaper's caps and links: their timing, their changes, and their books. */
 #include <stdlib.h>
 
+#include "policy/links.h"
 #include "shaper/service.h"
 #include "tests/unit/records.h"
 #include "tests/unit/rig.h"
@@ -79,10 +80,79 @@ TEST(a_link_spaces_packets_and_keeps_its_books)
     rig_stop(rig);
 }
 
+/* A burst of n waits 8 ms * (1 + 2 + ... + n - 2) in all. */
+TEST(a_links_rates_and_delay_are_those_of_the_last_whole_second)
+{
+    static const struct {
+        int second, packets;
+        const char *fields;
+    } rows[] = {
+        {1, 5, "{'offered_bps': 0, 'bytes_in': 5000}"},
+        {2, 4, "{'offered_bps': 40000, 'delivered_bps': 40000, 'queue_delay_ms': 9.6}"},
+        {3, 3, "{'offered_bps': 32000, 'delivered_bps': 32000, 'queue_delay_ms': 6}"},
+        {5, 2, "{'offered_bps': 0, 'delivered_bps': 0, 'queue_delay_ms': null}"},
+        {6, 0, "{'offered_bps': 16000, 'queue_delay_ms': 0, 'bytes_in': 14000}"},
+    };
+    struct rig *rig = SHAPER(TREE, FIFO);
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        burst(rig, 1000 * rows[i].second, 1, rows[i].packets);
+        rig_run(rig, rows[i].second * NS_PER_S);
+        expect_link(rig, 1, rows[i].fields);
+    }
+    rig_stop(rig);
+}
+
+/* A packet takes 0.1 ms, so the bucket passes twenty. */
+TEST(a_link_lets_a_burst_of_two_milliseconds_pass)
+{
+    struct rig *rig = SHAPER(CLASSES "links: {a: {rate: 80mbit, classes: all}}", FIFO);
+    struct probe *last = burst(rig, 0, 1, 20 + 1 + 5);
+    rig_drain(rig);
+    expect_left_at(last, 0.5);
+    rig_stop(rig);
+}
+
+/* 10 Mbit/s for 1.5 s, into a link of 8. */
+static struct rig *overload(const char *words, uint8_t tos)
+{
+    struct rig *rig = rig_start(&shaper_program, "rate=1000gbit policy=%s %s",
+                                rig_file(CLASSES "links: {a: {rate: 8mbit, classes: all}}"), words);
+    for (int64_t now_ns = 0; now_ns < MS(1500); now_ns += MS(0.8))
+        rig_send(rig, now_ns, (struct ip_sample){.tos = tos});
+    rig_drain(rig);
+    return rig;
+}
+
+TEST(a_links_marks_count_once_for_the_node)
+{
+    struct rig *rig = overload("mode=codel ecn", 2);
+    int marked = 0;
+    for (size_t i = 0; i < rig->sent; i++)
+        marked += (rig->probes[i].bytes[1] & 3) == 3;
+    assert_true(marked > 0);
+    for (int reading = 0; reading < 2; reading++)
+        assert_int_equal(rig_status(rig, "ecn_marks"), marked);
+    rig_stop(rig);
+}
+
+TEST(a_link_has_the_target_of_a_separate_node_unless_one_is_chosen)
+{
+    static const char *const words[] = {"", "target=20ms", "target=7ms"};
+    int64_t waited_ns[COUNT_OF(words)] = {0};
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        struct rig *rig = overload(words[i], 0);
+        for (size_t n = 0; n < rig->sent; n++)
+            waited_ns[i] += rig->probes[n].packet.queue_delay_ns;
+        rig_stop(rig);
+    }
+    assert_int_equal(waited_ns[0], waited_ns[1]);
+    assert_true(waited_ns[2] < waited_ns[1]);
+}
+
 TEST(a_cap_queues_beyond_its_burst_and_its_drops_are_its_own)
 {
     struct rig *rig = SHAPER("classes: {all: {cap: 1mbit}}\ndefault: {class: all, per: dst}",
-                             "mode=fifo buffer=3p cap-burst=20ms");
+                             "mode=fifo buffer=3p cap-burst=20ms max-flows=2");
     struct probe *dropped = burst(rig, 0, 1, 8), *other = burst(rig, 0.001, 2, 1);
     rig_drain(rig);
     expect_left_at(&rig->probes[6], 24);
@@ -156,6 +226,9 @@ TEST(a_rate_that_is_set_holds_at_once_and_until_the_file_changes_it)
     expect_fields(ask(rig, SET_NORTH("{\"rate\": \"2M\"}")), "{'ok': true}");
     reload(rig, CLASSES "links: {north: {rate: 3mbit}}");
     expect_link(rig, 0, "{'name': 'north', 'rate_bps': 3000000, 'packets_out': 5}");
+    reload(rig, CLASSES "links: {north: {rate: 10%}}");
+    reload(rig, CLASSES "links: {north: {rate: 20%}}");
+    expect_link(rig, 0, "{'rate_bps': 2e11}");
     rig_stop(rig);
 }
 
@@ -188,16 +261,67 @@ TEST(what_waits_at_a_link_that_goes_still_crosses_those_above)
     rig_stop(rig);
 }
 
+#define CAPPED "classes: {all: {cap: 1mbit}}\ndefault: all\n"
+
+TEST(what_waits_at_a_cap_crosses_the_links_of_its_route_that_stay)
+{
+    struct rig *rig =
+        SHAPER(CAPPED "links: {" NORTH ", " SITE ", slow: {rate: 9M},"
+                      "a: {rate: 9M, parent: slow}, b: {rate: 9M, parent: a, classes: all}}",
+               FIFO "cap-burst=0");
+    burst(rig, 0, 1, 10);
+    reload(rig, CAPPED "links: {slow: {rate: 9M}, new: {rate: 1M}, " SITE "}");
+    rig_drain(rig);
+    expect_link(rig, 0, "{'name': 'slow', 'packets_out': 10}");
+    expect_link(rig, 1, "{'name': 'site', 'packets_out': 10}");
+    rig_stop(rig);
+}
+
+/* The fifth packet has waited 24 ms below the site. At 25 ms, the site needs 5 more for the fourth.
+ */
+TEST(a_reload_changes_a_busy_links_rate_at_once_and_a_packet_remembers_where_it_waited)
+{
+    static const struct {
+        const char *format;
+        uint16_t held_by;
+    } rows[] = {
+        {CLASSES "links: {%s, " NORTH "}", 3},
+        {CLASSES "links: {%s, up: {rate: 1mbit, parent: site, networks: 10.0.0.1}}", 3},
+        {CAPPED "links: {%s, wide: {rate: 1gbit, parent: site, classes: all}}", OWN_CAP},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        char policy[200];
+        snprintf(policy, sizeof policy, rows[i].format, "site: {rate: 800kbit}");
+        struct rig *rig = SHAPER(policy, FIFO "cap-burst=0");
+        struct probe *fifth = burst(rig, 0, 1, 5);
+        rig_run(rig, MS(25));
+        snprintf(policy, sizeof policy, rows[i].format, "new: {rate: 1M}, site: {rate: 4mbit}");
+        reload(rig, policy);
+        rig_drain(rig);
+        expect_left_at(fifth, 25 + 1);
+        assert_int_equal(fifth->packet.held_by, rows[i].held_by);
+        rig_stop(rig);
+    }
+}
+
+/* Each limit is slower than the one before it, so packets wait at many. */
 TEST(held_packets_are_released_in_order)
 {
-    struct rig *rig = SHAPER("classes: {all: {cap: 4mbit}}\ndefault: all\nlinks: {"
-                             "north: {rate: 2mbit, parent: site, classes: all}, site: {rate: 1M}}",
-                             FIFO "cap-burst=0");
-    burst(rig, 0, 1, 60);
-    rig_run(rig, MS(61));
-    pipeline_release(&rig->daemon.pipeline);
-    expect_all_passed_in_order(rig);
-    rig_stop(rig);
+    char policy[1000] = "classes: {all: {cap: 160mbit}}\ndefault: all\nlinks: {l1: {rate: 1M}";
+    for (int depth = 2; depth <= MAX_LINK_DEPTH; depth++)
+        snprintf(policy + strlen(policy), sizeof policy - strlen(policy),
+                 ", l%d: {rate: %dM, parent: l%d%s}", depth, depth, depth - 1,
+                 depth == MAX_LINK_DEPTH ? ", classes: all}" : "");
+    for (int ingress = 0; ingress < 2; ingress++) {
+        struct rig *rig = rig_start(&shaper_program,
+                                    "rate=1000gbit mode=fifo buffer=300p cap-burst=0 policy=%s %s",
+                                    rig_file(policy), ingress ? "ingress" : "");
+        burst(rig, 0, 1, 300);
+        rig_run(rig, MS(10.01));
+        pipeline_release(&rig->daemon.pipeline);
+        expect_all_passed_in_order(rig);
+        rig_stop(rig);
+    }
 }
 
 TEST(after_a_stall_a_link_makes_up_for_no_more_than_the_line_would)
@@ -303,6 +427,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_link_spaces_packets_and_keeps_its_books),
+        cmocka_unit_test(a_links_rates_and_delay_are_those_of_the_last_whole_second),
+        cmocka_unit_test(a_link_lets_a_burst_of_two_milliseconds_pass),
+        cmocka_unit_test(a_links_marks_count_once_for_the_node),
+        cmocka_unit_test(a_link_has_the_target_of_a_separate_node_unless_one_is_chosen),
         cmocka_unit_test(a_cap_queues_beyond_its_burst_and_its_drops_are_its_own),
         cmocka_unit_test(a_link_above_both_the_class_and_the_network_is_crossed_once),
         cmocka_unit_test(each_direction_has_its_own_rate_and_a_part_follows_the_line),
@@ -311,6 +439,9 @@ int main(void)
         cmocka_unit_test(
             an_idle_link_can_be_looked_at_and_a_rate_for_the_other_direction_gets_a_warning),
         cmocka_unit_test(what_waits_at_a_link_that_goes_still_crosses_those_above),
+        cmocka_unit_test(what_waits_at_a_cap_crosses_the_links_of_its_route_that_stay),
+        cmocka_unit_test(
+            a_reload_changes_a_busy_links_rate_at_once_and_a_packet_remembers_where_it_waited),
         cmocka_unit_test(held_packets_are_released_in_order),
         cmocka_unit_test(after_a_stall_a_link_makes_up_for_no_more_than_the_line_would),
         cmocka_unit_test(behind_a_line_a_links_drops_have_used_it),
