@@ -44,6 +44,10 @@ claims:
     flows: downloads
     minus: {variant: cake}
     at_most: 5ms
+    reason: >
+      The bound lies within the spread between runs. The likely cause is that the downloads wait in one queue
+      with the bursts of the other devices' pages and video, which credit lets in. CAKE gives each connection
+      a queue of its own.
   delivered:
     says: At most 1 point less is delivered than under CAKE.
     variant: shape

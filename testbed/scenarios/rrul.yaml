@@ -71,3 +71,6 @@ claims:
     node: uplink
     minus: {variant: cake}
     at_least: -1%
+    reason: >
+      On 5 Mbit/s the shaper's target of 7 ms is only three full packets, so the queue probably runs empty
+      after the uploads back off. The separate node, with 20 ms, carries more.

@@ -1,6 +1,8 @@
 """The README's blocks that need no root. tests/live/test_readme_live.py has the others."""
 
+import json
 import os
+import re
 import subprocess
 
 import pytest
@@ -45,3 +47,38 @@ def test_the_replay_gives_the_rates_that_the_readme_says(tmp_path):
                        for frame in passed], 0, 20)
     assert [rates[LAPTOP] / 1e6, rates[TV] / 1e6] == pytest.approx(ideal, rel=0.03)
     assert sum(dport_of(frame.data) == CALL for frame in passed) == 20 * 50
+
+
+def published(scenario):
+    """The first phase of each variant."""
+    summary = json.loads((ROOT / "results" / scenario / "summary.json").read_text())
+    return {variant["name"]: variant["phases"][0] for variant in summary["variants"]}
+
+
+def table_rows(first_cell):
+    """What the pattern finds in each row's first cell, and the row's other cells."""
+    rows = re.findall(rf"^\| {first_cell}[^|]*\| (.*) \|$", (ROOT / "README.md").read_text(), re.M)
+    return {key: cells.replace("*", "").split(" | ") for key, cells in rows}
+
+
+def test_the_table_of_modes_repeats_the_published_results():
+    assert table_rows(r"\**`([\w-]+)`") == {
+        name: [f"{phase['share_error']:.1%}", f"{phase['utilisation']:.1%}",
+               f"{phase['queue_delay_ms']['mean']:.0f} ms"]
+        for name, phase in published("headline").items()}
+
+
+def behind_a_modem(phase):
+    streams = [flow["app"] for flow in phase["flows"] if "one_way_ms" in (flow.get("app") or {})]
+    [downloads] = (flow for flow in phase["flows"] if flow["name"] == "downloads")
+    return (f"{max(app['one_way_ms']['p99'] for app in streams):.0f}",
+            f"{100 * max(app['loss'] for app in streams):.0f}",
+            f"{downloads['tcp_round_trip_ms']:.0f}", f"{100 * downloads['loss']:.1f}",
+            f"{100 * phase['utilisation']:.1f}")
+
+
+def test_the_table_beside_cake_repeats_the_published_results():
+    results = {folder.name: published(folder.name) for folder in ROOT.glob("results/modem-*")}
+    assert table_rows(r"\[[^]]*\]\(results/([\w-]+)/") == {
+        name: list(map(" / ".join, zip(*map(behind_a_modem, (each["shape"], each["cake"])))))
+        for name, each in results.items()}
