@@ -390,6 +390,247 @@ TEST(a_fixed_rate_stays_and_the_cure_is_named_while_the_queue_stands)
     }
 }
 
+/* From here on the model stands still, and each test says what the follower sees. */
+
+static void advance_to(struct world *world, double ms)
+{
+    pipeline_advance(&world->pipeline, MS(ms));
+}
+
+/* The time between the first two probes, the first of which must come at once; 0 if none does. */
+static int probe_gap_ms(struct follower *follower)
+{
+    uint16_t number;
+    if (!follower_take_probe(follower, MS(1), &number))
+        return 0;
+    int ms = 0;
+    while (ms < 1000 && !follower_take_probe(follower, MS(1 + ms), &number))
+        ms++;
+    assert_int_equal(number, 2);
+    return ms;
+}
+
+TEST(probes_need_traffic_and_are_fast_for_a_queue_or_a_load_with_under_three_servers)
+{
+    static const struct {
+        const char *rate; /* "auto" starts at 5 Mbit/s */
+        double traffic_bps;
+        int servers, gap_ms;
+        bool has_queue, was_asked, is_forbidden;
+    } rows[] = {
+        {"auto", 200e3, 0, 0},
+        {"auto", 201e3, 0, 500},
+        {"auto", 2.49e6, 0, 500},
+        {"auto", 2.5e6, 2, 30},
+        {"auto", 2.5e6, 3, 500},
+        {"auto", 201e3, 3, 30, .has_queue = true},
+        {"auto", 5e6, 0, 0, .has_queue = true, .is_forbidden = true},
+        {"100kbit..300kbit", 150e3, 0, 0},
+        {"100kbit..300kbit", 151e3, 0, 30},
+        {"5mbit", 5e6, 0, 0},
+        {"5mbit", 1e6, 0, 30, .has_queue = true},
+        {"5mbit", 1e6, 0, 500, .was_asked = true},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct follower *follower = &create(true, rows[i].rate, 0, false)->follower;
+        follower->traffic_bps = rows[i].traffic_bps;
+        follower->governor.episode.is_open = rows[i].has_queue;
+        follower->probes_fixed_rate = rows[i].was_asked;
+        follower->may_probe = !rows[i].is_forbidden;
+        for (int k = 0; k < rows[i].servers; k++)
+            follower->witnesses.servers[k] = (struct witness){MS(500), .is_trusted = true};
+        assert_int_equal(probe_gap_ms(follower), rows[i].gap_ms);
+    }
+}
+
+TEST(an_answer_counts_for_the_last_128_probes_at_the_moment_when_it_crossed_the_line)
+{
+    EACH_DIRECTION
+    {
+        struct follower *follower = &create(ingress, "auto", 0, false)->follower;
+        struct witness *trip = &follower->witnesses.probe_round_trip;
+        struct witness *clock = &follower->witnesses.probe_clock;
+        follower_hear_answer(follower, 0, MS(20), 77, MS(20)); /* never sent */
+        follower->traffic_bps = 5e6;
+        for (uint16_t i = 1, number; i <= 130; i++) {
+            follower->bytes = 1000 * i;
+            assert_true(follower_take_probe(follower, MS(30 * i), &number));
+        }
+        follower_hear_answer(follower, 2, MS(20), 77, MS(4000));
+        follower_hear_answer(follower, 131, MS(20), 77, MS(4000));
+        assert_false(trip->is_known);
+        follower_hear_answer(follower, 3, MS(20), NO_STAMP, MS(4000));
+        assert_true(trip->is_known && !clock->is_known);
+        follower_hear_answer(follower, 3, MS(20), 77, MS(4000));
+        struct crossing wanted = {MS(ingress ? 4000 : 90), ingress ? 130000 : 3000};
+        assert_memory_equal(&trip->latest.crossing, &wanted, sizeof wanted);
+        assert_memory_equal(&clock->latest.crossing, &wanted, sizeof wanted);
+        assert_int_equal(clock->first_ns, MS(ingress ? 90 + 20 : 90));
+        follower_forget_probed(follower);
+        assert_false(trip->is_known || clock->is_known);
+    }
+}
+
+TEST(an_upload_is_timed_by_the_first_echo_of_data_that_has_left)
+{
+    struct world *world = create(false, "auto", 1, false);
+    struct follower *follower = &world->follower;
+    follower_overhear(follower, tcp_packet(0, true, 500, 1), 0);
+    for (uint32_t stamp = 2; stamp <= 4; stamp++) {
+        struct packet *packet = tcp_packet(0, false, stamp, 0);
+        packet->length = stamp == 2 ? 52 : PACKET_BYTES; /* the first is a bare ACK */
+        pipeline_receive(&world->pipeline, packet, MS(stamp));
+        follower->stage.hear_verdict(&follower->stage, packet, DROP_AQM);
+    }
+    static const struct {
+        uint32_t echo, stamp, heard_stamp;
+    } rows[] = {{2, 510, 0}, {3, 511, 511}, {3, 512, 511}, {9, 513, 511}, {4, 513, 513}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        follower_overhear(follower, tcp_packet(0, true, rows[i].stamp, rows[i].echo), MS(20));
+        assert_int_equal(follower->witnesses.servers[0].stamp, rows[i].heard_stamp);
+    }
+    expect_near(follower->bytes, 52 + 2 * PACKET_BYTES, 0);
+}
+
+TEST(only_the_timestamps_of_one_connection_of_a_host_are_heard)
+{
+    EACH_DIRECTION
+    {
+        struct world *world = create(ingress, "auto", 1, false);
+        const struct witness *witness = world->follower.witnesses.servers;
+        /* The ToS, which is no matter; then each port, the host, and the option's kind. */
+        static const int changed_bytes[] = {1, 21, 23, 15, 42};
+        for (uint32_t i = 0; i < COUNT_OF(changed_bytes); i++) {
+            struct packet *packet = tcp_packet(0, true, 500 + i, 500 + i);
+            packet->data[changed_bytes[i]] ^= 8;
+            follower_overhear(&world->follower, packet, 0);
+            pass(world, packet);
+            assert_int_equal(witness->stamp, ingress ? 500 : 0);
+            assert_int_equal(witness->echo, ingress ? 0 : 500);
+        }
+        assert_int_equal(world->follower.peer.bytes[15], ingress ? 100 : 1); /* the tick's first */
+    }
+}
+
+TEST(a_queue_is_taken_to_have_gone_3_s_after_its_last_sighting)
+{
+    struct world *world = create(true, "auto", 0, false);
+    struct follower *follower = &world->follower;
+    for (int last_ms = 1000; last_ms <= 5000; last_ms += 4000) {
+        follower->witnesses.probe_clock =
+            (struct witness){MS(last_ms), .is_trusted = true, .latest.delay_s = 0.1};
+        follower->blind_ns = MS(3000);
+        advance_to(world, last_ms);
+        expect_near(shown(world, "rate_state"), 'l', 0); /* no longer held */
+        advance_to(world, last_ms + 2990);
+        assert_true(follower->governor.episode.is_open);
+        advance_to(world, last_ms + 3000);
+        assert_false(follower->governor.episode.is_open);
+    }
+}
+
+TEST(the_traffic_and_the_delay_shown_are_means_over_100_ms)
+{
+    struct world *world = create(true, "5mbit", 1, false);
+    pass(world, tcp_packet(0, true, 1, 0));
+    advance_to(world, 9);
+    expect_near(world->follower.traffic_bps, 0, 0);
+    advance_to(world, 10);
+    expect_near(world->follower.traffic_bps, 8000 / 0.1, 1e-6);
+    advance_to(world, 60);
+    expect_near(world->follower.traffic_bps, 8000 / 0.1 / 2, 1e-6);
+    assert_true(isnan(shown(world, "line_delay_ms")));
+
+    struct witness *witness = &world->follower.witnesses.probe_clock;
+    *witness = (struct witness){MS(1000), .is_trusted = true, .latest.delay_s = 0.002};
+    advance_to(world, 1000);
+    expect_near(world->follower.traffic_bps, 0, 1e-6);
+    witness->latest.delay_s = 0.004;
+    advance_to(world, 1025);
+    advance_to(world, 1025 + 2999);
+    expect_near(shown(world, "line_delay_ms"), 2 + (4 - 2) / 4.0, 1e-9);
+    advance_to(world, 1025 + 3000);
+    assert_true(isnan(shown(world, "line_delay_ms")));
+}
+
+TEST(after_3_s_of_traffic_without_evidence_a_line_not_known_within_the_range_gets_its_top)
+{
+    static const struct {
+        double line_bps, rate_bps;
+        char state;
+    } rows[] = {{0, 9e6, 'l'}, {0.9e6, 9e6, 'f'}, {1e6, 5e6, 'f'}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct world *world = create(true, "1mbit..9mbit", 0, false);
+        world->follower.governor.line_bps = rows[i].line_bps;
+        advance_to(world, 5000); /* idle time does not count */
+        for (int ms = 100; ms <= 3000; ms += 100) {
+            assert_true(shown(world, "rate_state") == rows[i].state && rate_bps(world) == 5e6);
+            world->follower.bytes += 10000;
+            advance_to(world, 5000 + ms);
+        }
+        assert_true(shown(world, "rate_state") == 'h' && rate_bps(world) == rows[i].rate_bps);
+        assert_true(shown(world, "rate_least_bps") == 1e6 && shown(world, "rate_most_bps") == 9e6);
+    }
+}
+
+TEST(advice_lasts_10_s_or_until_the_lowest_rate_is_changed)
+{
+    struct world *world = create(true, "3.6mbit", 1, true);
+    run(world, 1);
+    world->line_bps = 2e6;
+    run(world, 3);
+    follower_configure(&world->follower, world->capacity);
+    assert_true(world->follower.governor.episode.is_open);
+    world->pipeline.now_ns = world->follower.tick_ns + MS(10000) - 1;
+    assert_false(isnan(shown(world, "advised_rate_bps")));
+    world->pipeline.now_ns++;
+    assert_true(isnan(shown(world, "advised_rate_bps")));
+
+    world->pipeline.now_ns--;
+    world->capacity->range = (struct rate_range){1.8e6, 1.8e6};
+    follower_configure(&world->follower, world->capacity);
+    assert_true(isnan(shown(world, "advised_rate_bps")));
+    assert_false(world->follower.governor.episode.is_open);
+    expect_near(rate_bps(world), 3.6e6, 0); /* a fixed rate is not the follower's to set */
+}
+
+TEST(a_new_range_keeps_the_rate_if_it_can_and_a_learnt_one_under_400_mbit_wants_segments)
+{
+    static const struct {
+        struct rate_range range;
+        double rate_bps;
+        bool wants_segments;
+    } rows[] = {{{1e6, 1e9}, 5e6, true},
+                {{399e6, 1e9}, 399e6, true},
+                {{400e6, 1e9}, 400e6, false},
+                {{1e6, 8e6}, 8e6, true},
+                {{8e6, 8e6}, 8e6, false}};
+    struct world *world = create(true, "auto", 0, false);
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        world->capacity->range = rows[i].range;
+        follower_configure(&world->follower, world->capacity);
+        expect_near(rate_bps(world), rows[i].rate_bps, 0);
+        assert_int_equal(pipeline_needs(&world->pipeline).wants_segments, rows[i].wants_segments);
+    }
+    assert_true(isnan(shown(world, "rate_least_bps")) && isnan(shown(world, "line_rate_bps")));
+    expect_near(shown(world, "rate_state"), 'f', 0);
+    assert_ptr_equal(follower_of(&world->pipeline), &world->follower);
+}
+
+TEST(an_upload_at_a_fixed_rate_is_watched_only_with_help)
+{
+    for (int kind = 0; kind < 8; kind++) {
+        bool ingress = kind & 1, is_learnt = kind & 2, is_helped = kind & 4;
+        struct world *world = create(ingress, is_learnt ? "auto" : "5mbit", 1, false);
+        world->follower.is_helped &= is_helped;
+        pass(world, tcp_packet(0, ingress, 1, 0));
+        advance_to(world, 10);
+        assert_int_equal(world->follower.tick_ns, kind ? MS(10) : 0);
+        expect_near(world->follower.bytes, kind ? PACKET_BYTES : 0, 0);
+        assert_int_equal(world->follower.peer.bytes[15], kind ? 100 : 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -405,6 +646,20 @@ int main(void)
         cmocka_unit_test(the_rate_comes_back_from_the_minimum),
         cmocka_unit_test(an_idle_line_gets_no_probes_and_a_light_load_is_not_blamed_for_a_delay),
         cmocka_unit_test(a_fixed_rate_stays_and_the_cure_is_named_while_the_queue_stands),
+        cmocka_unit_test(
+            probes_need_traffic_and_are_fast_for_a_queue_or_a_load_with_under_three_servers),
+        cmocka_unit_test(
+            an_answer_counts_for_the_last_128_probes_at_the_moment_when_it_crossed_the_line),
+        cmocka_unit_test(an_upload_is_timed_by_the_first_echo_of_data_that_has_left),
+        cmocka_unit_test(only_the_timestamps_of_one_connection_of_a_host_are_heard),
+        cmocka_unit_test(a_queue_is_taken_to_have_gone_3_s_after_its_last_sighting),
+        cmocka_unit_test(the_traffic_and_the_delay_shown_are_means_over_100_ms),
+        cmocka_unit_test(
+            after_3_s_of_traffic_without_evidence_a_line_not_known_within_the_range_gets_its_top),
+        cmocka_unit_test(advice_lasts_10_s_or_until_the_lowest_rate_is_changed),
+        cmocka_unit_test(
+            a_new_range_keeps_the_rate_if_it_can_and_a_learnt_one_under_400_mbit_wants_segments),
+        cmocka_unit_test(an_upload_at_a_fixed_rate_is_watched_only_with_help),
     };
     return cmocka_run_group_tests_name("follower", tests, NULL, NULL);
 }
