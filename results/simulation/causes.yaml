@@ -9,7 +9,7 @@ another PIE:
     The variant is Linux's PIE when live, and ns-3's in a simulation. ns-3's keeps to its target of 15 ms,
     as ours does, while Linux's stays a fifth below it under TCP.
     [The manual](../../docs/experiments/scenarios.md#our-pie-and-codel-beside-linuxs) lists how Linux's differs.
-  cases: [kernel-aqm/linux-pie]
+  cases: [kernel-aqm/linux-pie, kernel-baselines/pie]
 large windows:
   text: >
     A few connections have windows of hundreds of packets, or a round trip of over half a second, so a
@@ -20,19 +20,7 @@ nothing shares:
   text: >
     The queue knows no shares, so the error is only how unevenly Reno connections happen to lose packets.
     It is a random figure in both, and one run is no measure of it.
-  cases: [pie-fig4/light, rfc7928-capacity/fifo, rfc7928-capacity-fast/pie]
-swinging threshold:
-  text: >
-    Against floods, PVPIE's threshold swings widely, and the share error depends on how the swings fall on
-    each TCP's recoveries. We guess that this makes the gap; the live figure is of one run.
-  cases: [steady-steps/floods-pvpie]
-BBR:
-  text: >
-    ns-3's BBR is not Linux's, and cannot detect a policer. On the 10 ms path, the four simulated flows hold
-    the queue at the target by themselves, so the threshold rises too slowly to part Gold from Silver within
-    the run. Beside the floods, the simulated Gold flow falls far below its share, and the threshold needs
-    some 10 s to win it back. Which difference between the two BBRs does this has not been traced.
-  cases: [steady-sweep/20mbit-10ms-4, steady-sweep/100mbit-50ms-2-floods-ecn]
+  cases: [pie-fig4/light, rfc7928-capacity-fast/pie]
 calls in step:
   text: >
     Without feedback, thirty evenly paced calls of one value overload the link. Which of them lose their
@@ -50,8 +38,7 @@ reordering:
   cases: [ppv-highest-first/highest-first]
 a crowd behind a modem:
   text: >
-    The simulated queue is longer. Its target stretches with TCP's losses, which we guess is the
-    cause. The simulation is also of older defaults than the live runs.
+    The simulated queue is longer. Its target stretches with TCP's losses, which we guess is the cause.
   cases: [modem-bbr/shape, modem-store/shape]
 hardly a queue:
   text: Both delays are under 0.4 ms, and differ by less than a full packet takes on that line.

@@ -66,7 +66,7 @@ claims:
     over: {variant: cake}
     at_most: 0.85
     reason: >
-      Pages are faster than under CAKE, but by less, and a run holds only a few of them. The link is fuller
+      Pages are faster on average, but by less, and a run holds only a few of them. The link is fuller
       than under CAKE, which probably leaves them less room.
   video-plays:
     says: No video stalls.

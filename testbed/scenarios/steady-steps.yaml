@@ -70,6 +70,9 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: rate-2-pvpie}
     at_most: 0s
+    reason: &slow >
+      The mode raises its threshold fast only once the queue has stood for a while, which is what keeps the
+      shares exact. So a sudden overload leaves a long queue for some seconds.
   rate-20:
     says: The delay returns no later than under PVPIE after each step in capacity with 20 flows.
     variant: rate-20
@@ -79,6 +82,7 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: rate-20-pvpie}
     at_most: 0s
+    reason: *slow
   flows:
     says: The delay returns no later than under PVPIE after each step in the number of flows.
     variant: flows
@@ -88,6 +92,7 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: flows-pvpie}
     at_most: 0s
+    reason: *slow
   floods:
     says: The delay returns no later than under PVPIE after each step in the number of flows beside floods.
     variant: floods
@@ -97,3 +102,4 @@ claims:
     band: [0ms, 50ms]
     minus: {variant: floods-pvpie}
     at_most: 0s
+    reason: *slow

@@ -246,7 +246,14 @@ claims:
     says: At most 3% of the link goes to the wrong flow.
     measure: share_error
     at_most: 3%
+    reason: >
+      All the misses have at most eight connections, and all but the smallest have BBR among them. Few
+      connections with large windows regain their shares slowly, and BBR needs a queue that is shorter than
+      its path. Also, ns-3's BBR is not Linux's: it cannot detect a policer, and on a short path it holds the
+      queue at the target by itself, so that the threshold rises too slowly to part Gold from Silver.
   delay:
     says: The mean queue delay is at most 1.1 times the target of 20 ms.
     measure: delay_mean
     at_most: 22ms
+    reason: >
+      The misses have BBR among their flows. It hardly heeds marks or losses, which we guess is the cause.
