@@ -1,6 +1,7 @@
 /* Links by themselves: many in one pipeline's pool, and two in a row. 1000 bytes take 1 ms. */
 #include "resnode/modes/all.h"
 #include "resnode/service.h"
+#include "tests/unit/records.h"
 #include "tests/unit/rig.h"
 
 #define MOST_IDLE_BYTES 8000
@@ -162,6 +163,158 @@ TEST(a_new_rate_keeps_the_debt_but_for_no_longer_than_it_stood_for)
     }
 }
 
+static struct test_link lone;
+static struct pipeline lone_pipeline;
+
+static struct link *open_lone(const char *mode)
+{
+    lone_pipeline = (struct pipeline){0};
+    meters.tally.counts = (struct tally_counts){0};
+    meters.threshold = (struct threshold_meter){0};
+    open_link(&lone, &lone_pipeline, mode, 8e6);
+    pipeline_connect(&lone_pipeline, (struct stage *[]){&lone.link.stage, NULL});
+    return &lone.link;
+}
+
+static void close_lone(void)
+{
+    close_link(&lone);
+    pipeline_free(&lone_pipeline);
+}
+
+/* One is sent at once, three wait for 1, 2 and 3 ms, and the fifth finds no room. */
+TEST(a_packet_is_held_by_the_link_that_dropped_it_or_kept_it_longest)
+{
+    static const struct {
+        uint16_t number;
+        enum verdict cause;
+    } rows[] = {{7, DROP_OVERFLOW}, {OWN_CAP, DROP_CAP}};
+    for (size_t row = 0; row < COUNT_OF(rows); row++) {
+        struct link *link = open_lone("fifo");
+        link->number = rows[row].number;
+        assert_true(parse_queue_size("3p", &lone.config->link.setup.buffer, &(struct error){0}));
+        for (size_t i = 0; i < 5; i++) {
+            struct packet *packet = make_packet(i, BLANK_LABEL);
+            packet->longest_wait_ns = (float)MS(2);
+            packet->held_by = 1;
+            pipeline_receive(&lone_pipeline, packet, 0);
+        }
+        drain(&lone_pipeline);
+        for (size_t i = 0; i < 5; i++) {
+            assert_int_equal(probes[i].packet.held_by, i < 3 ? 1 : link->number);
+            expect_near(probes[i].packet.longest_wait_ns, MS(i == 3 ? 3 : 2), 0);
+            assert_int_equal(probes[i].verdict, i < 4 ? VERDICT_PASS : rows[row].cause);
+        }
+        assert_int_equal(link->last_wait_ns, MS(3));
+        close_lone();
+    }
+}
+
+TEST(behind_the_line_a_link_owes_what_other_limits_drop_but_not_what_the_line_loses)
+{
+    static const struct {
+        enum verdict verdict;
+        uint16_t held_by;
+        bool ingress;
+        double owed_bytes;
+    } rows[] = {{DROP_CAP, THE_LINE, true, 1000}, {DROP_ADMISSION, THE_LINE, true, 1000},
+                {DROP_AQM, 1, true, 1000},        {DROP_OVERFLOW, 1, true, 1000},
+                {DROP_AQM, THE_LINE, true, 0},    {DROP_OVERFLOW, THE_LINE, true, 0},
+                {DROP_LOSS, 1, true, 0},          {VERDICT_PASS, 1, true, 0},
+                {DROP_CAP, OWN_CAP, false, 0}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct link *link = open_lone("fifo");
+        lone.config->link.setup.ingress = rows[i].ingress;
+        struct packet *packet = make_packet(0, BLANK_LABEL);
+        packet->held_by = rows[i].held_by;
+        link->stage.hear_verdict(&link->stage, packet, rows[i].verdict);
+        expect_near(link->debt.owed_bytes, rows[i].owed_bytes, 0);
+        close_lone();
+    }
+}
+
+TEST(only_a_blank_label_is_unmarked_and_a_class_is_counted_if_the_mode_ignores_it)
+{
+    static const struct label labels[] = {{0, 3}, {0, 0}, {1, 3}, {9000, 2}, {9000, 1}};
+    for (int heeds = 0; heeds < 2; heeds++) {
+        open_lone(heeds ? "delay-aware" : "fifo");
+        for (size_t i = 0; i < COUNT_OF(labels); i++)
+            pipeline_receive(&lone_pipeline, make_packet(i, labels[i]), MS(10 * i));
+        assert_int_equal(meters.tally.counts.bytes_unmarked, 1000);
+        assert_int_equal(meters.tally.counts.delay_class_ignored, heeds ? 0 : 3);
+        close_lone();
+    }
+}
+
+TEST(a_packet_notes_the_threshold_only_for_a_log_and_is_due_at_once_if_the_link_only_spaces)
+{
+    for (int on = 0; on < 2; on++) {
+        open_lone("pvpie");
+        lone_pipeline.is_logged = lone.config->link.only_spaces = on;
+        struct packet *packet = make_packet(0, BLANK_LABEL);
+        packet->threshold = -1;
+        pipeline_receive(&lone_pipeline, packet, MS(5));
+        expect_near(packet->threshold, on ? 0 : -1, 0);
+        assert_int_equal(packet->due_ns, MS(on ? 5 : 6));
+        assert_int_equal(lone.link.last_arrival_ns, MS(5));
+        close_lone();
+    }
+}
+
+TEST(a_stall_puts_off_an_idle_link_from_now_and_a_busy_one_from_the_end_of_its_packet)
+{
+    struct link *link = open_lone("fifo");
+    pipeline_advance(&lone_pipeline, MS(10));
+    link->stage.stall(&link->stage, MS(2));
+    link->stage.stall(&link->stage, MS(3));
+    assert_int_equal(link->tick_ns, NEVER_NS);
+    pipeline_receive(&lone_pipeline, make_packet(0, BLANK_LABEL), MS(10));
+    assert_int_equal(pipeline_advance(&lone_pipeline, MS(10)), MS(15));
+    close_lone();
+}
+
+TEST(only_what_is_left_of_the_packet_on_the_wire_is_hastened)
+{
+    struct transmitter transmitter = {.free_ns = 1000};
+    assert_int_equal(transmitter_hasten(&transmitter, 200, 4), 600);
+    assert_int_equal(transmitter_hasten(&transmitter, 400, 4), 0);
+    assert_int_equal(transmitter_hasten(&transmitter, 900, 4), 0);
+    assert_int_equal(transmitter.free_ns, 400);
+}
+
+TEST(a_record_tells_the_links_framing_its_backlog_on_the_line_and_the_highest_value_refused)
+{
+    struct rig *rig = rig_start(&resnode_program, "mode=drop-smallest rate=8mbit buffer=2p ingress "
+                                                  "link=docsis unmarked-value=5 carrier=wide");
+    struct pipeline *pipeline = &rig->daemon.pipeline;
+    expect_fields(record_of(pipeline, REPORT_TOTAL), "{'ctv': 0}");
+    for (uint16_t decades = 4; decades > 0; decades--)
+        rig_send(rig, 0, (struct ip_sample){.id = decades * 1920});
+    expect_fields(record_of(pipeline, REPORT_TOTAL),
+                  "{'link': 'docsis', 'ingress': true, 'unmarked_value': 5, 'ctv': 10,"
+                  " 'backlog_packets': 2, 'backlog_bytes': 2036}");
+    expect_near(pipeline->line_bps, 8e6, 0);
+    assert_true(rig_set(rig, "rate=3mbit"));
+    expect_near(pipeline->line_bps, 3e6, 0);
+    rig_stop(rig);
+}
+
+TEST(paces_must_be_proven_anew_for_a_new_mode_but_not_for_a_new_parameter)
+{
+    struct rig *rig = rig_start(&resnode_program, "mode=steady rate=8mbit carrier=wide");
+    struct carrier_reader *reader = NULL;
+    for (struct stage **stage = rig->daemon.pipeline.stages; !reader; stage++) {
+        if ((*stage)->receive == carrier_reader_create(&rig->carrier, NULL).stage.receive)
+            reader = CONTAINER_OF(*stage, struct carrier_reader, stage);
+    }
+    reader->sound_paces = 100;
+    assert_true(rig_set(rig, "target=9ms"));
+    assert_true(reader->reads_hidden_bits && reader->sound_paces == 100);
+    assert_true(rig_set(rig, "mode=pie"));
+    assert_true(!reader->reads_hidden_bits && reader->sound_paces == 0);
+    rig_stop(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -169,6 +322,19 @@ int main(void)
         cmocka_unit_test(a_mode_that_is_replaced_gives_back_what_it_took),
         cmocka_unit_test(two_links_in_a_row_send_at_the_slower_rate_and_their_delays_add_up),
         cmocka_unit_test(a_new_rate_keeps_the_debt_but_for_no_longer_than_it_stood_for),
+        cmocka_unit_test(a_packet_is_held_by_the_link_that_dropped_it_or_kept_it_longest),
+        cmocka_unit_test(
+            behind_the_line_a_link_owes_what_other_limits_drop_but_not_what_the_line_loses),
+        cmocka_unit_test(
+            only_a_blank_label_is_unmarked_and_a_class_is_counted_if_the_mode_ignores_it),
+        cmocka_unit_test(
+            a_packet_notes_the_threshold_only_for_a_log_and_is_due_at_once_if_the_link_only_spaces),
+        cmocka_unit_test(
+            a_stall_puts_off_an_idle_link_from_now_and_a_busy_one_from_the_end_of_its_packet),
+        cmocka_unit_test(only_what_is_left_of_the_packet_on_the_wire_is_hastened),
+        cmocka_unit_test(
+            a_record_tells_the_links_framing_its_backlog_on_the_line_and_the_highest_value_refused),
+        cmocka_unit_test(paces_must_be_proven_anew_for_a_new_mode_but_not_for_a_new_parameter),
     };
     return cmocka_run_group_tests_name("link", tests, NULL, NULL);
 }

@@ -167,6 +167,72 @@ TEST(a_tally_counts_marks_and_late_packets_and_a_reset_clears_every_class)
     tally_free(&tally);
 }
 
+TEST(own_packets_count_but_for_bare_acks_and_unmarked_bytes_count_for_all)
+{
+    static const struct {
+        uint32_t length;
+        bool unmarked, is_own, bare_ack;
+        uint8_t proto;
+    } rows[] = {{1000, true, false, false, IPPROTO_TCP},
+                {40, true, true, true, IPPROTO_TCP},
+                {200, false, true, false, IPPROTO_TCP},
+                {300, false, true, false, IPPROTO_TCP},
+                {7, true, true, false, IPPROTO_UDP}};
+    struct tally tally = {0};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct packet packet = {
+            .length = rows[i].length,
+            .is_own = rows[i].is_own,
+            .parsed = true,
+            .headers = {.fields.proto = rows[i].proto, .bare_ack = rows[i].bare_ack}};
+        tally_arrival(&tally, &packet, rows[i].unmarked);
+    }
+    expect_fields(report(&tally), "{'bytes_unmarked': 1047,"
+                                  " 'own': {'packets': 3, 'tcp_packets': 2, 'bytes': 507}}");
+}
+
+TEST(merged_tallies_add_their_counts_and_keep_the_higher_of_their_extremes)
+{
+    struct tally sum = {{1, 2, 3, 4, 5, 0, 7, MS(8), MS(9), 900}};
+    struct tally more = {{10, 20, 30, 40, 50, 1, 70, MS(3), MS(90), 800}};
+    json_t *record = report(&sum);
+    assert_null(json_object_get(record, "delay_class_ignored"));
+    json_decref(record);
+    delay_histogram_add(&sum.queue_delays[0], MS(6));
+    delay_histogram_add(&more.queue_delays[0], 0);
+    delay_histogram_add(&more.queue_delays[3], MS(30));
+    tally_merge(&sum, &more);
+    assert_int_equal(sum.counts.highest_refused_code, 900);
+    expect_fields(report(&sum),
+                  "{'bytes_unmarked': 11, 'own': {'packets': 22, 'tcp_packets': 33, 'bytes': 44},"
+                  " 'ecn_marks': 55, 'delay_class_ignored': 1, 'late_packets': 77,"
+                  " 'late_ms_max': 8, 'stalled_ms': 99, 'class_delay_ms': {'0': {'max': 6}},"
+                  " 'queue_delay_ms': {'count': 3, 'mean': 12, 'max': 30,"
+                  " 'histogram': [[0.001, 1], [6.016, 1], [30.208, 1]]}}");
+    tally_merge(&sum, &more);
+    assert_int_equal(sum.counts.delay_class_ignored, 2);
+    tally_free(&sum);
+    tally_free(&more);
+}
+
+TEST(a_histogram_grows_by_octaves_and_a_cleared_one_keeps_its_memory_but_no_count)
+{
+    static const int64_t rows[][2] = {{0, 64}, {63, 64}, {64, 128}, {300, 256}, {1, 256}};
+    struct delay_histogram histogram = {0};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        delay_histogram_add(&histogram, rows[i][0] * 1000);
+        assert_int_equal(histogram.bin_count, rows[i][1]);
+    }
+    for (int64_t us = 1; us <= 3; us++) {
+        delay_histogram_clear(&histogram);
+        assert_int_equal(histogram.bin_count, 256);
+        assert_true(isnan(delay_histogram_quantile_ms(&histogram, 0.5)));
+        delay_histogram_add(&histogram, us * 1000);
+    }
+    expect_fields(delay_histogram_report(&histogram), "{'mean': 0.003, 'histogram': [[0.004, 1]]}");
+    delay_histogram_free(&histogram);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -181,6 +247,10 @@ int main(void)
             delays_have_bins_of_a_microsecond_up_to_128_and_one_for_all_beyond_a_day_and_a_half),
         cmocka_unit_test(the_quantiles_in_a_report_are_the_50th_and_the_99th_of_a_hundred),
         cmocka_unit_test(a_tally_counts_marks_and_late_packets_and_a_reset_clears_every_class),
+        cmocka_unit_test(own_packets_count_but_for_bare_acks_and_unmarked_bytes_count_for_all),
+        cmocka_unit_test(merged_tallies_add_their_counts_and_keep_the_higher_of_their_extremes),
+        cmocka_unit_test(
+            a_histogram_grows_by_octaves_and_a_cleared_one_keeps_its_memory_but_no_count),
     };
     return cmocka_run_group_tests_name("meters", tests, NULL, NULL);
 }
