@@ -125,6 +125,88 @@ TEST(a_pace_has_priority_only_while_the_latest_is_trusted)
     }
 }
 
+TEST(paces_have_priority_three_steps_above_the_first_that_overfills_three_quarters)
+{
+    /* Pace 30 has the rest of 1000 bytes. */
+    static const struct {
+        double bytes_at_40;
+        unsigned least_pace;
+    } rows[] = {{750, 33}, {751, 43}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct lanes lanes = {0};
+        queued(&lanes, LAST_DELAY_CLASS, 40, rows[i].bytes_at_40);
+        queued(&lanes, LAST_DELAY_CLASS, 30, 1000 - rows[i].bytes_at_40);
+        lanes_review(&lanes, 1, 1000);
+        for (uint8_t pace = 0; pace < PACE_COUNT; pace++) {
+            struct entry entry = queued(&lanes, LAST_DELAY_CLASS, pace, 0);
+            assert_int_equal(has_priority(&lanes, &entry), pace >= rows[i].least_pace);
+        }
+    }
+}
+
+TEST(a_class_may_take_three_quarters_of_what_those_before_it_leave)
+{
+    /* Far lighter traffic takes 200 of 1000 bytes. Pace 22 is not far lighter than the classes. */
+    static const struct {
+        double first_bytes, second_bytes, paced_bytes;
+        bool first, second, paced;
+    } rows[] = {{600, 150, 0, true, true, false},
+                {400, 0, 100, true, true, true},
+                {400, 0, 101, true, true, false},
+                {400, 301, 0, true, false, false},
+                {601, 600, 0, false, true, false}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct lanes lanes = {0};
+        struct entry first = queued(&lanes, 0, 20, rows[i].first_bytes);
+        struct entry second = queued(&lanes, 1, 20, rows[i].second_bytes);
+        struct entry paced = queued(&lanes, LAST_DELAY_CLASS, 22, rows[i].paced_bytes);
+        struct entry light = queued(&lanes, LAST_DELAY_CLASS, 23, 200);
+        lanes_review(&lanes, 1, 1000);
+        assert_true(has_priority(&lanes, &light));
+        assert_int_equal(has_priority(&lanes, &first), rows[i].first);
+        assert_int_equal(has_priority(&lanes, &second), rows[i].second);
+        assert_int_equal(has_priority(&lanes, &paced), rows[i].paced);
+    }
+}
+
+TEST(the_classes_place_holds_while_traffic_is_next_to_it_and_else_fades)
+{
+    /* Pace 20 is 36 steps from the top. It is held at the upper end of that step. */
+    static const struct {
+        uint8_t pace;
+        double steps;
+    } rows[] = {{20, 37}, {21, 37}, {22, 36.75}, {19, 38}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct lanes lanes = {0};
+        struct entry first = queued(&lanes, 0, 20, 100);
+        lanes_review(&lanes, 0.75, 1000);
+        expect_near(lanes.bytes[first.lane], 75, 0);
+        queued(&lanes, 0, rows[i].pace, 0);
+        expect_near(lanes.class_steps, rows[i].steps, 1e-9);
+    }
+}
+
+TEST(the_far_lighter_go_first_then_classes_and_then_the_rest)
+{
+    struct lanes lanes = {0};
+    struct entry entries[4];
+    entries[0] = queued(&lanes, LAST_DELAY_CLASS, 0, 800);
+    entries[1] = queued(&lanes, 1, 20, 10);
+    entries[2] = queued(&lanes, 0, 20, 10);
+    lanes_review(&lanes, 1, 1000);
+    entries[3] = queued(&lanes, 2, 23, 10);
+    assert_int_equal(entries[0].lane, 0);
+    struct pool pool = {0};
+    struct backlog backlog = {&pool};
+    for (size_t i = 0; i < COUNT_OF(entries); i++)
+        backlog_add(&backlog, &entries[i]);
+    for (size_t i = COUNT_OF(entries); i-- > 0;) {
+        assert_ptr_equal(lanes_next(&lanes, &backlog), &entries[i]);
+        backlog_remove(&backlog, &entries[i]);
+    }
+    pool_destroy(&pool);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -134,6 +216,11 @@ int main(void)
             whatever_fills_the_other_lanes_light_traffic_has_priority_and_heavy_leaves_room),
         cmocka_unit_test(paces_count_after_128_sound_ones_or_8320_after_an_unsound_one),
         cmocka_unit_test(a_pace_has_priority_only_while_the_latest_is_trusted),
+        cmocka_unit_test(
+            paces_have_priority_three_steps_above_the_first_that_overfills_three_quarters),
+        cmocka_unit_test(a_class_may_take_three_quarters_of_what_those_before_it_leave),
+        cmocka_unit_test(the_classes_place_holds_while_traffic_is_next_to_it_and_else_fades),
+        cmocka_unit_test(the_far_lighter_go_first_then_classes_and_then_the_rest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
