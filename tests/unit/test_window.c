@@ -308,6 +308,82 @@ TEST(a_members_codes_follow_a_bend_within_a_step)
     free(pair.scale);
 }
 
+/* Each part of a step adds 1 kbit/s, from slot 100 down. Higher slots have next to nothing. */
+TEST(a_members_rungs_have_its_rates_and_counters_with_22_kb_to_spare)
+{
+    struct tvf_point points[100 * PARTS_OF_STEP + 1];
+    for (size_t i = 0; i < COUNT_OF(points); i++)
+        points[i].rate_bps = 1e3 * (double)(i + 1);
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 0.2);
+    assert_int_equal(pair.scale->small_bytes, 9216);
+    scale_narrow(pair.scale, &(struct tvf){points, COUNT_OF(points)});
+    assert_int_equal(pair.scale->small_bytes, 1584);
+    const struct rung *rungs = pair.scale->ladder.rungs;
+    for (unsigned k = 1; k < 140; k++)
+        expect_between(rungs[k].rate_bps, rungs[k - 1].rate_bps * (1 + 1e-7), 1.001e-3);
+    assert_int_equal(scale_rung_at(pair.scale, 1), 140);
+    for (unsigned k = 140; k <= 240; k++) {
+        double rate_bps = 1e3 + 4e3 * (k - 140), span_s = 1.1 * (6.6 + 0.1 + 0.66);
+        expect_near(rungs[k].rate_bps, rate_bps, 1e-6);
+        expect_near(pair.scale->counts_per_byte[k] * (rate_bps / 8 * span_s + 22528), 49152, 10);
+    }
+    free(pair.scale);
+}
+
+/* 144 counters hold the rungs up to 143, and each group makes room for seven more. */
+TEST(a_window_reaches_a_rung_with_the_fewest_groups_and_never_beyond_the_ladder)
+{
+    static const unsigned rows[][2] = {{0, 0},   {143, 0},  {144, 1},  {150, 1},
+                                       {151, 2}, {234, 13}, {235, 14}, {255, 14}};
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 0.2);
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        window_reach(&pair.window, pair.scale, rows[i][0]);
+        assert_int_equal(pair.window.groups, rows[i][1]);
+        assert_int_equal(window_is_below(&pair.window, 8 * rows[i][1]), rows[i][1] > 0);
+        assert_false(window_is_below(&pair.window, 8 * rows[i][1] + 1));
+    }
+    free(pair.scale);
+}
+
+/* With five groups, the counters stand for the rungs 0, 8, ... 40, 41, ... 178. */
+TEST(a_forfeit_raises_every_debt_to_its_time_and_bytes_up_to_the_knee_and_lowers_none)
+{
+    static const struct {
+        double owed_s, forfeit_s, bytes;
+    } rows[] = {{0, 2, 0}, {0, 0, 5000}, {0, 2, 5000}, {3, 1, 5000}, {0, 1, 200000}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct pair pair;
+        open_pair(&pair, WEIGHT, 3, 3);
+        window_reach(&pair.window, pair.scale, 178);
+        struct buckets buckets = {&pair.window, pair.scale, &pair.random};
+        buckets_forfeit(&buckets, (float)(rows[i].owed_s * 1e9), 0);
+        buckets_update(&buckets, MS(500));
+        buckets_forfeit(&buckets, (float)(rows[i].forfeit_s * 1e9), (float)rows[i].bytes);
+        expect_near(pair.window.opening_ns, (0.5 + rows[i].forfeit_s) * 1e9, 1e3);
+        assert_int_equal(pair.window.is_deep, rows[i].bytes > 131072);
+        for (unsigned counter = 0; counter < WINDOW_COUNTERS; counter++) {
+            unsigned k = counter <= 5 ? 8 * counter : counter + 35;
+            double per_s = 100 * pow(10, k / 30.0) / 8;
+            double bytes =
+                fmax(per_s * rows[i].owed_s, per_s * (0.5 + rows[i].forfeit_s) + rows[i].bytes);
+            expect_near(pair.window.full_at[counter],
+                        fmin(bytes * pair.scale->counts_per_byte[k], 49152), 6);
+        }
+        free(pair.scale);
+    }
+}
+
+TEST(just_above_a_guarantee_a_rung_is_half_a_percent_faster_than_the_one_before)
+{
+    struct tvf_point points[] = {{1e6, 1e6}, {1.1e6, 1e2}}; /* each slot adds 0.08% */
+    struct scale *scale = scale_create(&(struct tvf){points, COUNT_OF(points)}, 6e9);
+    for (unsigned k = 0; k <= 120 / 7; k++)
+        assert_int_equal(scale->ladder.rungs[k].slot, 180 - 7 * k);
+    free(scale);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -319,6 +395,13 @@ int main(void)
         cmocka_unit_test(a_rung_of_another_phase_counts_only_with_the_margin),
         cmocka_unit_test(the_rung_for_a_rate_is_right_to_a_hundredth),
         cmocka_unit_test(a_members_codes_follow_a_bend_within_a_step),
+        cmocka_unit_test(a_members_rungs_have_its_rates_and_counters_with_22_kb_to_spare),
+        cmocka_unit_test(
+            a_window_reaches_a_rung_with_the_fewest_groups_and_never_beyond_the_ladder),
+        cmocka_unit_test(
+            a_forfeit_raises_every_debt_to_its_time_and_bytes_up_to_the_knee_and_lowers_none),
+        cmocka_unit_test(
+            just_above_a_guarantee_a_rung_is_half_a_percent_faster_than_the_one_before),
     };
     return cmocka_run_group_tests_name("window", tests, NULL, NULL);
 }
