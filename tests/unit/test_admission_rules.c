@@ -292,6 +292,7 @@ TEST(a_call_on_a_starved_path_moves_if_another_has_room_and_else_is_cut_off)
     hear(bench, 1, overloaded_by(3e5));
     expect_standings(bench, "++-+-+++");
     assert_int_equal(bench->flows[6]->path, 2);
+    assert_int_equal(bench->paths.moves.total, 1); /* being cut off is no move */
     assert_int_equal(bench->paths.items[1].flows, 1);
     expect_near(steering_load_bps(bench, 1, CALL_VALUE), 4.5e5 - 3e5, 1e-6);
     expect_near(steering_load_bps(bench, 2, CALL_VALUE), 9e5 + 1e5, 1e-6);

@@ -257,6 +257,18 @@ TEST(a_flow_is_seldom_refused_below_12_percent_of_its_layers_bytes)
     }
 }
 
+/* No bucket of a new flow has ample, so a packet takes the first of its phase. */
+TEST(a_packet_that_repeats_the_one_before_has_phase_zero)
+{
+    for (unsigned phase = 1; phase < 4; phase++) {
+        start(SLOPED, CARRIER_DSCP, IPPROTO_TCP);
+        for (uint16_t id = 0; carrier_implied_code(packet_fingerprint(&packet)) != 64 * phase; id++)
+            ip_sample_build((struct ip_sample){.id = id}, packet.data, &packet);
+        assert_int_equal(mark(1000), (176 + phase) * 64);
+        assert_int_equal(mark(1000), 180 * 64);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -272,6 +284,7 @@ int main(void)
             a_pace_tells_the_recent_rate_with_one_margin_for_datagrams_and_three_for_small_ones),
         cmocka_unit_test(a_code_lies_as_far_down_its_step_as_the_mean_rate_reaches_into_the_bucket),
         cmocka_unit_test(a_flow_is_seldom_refused_below_12_percent_of_its_layers_bytes),
+        cmocka_unit_test(a_packet_that_repeats_the_one_before_has_phase_zero),
     };
     return cmocka_run_group_tests_name("credit", tests, NULL, finish);
 }

@@ -173,6 +173,45 @@ TEST(the_exponential_estimate_rises_alike_however_far_apart_packets_are)
     expect_near(rate_estimate_add(&burst, 500, 0, MS(40)), 8000 / 0.04, 1);
 }
 
+static struct flow *flow_to(struct flow_table *table, uint16_t port, int64_t now_ns)
+{
+    return flow_table_get(table, &(struct flow_key){.dport = port}, now_ns, &(bool){false});
+}
+
+TEST(only_a_new_flow_would_crowd_a_table_and_only_one_that_is_three_quarters_full)
+{
+    struct flow_table *table = flow_table_create(40, 0, false, &(struct hash_key){{0}});
+    for (uint16_t count = 1; count <= 40; count++) {
+        const struct flow_key known = {.dport = count}, unknown = {.dport = 99};
+        assert_ptr_equal(flow_table_find(table, &known), NULL);
+        const struct flow *flow = flow_to(table, count, 0);
+        assert_ptr_equal(flow_table_find(table, &known), flow);
+        assert_false(flow_table_would_crowd(table, &known));
+        assert_int_equal(flow_table_would_crowd(table, &unknown), count >= 30);
+    }
+    flow_table_destroy(table);
+}
+
+TEST(a_walk_goes_from_the_newest_past_flows_that_leave_and_the_next_counts_those_it_missed)
+{
+    struct flow_table *table = flow_table_create(8, 0, false, &(struct hash_key){{0}});
+    for (uint16_t port = 1; port <= 5; port++)
+        flow_to(table, port, 0);
+    assert_int_equal(flow_table_begin_walk(table), 5);
+    assert_int_equal(flow_table_walk_on(table)->key.dport, 5);
+    flow_table_remove(table, flow_to(table, 4, 0));
+    flow_to(table, 3, NS_PER_S);
+    flow_to(table, 6, NS_PER_S);
+    assert_int_equal(flow_table_walk_on(table)->key.dport, 2);
+    assert_int_equal(flow_table_walk_on(table)->key.dport, 1);
+    assert_null(flow_table_walk_on(table));
+    assert_null(flow_table_walk_on(table));
+    assert_int_equal(flow_table_begin_walk(table), 2);
+    assert_int_equal(flow_table_walk_on(table)->key.dport, 6);
+    assert_int_equal(flow_table_walk_on(table)->key.dport, 3);
+    flow_table_destroy(table);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -185,6 +224,10 @@ int main(void)
         cmocka_unit_test(a_flow_keeps_its_slot_and_a_freed_one_has_no_class_until_it_is_used_again),
         cmocka_unit_test(an_estimate_stands_for_one_averaging_time_of_silence_and_then_fades),
         cmocka_unit_test(the_exponential_estimate_rises_alike_however_far_apart_packets_are),
+        cmocka_unit_test(
+            only_a_new_flow_would_crowd_a_table_and_only_one_that_is_three_quarters_full),
+        cmocka_unit_test(
+            a_walk_goes_from_the_newest_past_flows_that_leave_and_the_next_counts_those_it_missed),
     };
     return cmocka_run_group_tests_name("flow_table", tests, NULL, NULL);
 }

@@ -249,6 +249,36 @@ TEST(the_top_flows_are_found_wherever_they_are_and_of_equals_the_latest_come_fir
     rig_stop(rig);
 }
 
+/*
+ * A burst is 200 ms, and a packet takes 1 ms at the parent's cap. That lets two bursts by, and then
+ * only flows that have used under half of their own.
+ */
+TEST(a_member_is_held_to_the_lower_of_its_own_cap_and_its_parents_and_all_together_to_that)
+{
+    static const struct {
+        const char *own;
+        int passed[3];
+    } rows[] = {{"cap: 1mbit", {26, 26, 26}},
+                {"cap: 16mbit", {201, 200, 99}},
+                {"weight: 1", {201, 200, 99}}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        char policy[160];
+        snprintf(policy, sizeof policy,
+                 "classes: {top: {cap: 8mbit}, web: {parent: top, %s}}\n"
+                 "default: {class: web, per: dport}\n",
+                 rows[i].own);
+        struct rig *rig = marker_with(policy, "algorithm=buckets");
+        for (uint16_t port = 0; port < 3; port++) {
+            int passed = 0;
+            for (int count = 0; count < 250; count++)
+                passed +=
+                    rig_send(rig, 0, (struct ip_sample){.dport = port})->verdict == VERDICT_PASS;
+            assert_int_equal(passed, rows[i].passed[port]);
+        }
+        rig_stop(rig);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -265,6 +295,8 @@ int main(void)
         cmocka_unit_test(serial_numbers_stay_with_names_and_begin_again_past_those_in_use),
         cmocka_unit_test(
             the_top_flows_are_found_wherever_they_are_and_of_equals_the_latest_come_first),
+        cmocka_unit_test(
+            a_member_is_held_to_the_lower_of_its_own_cap_and_its_parents_and_all_together_to_that),
     };
     return cmocka_run_group_tests_name("marker_books", tests, NULL, NULL);
 }

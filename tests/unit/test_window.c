@@ -294,8 +294,10 @@ TEST(a_members_codes_follow_a_bend_within_a_step)
         POINTS = BEND / PART_STEP
     };
     struct tvf_point points[POINTS];
-    for (int i = 0; i < POINTS; i++)
-        points[i] = (struct tvf_point){1e3 * (i + 1), code_to_value(BEND - (i + 1) * PART_STEP)};
+    for (int i = 0; i < POINTS; i++) {
+        int code = BEND - (i + 1) * PART_STEP;
+        points[i] = (struct tvf_point){1e3 * (i + 1), code_to_value(code)};
+    }
     struct pair pair;
     open_pair(&pair, WEIGHT, 3, 0.2);
     scale_narrow(pair.scale, &(struct tvf){points, POINTS});
