@@ -74,8 +74,8 @@ struct division *division_create(struct policy *policy, const struct algorithm *
         int code = (CODES - 1 - level) * TOS_STEP;
         division->values[level] = code_to_value(code);
     }
-    for (int point = 0; point < POINTS; point++)
-        division->point_values[point] = code_to_value((POINTS - 1 - point) * PART_STEP);
+    for (int point = POINTS, code = 0; point-- > 0; code += PART_STEP)
+        division->point_values[point] = code_to_value(code);
     return division;
 }
 
