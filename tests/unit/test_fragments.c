@@ -85,12 +85,22 @@ TEST(a_full_set_forgets_its_oldest)
     }
 }
 
+TEST(a_first_fragment_that_comes_late_follows_the_others_but_a_second_one_does_not)
+{
+    memset(&cache, 0, sizeof cache);
+    offer(datagram(1), 0, MS(1));
+    assert_int_equal(offer(datagram(1), 80, MS(2)), 0);
+    assert_int_equal(offer(datagram(1), 443, MS(3)), 443);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_datagram_is_named_by_its_addresses_its_id_and_in_ipv4_its_protocol),
         cmocka_unit_test(a_datagram_is_remembered_for_30_s_or_until_its_id_comes_again),
         cmocka_unit_test(a_full_set_forgets_its_oldest),
+        cmocka_unit_test(
+            a_first_fragment_that_comes_late_follows_the_others_but_a_second_one_does_not),
     };
     return cmocka_run_group_tests_name("fragments", tests, NULL, NULL);
 }

@@ -279,6 +279,22 @@ TEST(a_member_is_held_to_the_lower_of_its_own_cap_and_its_parents_and_all_togeth
     }
 }
 
+TEST(a_top_flow_has_its_class_and_bytes_and_one_whose_class_is_gone_is_left_out)
+{
+    struct rig *rig = marker_with(BY_PORT, "");
+    send_to(rig, 0, 1, 1000);
+    send_to(rig, 0, 2, 1000);
+    reload(rig, "classes: {other: {weight: 1}}\ndefault: {class: other, per: dport}\n");
+    send_to(rig, 1, 1, 500);
+    json_t *reply = rig_ask(rig, json_pack("{ss si}", "command", "flows", "limit", 5));
+    json_t *flows = json_object_get(reply, "flows");
+    assert_int_equal(json_array_size(flows), 1);
+    expect_fields(json_incref(json_array_get(flows, 0)),
+                  "{'flow': 'dport=1', 'class': 'other', 'bytes': 1500}");
+    json_decref(reply);
+    rig_stop(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -297,6 +313,8 @@ int main(void)
             the_top_flows_are_found_wherever_they_are_and_of_equals_the_latest_come_first),
         cmocka_unit_test(
             a_member_is_held_to_the_lower_of_its_own_cap_and_its_parents_and_all_together_to_that),
+        cmocka_unit_test(
+            a_top_flow_has_its_class_and_bytes_and_one_whose_class_is_gone_is_left_out),
     };
     return cmocka_run_group_tests_name("marker_books", tests, NULL, NULL);
 }

@@ -85,6 +85,24 @@ TEST(names_that_differ_in_two_bytes_spread_as_if_at_random_and_by_the_key)
     }
 }
 
+TEST(a_full_set_forgets_the_connection_that_has_been_silent_longest)
+{
+    static struct connection_cache cache;
+    for (uint64_t set = 0; set < CONNECTION_WAYS; set++) {
+        struct connection *places[CONNECTION_WAYS];
+        for (uint64_t way = 0; way < CONNECTION_WAYS; way++) {
+            places[way] = connections_find(&cache, way << 33 | set);
+            assert_ptr_equal(places[way], &cache.ways[way][set]);
+            places[way]->last_ns = way == set ? 0 : MS(1 + way);
+            places[way]->bytes = 1500;
+        }
+        for (uint64_t way = 0; way < CONNECTION_WAYS; way++)
+            expect_near(connections_find(&cache, way << 33 | set)->bytes, 1500, 0);
+        assert_ptr_equal(connections_find(&cache, UINT64_C(1) << 50 | set), places[set]);
+        expect_near(places[set]->bytes, 0, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -93,6 +111,7 @@ int main(void)
         cmocka_unit_test(a_flow_that_expired_within_the_second_is_made_anew),
         cmocka_unit_test(a_busy_flow_does_not_keep_a_silent_one_from_expiring),
         cmocka_unit_test(names_that_differ_in_two_bytes_spread_as_if_at_random_and_by_the_key),
+        cmocka_unit_test(a_full_set_forgets_the_connection_that_has_been_silent_longest),
     };
     return cmocka_run_group_tests_name("recent", tests, NULL, NULL);
 }

@@ -386,6 +386,240 @@ TEST(just_above_a_guarantee_a_rung_is_half_a_percent_faster_than_the_one_before)
     free(scale);
 }
 
+/* The tests below use a weight of 1 and a depth of 3 s: an epoch lasts 0.76 s, a span 8.096 s. */
+#define TOP (WINDOW_COUNTERS - 1)
+
+static double bytes_per_s(unsigned rung)
+{
+    return 1.0001 * 100 * pow(10, rung / 30.0) / 8;
+}
+
+static unsigned rung_of(unsigned groups, unsigned counter)
+{
+    return counter <= groups ? 8 * counter : counter + 7 * groups;
+}
+
+static double counts_for(unsigned rung, double bytes)
+{
+    double counts = 49152 * fmax(bytes, 0) / (bytes_per_s(rung) * 8.096 + 131072);
+    return counts <= 49152 ? counts : fmin(49152 + (counts - 49152) / 1024, 65500);
+}
+
+static double bytes_for(unsigned rung, double counts)
+{
+    return (counts + 1023 * fmax(counts - 49152, 0)) / counts_for(rung, 1);
+}
+
+/* Makes every bucket full, and begins an epoch at the age of 1 s. */
+static struct buckets refill(struct pair *pair, unsigned groups)
+{
+    pair->window = (struct window){.epoch_ns = MS(1000), .groups = (uint8_t)groups};
+    return (struct buckets){&pair->window, pair->scale, &pair->random};
+}
+
+TEST(a_packet_of_any_size_is_charged_to_its_rung_and_all_later_ones)
+{
+    static const uint32_t lengths[] = {1500, 20000, 200000, 100000000};
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned groups = 0; groups <= 14; groups += 7) {
+        for (unsigned rung = 0; rung <= MIN(rung_of(groups, TOP), 240); rung++) {
+            uint32_t length = lengths[rung % 5 % 4];
+            struct buckets buckets = refill(&pair, groups);
+            buckets_update(&buckets, MS(1500));
+            buckets_charge(&buckets, rung, length);
+            assert_int_equal(pair.window.groups, groups);
+            for (unsigned i = 0; i <= TOP; i++) {
+                unsigned k = MIN(rung_of(groups, i), 240);
+                double most = counts_for(k, bytes_per_s(k) / 2 + (k >= rung ? length : 0));
+                expect_between(pair.window.full_at[i], k >= rung ? most - 3 : 0, most + 2);
+            }
+        }
+    }
+    free(pair.scale);
+}
+
+/* 9216 bytes are at most 3456 counts. */
+TEST(a_window_is_deep_once_a_small_packet_could_take_any_counter_to_the_knee)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned i = 0; i <= TOP; i++) {
+        for (int deep = 0; deep <= 1; deep++) {
+            struct buckets buckets = refill(&pair, 0);
+            pair.window.full_at[i] = (uint16_t)(49152 - 3456 - 1 + deep);
+            buckets_charge(&buckets, 0, 0);
+            assert_int_equal(pair.window.is_deep, deep);
+            pair.window.is_deep = true;
+            buckets_charge(&buckets, 0, 0);
+            assert_int_equal(pair.window.is_deep, deep);
+        }
+    }
+    free(pair.scale);
+}
+
+TEST(after_an_epoch_each_bucket_has_paid_back_at_its_rate_on_either_side_of_the_knee)
+{
+    static const int64_t times_ns[] = {MS(760), MS(760) + 1, MS(5000), MS(1e6)};
+    static const uint16_t debts[] = {20000, 49160, 60000};
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (size_t row = 0; row < COUNT_OF(times_ns) * 3; row++) {
+        struct buckets buckets = refill(&pair, 14);
+        for (unsigned i = 0; i <= TOP; i++)
+            pair.window.full_at[i] = i == TOP ? 65500 : debts[row % 3];
+        pair.window.opening_ns = 2e9F;
+        int64_t time_ns = times_ns[row / 3], paid_ns = time_ns > MS(760) ? time_ns : 0;
+        buckets_update(&buckets, MS(1000) + time_ns);
+        assert_int_equal(pair.window.epoch_ns, MS(1000) + paid_ns);
+        assert_int_equal(pair.window.is_deep, paid_ns > 0);
+        expect_near(buckets.now_ns, time_ns - paid_ns, 0);
+        expect_near(pair.window.opening_ns, MAX(MS(2000) - paid_ns, 0), 200);
+        for (unsigned i = 0; i < TOP; i++) {
+            unsigned k = rung_of(14, i);
+            double left = bytes_for(k, debts[row % 3]) - bytes_per_s(k) * (double)paid_ns / 1e9;
+            expect_near(pair.window.full_at[i], counts_for(k, left), left > 0 ? 3 : 0);
+        }
+    }
+    free(pair.scale);
+}
+
+TEST(the_window_rises_when_its_top_bucket_owes_768_counts_beyond_its_opening)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned groups = 0; groups <= 14; groups++) {
+        for (unsigned over = 0; over <= 1; over++) {
+            struct buckets buckets = refill(&pair, groups);
+            unsigned k = rung_of(groups, TOP);
+            pair.window.opening_ns = groups % 2 ? 2e9F : 0;
+            double unused = counts_for(k, bytes_per_s(k) * (groups % 2 ? 2 : 0.5));
+            pair.window.full_at[TOP] = (uint16_t)(unused + 767 + 3 * over);
+            buckets_update(&buckets, MS(1500));
+            assert_int_equal(pair.window.groups, MIN(groups + over, 14));
+        }
+    }
+    free(pair.scale);
+}
+
+TEST(the_window_sinks_after_an_epoch_if_its_top_16_buckets_are_full)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned groups = 1; groups <= 14; groups += 13) {
+        for (unsigned owing = TOP - 20; owing < TOP; owing++) {
+            struct buckets buckets = refill(&pair, groups);
+            pair.window.full_at[owing] = 20000;
+            buckets_update(&buckets, MS(2000));
+            assert_int_equal(pair.window.groups, groups - (owing <= TOP - 16));
+        }
+    }
+    free(pair.scale);
+}
+
+/* How much of the rate that a group adds is reached by this step of its eight. */
+static double part_of_group(unsigned step)
+{
+    return (pow(10, step / 30.0) - 1) / (pow(10, 8 / 30.0) - 1);
+}
+
+/* The rungs 16 to 24 become a group. One of them owes more than the line between its ends. */
+TEST(a_rise_forgets_no_debt_and_new_rungs_owe_the_top_ones_bytes_and_their_opening)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned step = 1; step < 8; step++) {
+        struct buckets buckets = refill(&pair, 2);
+        double owed[MAX_RUNGS];
+        for (unsigned i = 0; i <= TOP; i++) {
+            unsigned k = rung_of(2, i);
+            pair.window.full_at[i] = (uint16_t)(k == 16 + step ? 49150 + step : 9000 + 200 * i);
+            owed[k] = bytes_for(k, pair.window.full_at[i]);
+        }
+        pair.window.opening_ns = 1e9F;
+        buckets_update(&buckets, MS(1000));
+        double excess = owed[16 + step] - owed[16] - part_of_group(step) * (owed[24] - owed[16]);
+        owed[16] += excess;
+        owed[24] += excess;
+        for (unsigned k = 158; k <= 164; k++)
+            owed[k] = owed[157] + bytes_per_s(k) - bytes_per_s(157);
+        assert_true(pair.window.groups == 3 && pair.window.is_deep);
+        for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(3, ++i))
+            expect_near(pair.window.full_at[i], counts_for(k, owed[k]), 2);
+    }
+    free(pair.scale);
+}
+
+TEST(a_sink_gives_a_groups_rungs_the_debts_on_the_line_between_its_ends)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    struct buckets buckets = refill(&pair, 10);
+    double owed[MAX_RUNGS];
+    for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(10, ++i)) {
+        pair.window.full_at[i] = (uint16_t)(i > TOP - 16 ? 0 : 10000 + 9000 * (i % 4));
+        owed[k] = bytes_for(k, pair.window.full_at[i]) - bytes_per_s(k);
+    }
+    for (unsigned step = 1; step < 8; step++)
+        owed[72 + step] = owed[72] + part_of_group(step) * (owed[80] - owed[72]);
+    buckets_update(&buckets, MS(2000));
+    assert_true(pair.window.groups == 9 && !pair.window.is_deep);
+    for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(9, ++i))
+        expect_near(pair.window.full_at[i], counts_for(k, owed[k]), 3);
+    free(pair.scale);
+}
+
+TEST(a_search_finds_the_one_full_bucket_and_draws_a_groups_rung_by_the_rate_that_it_adds)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(2, ++i)) {
+        struct buckets buckets = refill(&pair, 2);
+        for (unsigned other = 0; other <= TOP; other++)
+            pair.window.full_at[other] = other != i;
+        bool is_group = i == 1 || i == 2;
+        expect_between(buckets_find(&buckets, (struct search){0, ANY_PHASE}), k - 7 * is_group, k);
+        assert_int_equal(pair.window.groups, 2);
+        unsigned drawn[MAX_RUNGS] = {0};
+        for (int count = 0; is_group && count < 10000; count++)
+            drawn[buckets_find(&buckets, (struct search){0, ANY_PHASE})]++;
+        for (unsigned step = 1; is_group && step <= 8; step++)
+            expect_near(drawn[k - 8 + step] / 1e4, part_of_group(step) - part_of_group(step - 1),
+                        0.015);
+    }
+    free(pair.scale);
+}
+
+/* At the rung 120, a count is 23 bytes. */
+TEST(charges_and_repayments_of_less_than_a_count_are_right_on_average)
+{
+    struct pair pair;
+    open_pair(&pair, WEIGHT, 3, 3);
+    for (int deep = 0; deep <= 1; deep++) {
+        struct buckets buckets = refill(&pair, 0);
+        pair.window.full_at[0] = deep ? 50000 : 0;
+        for (int count = 0; count < 1000; count++)
+            buckets_charge(&buckets, 1, 10);
+        expect_near(pair.window.full_at[120], counts_for(120, 10000), 60);
+    }
+    struct buckets buckets = refill(&pair, 0);
+    pair.window.full_at[30] = 60000;
+    for (int second = 2; second <= 1001; second++)
+        buckets_update(&buckets, MS(1000 * second));
+    expect_near(pair.window.full_at[30], counts_for(30, bytes_for(30, 60000) - 125 * 1000), 25);
+    free(pair.scale);
+}
+
+TEST(a_reload_to_a_ladder_of_one_rung_sinks_the_window_at_once)
+{
+    struct pair pair;
+    open_pair(&pair, VOICE, 3, 3);
+    struct buckets buckets = refill(&pair, 14);
+    buckets_update(&buckets, MS(1001));
+    assert_int_equal(pair.window.groups, 0);
+    free(pair.scale);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -404,6 +638,19 @@ int main(void)
             a_forfeit_raises_every_debt_to_its_time_and_bytes_up_to_the_knee_and_lowers_none),
         cmocka_unit_test(
             just_above_a_guarantee_a_rung_is_half_a_percent_faster_than_the_one_before),
+        cmocka_unit_test(a_packet_of_any_size_is_charged_to_its_rung_and_all_later_ones),
+        cmocka_unit_test(a_window_is_deep_once_a_small_packet_could_take_any_counter_to_the_knee),
+        cmocka_unit_test(
+            after_an_epoch_each_bucket_has_paid_back_at_its_rate_on_either_side_of_the_knee),
+        cmocka_unit_test(the_window_rises_when_its_top_bucket_owes_768_counts_beyond_its_opening),
+        cmocka_unit_test(the_window_sinks_after_an_epoch_if_its_top_16_buckets_are_full),
+        cmocka_unit_test(
+            a_rise_forgets_no_debt_and_new_rungs_owe_the_top_ones_bytes_and_their_opening),
+        cmocka_unit_test(a_sink_gives_a_groups_rungs_the_debts_on_the_line_between_its_ends),
+        cmocka_unit_test(
+            a_search_finds_the_one_full_bucket_and_draws_a_groups_rung_by_the_rate_that_it_adds),
+        cmocka_unit_test(charges_and_repayments_of_less_than_a_count_are_right_on_average),
+        cmocka_unit_test(a_reload_to_a_ladder_of_one_rung_sinks_the_window_at_once),
     };
     return cmocka_run_group_tests_name("window", tests, NULL, NULL);
 }
