@@ -61,6 +61,18 @@ void expect_refusal(const char *words, const char *text)
     node_config_destroy(config);
 }
 
+int bench_spare_blocks(struct bench *bench)
+{
+    int count = 0;
+    for (size_t size = 64; size <= 16384; size *= 2) {
+        void **block = pool_take(&bench->pool, size);
+        pool_return(&bench->pool, (void *)block, size);
+        for (; block; block = (void **)*block)
+            count++;
+    }
+    return count;
+}
+
 void bench_fill(struct bench *bench, double queue_ms)
 {
     bench->backlog.link_bytes = 1000 * queue_ms;

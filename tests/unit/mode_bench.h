@@ -29,6 +29,9 @@ void bench_set(struct bench *bench, const char *words);
 /* Checks that the options are refused with an error that has this text, or taken if it is NULL. */
 void expect_refusal(const char *words, const char *text);
 
+/* The pool's spare blocks of up to 16 KiB. From the first call on, it has some of every size. */
+int bench_spare_blocks(struct bench *bench);
+
 /* A backlog of packets of 1000 bytes. */
 void bench_fill(struct bench *bench, double queue_ms);
 double bench_probability(const struct bench *bench);

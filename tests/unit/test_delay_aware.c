@@ -172,6 +172,43 @@ TEST(a_lanes_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own)
     bench_close(bench);
 }
 
+TEST(the_value_that_fits_may_lie_in_the_lowest_step_and_is_found_anew_only_as_the_load_ages)
+{
+    struct bench *bench = open_bench(AWARE);
+    refuses(bench, 1, 0, links_worth_bytes(80) * 3);
+    cause_drop(bench, RELAXED, 9000);
+    expect_filter(bench, 0, 64 * 2 / 3);
+    refuses(bench, 1, CODE_MAX, 1e9);
+    expect_filter(bench, 0, 64 * 2 / 3);
+    bench->context.now_ns += MS(80) / 10 + 1;
+    expect_filter(bench, 0, 9000);
+    bench_close(bench);
+}
+
+TEST(loads_and_filters_go_back_to_the_pool_after_64_of_the_longest_bound_without_a_packet)
+{
+    static const struct {
+        const char *words;
+        uint8_t first_lane;
+    } rows[] = {{AWARE, URGENT}, {AWARE "delay-bounds=10ms,20ms,40ms,80ms", 3}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct bench *bench = open_bench(rows[i].words);
+        int spare = bench_spare_blocks(bench);
+        refuses(bench, 0, CODE_MAX, 1e9);
+        cause_drop(bench, rows[i].first_lane, 700);
+        cause_drop(bench, RELAXED, 500);
+        cause_drop(bench, RELAXED, 500);
+        bench->mode->forget(bench->self, &bench->pool, MS(64 * 80) - 1);
+        /* A load for each lane but the first, and one term for each value. */
+        assert_int_equal(spare - bench_spare_blocks(bench), rows[i].first_lane + 2);
+        expect_filter(bench, 0, 500);
+        bench->mode->forget(bench->self, &bench->pool, MS(64 * 80));
+        assert_int_equal(bench_spare_blocks(bench), spare);
+        assert_false(refuses(bench, 0, 0, 1e9));
+        bench_close(bench);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -183,6 +220,10 @@ int main(void)
         cmocka_unit_test(the_filter_is_the_highest_value_dropped_within_the_bound),
         cmocka_unit_test(the_filter_is_never_above_the_value_at_which_the_load_fits),
         cmocka_unit_test(a_lanes_filter_holds_for_all_above_it_by_the_load_of_those_and_its_own),
+        cmocka_unit_test(
+            the_value_that_fits_may_lie_in_the_lowest_step_and_is_found_anew_only_as_the_load_ages),
+        cmocka_unit_test(
+            loads_and_filters_go_back_to_the_pool_after_64_of_the_longest_bound_without_a_packet),
     };
     return cmocka_run_group_tests_name("delay_aware", tests, NULL, NULL);
 }

@@ -631,6 +631,111 @@ TEST(an_upload_at_a_fixed_rate_is_watched_only_with_help)
     }
 }
 
+TEST(ipv6_hosts_that_differ_in_either_half_of_the_address_are_witnesses_of_their_own)
+{
+    struct world *world = create(true, "auto", 1, false);
+    static const int changed_bytes[] = {1, 8 + 7, 8 + 15}; /* none of the source, then each half */
+    for (uint32_t i = 0; i < COUNT_OF(changed_bytes); i++) {
+        uint8_t bytes[72];
+        struct packet packet;
+        ip_sample_from_hex("6000 0000 0020 0640 20010db8 00000000 00000000 00000001"
+                           "20010db8 00000000 00000000 00000002 01bb 01bb 00000000 00000000"
+                           "8010 ffff 0000 0000 0101 080a 00000000 00000000",
+                           bytes);
+        bytes[changed_bytes[i]] ^= 8;
+        store_be32(bytes + 64, 500 + i);
+        packet_init(&packet, bytes, sizeof bytes, sizeof bytes);
+        pass(world, &packet);
+        assert_int_equal(world->follower.witnesses.servers[i].stamp, 500 + i);
+    }
+}
+
+TEST(a_departure_is_noted_only_if_it_has_a_timestamp_and_goes_to_a_witness)
+{
+    static const struct departures none;
+    struct world *world = create(false, "auto", 1, false);
+    struct follower *follower = &world->follower;
+    follower_overhear(follower, tcp_packet(0, true, 500, 1), 0);
+    pass(world, tcp_packet(1, false, 7, 0));
+    struct packet *packet = tcp_packet(0, false, 7, 0);
+    packet->data[42] ^= 8; /* another kind of option */
+    packet->stamp = 7;
+    pass(world, packet);
+    assert_int_equal(packet->stamp, 0);
+    assert_memory_equal(&follower->departures, &none, sizeof none);
+    follower->stage.hear_verdict(&follower->stage, tcp_packet(0, false, 7, 0), VERDICT_PASS);
+    expect_near(follower->bytes, 2 * PACKET_BYTES, 0); /* that one was never read */
+    pass(world, tcp_packet(0, false, 7, 0));
+    assert_memory_not_equal(&follower->departures, &none, sizeof none);
+}
+
+TEST(a_new_probe_host_or_the_same_rate_leaves_the_servers_as_they_were)
+{
+    struct world *world = create(true, "auto", 1, true);
+    struct witnesses *witnesses = &world->follower.witnesses;
+    run(world, 1);
+    assert_true(witnesses->probe_clock.is_known && witnesses->probe_round_trip.is_known);
+    follower_forget_probed(&world->follower);
+    assert_int_equal(witnesses->probe_clock.heard_ns, 0);
+    assert_false(witnesses->probe_clock.is_known || witnesses->probe_round_trip.is_known);
+    follower_configure(&world->follower, world->capacity);
+    assert_true(witnesses->servers[0].is_known);
+}
+
+TEST(a_link_without_a_rate_is_not_watched_and_a_range_given_later_starts_at_its_top)
+{
+    struct world *world = create(true, "1mbit..9mbit", 1, false);
+    expect_near(world->pipeline.line_bps, 5e6, 0);
+    follower_configure(&world->follower, NULL);
+    pass(world, tcp_packet(0, true, 1, 0));
+    expect_near(world->follower.bytes, 0, 0);
+    expect_near(shown(world, "rate_state"), 'f', 0);
+    follower_configure(&world->follower, world->capacity);
+    expect_near(rate_bps(world), 9e6, 0);
+    expect_near(world->pipeline.line_bps, 9e6, 0);
+}
+
+TEST(the_rate_climbs_only_while_a_packet_waits_for_the_link)
+{
+    for (size_t waiting = 0; waiting <= 1; waiting++) {
+        struct world *world = create(true, "auto", 0, false);
+        world->follower.witnesses.probe_clock = (struct witness){MS(10), .is_trusted = true};
+        world->follower.traffic_bps = 5e6;
+        world->link.backlog.packets = waiting;
+        advance_to(world, 10);
+        /* One tick of 10 ms, at a slope of 4 times the 0.01 s that it has climbed. */
+        expect_near(rate_bps(world), waiting ? 5e6 * (1 + 4 * 0.01 * 0.01) : 5e6, 1e-3);
+    }
+}
+
+TEST(a_rate_is_not_held_a_moment_before_3_s_have_passed_since_a_sighting_or_a_pause)
+{
+    for (int is_sighted = 0; is_sighted <= 1; is_sighted++) {
+        struct world *world = create(true, "auto", 0, false);
+        world->follower.witnesses.probe_clock =
+            (struct witness){MS(1000), .is_trusted = is_sighted};
+        advance_to(world, 1000);
+        world->follower.bytes += 1e6;
+        pipeline_advance(&world->pipeline, MS(4000) - 1);
+        expect_near(shown(world, "rate_state"), 'l', 0);
+    }
+}
+
+TEST(advice_outlasts_the_queue_that_it_was_given_for)
+{
+    struct world *world = create(true, "3.6mbit", 1, true);
+    run(world, 1);
+    world->line_bps = 2e6;
+    run(world, 3);
+    world->is_idle = true;
+    run(world, 1);
+    world->is_idle = false;
+    world->offered_bps = 1e6;
+    run(world, 2);
+    assert_false(world->follower.governor.episode.is_open);
+    expect_near(shown(world, "advised_rate_bps"), 0.9 * 2e6, 0.1e6);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -660,6 +765,16 @@ int main(void)
         cmocka_unit_test(
             a_new_range_keeps_the_rate_if_it_can_and_a_learnt_one_under_400_mbit_wants_segments),
         cmocka_unit_test(an_upload_at_a_fixed_rate_is_watched_only_with_help),
+        cmocka_unit_test(
+            ipv6_hosts_that_differ_in_either_half_of_the_address_are_witnesses_of_their_own),
+        cmocka_unit_test(a_departure_is_noted_only_if_it_has_a_timestamp_and_goes_to_a_witness),
+        cmocka_unit_test(a_new_probe_host_or_the_same_rate_leaves_the_servers_as_they_were),
+        cmocka_unit_test(
+            a_link_without_a_rate_is_not_watched_and_a_range_given_later_starts_at_its_top),
+        cmocka_unit_test(the_rate_climbs_only_while_a_packet_waits_for_the_link),
+        cmocka_unit_test(
+            a_rate_is_not_held_a_moment_before_3_s_have_passed_since_a_sighting_or_a_pause),
+        cmocka_unit_test(advice_outlasts_the_queue_that_it_was_given_for),
     };
     return cmocka_run_group_tests_name("follower", tests, NULL, NULL);
 }

@@ -315,6 +315,20 @@ TEST(paces_must_be_proven_anew_for_a_new_mode_but_not_for_a_new_parameter)
     rig_stop(rig);
 }
 
+/* One is sent at once, and the other three meet a buffer of two. */
+TEST(a_full_buffer_of_the_delay_aware_mode_loses_its_smallest_value)
+{
+    static const uint16_t codes[] = {900, 800, 100, 700};
+    open_lone("delay-aware");
+    assert_true(parse_queue_size("2p", &lone.config->link.setup.buffer, &(struct error){0}));
+    for (size_t i = 0; i < COUNT_OF(codes); i++)
+        pipeline_receive(&lone_pipeline, make_packet(i, (struct label){codes[i], 1}), 0);
+    drain(&lone_pipeline);
+    for (size_t i = 0; i < COUNT_OF(codes); i++)
+        assert_int_equal(probes[i].verdict == VERDICT_PASS, codes[i] != 100);
+    close_lone();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -335,6 +349,7 @@ int main(void)
         cmocka_unit_test(
             a_record_tells_the_links_framing_its_backlog_on_the_line_and_the_highest_value_refused),
         cmocka_unit_test(paces_must_be_proven_anew_for_a_new_mode_but_not_for_a_new_parameter),
+        cmocka_unit_test(a_full_buffer_of_the_delay_aware_mode_loses_its_smallest_value),
     };
     return cmocka_run_group_tests_name("link", tests, NULL, NULL);
 }

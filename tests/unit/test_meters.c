@@ -233,6 +233,29 @@ TEST(a_histogram_grows_by_octaves_and_a_cleared_one_keeps_its_memory_but_no_coun
     delay_histogram_free(&histogram);
 }
 
+TEST(refusals_add_up_and_a_longer_smoothing_does_not_revive_a_threshold_that_has_ended)
+{
+    reset_meter();
+    threshold_note_arrival(&meter, 0, 1000, START_NS);
+    threshold_note_refusal(&meter, 500, START_NS);
+    threshold_note_refusal(&meter, 250, START_NS);
+    expect_near(threshold_code(1, START_NS), 16 * 0.75, 1e-6);
+    threshold_set_smoothing(&meter, MS(60000), START_NS + MS(6001));
+    expect_near(threshold_code(1, START_NS + MS(6001)), -1, 0);
+}
+
+TEST(what_arrives_within_a_tenth_of_the_time_constant_weighs_alike)
+{
+    for (int late_ns = 0; late_ns <= 1; late_ns++) {
+        reset_meter();
+        threshold_note_arrival(&meter, 0, 1000, START_NS);
+        int64_t now_ns = START_NS + MS(200) + late_ns;
+        threshold_note_arrival(&meter, 64, 1000, now_ns);
+        expect_near(load_in_step(0, 1, now_ns) / load_in_step(1, 1, now_ns),
+                    late_ns ? exp(-0.1) : 1, 1e-6);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -251,6 +274,9 @@ int main(void)
         cmocka_unit_test(merged_tallies_add_their_counts_and_keep_the_higher_of_their_extremes),
         cmocka_unit_test(
             a_histogram_grows_by_octaves_and_a_cleared_one_keeps_its_memory_but_no_count),
+        cmocka_unit_test(
+            refusals_add_up_and_a_longer_smoothing_does_not_revive_a_threshold_that_has_ended),
+        cmocka_unit_test(what_arrives_within_a_tenth_of_the_time_constant_weighs_alike),
     };
     return cmocka_run_group_tests_name("meters", tests, NULL, NULL);
 }

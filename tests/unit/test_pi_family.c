@@ -217,6 +217,46 @@ TEST(pvpie_does_not_rest_while_its_window_holds_a_packet)
     bench_close(bench);
 }
 
+TEST(a_probability_of_just_a_tenth_has_the_whole_gain_and_one_of_a_fifth_is_not_mild)
+{
+    struct bench *bench = bench_open("mode=pie fixed-gains alpha=0 beta=1");
+    expect_near(bench_update(bench, 100), 0.1, 0);
+    bench_set(bench, "mode=pie alpha=0 beta=1");
+    expect_near(bench_update(bench, 200), 0.2, 0);
+    bench_set(bench, "mode=pie profile=rfc8033 max-burst=0 alpha=0 beta=0");
+    bench_update(bench, 3);
+    expect_near(bench_part_refused(bench, 0), 0.2, 0.01);
+    bench_close(bench);
+}
+
+TEST(pvpies_window_has_at_most_100_intervals_and_forgets_the_lowest_value_too)
+{
+    expect_refusal(PVPIE " ecdf-window=101", "100");
+    struct bench *bench = bench_open(PVPIE " ecdf-window=2");
+    offer(bench, 4, 0);
+    bench_update(bench, 500);
+    offer(bench, 4, 1920);
+    bench_update(bench, 500);
+    expect_near(bench->mode->threshold(bench->self), 0, 0);
+    bench_update(bench, 500);
+    expect_near(bench->mode->threshold(bench->self), 10, 1e-9);
+    bench_close(bench);
+}
+
+TEST(pvpie_keeps_its_window_through_a_pause_and_gives_all_of_it_back_at_its_end)
+{
+    struct bench *bench = bench_open(PVPIE " ecdf-window=3");
+    int spare = bench_spare_blocks(bench);
+    offer(bench, 2, 5000);
+    bench_update(bench, 0);
+    offer(bench, 1, 5000);
+    bench->mode->forget(bench->self, &bench->pool, MS(60000));
+    assert_int_equal(spare - bench_spare_blocks(bench), 2 + 1); /* the intervals and their sum */
+    bench->mode->forget(bench->self, &bench->pool, NEVER_NS);
+    assert_int_equal(bench_spare_blocks(bench), spare);
+    bench_close(bench);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -233,6 +273,11 @@ int main(void)
         cmocka_unit_test(pvpies_quantile_goes_in_steps_of_16_codes_and_begins_at_one_packet),
         cmocka_unit_test(pvpies_pressure_is_what_p_takes_of_the_packets_above_the_lowest_value),
         cmocka_unit_test(pvpie_does_not_rest_while_its_window_holds_a_packet),
+        cmocka_unit_test(
+            a_probability_of_just_a_tenth_has_the_whole_gain_and_one_of_a_fifth_is_not_mild),
+        cmocka_unit_test(pvpies_window_has_at_most_100_intervals_and_forgets_the_lowest_value_too),
+        cmocka_unit_test(
+            pvpie_keeps_its_window_through_a_pause_and_gives_all_of_it_back_at_its_end),
     };
     return cmocka_run_group_tests_name("pi_family", tests, NULL, NULL);
 }

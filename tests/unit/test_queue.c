@@ -365,9 +365,9 @@ TEST(a_delay_report_lists_the_upper_edges_of_bins_in_use)
 TEST(of_equal_values_that_came_together_a_strict_lanes_is_the_first)
 {
     struct backlog backlog = {.pool = &(struct pool){.slabs = NULL}};
-    static struct entry entries[] = {
-        {.lane = 9}, {.lane = 40}, {.lane = 0}, {.lane = 1}, {.lane = 3}};
-    static const size_t order[] = {4, 3, 0, 1, 2};
+    static struct entry entries[] = {{.lane = 9}, {.lane = 40}, {.lane = 0},
+                                     {.lane = 1}, {.lane = 3},  {.lane = 20}};
+    static const size_t order[] = {4, 3, 0, 1, 2, 5};
     for (size_t i = 0; i < COUNT_OF(entries); i++)
         backlog_add(&backlog, &entries[i]);
     for (size_t i = 0; i < COUNT_OF(order); i++) {
@@ -375,6 +375,37 @@ TEST(of_equal_values_that_came_together_a_strict_lanes_is_the_first)
         backlog_remove(&backlog, &entries[order[i]]);
     }
     pool_destroy(backlog.pool);
+}
+
+TEST(a_trace_of_one_line_is_ready_at_each_repeat_that_has_room)
+{
+    struct capacity *trace = trace_of("4");
+    struct transmitter link = started_link(trace, 0);
+    assert_int_equal(transmitter_ready_at(&link, 0), MS(4));
+    assert_int_equal(send_at(&link, 0, 1499), MS(4));
+    assert_int_equal(transmitter_ready_at(&link, 0), MS(4));
+    assert_int_equal(send_at(&link, 0, 1), MS(4));
+    assert_int_equal(transmitter_ready_at(&link, 0), MS(8));
+    assert_int_equal(transmitter_ready_at(&link, MS(13)), MS(16));
+    capacity_destroy(trace);
+}
+
+TEST(a_step_within_a_packets_last_nanosecond_slows_the_rest_of_it)
+{
+    /* Of the byte's 2.5 ns a fifth is left, and at 3 Mbit/s a byte takes 2666.7 ns. */
+    struct error error;
+    struct capacity *schedule = capacity_parse_schedule("0s=3.2gbit,0.002us=3mbit", &error);
+    struct transmitter link = started_link(schedule, 0);
+    assert_int_equal(send_at(&link, 0, 1), 2 + 533);
+    expect_near(capacity_nominal_bps(schedule), 3.2e9, 0);
+    capacity_destroy(schedule);
+}
+
+TEST(a_trace_that_cannot_be_read_is_refused_by_its_name)
+{
+    struct error error;
+    assert_null(capacity_load_trace("no-such-directory/trace", &error));
+    expect_text(error.text, "no-such-directory/trace");
 }
 
 int main(void)
@@ -397,6 +428,9 @@ int main(void)
         cmocka_unit_test(quantiles_of_delay_are_within_half_a_bin),
         cmocka_unit_test(a_delay_report_lists_the_upper_edges_of_bins_in_use),
         cmocka_unit_test(of_equal_values_that_came_together_a_strict_lanes_is_the_first),
+        cmocka_unit_test(a_trace_of_one_line_is_ready_at_each_repeat_that_has_room),
+        cmocka_unit_test(a_step_within_a_packets_last_nanosecond_slows_the_rest_of_it),
+        cmocka_unit_test(a_trace_that_cannot_be_read_is_refused_by_its_name),
     };
     return cmocka_run_group_tests_name("queue", tests, NULL, NULL);
 }
