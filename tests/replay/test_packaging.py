@@ -80,7 +80,7 @@ def test_manual_pages_are_well_formed_and_name_every_option(prefix):
 def test_the_testbeds_page_names_its_commands(prefix):
     usage = output(prefix / "bin" / "ppv-testbed", "--help")
     commands = re.findall(r"^    ([a-z]+)\s", usage, re.M)
-    page = (prefix / "share/man/man1/ppv-testbed.1").read_text()
+    page = (prefix / "share/man/man1/ppv-testbed.1").read_text().partition(".SH ENVIRONMENT")[0]
     assert "run" in commands and sorted(re.findall(r"\.TP\n\.B (\w+)", page)) == sorted(commands)
 
 

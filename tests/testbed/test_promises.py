@@ -99,9 +99,11 @@ def test_dctcp_loses_under_a_thousandth(tmp_path):
                                   if name.startswith(("modem-", "everyday-"))])
 def test_beside_the_published_cake(tmp_path, quick, name):
     """The light TCP is not Linux's, so this allows a quarter more, and two points less full."""
+    published = load_run(HOME.parent / "results" / name).summary
+    cake, = phases_by_variant(published)["cake"]
+    seeds = published["variants"][0].get("seeds", [published["seed"]])  # they draw the traffic
     runs = [phases_by_variant(simulate(tmp_path, name, "--variant", "shape", "--seed", seed,
-                                       out=seed))["shape"][0] for seed in "123"]
-    cake, = phases_by_variant(load_run(HOME.parent / "results" / name).summary)["cake"]
+                                       out=seed))["shape"][0] for seed in map(str, seeds)]
 
     def both(path):
         """Our median and CAKE's figure, if there is one."""
