@@ -523,6 +523,13 @@ static double part_of_group(unsigned step)
     return (pow(10, step / 30.0) - 1) / (pow(10, 8 / 30.0) - 1);
 }
 
+/* Each counter stands for the bytes that its rung owes, to within so many counts. */
+static void expect_owed(const struct window *window, const double *owed, double counts)
+{
+    for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(window->groups, ++i))
+        expect_near(window->full_at[i], counts_for(k, owed[k]), counts);
+}
+
 /* The rungs 16 to 24 become a group. One of them owes more than the line between its ends. */
 TEST(a_rise_forgets_no_debt_and_new_rungs_owe_the_top_ones_bytes_and_their_opening)
 {
@@ -544,8 +551,7 @@ TEST(a_rise_forgets_no_debt_and_new_rungs_owe_the_top_ones_bytes_and_their_openi
         for (unsigned k = 158; k <= 164; k++)
             owed[k] = owed[157] + bytes_per_s(k) - bytes_per_s(157);
         assert_true(pair.window.groups == 3 && pair.window.is_deep);
-        for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(3, ++i))
-            expect_near(pair.window.full_at[i], counts_for(k, owed[k]), 2);
+        expect_owed(&pair.window, owed, 2);
     }
     free(pair.scale);
 }
@@ -564,8 +570,7 @@ TEST(a_sink_gives_a_groups_rungs_the_debts_on_the_line_between_its_ends)
         owed[72 + step] = owed[72] + part_of_group(step) * (owed[80] - owed[72]);
     buckets_update(&buckets, MS(2000));
     assert_true(pair.window.groups == 9 && !pair.window.is_deep);
-    for (unsigned i = 0, k = 0; i <= TOP; k = rung_of(9, ++i))
-        expect_near(pair.window.full_at[i], counts_for(k, owed[k]), 3);
+    expect_owed(&pair.window, owed, 3);
     free(pair.scale);
 }
 
