@@ -95,8 +95,8 @@ struct packet {
     struct route route;
     float longest_wait_ns; /* at any one limit */
 
-    const struct envelope
-        *envelope; /* from the driver, or NULL; lasts only until the packet is held */
+    /* From the driver, or NULL. It lasts only until the packet is held. */
+    const struct envelope *envelope;
 };
 
 /*

@@ -16,8 +16,9 @@ static bool tell(const struct daemon_contact *daemon, json_t *request, const cha
     const json_t *warnings = json_object_get(reply, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
-        if (warning && !json_object_get(said, warning))
-            notice("%s", warning);
+        if (!warning || json_object_get(said, warning))
+            continue;
+        notice("%s", warning);
         json_object_set_new(said, warning, json_true());
     }
     printf("%s: %s\n", daemon->name, done);
